@@ -1,0 +1,42 @@
+"""From raw EMG to a hyperdimensional gesture classifier that keeps learning on a device."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hdtorch.errors import InputError
+
+if TYPE_CHECKING:
+    from hdtorch import baselines, datasets, export, lightning, nn, ops
+    from hdtorch.catalog import load
+    from hdtorch.data import Recordings, simulate
+    from hdtorch.models import HDClassifier
+
+__version__ = "0.1.0"
+__all__ = [
+    "HDClassifier",
+    "InputError",
+    "Recordings",
+    "baselines",
+    "datasets",
+    "export",
+    "lightning",
+    "load",
+    "nn",
+    "ops",
+    "simulate",
+]
+
+_HOMES = {"HDClassifier": "models", "Recordings": "data", "load": "catalog", "simulate": "data"}
+
+
+def __getattr__(name: str) -> Any:
+    # Importing torch takes seconds, which `hdtorch --help` should not wait for.
+    if name in _HOMES:
+        return getattr(import_module(f"hdtorch.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"hdtorch.{name}")
+    raise AttributeError(f"module 'hdtorch' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,50 @@
+"""The one error that a user's mistake raises, and the wording that its messages share."""
+
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
+from importlib import import_module
+from types import ModuleType
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """Bad data, settings or files. The message names the cause, and nothing was changed."""
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    """Join values for a message, cutting a long list short."""
+    names = [str(value) for value in values]
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
+    """The error for a misspelled name, with the nearest valid one."""
+    names = [str(choice) for choice in choices]
+    nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {listing(names, 30)}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
+
+
+def choose(kind: str, name: str, choices: Mapping[str, T]) -> T:
+    """Look a user's choice up by name."""
+    if name not in choices:
+        raise unknown(kind, name, choices)
+    return choices[name]
+
+
+def require_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be between {low:,} and {high:,}, not {value:,}")
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs {module}: in the checkout, run pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,170 @@
+"""Context binding: a vector for the limb's position that keeps contexts apart in one prototype."""
+
+import math
+import re
+import zlib
+
+import torch
+from torch import Tensor, nn
+
+from hdtorch import ops
+from hdtorch.errors import InputError, require_range
+from hdtorch.nn.growing import GrowingModule, with_rows
+from hdtorch.nn.items import LevelItems
+from hdtorch.ops.bits import truncate
+from hdtorch.ops.seeding import Purpose, key_for, vectors_for
+
+CLASSIFIER_DIM = 316
+_NAMED = 1 << 30
+
+
+def context_key(name: object) -> int:
+    """A 31-bit number for a context, the same in whatever order contexts arrive.
+
+    A whole number below 2**30 is its own key, which is how a device names new contexts.
+    """
+    text = str(name)
+    if re.fullmatch("0|[1-9][0-9]{0,9}", text) and int(text) < _NAMED:
+        return int(text)
+    return _NAMED | zlib.crc32(text.encode(errors="backslashreplace")) % _NAMED
+
+
+class Context(GrowingModule):
+    """No context binding, and the base of the others.
+
+    ``accel`` is the mean acceleration of each window, ``(windows, 3)``, or ``None``; ``key``
+    numbers the context, or is ``None`` when it is not known.
+    """
+
+    def calibrate(self, accel: Tensor | None) -> None:
+        """Learn from the first training data, if there is anything to learn."""
+
+    def learn(self, accel: Tensor | None, key: int) -> None:
+        """Take note of training windows from a context."""
+
+    def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        """The ``(windows, words)`` vectors, bound to each context that they may belong to."""
+        return [vectors]
+
+
+class AccelerometerContext(Context):
+    """Binds with the levels of the three axes, so that near positions get similar vectors.
+
+    Args:
+        levels: on each axis, from minus to plus one gravity, as ``calibrate`` measures it.
+        distance: bits between neighbouring levels. By default the ends are orthogonal.
+
+    Zhou et al. 2021, Section II-B.
+    """
+
+    scale: Tensor
+    gravity: Tensor
+
+    def __init__(
+        self, dim: int, *, levels: int = 8, distance: int | None = None, seed: int = 0
+    ) -> None:
+        super().__init__()
+        require_range("accelerometer levels", levels, 2, 256)
+        self.levels = levels
+        seeds = [key_for(seed, Purpose.LEVELS, 2 + axis) for axis in range(3)]
+        self.axes = nn.ModuleList(LevelItems(levels, dim, distance=distance, seed=s) for s in seeds)
+        self.register_buffer("scale", torch.tensor(1.0))
+        self.register_buffer("gravity", torch.tensor(0, dtype=torch.int32))
+
+    def calibrate(self, accel: Tensor | None) -> None:
+        gravity = float(self._required(accel).norm(dim=-1).median())
+        if gravity == 0:
+            raise InputError("the accelerometer reads zero; it must include gravity")
+        # A power of two, so that scaling is exact; gravity becomes 2,048 to 4,095 codes.
+        self.scale.fill_(2.0 ** (11 - math.floor(math.log2(gravity))))
+        self.gravity.fill_(round(gravity * float(self.scale)))
+
+    def codes(self, accel: Tensor) -> Tensor:
+        """Accelerations as the 16-bit codes that a device takes."""
+        return (accel * self.scale).round().clamp(-32768, 32767).int()
+
+    def encode(self, accel: Tensor | None) -> Tensor:
+        """``(windows, words)`` context vectors."""
+        span = (2 * self.gravity).clamp(min=1)
+        levels = (self.codes(self._required(accel)) + self.gravity) * self.levels // span
+        levels = levels.clamp(0, self.levels - 1)
+        x, y, z = (items(levels[..., axis]) for axis, items in enumerate(self.axes))
+        return x ^ y ^ z
+
+    def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        return [ops.bind(vectors, self.encode(accel))]
+
+    @staticmethod
+    def _required(accel: Tensor | None) -> Tensor:
+        if accel is None:
+            raise InputError(
+                "context='accelerometer' needs accelerometer data, and these recordings have "
+                "none; give accel, or choose another context"
+            )
+        return accel
+
+
+class OrthogonalContext(Context):
+    """Binds with a random vector for each context.
+
+    When the caller does not give the context, a 316-bit classifier finds it from the
+    accelerometer. Without that either, every known context is tried.
+
+    Args:
+        levels, distance: of the classifier's accelerometer vectors; see ``AccelerometerContext``.
+
+    Zhou et al. 2021, Sections II-B and II-C.
+    """
+
+    growing = ("keys", "vectors", "counters", "examples")
+    keys: Tensor
+    vectors: Tensor
+    counters: Tensor
+    examples: Tensor
+
+    def __init__(
+        self, dim: int, *, levels: int = 8, distance: int | None = None, seed: int = 0
+    ) -> None:
+        super().__init__()
+        self.dim, self.seed = dim, seed
+        self.classifier_dim = min(dim, CLASSIFIER_DIM)
+        self.accelerometer = AccelerometerContext(dim, levels=levels, distance=distance, seed=seed)
+        self.register_buffer("keys", torch.zeros(0, dtype=torch.int32))
+        self.register_buffer("vectors", torch.zeros(0, ops.words(dim), dtype=torch.int32))
+        self.register_buffer("counters", torch.zeros(0, self.classifier_dim, dtype=torch.int32))
+        self.register_buffer("examples", torch.zeros(0, dtype=torch.int32))
+
+    def calibrate(self, accel: Tensor | None) -> None:
+        if accel is not None:
+            self.accelerometer.calibrate(accel)
+
+    def learn(self, accel: Tensor | None, key: int) -> None:
+        if key not in self.keys.tolist():
+            for name in self.growing:
+                setattr(self, name, with_rows(getattr(self, name), len(getattr(self, name)) + 1))
+            self.keys[-1], self.vectors[-1] = key, self.vector(key)
+        if accel is not None and self.accelerometer.gravity:
+            index = self.keys.tolist().index(key)
+            everyone = torch.ones(len(accel), 1, dtype=torch.bool, device=accel.device)
+            sums = ops.accumulate(self._short(accel), everyone, self.classifier_dim)
+            self.counters[index] += sums[0]
+            self.examples[index] += len(accel)
+
+    def vector(self, key: int) -> Tensor:
+        return vectors_for(key_for(self.seed, Purpose.CONTEXT, key), self.dim).to(self.keys.device)
+
+    def classify(self, accel: Tensor) -> Tensor:
+        """The index in ``keys`` of the context that each window's acceleration is nearest to."""
+        ties = [key_for(self.seed, Purpose.CONTEXT_TIE, key) for key in self.keys.tolist()]
+        tie_breaks = vectors_for(ties, self.classifier_dim).to(accel.device)
+        return ops.nearest(self._short(accel), ops.threshold(self.counters, tie_breaks))[1]
+
+    def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        if key is not None:
+            return [ops.bind(vectors, self.vector(key))]
+        if accel is not None and len(self.keys) and self.examples.all():
+            return [ops.bind(vectors, self.vectors[self.classify(accel)])]
+        return [ops.bind(vectors, vector) for vector in self.vectors]
+
+    def _short(self, accel: Tensor) -> Tensor:
+        return truncate(self.accelerometer.encode(accel), self.classifier_dim)

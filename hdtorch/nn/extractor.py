@@ -1,0 +1,188 @@
+"""Raw samples to one feature vector for each segment, in one call or chunk by chunk."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from hdtorch.errors import InputError, require_range, unknown
+from hdtorch.nn.features import ABSOLUTE_SUMS, FEATURE_NAMES, OTHERS, Feature, split_segments
+from hdtorch.nn.filters import Filters
+from hdtorch.nn.trend import TRENDS, remove_running_mean, remove_segment_trend, running_length
+from hdtorch.ops.algebra import segment_sum
+
+MAX_SEGMENT = 1 << 16
+CODE_RANGE = (-32768, 32767)
+_CHUNK_VALUES = 1 << 20
+
+
+@dataclass(frozen=True)
+class FixedPoint:
+    """Integer arithmetic for features. The defaults are the device's in Moin et al. 2021.
+
+    A sample becomes the 16-bit code ``round((sample - zero) * scale)``. A feature is its sum of
+    absolute values, with ``fraction_bits`` extra bits, shifted right and saturated.
+    """
+
+    scale: float = 1.0
+    zero: float = 0.0
+    fraction_bits: int = 0
+    shift: int = 5
+    feature_bits: int = 6
+
+    def codes(self, signal: Tensor) -> Tensor:
+        return ((signal.float() - self.zero) * self.scale).round().clamp(*CODE_RANGE).int()
+
+
+@dataclass
+class Carry:
+    """What one chunk of a signal leaves for the next. Its size is bounded."""
+
+    origin: Tensor | None = None
+    filters: Any = None
+    history: Tensor | None = None
+    unfinished: Tensor | None = None
+
+
+def segment_length(rate: float, segment_ms: float) -> int:
+    length = round(rate * segment_ms / 1000)
+    if not 3 <= length <= MAX_SEGMENT:
+        raise InputError(
+            f"a segment of {segment_ms:g} ms at {rate:g} Hz has {length} samples, but needs 3 "
+            f"to {MAX_SEGMENT:,}; check the rate or set segment_ms"
+        )
+    return length
+
+
+def most_fraction_bits(segment: int, rate: float, trend: str) -> int:
+    """The most fraction bits with which full-scale codes cannot overflow a 32-bit sum."""
+    room = 12 - (segment - 1).bit_length()
+    if room < 0:
+        raise InputError(f"integer features take segments of up to 4,096 samples, not {segment}")
+    return min(room, running_length(rate).bit_length() - 1) if trend == "running" else room
+
+
+class FeatureExtractor(nn.Module):
+    """Filters, trend removal and features, over segments that do not overlap.
+
+    Args:
+        rate: samples a second.
+        features: names (``mav``, ``rms``, ``wl``, ``damv``, ``dasdv``, ``mfl``, ``wamp``, ``zc``,
+            ``ssc``, ``curvature``, ``neighbour``), or functions from ``(..., samples, channels)``
+            to ``(..., channels)``.
+        trend: what is subtracted first: each segment's ``"linear"`` trend or ``"mean"``, the
+            ``"running"`` mean of about 32 ms, or ``"none"``.
+        threshold: of ``wamp``, ``zc`` and ``ssc``, in the signal's units.
+        notch: mains frequency in Hz.
+        bandpass: ``(low, high)`` in Hz.
+        neighbours: the channel that ``neighbour`` subtracts from each; by default the next.
+        fixed_point: compute in integers, as a device does.
+
+    Shape:
+        ``(..., samples, channels)`` to ``(..., segments, features, channels)``.
+
+    >>> FeatureExtractor(1000, ["mav", "wl"])(torch.randn(4000, 64)).shape
+    torch.Size([80, 2, 64])
+
+    Moin et al. 2021, Supplementary Table 2.
+    """
+
+    neighbours: Tensor | None
+
+    def __init__(
+        self,
+        rate: float,
+        features: Sequence[str | Feature] = ("mav",),
+        *,
+        segment_ms: float = 50,
+        trend: str = "linear",
+        threshold: float = 0,
+        notch: float | None = None,
+        bandpass: tuple[float, float] | None = None,
+        neighbours: Sequence[int] | None = None,
+        fixed_point: FixedPoint | None = None,
+    ) -> None:
+        super().__init__()
+        self.features = (features,) if isinstance(features, str) else tuple(features)
+        self.segment = segment_length(rate, segment_ms)
+        self.trend, self.threshold, self.fixed_point = trend, threshold, fixed_point
+        self.running = running_length(rate)
+        self._check(rate)
+        filtered = notch is not None or bandpass is not None
+        self.filters = Filters(rate, notch, bandpass) if filtered else None
+        order = None if neighbours is None else torch.tensor(neighbours)
+        self.register_buffer("neighbours", order, persistent=False)
+
+    def _check(self, rate: float) -> None:
+        if self.trend not in TRENDS:
+            raise unknown("trend", self.trend, TRENDS)
+        if not self.features:
+            raise InputError("name at least one feature")
+        for feature in self.features:
+            if isinstance(feature, str) and feature not in FEATURE_NAMES:
+                raise unknown("feature", feature, FEATURE_NAMES)
+            if self.fixed_point and feature not in ABSOLUTE_SUMS:
+                raise InputError(
+                    f"the feature {feature!r} has no integer form; a device computes "
+                    + ", ".join(ABSOLUTE_SUMS)
+                )
+        if self.fixed_point:
+            most = most_fraction_bits(self.segment, rate, self.trend)
+            require_range("fraction_bits", self.fixed_point.fraction_bits, 0, most)
+            require_range("feature_bits", self.fixed_point.feature_bits, 1, 16)
+            require_range("shift", self.fixed_point.shift, 0, 30)
+
+    def forward(self, signal: Tensor, carry: Carry | None = None) -> Tensor:
+        """Pass the same ``carry`` with each chunk of a stream to get the result of one call."""
+        if signal.ndim < 2 or 0 in signal.shape:
+            raise InputError(f"a signal is (..., samples, channels), not {tuple(signal.shape)}")
+        carry = carry or Carry()
+        # Short chunks stay in the cache from one step to the next.
+        segment_values = signal.numel() // signal.shape[-2] * self.segment
+        step = max(_CHUNK_VALUES // segment_values, 1) * self.segment
+        chunks = signal.split(step, -2) if signal.is_cpu else [signal]
+        return torch.cat([self._features(self._segments(part, carry)) for part in chunks], -3)
+
+    def _segments(self, signal: Tensor, carry: Carry) -> Tensor:
+        signal = self.fixed_point.codes(signal) if self.fixed_point else signal.float()
+        if self.filters is not None:
+            if carry.origin is None:
+                carry.origin = signal[..., :1, :].clone()
+            signal, carry.filters = self.filters(signal, carry.origin, carry.filters)
+            if self.fixed_point:
+                signal = signal.clamp(*CODE_RANGE)
+        fraction_bits = self.fixed_point.fraction_bits if self.fixed_point else 0
+        if self.trend == "running":
+            if carry.history is None:  # As if the first sample had always been there.
+                carry.history = signal[..., :1, :].repeat_interleave(self.running - 1, -2)
+            signal = torch.cat([carry.history, signal], -2)
+            carry.history = signal[..., 1 - self.running :, :].clone()
+            signal = remove_running_mean(signal, self.running, fraction_bits)
+        if carry.unfinished is not None and carry.unfinished.shape[-2]:
+            signal = torch.cat([carry.unfinished, signal], -2)
+        segments = split_segments(signal, self.segment)
+        carry.unfinished = signal[..., segments.shape[-3] * self.segment :, :].clone()
+        if self.trend == "running":
+            return segments
+        return remove_segment_trend(segments, self.trend, fraction_bits)
+
+    def _features(self, segments: Tensor) -> Tensor:
+        values = torch.stack([self._feature(each, segments) for each in self.features], -2)
+        if self.fixed_point is None:
+            return values
+        return (values >> self.fixed_point.shift).clamp(max=2**self.fixed_point.feature_bits - 1)
+
+    def _feature(self, feature: str | Feature, segments: Tensor) -> Tensor:
+        if not isinstance(feature, str):
+            return feature(segments).float()
+        if feature in OTHERS:
+            return OTHERS[feature](segments, self.threshold)
+        kind = ABSOLUTE_SUMS[feature]
+        if kind.across and self.neighbours is None:
+            segments = segments - segments.roll(-1, -1)
+        elif kind.across and self.neighbours is not None:
+            segments = segments - segments.gather(-1, self.neighbours.expand_as(segments))
+        sums = segment_sum(segments, kind.difference, absolute=True)
+        return sums if self.fixed_point else sums / kind.divisor(self.segment)

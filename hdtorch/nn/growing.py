@@ -1,0 +1,24 @@
+"""A module whose buffers gain rows as it learns."""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+
+class GrowingModule(nn.Module):
+    """Lets ``load_state_dict`` accept any number of rows in the buffers named in ``growing``."""
+
+    growing: ClassVar[tuple[str, ...]] = ()
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        for name in self.growing:
+            own, saved = getattr(self, name), state.get(prefix + name)
+            if saved is not None and saved.ndim == own.ndim and saved.shape[1:] == own.shape[1:]:
+                setattr(self, name, own.new_empty(saved.shape))
+        super()._load_from_state_dict(state, prefix, *rest)
+
+
+def with_rows(tensor: Tensor, rows: int) -> Tensor:
+    """A copy of ``tensor``, padded with zeros to ``rows`` rows."""
+    return torch.cat([tensor, tensor.new_zeros(rows - len(tensor), *tensor.shape[1:])])

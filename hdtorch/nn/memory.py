@@ -1,0 +1,226 @@
+"""The associative memory: prototypes for each class, in separate slots and one shared slot."""
+
+import copy
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from hdtorch import ops
+from hdtorch.errors import InputError, require_range, unknown
+from hdtorch.nn.growing import GrowingModule, with_rows
+from hdtorch.nn.superposition import ExampleAccumulation, Merge, Prototype, Superposition
+from hdtorch.ops.bits import bipolar, check_packed
+from hdtorch.ops.seeding import Purpose, key_for, vectors_for
+
+MAX_CLASSES = 4096
+MAX_SLOTS = 255
+MAX_ELEMENTS = 1 << 30
+COUNTER_LIMIT = 127
+SUM_LIMIT = 32767
+SHARED = -1
+
+
+def evicted_slot(held: list[int], arrival: int, eviction: str, seed: int) -> int:
+    """Algorithm 1's choice once every separate slot is taken: one of them, or ``SHARED``.
+
+    ``held`` gives the order of arrival of the context in each separate slot.
+    """
+    if eviction == "oldest":
+        return held.index(min(held)) if held else SHARED
+    slot = key_for(seed, Purpose.EVICTION, arrival) % (len(held) + 1)
+    return slot if slot < len(held) else SHARED
+
+
+class PrototypeMemory(GrowingModule):
+    """Learns by counting, and answers with the Hamming distance to each class.
+
+    ``learn`` adds examples to open counters; batches add up exactly. The counters become one
+    step's candidate prototypes at ``commit``, or when another context begins. A new context gets
+    a separate slot while one is free. After that, it or one of the separate contexts is
+    superimposed on the shared slot. Answers always include the open counters.
+
+    Args:
+        superposition: how the shared slot takes in a step; ``ExampleAccumulation()`` by default.
+        separate_slots: contexts that keep prototypes of their own.
+        eviction: which context is superimposed: ``"random"`` or ``"oldest"``.
+        saturate: count as a device does, in 8 bits, with 16-bit sums.
+
+    Shape:
+        ``(..., words)`` to ``(..., classes)``. A class not yet learned is at ``dim + 1``.
+
+    >>> memory, vectors = PrototypeMemory(classes=2, dim=1000), ops.random(2, 1000)
+    >>> memory.learn(vectors, torch.tensor([0, 1]))
+    >>> memory(vectors).argmin(-1)
+    tensor([0, 1])
+
+    Zhou et al. 2021, Algorithm 1.
+    """
+
+    _PER_CLASS = ("stored", "steps", "examples", "sums")
+    growing = (*_PER_CLASS, "counters", "counts", "contexts")
+
+    stored: Tensor  # (classes, slots, words); the last slot is the shared one.
+    steps: Tensor  # (classes, slots): the steps in each prototype, 0 if it is empty.
+    examples: Tensor  # (classes, slots)
+    sums: Tensor  # (classes, dim or 0), of the shared slot.
+    counters: Tensor  # (classes or 0, dim), of the open step.
+    counts: Tensor  # (classes or 0,)
+    contexts: Tensor  # The keys of all contexts, in order of arrival.
+    held: Tensor  # (separate_slots,): an index into `contexts`, or -1.
+
+    def __init__(
+        self,
+        classes: int,
+        dim: int,
+        *,
+        superposition: Superposition | None = None,
+        separate_slots: int = 0,
+        eviction: str = "random",
+        saturate: bool = False,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        require_range("separate_slots", separate_slots, 0, MAX_SLOTS)
+        if eviction not in ("random", "oldest"):
+            raise unknown("eviction", eviction, ["random", "oldest"])
+        self.dim, self.seed, self.eviction, self.saturate = dim, seed, eviction, saturate
+        self.superposition = superposition or ExampleAccumulation()
+        self.open_context = 0
+        self._searched: tuple[Tensor, Tensor] | None = None
+        slots = separate_slots + 1
+        shapes = {
+            "stored": (slots, ops.words(dim)),
+            "steps": (slots,),
+            "examples": (slots,),
+            "sums": (dim if self.superposition.keeps_sums else 0,),
+            "counters": (dim,),
+            "counts": (),
+            "contexts": (),
+        }
+        for name, shape in shapes.items():
+            self.register_buffer(name, torch.zeros(0, *shape, dtype=torch.int32))
+        self.register_buffer("held", torch.full((separate_slots,), -1, dtype=torch.int32))
+        self.add_classes(classes)
+
+    @property
+    def classes(self) -> int:
+        return len(self.stored)
+
+    @property
+    def prototypes(self) -> Tensor:
+        """``(classes, slots, words)``, the shared slot last. Empty places are zero."""
+        return self._settled().stored
+
+    def add_classes(self, count: int) -> None:
+        """Make room for new gestures, after the present ones."""
+        classes = self.classes + count
+        require_range("the number of classes", classes, max(self.classes, 1), MAX_CLASSES)
+        size = classes * self.dim * max(self.stored.shape[1] // 8, 1)
+        require_range("classes times dim", size, 1, MAX_ELEMENTS)
+        for name in (*self._PER_CLASS, *(("counters", "counts") if len(self.counts) else ())):
+            setattr(self, name, with_rows(getattr(self, name), classes))
+        self._searched = None
+
+    def learn(self, vectors: Tensor, labels: Tensor, context: int = 0) -> None:
+        """Count ``(examples, words)`` vectors towards their class indices, in a context."""
+        labels = torch.as_tensor(labels, device=vectors.device)
+        self._check(vectors, labels, context)
+        if context != self.open_context:
+            self.commit()
+        self.open_context, self._searched = context, None
+        if len(self.counts) == 0:
+            self.counters = with_rows(self.counters, self.classes)
+            self.counts = with_rows(self.counts, self.classes)
+        members = labels.unsqueeze(1) == torch.arange(self.classes, device=labels.device)
+        self.counts += members.sum(0)
+        if not self.saturate:
+            self.counters += ops.accumulate(vectors, members, self.dim)
+            return
+        for label in labels.unique().tolist():
+            for example in vectors[labels == label]:
+                self.counters[label] += bipolar(example, self.dim)
+                self.counters[label].clamp_(-COUNTER_LIMIT, COUNTER_LIMIT)
+
+    def commit(self) -> None:
+        """End the step: store the open counters' prototypes, and clear the counters."""
+        counts = self.counts.tolist()
+        slot = self._place(self.open_context) if any(counts) else SHARED
+        for label, count in enumerate(counts):
+            if count:
+                sums = self.counters[label]
+                self._add(label, slot, Prototype(self.candidate(label, sums), sums, 1), count)
+        self.counters, self.counts = self.counters[:0].clone(), self.counts[:0].clone()
+        self._searched = None
+
+    def candidate(self, label: int, sums: Tensor) -> Tensor:
+        """The majority of a class's counters in the open context, with tie bits of its own."""
+        key = key_for(self.seed, Purpose.CANDIDATE_TIE, label, self.open_context)
+        return ops.threshold(sums, vectors_for(key, self.dim).to(sums.device))
+
+    def forward(self, vectors: Tensor) -> Tensor:
+        if self._searched is None or self._searched[0].device != self.stored.device:
+            settled = self._settled()
+            used = settled.steps.any(0)
+            used[SHARED] |= ~used.any()
+            self._searched = settled.stored[:, used].flatten(0, 1), settled.steps[:, used] == 0
+        table, empty = self._searched
+        distances = ops.hamming(vectors, table).unflatten(-1, empty.shape)
+        return distances.masked_fill_(empty, self.dim + 1).amin(-1)
+
+    def _check(self, vectors: Tensor, labels: Tensor, context: int) -> None:
+        check_packed(vectors, self.stored.shape[-1])
+        require_range("context", context, 0, 2**31 - 1)
+        if vectors.ndim != 2 or labels.shape != vectors.shape[:1] or labels.is_floating_point():
+            raise InputError(
+                f"learn takes (examples, words) and one integer label each, not "
+                f"{tuple(vectors.shape)} and {labels.dtype} {tuple(labels.shape)}"
+            )
+        # On an accelerator this check would stall every batch; there, such examples are ignored.
+        if labels.is_cpu and len(labels) and not 0 <= labels.min() <= labels.max() < self.classes:
+            raise InputError(f"labels must be class indices from 0 to {self.classes - 1}")
+
+    def _settled(self) -> "PrototypeMemory":
+        """This memory as it would be after ``commit``."""
+        if len(self.counts) == 0:
+            return self
+        settled = copy.deepcopy(self)
+        settled.commit()
+        return settled
+
+    def _place(self, context: int) -> int:
+        """The slot of a context, which is made room for if the context is new."""
+        known, held = self.contexts.tolist(), self.held.tolist()
+        if context in known:
+            return held.index(known.index(context)) if known.index(context) in held else SHARED
+        self.contexts = self.contexts.new_tensor([*known, context])
+        if -1 in held:
+            slot = held.index(-1)
+        else:
+            slot = evicted_slot(held, len(known), self.eviction, self.seed)
+        if slot != SHARED:
+            self._superimpose(slot)
+            self.held[slot] = len(known)
+        return slot
+
+    def _superimpose(self, slot: int) -> None:
+        for label in self.steps[:, slot].nonzero().flatten().tolist():
+            # A separate slot keeps bits alone, so they stand in for each of its examples.
+            bits, count = self.stored[label, slot], int(self.examples[label, slot])
+            weight = min(count, SUM_LIMIT) if self.saturate else count
+            self._add(label, SHARED, Prototype(bits, weight * bipolar(bits, self.dim), 1), count)
+        self.stored[:, slot] = self.steps[:, slot] = self.examples[:, slot] = 0
+
+    def _add(self, label: int, slot: int, new: Prototype, count: int) -> None:
+        stored = Prototype(self.stored[label, slot], self.sums[label], int(self.steps[label, slot]))
+        rule = self.superposition if slot == SHARED else Merge()
+        bits, sums, steps = rule.add(stored, new, label, self.seed)
+        self.stored[label, slot], self.steps[label, slot] = bits, steps
+        self.sums[label] = sums.clamp(-SUM_LIMIT, SUM_LIMIT) if self.saturate else sums
+        self.examples[label, slot] += count
+
+    def get_extra_state(self) -> Tensor:
+        return torch.tensor(self.open_context)
+
+    def set_extra_state(self, state: Any) -> None:
+        self.open_context, self._searched = int(state), None

@@ -1,0 +1,70 @@
+"""Whitening and random projection of integer vectors, in integers throughout."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from hdtorch import ops
+from hdtorch.errors import require_range
+from hdtorch.nn.items import RandomItems
+from hdtorch.ops.reference import integer_matmul
+
+MAX_WHITENED = 4096
+INPUT_LIMIT = 32767
+_ROW_SUM_LIMIT = 60_000  # With INPUT_LIMIT and rounding, a row's product stays within 32 bits.
+_OUTPUT_RMS = 16  # In a signed byte, this leaves room for eight deviations.
+_OFFSET_SPREAD = 1.5
+
+
+class WhitenedProjection(nn.Module):
+    """Cuts the whitened space with ``dim`` random planes, and tells which side a point is on.
+
+    Planes through the origin could not see amplitude, so each has an offset. The offsets are
+    constant extra inputs with random signs, which spares a device a table of them.
+    """
+
+    centre: Tensor
+    matrix: Tensor
+    shift: Tensor
+    offsets: Tensor
+
+    def __init__(self, inputs: int, dim: int, shrinkage: float, seed: int) -> None:
+        super().__init__()
+        require_range("the number of whitened features", inputs, 1, MAX_WHITENED)
+        require_range("shrinkage", shrinkage, 0.001, 1)
+        self.dim, self.shrinkage = dim, shrinkage
+        sizes = torch.linspace(0.7, 1.3, 8 * math.ceil(inputs / 128))
+        sizes *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(inputs) / sizes.norm()
+        self.items = RandomItems(inputs + len(sizes), dim, seed=seed)
+        self.register_buffer("offsets", sizes.round().to(torch.int8))
+        self.register_buffer("centre", torch.zeros(inputs, dtype=torch.int32))
+        self.register_buffer("matrix", torch.eye(inputs, dtype=torch.int8))
+        self.register_buffer("shift", torch.tensor(0, dtype=torch.int32))
+
+    def calibrate(self, values: Tensor, labels: Tensor) -> None:
+        """Whiten by the pooled covariance within classes, and scale to a set RMS."""
+        values, labels = values.cpu().double(), labels.cpu()
+        centre = values.mean(0).round()
+        values -= centre
+        counts = labels.bincount().clamp(min=1).unsqueeze(1)
+        sums = values.new_zeros(len(counts), len(centre)).index_add_(0, labels, values)
+        total = values.T @ values / len(values)
+        within = total - sums.T @ (sums / counts) / len(values)
+        # One unit of rounding noise keeps this invertible, even for constant input.
+        ridge = (self.shrinkage * within.diagonal().mean() + 1) * torch.eye(len(centre))
+        variances, axes = torch.linalg.eigh((1 - self.shrinkage) * within + ridge)
+        matrix = axes * variances.rsqrt() @ axes.T
+        matrix *= _OUTPUT_RMS / (matrix @ total @ matrix).diagonal().mean().sqrt().clamp(min=0.1)
+        room = min(127 / matrix.abs().max(), _ROW_SUM_LIMIT / matrix.abs().sum(0).max())
+        shift = min(max(math.floor(math.log2(room)), 0), 24)
+        self.centre.copy_(centre)
+        self.matrix.copy_((matrix * min(2.0**shift, float(room))).round())
+        self.shift.fill_(shift)
+
+    def forward(self, values: Tensor) -> Tensor:
+        centred = (values - self.centre).clamp(-INPUT_LIMIT, INPUT_LIMIT).short()
+        rounded = integer_matmul(centred, self.matrix) + ((1 << self.shift) >> 1)
+        whitened = (rounded >> self.shift).clamp(-127, 127).to(torch.int8)
+        offsets = self.offsets.expand(*whitened.shape[:-1], -1)
+        return ops.project(torch.cat([whitened, offsets], -1), self.items.vectors, self.dim)

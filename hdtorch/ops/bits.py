@@ -1,0 +1,100 @@
+"""The bit layout, and the word-by-word operations that need no kernel on any device."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from hdtorch.errors import InputError, require_range
+
+MAX_DIM = 1 << 20
+
+
+def words(dim: int) -> int:
+    """The number of 32-bit words that hold ``dim`` elements."""
+    require_range("dim", dim, 1, MAX_DIM)
+    return (dim + 31) // 32
+
+
+def check_packed(vectors: Tensor, width: int | None = None) -> None:
+    """Refuse anything but packed hypervectors of ``width`` words."""
+    if vectors.dtype != torch.int32 or vectors.ndim == 0:
+        raise InputError(
+            f"hypervectors are packed int32 tensors (..., words), not {vectors.dtype} "
+            f"{tuple(vectors.shape)}; see ops.pack and ops.from_torchhd"
+        )
+    if width is not None and vectors.shape[-1] != width:
+        raise InputError(f"expected hypervectors of {width} words, got {vectors.shape[-1]}")
+
+
+def pack(bits: Tensor) -> Tensor:
+    """Pack ``(..., dim)`` truth values, where true means -1, into ``(..., words)``.
+
+    >>> pack(torch.tensor([1, 0, 1]))
+    tensor([5], dtype=torch.int32)
+    """
+    width = words(bits.shape[-1])
+    padded = pad(bits.bool().int(), (0, 32 * width - bits.shape[-1]))
+    positions = torch.arange(32, dtype=torch.int32, device=bits.device)
+    return (padded.unflatten(-1, (width, 32)) << positions).sum(-1, dtype=torch.int32)
+
+
+def unpack(vectors: Tensor, dim: int) -> Tensor:
+    """The ``(..., dim)`` truth values of packed vectors."""
+    check_packed(vectors, words(dim))
+    positions = torch.arange(32, dtype=torch.int32, device=vectors.device)
+    return ((vectors.unsqueeze(-1) >> positions) & 1).bool().flatten(-2)[..., :dim]
+
+
+def bipolar(vectors: Tensor, dim: int) -> Tensor:
+    """The ``(..., dim)`` elements of packed vectors, as ``int32`` +1 and -1."""
+    return 1 - 2 * unpack(vectors, dim).int()
+
+
+def truncate(vectors: Tensor, dim: int) -> Tensor:
+    """The first ``dim`` elements of each vector."""
+    kept = vectors[..., : words(dim)].clone()
+    if dim % 32:
+        kept[..., -1] &= (1 << dim % 32) - 1
+    return kept
+
+
+def bind(first: Tensor, second: Tensor) -> Tensor:
+    """Multiply element by element, which on bits is XOR. Leading dimensions broadcast."""
+    check_packed(first)
+    check_packed(second, first.shape[-1])
+    return first ^ second
+
+
+def merge(old: Tensor, new: Tensor, mask: Tensor) -> Tensor:
+    """Take the elements under ``mask`` from ``new``, and the others from ``old``."""
+    check_packed(mask, old.shape[-1])
+    return old ^ (bind(old, new) & mask)
+
+
+def threshold(counters: Tensor, tie_break: Tensor) -> Tensor:
+    """Pack the signs of ``(..., dim)`` counters. A zero takes its bit from ``tie_break``."""
+    return merge(pack(counters < 0), tie_break, pack(counters == 0))
+
+
+def rotate(vectors: Tensor, dim: int, steps: int = 1) -> Tensor:
+    """Move element ``i`` to ``(i + steps) % dim``, like ``torch.roll``.
+
+    >>> rotate(pack(torch.tensor([0, 0, 1])), dim=3)
+    tensor([1], dtype=torch.int32)
+    """
+    check_packed(vectors, words(dim))
+    steps %= dim
+    return truncate(_shift(vectors, steps) | _shift(vectors, steps - dim), dim)
+
+
+def _shift(vectors: Tensor, steps: int) -> Tensor:
+    """Move elements towards higher indices, or lower ones if ``steps`` is negative."""
+    whole, part = divmod(steps, 32)
+    width = vectors.shape[-1]
+    start = width + 1 - whole
+    padded = pad(vectors, (width + 1, width + 1))
+    moved = padded[..., start : start + width]
+    if part == 0:
+        return moved
+    below = padded[..., start - 1 : start - 1 + width]
+    return (moved << part) | ((below >> (32 - part)) & ((1 << part) - 1))

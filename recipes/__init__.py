@@ -1,0 +1,1 @@
+"""Experiments as YAML. Installed as ``hdtorch.recipes``."""
