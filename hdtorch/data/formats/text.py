@@ -1,0 +1,149 @@
+"""Delimited text. The dialect comes from the first lines, and pandas parses the rest."""
+
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import IO
+
+import pandas as pd
+
+from hdtorch.data.formats.dialect import (
+    Dialect,
+    count_numbers,
+    decoded,
+    find_dialect,
+    is_comment,
+    split_line,
+)
+from hdtorch.data.options import ReadOptions
+from hdtorch.data.roles import find_label
+from hdtorch.data.sources import Source
+from hdtorch.data.table import CHUNK_VALUES, Table
+from hdtorch.errors import InputError
+
+_BLOCK_CHARACTERS = 4 * CHUNK_VALUES
+_LONGEST_LINE = 1 << 20
+_LONGEST_PREAMBLE = 1000
+_SAMPLE_ROWS = 40
+
+
+def read_text(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
+    text = decoded(stream, options.encoding)
+    head = read_head(text, source.name, _SAMPLE_ROWS)
+    table, dialect = start_table(head, source.name, options)
+    rest = "".join(head[dialect.skip :])
+    table.chunks = parse_blocks(table, dialect, _blocks(rest, text), options)
+    return table
+
+
+def read_head(text: IO[str], source: str, rows: int) -> list[str]:
+    """The preamble, and about ``rows`` lines of data."""
+    head: list[str] = []
+    for line in islice(iter(lambda: text.readline(_LONGEST_LINE), ""), _LONGEST_PREAMBLE):
+        if len(line) == _LONGEST_LINE or "\0" in line.strip("\0"):
+            raise InputError(f"{source}, line {len(head) + 1}: this is not delimited text")
+        head.append(line)
+        letters = re.search(r"[^\W\d_eE]{2}", line[:12])
+        rows -= not is_comment(line) and (not letters or len(head) > 200) and bool(line.strip())
+        if rows == 0:
+            break
+    return head
+
+
+def start_table(head: list[str], source: str, options: ReadOptions) -> tuple[Table, Dialect]:
+    dialect = find_dialect(head, source, options.decimal)
+    table = Table(source, dialect.names, iter(()), "line", dialect.rate, decimal=dialect.decimal)
+    if dialect.skip > any(dialect.names):
+        table.notes.append(f"the samples start at line {dialect.skip + 1}")
+    return table, dialect
+
+
+def _blocks(start: str, text: IO[str]) -> Iterator[str]:
+    """Whole lines, many at a time."""
+    while block := start + text.read(_BLOCK_CHARACTERS) + text.readline(_LONGEST_LINE):
+        start = ""
+        yield block
+
+
+def parse_blocks(
+    table: Table, dialect: Dialect, blocks: Iterator[str], options: ReadOptions
+) -> Iterator[pd.DataFrame]:
+    """Frames indexed by line number, without empty rows, comments and a cut-off last line."""
+    label = find_label(dialect.names, options, table.source)
+    first_line, previous = dialect.skip + 1, ""
+    for block in blocks:
+        if not block.endswith("\n"):
+            block = _without_cut_line(block, previous, table, dialect)
+        if block.strip():
+            yield _parse(block, first_line, table, dialect, label, options.decimal is not None)
+        first_line += block.count("\n")
+        previous = block[block.rfind("\n", 0, -1) + 1 :]
+
+
+def _without_cut_line(block: str, previous: str, table: Table, dialect: Dialect) -> str:
+    whole, _, last = block.rstrip("\x1a\0").rpartition("\n")
+    cells = split_line(last, dialect.delimiter)
+    before = split_line(whole.rpartition("\n")[2] or previous, dialect.delimiter)
+    if not cells or len(cells) < len(before) or count_numbers(cells) < count_numbers(before):
+        if cells and not is_comment(last):
+            table.notes.append("its last line is cut off, and was left out")
+        return whole + "\n"
+    return f"{whole}\n{last}" if whole or block.startswith("\n") else last
+
+
+def _parse(
+    block: str, first_line: int, table: Table, dialect: Dialect, label: int | None, grouped: bool
+) -> pd.DataFrame:
+    if "#" in block or "%" in block or "//" in block:
+        block = "\n".join("" if is_comment(line) else line for line in block.split("\n"))
+    if "\0" in block:  # pandas would end the number there without a word.
+        line = first_line + block.count("\n", 0, block.index("\0"))
+        raise InputError(f"{table.source}, line {line}: there are zero bytes in the text")
+    width = len(dialect.names)
+    try:
+        frame = _read_csv(block, width, dialect, label, grouped)
+    except pd.errors.ParserError:
+        frame = _read_csv(_trimmed(block, first_line, table, dialect), width, dialect, label, grouped)
+    frame.index = pd.RangeIndex(first_line - 1, first_line - 1 + len(frame))
+    empty = frame.isna().to_numpy()
+    if not empty[1:, width].all():
+        _trimmed(block, first_line, table, dialect)
+    kept = ~empty.all(axis=1)
+    kept[0] = False
+    return frame.iloc[1:, :width] if kept[1:].all() else frame.iloc[kept, :width]
+
+
+def _read_csv(
+    block: str, width: int, dialect: Dialect, label: int | None, grouped: bool
+) -> pd.DataFrame:
+    """One row and one column more than the data: pandas takes the width from the first row."""
+    first_row = dialect.delimiter.join("0" * (width + 1)) + "\n"
+    return pd.read_csv(
+        io.BytesIO((first_row + block).encode(errors="surrogateescape")),
+        sep=r"\s+" if dialect.delimiter == " " else dialect.delimiter,
+        decimal=dialect.decimal,
+        thousands={".": ",", ",": "."}[dialect.decimal] if grouped else None,
+        header=None,
+        dtype=None if label is None else {label: object},
+        keep_default_na=False,
+        na_values=[""],
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+        encoding_errors="surrogateescape",
+    )
+
+
+def _trimmed(block: str, first_line: int, table: Table, dialect: Dialect) -> str:
+    """The block without trailing separators. A line with too many values is an error."""
+    lines = block.split("\n")
+    for number, line in enumerate(lines, first_line):
+        if line.count('"') % 2:
+            raise InputError(f"{table.source}, line {number}: a quotation mark is not closed")
+        if (count := len(split_line(line, dialect.delimiter))) > len(dialect.names):
+            raise InputError(
+                f"{table.source}, line {number}: there are {count} values, "
+                f"where other lines have {len(dialect.names)}"
+            )
+    return "\n".join(line.rstrip(dialect.delimiter + " ") for line in lines)

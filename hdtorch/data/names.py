@@ -1,0 +1,71 @@
+"""Labels, subjects, contexts and trials: how they are parsed, compared and sorted."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from hdtorch.errors import InputError, unknown
+
+Name = str | int | float
+FIELDS = ("subject", "context", "label", "trial")
+
+
+def as_name(value: Any) -> Name | None:
+    """A plain Python value, as a model file can hold it."""
+    if hasattr(value, "item") and np.ndim(value) == 0:
+        value = value.item()
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            raise InputError(f"{value} cannot be a label, subject, context or trial")
+        return int(value) if value.is_integer() else value
+    if value is None or isinstance(value, str | int):
+        return value
+    raise InputError(f"a label, subject, context or trial is text or a number, not {value!r:.60}")
+
+
+def parse_name(text: str, padded: bool = False) -> Name:
+    """A number if that loses nothing of the spelling, or if leading zeros are only ``padded``."""
+    number = "[0-9]{1,18}" if padded else "0|-?[1-9][0-9]{0,17}"
+    return int(text) if re.fullmatch(number, text) else text
+
+
+def natural_key(name: object) -> list[Any]:
+    """Sorts "day 2" before "day 10"."""
+    parts = re.split("([0-9]{1,18})", str(name).casefold())
+    return [[int(part) if index % 2 else part for index, part in enumerate(parts)], str(name)]
+
+
+def distinct(names: Iterable[Name | None]) -> list[Name]:
+    """The names in natural order. Those that read alike, such as 1 and "1", count once."""
+    by_text = {str(name): name for name in dict.fromkeys(names) if name is not None}
+    return sorted(by_text.values(), key=natural_key)
+
+
+class Selection:
+    """Wanted values for some of the fields; 1, "1" and "001" select the same."""
+
+    def __init__(self, where: Mapping[str, Any]) -> None:
+        self.wanted: dict[str, dict[str, Any]] = {}
+        for field, values in where.items():
+            if field not in FIELDS:
+                raise unknown("field", field, FIELDS)
+            single = isinstance(values, str) or not np.iterable(values)
+            self.wanted[field] = {self.text(v): v for v in ([values] if single else values)}
+
+    @staticmethod
+    def text(name: Any) -> str:
+        return str(parse_name(str(as_name(name)), padded=True))
+
+    def accepts(self, fields: Mapping[str, Any]) -> bool:
+        """Whether the fields that are given have wanted values."""
+        return all(
+            self.text(fields[field]) in values
+            for field, values in self.wanted.items()
+            if field in fields
+        )
+
+    def __str__(self) -> str:
+        return " ".join(f"{field}={','.join(values)}" for field, values in self.wanted.items())

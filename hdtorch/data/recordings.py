@@ -1,0 +1,201 @@
+"""A set of recordings from one device."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hdtorch.data.arrays import as_accel, as_layout, as_signal, label_runs
+from hdtorch.data.names import FIELDS, Name, Selection, as_name, distinct
+from hdtorch.errors import InputError, listing, require_range, unknown
+from hdtorch.files import PathLike
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """One trial: ``signal`` is ``(samples, channels)``, and ``accel`` is ``(samples, 3)``."""
+
+    signal: NDArray[np.float32]
+    label: Name | None = None
+    subject: Name | None = None
+    context: Name | None = None
+    trial: Name | None = None
+    accel: NDArray[np.float32] | None = None
+    source: str = "the recording"
+
+    def fields(self) -> dict[str, Name | None]:
+        return {field: getattr(self, field) for field in FIELDS}
+
+
+class Recordings:
+    """Recordings with the same channels and rate. Build them with a ``from_`` method.
+
+    Index with a number for one ``Recording``, or with a slice or list for fewer of them; join
+    two sets with ``+``.
+
+    Attributes:
+        rate: samples a second.
+        layout: channel numbers shaped (around the limb, along it), or ``None``.
+        notes: what the reader skipped or decided, and why.
+
+    >>> data = Recordings.from_arrays([np.zeros((600, 8))] * 2, labels=["rest", "fist"], rate=200)
+    >>> data.select(label="fist")
+    <Recordings: 1 of 8 channels at 200 Hz; labels fist>
+    """
+
+    def __init__(
+        self,
+        recordings: Iterable[Recording],
+        rate: float,
+        layout: ArrayLike | None = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        self._recordings = tuple(recordings)
+        if not self._recordings:
+            raise InputError("there are no recordings")
+        require_range("the sampling rate in Hz", rate, 1, 1_000_000)
+        self.rate, self.notes = float(rate), tuple(notes)
+        first = self._recordings[0]
+        self.channels: int = first.signal.shape[1]
+        for recording in self._recordings:
+            if recording.signal.shape[1] != self.channels:
+                raise InputError(
+                    f"{recording.source} has {recording.signal.shape[1]} channels, "
+                    f"but {first.source} has {self.channels}"
+                )
+        self.layout = as_layout(layout, self.channels)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        signals: Sequence[ArrayLike] | NDArray[Any],
+        labels: Any = None,
+        *,
+        rate: float,
+        subjects: Any = None,
+        contexts: Any = None,
+        trials: Any = None,
+        accel: Sequence[ArrayLike] | None = None,
+        layout: ArrayLike | None = None,
+    ) -> "Recordings":
+        """Recordings from a list of ``(samples, channels)`` arrays.
+
+        Args:
+            labels, subjects, contexts, trials: one value for all signals, or one for each. A
+                signal's label may also be an array with one label a sample; the signal is then
+                cut at each change. Trials are numbered from 1 unless given.
+            accel: ``(samples, 3)`` for each signal. It spans the same time, at any rate.
+            layout: channel numbers from 0, shaped (around the limb, along it).
+        """
+        if getattr(signals, "ndim", 3) == 2:
+            signals = [signals]
+            labels = [labels] if np.ndim(labels) and len(labels) > 1 else labels
+            accel = [np.asarray(accel)] if getattr(accel, "ndim", 3) == 2 else accel
+        given = {"labels": labels, "subjects": subjects, "contexts": contexts, "trials": trials}
+        columns = [_one_each(name, values, len(signals)) for name, values in given.items()]
+        columns.append(_one_each("accel", accel, len(signals)))
+        recordings = []
+        for index, (label, subject, context, trial, motion) in enumerate(zip(*columns, strict=True)):
+            source = f"signal {index}"
+            signal = as_signal(signals[index], source)
+            motion = None if motion is None else as_accel(motion, len(signal), source)
+            whole = Recording(signal, None, as_name(subject), as_name(context), as_name(trial))
+            for name, span in label_runs(label, len(signal), source):
+                part = None if motion is None else motion[span]
+                recordings.append(
+                    replace(whole, signal=signal[span], label=name, accel=part, source=source)
+                )
+        return cls(number_trials(recordings), rate, layout)
+
+    @classmethod
+    def from_files(
+        cls,
+        path: PathLike,
+        pattern: str | None = None,
+        *,
+        rate: float | None = None,
+        layout: ArrayLike | None = None,
+        where: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> "Recordings":
+        """Recordings from a folder, an archive or one file.
+
+        Args:
+            pattern: the end of each file's path, with ``{subject}``, ``{context}``, ``{label}``,
+                ``{trial}`` and ``*``. By default, every file of a known format.
+            rate: needed unless the files or their time column give it.
+            where: as in ``select``; files that it rules out are not opened.
+            options: ``label_column``, ``emg_columns``, ``accel_columns``, ``time_column``,
+                ``events``, ``trim_ms`` and the others on the page "Reading files".
+        """
+        from hdtorch.data.reading import read_recordings
+
+        return read_recordings(path, pattern, layout, where or {}, {"rate": rate, **options})
+
+    def select(self, **where: Any) -> "Recordings":
+        """Those with the given ``subject``, ``context``, ``label`` and ``trial``: one or a list."""
+        selection = Selection(where)
+        for field, wanted in selection.wanted.items():
+            present = {Selection.text(getattr(recording, field)) for recording in self}
+            if missing := [value for text, value in wanted.items() if text not in present]:
+                choices = listing(self.values(field)) or "none"
+                raise InputError(f"no recording has {field} {missing[0]!r}; there are: {choices}")
+        chosen = [index for index, each in enumerate(self) if selection.accepts(each.fields())]
+        if not chosen:
+            raise InputError(f"no recording has {selection} all at once")
+        return self[chosen]
+
+    def values(self, field: str) -> list[Name]:
+        """The distinct subjects, contexts, labels or trials, in natural order."""
+        if field not in FIELDS:
+            raise unknown("field", field, FIELDS)
+        return distinct(getattr(recording, field) for recording in self)
+
+    def __len__(self) -> int:
+        return len(self._recordings)
+
+    def __iter__(self) -> Iterator[Recording]:
+        return iter(self._recordings)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, int | np.integer):
+            return self._recordings[index]
+        chosen = (self._recordings[each] for each in np.arange(len(self))[index])
+        return Recordings(chosen, self.rate, self.layout, self.notes)
+
+    def __add__(self, other: "Recordings") -> "Recordings":
+        if not same_rate(self.rate, other.rate):
+            raise InputError(f"cannot join recordings at {self.rate:g} Hz and {other.rate:g} Hz")
+        layout = other.layout if self.layout is None else self.layout
+        return Recordings([*self, *other], self.rate, layout, self.notes + other.notes)
+
+    def __repr__(self) -> str:
+        shown = [field for field in FIELDS[:3] if self.values(field)]
+        details = "".join(f"; {field}s {listing(self.values(field), 6)}" for field in shown)
+        return f"<Recordings: {len(self)} of {self.channels} channels at {self.rate:g} Hz{details}>"
+
+
+def same_rate(first: float, second: float) -> bool:
+    """Rates read from time stamps differ a little from file to file."""
+    return math.isclose(first, second, rel_tol=0.01)
+
+
+def number_trials(recordings: Iterable[Recording]) -> Iterator[Recording]:
+    """Give a recording without a trial its place among those of its subject, context and label."""
+    seen: dict[tuple[Name | None, ...], int] = {}
+    for recording in recordings:
+        group = (recording.subject, recording.context, recording.label)
+        seen[group] = seen.get(group, 0) + 1
+        yield recording if recording.trial is not None else replace(recording, trial=seen[group])
+
+
+def _one_each(name: str, values: Any, count: int) -> list[Any]:
+    if isinstance(values, str) or not np.iterable(values):
+        return [values] * count
+    values = list(values)
+    if len(values) != count:
+        raise InputError(f"{name} has {len(values)} entries for {count} signals")
+    return values

@@ -1,0 +1,89 @@
+"""What each named data set is, and who made it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Card:
+    """``repository`` is on GitHub; without a pinned ``commit``, there is no download."""
+
+    name: str
+    device: str
+    channels: int
+    rate: float
+    labels: str
+    contexts: str
+    citation: str
+    repository: str
+    commit: str | None
+
+    def __str__(self) -> str:
+        return "\n".join(f"{key}: {value}" for key, value in vars(self).items() if value)
+
+
+CARDS = {
+    card.name: card
+    for card in (
+        Card(
+            "flexemg2018",
+            "flexible array, 16 electrodes around the forearm by 4 along it",
+            64,
+            1000,
+            "Rest, Fist, Raise, Lower, Open; the middle 3 s of each 5 s",
+            "Session1Train and Session1Test; Session2Test, a later wearing; "
+            "Session3Train and Session3Test, with the array turned",
+            "Moin et al., An EMG Gesture Recognition System with Flexible High-Density Sensors "
+            "and Brain-Inspired High-Dimensional Classifier, ISCAS 2018. Data under GPL-3.0",
+            "a-moin/flexemg",
+            "8ce40c5341f7099ea4e6d5db220752cdfaf9c74a",
+        ),
+        Card(
+            "flexemg2021",
+            "screen-printed array of 64 electrodes",
+            64,
+            1000,
+            "100 to 112, the single-finger set; from 201, the multi-finger set",
+            "1 and 2, baseline; 3, another arm position; 4 to 6, effort levels; 7, a new day; "
+            "8, two hours later",
+            "Moin et al., A wearable biosensing system with in-sensor adaptive machine learning "
+            "for hand gesture recognition, Nature Electronics 4, 2021",
+            "flexemg/flexemg_v2",
+            None,
+        ),
+        Card(
+            "multiday",
+            "4 electrodes on the forearm of one subject",
+            4,
+            2048,
+            "0 to 10, all of them contractions; samples 3,072 to 7,271, the steady part",
+            "recording sessions 1 to 121",
+            "Kaufmann, Englehart and Platzner, Fluctuating EMG signals: Investigating long-term "
+            "effects of pattern matching algorithms, EMBC 2010",
+            "LibEMG/MultiDay",
+            "2b11c859ca2dc3c7b52188c54bc0f5edeb12245a",
+        ),
+        Card(
+            "contraction_intensity",
+            "8 electrodes in a ring",
+            8,
+            1000,
+            "1 no movement, 2 wrist flexion, 3 wrist extension, 4 pronation, 5 supination, "
+            "6 chuck grip, 7 hand open",
+            "effort levels 20P to 80P, Ramp, Light, Medium, Hard and MVC",
+            "Scheme and Englehart, Journal of Prosthetics and Orthotics, 2013",
+            "LibEMG/ContractionIntensity",
+            "18139b3a7705f2ac523b6a7435830ab470435292",
+        ),
+        Card(
+            "electrode_shift",
+            "Myo band, 8 electrodes in a ring",
+            8,
+            200,
+            "0 close, 1 open, 2 no motion, 3 extension, 4 flexion",
+            "training, before the band was shifted; trial_1 to trial_4, after",
+            "The LibEMG authors, doi:10.1186/s12984-024-01355-4",
+            "LibEMG/CIILData",
+            "b7230dd253b3cd2c2603f5fdeb0c3711551ba19f",
+        ),
+    )
+}
