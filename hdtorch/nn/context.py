@@ -29,6 +29,15 @@ def context_key(name: object) -> int:
     return _NAMED | zlib.crc32(text.encode(errors="backslashreplace")) % _NAMED
 
 
+def measure_gravity(accel: Tensor) -> tuple[float, int]:
+    """A power of two that scales gravity to about 2,048 to 4,096 codes, and gravity in those."""
+    gravity = float(accel.norm(dim=-1).median())
+    if gravity == 0:
+        raise InputError("the accelerometer reads zero; it must include gravity")
+    scale = 2.0 ** (11 - math.floor(math.log2(gravity)))
+    return scale, round(gravity * scale)
+
+
 class Context(GrowingModule):
     """No context binding, and the base of the others.
 
@@ -72,12 +81,9 @@ class AccelerometerContext(Context):
         self.register_buffer("gravity", torch.tensor(0, dtype=torch.int32))
 
     def calibrate(self, accel: Tensor | None) -> None:
-        gravity = float(self._required(accel).norm(dim=-1).median())
-        if gravity == 0:
-            raise InputError("the accelerometer reads zero; it must include gravity")
-        # A power of two, so that scaling is exact; gravity becomes 2,048 to 4,095 codes.
-        self.scale.fill_(2.0 ** (11 - math.floor(math.log2(gravity))))
-        self.gravity.fill_(round(gravity * float(self.scale)))
+        scale, gravity = measure_gravity(self._required(accel))
+        self.scale.fill_(scale)
+        self.gravity.fill_(gravity)
 
     def codes(self, accel: Tensor) -> Tensor:
         """Accelerations as the 16-bit codes that a device takes."""

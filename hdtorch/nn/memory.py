@@ -10,7 +10,7 @@ from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.growing import GrowingModule, with_rows
 from hdtorch.nn.superposition import ExampleAccumulation, Merge, Prototype, Superposition
-from hdtorch.ops.bits import bipolar, check_packed
+from hdtorch.ops.bits import bipolar, check_packed, truncate
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
 MAX_CLASSES = 4096
@@ -167,6 +167,18 @@ class PrototypeMemory(GrowingModule):
         table, empty = self._searched
         distances = ops.hamming(vectors, table).unflatten(-1, empty.shape)
         return distances.masked_fill_(empty, self.dim + 1).amin(-1)
+
+    def check_state(self, classes: int) -> None:
+        """Refuse state from outside that no learning could have led to."""
+        rows = {len(getattr(self, name)) for name in self._PER_CLASS}
+        if (
+            rows != {classes}
+            or not len(self.counters) == len(self.counts) in (0, classes)
+            or not all(-1 <= index < len(self.contexts) for index in self.held.tolist())
+            or min(self.steps.min().item(), self.examples.min().item()) < 0
+            or not torch.equal(truncate(self.stored, self.dim), self.stored)
+        ):
+            raise InputError("its memory's tensors do not fit together")
 
     def _check(self, vectors: Tensor, labels: Tensor, context: int) -> None:
         check_packed(vectors, self.stored.shape[-1])

@@ -9,7 +9,7 @@ from hdtorch import ops
 from hdtorch.nn.growing import GrowingModule
 from hdtorch.nn.memory import PrototypeMemory
 
-_TEMPERATURE = 0.015  # As a share of the dimension.
+TEMPERATURE = 0.015  # As a share of the dimension.
 _RATE = 0.8
 _MOMENTUM = 0.5
 _ANCHORS_PER_CLASS = 8
@@ -36,7 +36,7 @@ class Refiner(GrowingModule):
         self.dim, self.passes, self.steps_kept = dim, passes, steps_kept
         self.register_buffer("anchors", torch.zeros(0, ops.words(dim), dtype=torch.int32))
         self.register_buffer("anchor_labels", torch.zeros(0, dtype=torch.int64))
-        scale = _TEMPERATURE * dim
+        scale = TEMPERATURE * dim
         table = [round(4096 * math.exp(-gap / scale)) for gap in range(math.ceil(10 * scale) + 1)]
         self.register_buffer("likelihoods", torch.tensor(table).int(), persistent=False)
 

@@ -1,0 +1,97 @@
+"""Finding how far the band was turned, from unlabelled use."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+
+from hdtorch.data import Recordings
+from hdtorch.data.arrays import as_layout
+from hdtorch.errors import InputError
+from hdtorch.models.fitting import window_levels
+from hdtorch.models.pipeline import Pipeline
+from hdtorch.nn.channels import STEPS_PER_ELECTRODE
+
+_LEAST_ACTIVE_MS = 1000
+_LEAST_CLASS_SHARE = 0.1
+_LEAST_CLARITY = 0.05
+# The next two are shares of the gap between the best and the average angle.
+_LEAST_GAIN = 0.15
+_HALF_TURN_PENALTY = 0.3
+_RIVAL_ELECTRODES = 1.5
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """What ``align`` found.
+
+    Attributes:
+        angle: in degrees, how far activity has moved towards later rows of the layout since
+            ``fit``. This is the angle that the model now corrects for.
+        clarity: from 0, if a distant angle fits as well, to 1, if none fits better than average.
+        declined: why the model was left as it was, or ``None``.
+    """
+
+    angle: float
+    clarity: float
+    declined: str | None = None
+
+
+def angle_of(pipeline: Pipeline) -> float:
+    layout = pipeline.blueprint.layout
+    return 360 * pipeline.channels.steps / (STEPS_PER_ELECTRODE * len(layout)) if layout else 0.0
+
+
+def align(pipeline: Pipeline, recordings: Recordings, layout: ArrayLike | None) -> Alignment:
+    """Turn the pipeline to where windows lie nearest to their nearest prototypes."""
+    windows = pipeline.windows(recordings)
+    around = _adopt_layout(pipeline, recordings, layout)
+    before = Alignment(angle_of(pipeline), 0.0)
+    active = window_levels(pipeline, windows) > pipeline.blueprint.calibration.active_level
+    if active.sum() * pipeline.settings.segment_ms < _LEAST_ACTIVE_MS:
+        return replace(before, declined="there is under a second of activity; make a few gestures")
+
+    circle = around * STEPS_PER_ELECTRODE
+    turns = (np.arange(circle) + circle // 2) % circle - circle // 2
+    current = pipeline.channels.steps % circle
+    costs, variety = np.zeros(circle), np.zeros(circle)
+    for index, steps in enumerate(turns.tolist()):
+        pipeline.channels.turn(steps)
+        distances, classes = pipeline.distances(recordings, windows)[active].min(1)
+        costs[index] = distances.sum().item() / len(distances)
+        variety[index] = (torch.bincount(classes) > _LEAST_CLASS_SHARE * len(classes)).sum().item()
+
+    best, clarity = _choose(costs, turns, current)
+    declined = None
+    if variety[best] < 2:
+        declined = "the activity looks like one gesture, which fits several angles; make more"
+    elif clarity < _LEAST_CLARITY:
+        declined = "two distant angles fit equally well; make more different gestures"
+    pipeline.channels.turn(int(turns[current if declined else best]))
+    return Alignment(angle_of(pipeline), clarity, declined)
+
+
+def _choose(costs: NDArray[np.float64], turns: NDArray[np.int64], current: int) -> tuple[int, float]:
+    """The best turn's index, and how clearly it beats the best distant one."""
+    depth = max(costs.mean() - costs.min(), 1e-9)
+    # People put a band back on about where it was; and opposing muscles mimic a half turn.
+    costs = costs / depth + _HALF_TURN_PENALTY * 2 * abs(turns) / len(turns)
+    best = int(costs.argmin())
+    apart = abs((np.arange(len(turns)) - best + len(turns) // 2) % len(turns) - len(turns) // 2)
+    distant = apart >= min(_RIVAL_ELECTRODES * STEPS_PER_ELECTRODE, apart.max())
+    clarity = float(np.clip(costs[distant].min() - costs[best], 0, 1))
+    return (current if costs[current] - costs[best] < _LEAST_GAIN else best), clarity
+
+
+def _adopt_layout(pipeline: Pipeline, recordings: Recordings, layout: ArrayLike | None) -> int:
+    """Take the first layout there is, and give the electrodes around it."""
+    for choice in (layout, pipeline.blueprint.layout, recordings.layout):
+        if (grid := as_layout(choice, recordings.channels)) is not None:
+            pipeline.describe(layout=grid.tolist())
+            pipeline.channels.layout = grid.tolist()
+            return len(grid)
+    raise InputError(
+        "aligning needs the electrodes' layout, shaped (around the limb, along it). For one ring "
+        f"in channel order, give layout=range({recordings.channels}), or --layout ring"
+    )

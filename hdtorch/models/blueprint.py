@@ -1,0 +1,59 @@
+"""The description of a fitted model: enough to build its modules, before their tensors load."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from hdtorch.data.arrays import MAX_CHANNELS, as_layout
+from hdtorch.data.names import Name
+from hdtorch.models.settings import Settings
+from hdtorch.nn import FixedPoint
+from hdtorch.nn.memory import MAX_CLASSES
+from hdtorch.validation import Strict
+
+
+class SampleRange(Strict):
+    """The range of the training samples, and whether all were ``whole`` numbers."""
+
+    low: float
+    high: float
+    whole: bool
+
+
+class Calibration(Strict):
+    """What ``fit`` measured, for quantizing and aligning later.
+
+    Attributes:
+        peak_sum, high_sum: the largest sum of absolute values in a segment, and the 99th
+            percentile, in the recordings' units.
+        active_level: of the first feature, above which a window is more than rest.
+        accel_scale: accelerometer codes for each of the recordings' units.
+    """
+
+    samples: SampleRange
+    peak_sum: float = 0
+    high_sum: float = 0
+    active_level: float = 0
+    accel_scale: float | None = Field(None, gt=0)
+
+
+class Blueprint(Strict):
+    settings: Settings
+    rate: float = Field(ge=1, le=1_000_000)
+    channels: int = Field(ge=1, le=MAX_CHANNELS)
+    labels: list[Name] = Field(min_length=1, max_length=MAX_CLASSES)
+    contexts: list[Name] = Field(default_factory=list)
+    excluded: dict[int, str]
+    layout: list[list[int]] | None
+    # Kept apart from the layout, which `align` may be given later, when features must not change.
+    neighbours: list[int]
+    calibration: Calibration
+    fixed_point: FixedPoint | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        as_layout(self.layout, self.channels)
+        inside = all(0 <= channel < self.channels for channel in self.neighbours)
+        if len(self.neighbours) != self.channels or not inside:
+            raise ValueError("there must be one neighbour for each channel")
+        return self

@@ -1,0 +1,175 @@
+"""The classifier that users hold."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor, nn
+
+from hdtorch.data import Recordings
+from hdtorch.data.names import Name
+from hdtorch.errors import InputError, choose, listing
+from hdtorch.files import PathLike
+from hdtorch.models import alignment, modelfile
+from hdtorch.models.base import Classifier, fitted, with_new_labels
+from hdtorch.models.blueprint import Blueprint
+from hdtorch.models.decisions import Decider, Decision
+from hdtorch.models.fitting import calibrated_pipeline
+from hdtorch.models.footprint import inference_bytes
+from hdtorch.models.parts import split_parts
+from hdtorch.models.pipeline import Pipeline
+from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings
+from hdtorch.models.stream import Stream
+
+
+class HDClassifier(Classifier, nn.Module):
+    """Raw EMG to gestures, by the nearest binary prototype. A call that fails changes nothing.
+
+    Args:
+        settings: any of ``Settings``, over those of the preset ``default``. ``features``,
+            ``encoder``, ``items``, ``context`` and ``superposition`` also take your own objects.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(positions=1)
+    >>> model = HDClassifier.from_preset("default", dim=1024).fit(data.select(trial=[1, 2]))
+    >>> model.score(data.select(trial=3)) > 0.9
+    True
+    """
+
+    kind = "hd"
+    _placeholder: Tensor
+
+    def __init__(self, **settings: Any) -> None:
+        nn.Module.__init__(self)
+        self._settings, self._parts = split_parts(settings)
+        self._pipeline: Pipeline | None = None
+        # Remembers `.to(device)` until there are modules to move.
+        self.register_buffer("_placeholder", torch.zeros(0), persistent=False)
+
+    @classmethod
+    def from_preset(cls, name: str = "default", **settings: Any) -> Self:
+        """``default``, ``moin2021``, ``moin2021-device`` or ``zhou2021``, with changes."""
+        return cls(**choose("preset", name, PRESETS) | settings)
+
+    @property
+    def settings(self) -> Settings:
+        return self._settings if self._pipeline is None else self._pipeline.settings
+
+    @property
+    def pipeline(self) -> Pipeline:
+        """Holds the modules ``extractor``, ``channels``, ``encoder``, ``context``, ``memory``."""
+        return fitted(self._pipeline)
+
+    @property
+    def labels(self) -> list[Name]:
+        return list(self.pipeline.blueprint.labels)
+
+    @property
+    def contexts(self) -> list[Name]:
+        """The contexts that it has learned, in order."""
+        return list(self.pipeline.blueprint.contexts)
+
+    @property
+    def excluded_channels(self) -> dict[int, str]:
+        """Channels left out, each ``"dead"``, ``"saturated"`` or ``"excluded"`` by a setting."""
+        return dict(self.pipeline.blueprint.excluded)
+
+    @property
+    def size_bytes(self) -> int:
+        """The bytes of all tables that inference reads, in the types that a device stores."""
+        return inference_bytes(self.pipeline)
+
+    def fit(self, recordings: Recordings) -> Self:
+        device = self._placeholder.device
+        pipeline, windows = calibrated_pipeline(self.settings, self._parts, recordings, device)
+        pipeline.learn(recordings, pipeline.encode(windows))
+        self._pipeline = pipeline
+        return self
+
+    def update(self, recordings: Recordings) -> Self:
+        """Learn new contexts or gestures without the old data, one step for each context."""
+        with_new_labels(self.labels, recordings)
+        with self._changing() as pipeline:
+            pipeline.learn(recordings, pipeline.encode(pipeline.windows(recordings)))
+        return self
+
+    def align(self, recordings: Recordings, layout: ArrayLike | None = None) -> alignment.Alignment:
+        """Find and undo the band's rotation, from a few seconds of different gestures.
+
+        Labels are not used. ``layout`` is needed if neither the model nor the recordings has one.
+        """
+        with self._changing() as pipeline:
+            return alignment.align(pipeline, recordings, layout)
+
+    def configure(self, **settings: Any) -> Self:
+        """Change ``min_confidence``, ``vote`` or ``context_source``, which need no training."""
+        changed = self.settings.changed(**settings)
+        if fixed := [name for name in settings if name not in DECISION_SETTINGS]:
+            raise InputError(
+                f"{fixed[0]} is fixed by training; only {listing(DECISION_SETTINGS)} can change"
+            )
+        self._settings = changed
+        if self._pipeline is not None:
+            self._pipeline.describe(settings=changed)
+        return self
+
+    def encode(self, recordings: Recordings) -> Tensor:
+        """``(windows, words)`` hypervectors, before context binding."""
+        return self.pipeline.encode(self.pipeline.windows(recordings))
+
+    def forward(self, recordings: Recordings) -> Tensor:
+        """``(windows, classes)`` Hamming distances."""
+        return self.pipeline.distances(recordings, self.pipeline.windows(recordings))
+
+    def classify(self, recordings: Recordings) -> list[NDArray[np.int64]]:
+        return [Decider(self.settings).indices(own) for own in self._distances(recordings)]
+
+    def decide(self, recordings: Recordings) -> list[Decision]:
+        """Like ``predict``, with each window's distance, margin and confidence."""
+        each = (Decider(self.settings).decide(d, self.labels) for d in self._distances(recordings))
+        return [decision for decisions in each for decision in decisions]
+
+    def stream(self, context: Name | None = None) -> Stream:
+        return Stream(self, context)
+
+    def save(self, path: PathLike) -> None:
+        """Write a safetensors file with all that is needed to go on learning."""
+        modelfile.write_model(path, self.to_file())
+
+    def to_file(self) -> modelfile.ModelFile:
+        description = self.pipeline.blueprint.model_dump(mode="json")
+        return modelfile.ModelFile(self.kind, description, self.pipeline.state_dict())
+
+    @classmethod
+    def from_file(cls, content: modelfile.ModelFile, **parts: Any) -> Self:
+        model = cls(**content.description["settings"] | parts)
+        model._pipeline = Pipeline(Blueprint.parse(content.description), model._parts)
+        modelfile.load_tensors(model._pipeline, content.tensors)
+        model._pipeline.check_state()
+        return model
+
+    def get_extra_state(self) -> Tensor:
+        blueprint = self._pipeline and self._pipeline.blueprint.model_dump(mode="json")
+        return modelfile.json_tensor(blueprint)
+
+    def set_extra_state(self, state: Tensor) -> None:
+        """Build the modules, which ``load_state_dict`` goes on to fill."""
+        description, self._pipeline = modelfile.from_json_tensor(state), None
+        if description is not None:
+            pipeline = Pipeline(Blueprint.parse(description), self._parts)
+            self._pipeline = pipeline.to(self._placeholder.device)
+
+    def _distances(self, recordings: Recordings) -> list[NDArray[np.int32]]:
+        distances = self(recordings).cpu().split(self.pipeline.window_counts(recordings))
+        return [own.numpy() for own in distances]
+
+    @contextmanager
+    def _changing(self) -> Iterator[Pipeline]:
+        """A copy to work on, which takes the pipeline's place if all goes well."""
+        pipeline = copy.deepcopy(self.pipeline)
+        yield pipeline
+        self._pipeline = pipeline

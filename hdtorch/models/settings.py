@@ -1,0 +1,119 @@
+"""Everything that can be chosen about an HD classifier, and the presets."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from hdtorch.errors import unknown
+from hdtorch.nn.encoders import MAX_NGRAM
+from hdtorch.nn.features import FEATURE_NAMES
+from hdtorch.nn.memory import MAX_SLOTS
+from hdtorch.ops.bits import MAX_DIM
+from hdtorch.ops.seeding import MAX_SEED
+from hdtorch.validation import Strict
+
+CUSTOM = "custom"
+DECISION_SETTINGS = ("min_confidence", "vote", "context_source")
+
+_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
+_NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
+
+
+class Settings(Strict):
+    """The defaults are the preset ``default``. The page "Settings" explains each."""
+
+    seed: int = Field(0, ge=0, le=MAX_SEED)
+    dim: int = Field(2048, ge=1, le=MAX_DIM)
+    segment_ms: float = Field(50, gt=0, le=10_000)
+    window_ms: float = Field(250, gt=0)
+
+    notch: float | None = None
+    bandpass: tuple[float, float] | None = None
+    trend: Annotated[Literal["none", "mean", "linear", "running"], _NoneIsNamed] = "running"
+    features: Annotated[tuple[str, ...], _OneOrMore] = Field(
+        ("mav", "curvature", "neighbour"), min_length=1, max_length=16
+    )
+    threshold: float = Field(0, ge=0)
+    feature_bits: int | None = Field(None, ge=2, le=16)
+    exclude: Annotated[tuple[int, ...], _OneOrMore] = ()
+    exclude_faulty: bool = True
+
+    encoder: Literal["whitening", "spatiotemporal", "custom"] = "whitening"
+    items: Literal["random", "rule30", "rule90", "custom"] = "random"
+    shrinkage: float = Field(0.25, ge=0.001, le=1)
+
+    context: Annotated[Literal["none", "accelerometer", "orthogonal", "custom"], _NoneIsNamed] = (
+        "none"
+    )
+    accel_levels: int = Field(8, ge=2, le=256)
+    accel_distance: int | None = Field(None, ge=1)
+
+    superposition: Literal["examples", "prototypes", "merge", "mask", "custom"] = "merge"
+    merge_weight: float | None = Field(None, ge=0, le=1)
+    separate_slots: int = Field(3, ge=0, le=MAX_SLOTS)
+    eviction: Literal["random", "oldest"] = "oldest"
+    pool_contexts: bool = True
+    refine_passes: int = Field(16, ge=0, le=1000)
+
+    context_source: Literal["auto", "accelerometer", "search"] = "auto"
+    min_confidence: float = Field(0, ge=0, le=1)
+    vote: int = Field(1, ge=1, le=255)
+
+    @property
+    def ngram(self) -> int:
+        """The segments in a window."""
+        return round(min(self.window_ms / self.segment_ms, MAX_NGRAM + 1))
+
+    @field_validator("features")
+    @classmethod
+    def _known_features(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in (*FEATURE_NAMES, CUSTOM):
+                raise unknown("feature", name, FEATURE_NAMES)
+        return names
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.ngram > MAX_NGRAM or abs(self.window_ms / self.segment_ms - self.ngram) > 1e-6:
+            raise ValueError(
+                f"window_ms ({self.window_ms:g}) must be 1 to {MAX_NGRAM} times "
+                f"segment_ms ({self.segment_ms:g})"
+            )
+        if self.encoder == "whitening" and "mfl" in self.features:
+            raise ValueError("mfl is a logarithm already; with the whitening encoder, use dasdv")
+        if self.encoder != "spatiotemporal" and self.items != "random":
+            raise ValueError("items can be chosen only with encoder='spatiotemporal'")
+        return self
+
+
+_MOIN: dict[str, Any] = {
+    "dim": 10_000,
+    "trend": "linear",
+    "features": ("mav",),
+    "encoder": "spatiotemporal",
+    "merge_weight": 0.5,
+    "separate_slots": 0,
+    "eviction": "random",
+    "refine_passes": 0,
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "moin2021": _MOIN,
+    "moin2021-device": _MOIN
+    | {
+        "dim": 1000,
+        "trend": "running",
+        "feature_bits": 6,
+        "items": "rule30",
+        "superposition": "mask",
+    },
+    "zhou2021": _MOIN
+    | {
+        "items": "rule90",
+        "context": "orthogonal",
+        "superposition": "prototypes",
+        "merge_weight": None,
+        "pool_contexts": False,
+    },
+}
