@@ -1,0 +1,17 @@
+"""Folds as Lightning DataModules, and ``HDClassifier`` under a ``Trainer``."""
+
+from hdtorch.lightning.datamodules import (
+    FewShotDataModule,
+    FoldDataModule,
+    IncrementalDataModule,
+    RecordingsDataModule,
+)
+from hdtorch.lightning.module import HDModule
+
+__all__ = [
+    "FewShotDataModule",
+    "FoldDataModule",
+    "HDModule",
+    "IncrementalDataModule",
+    "RecordingsDataModule",
+]

@@ -20,6 +20,7 @@ from hdtorch.models.blueprint import Blueprint
 from hdtorch.models.decisions import Decider, Decision
 from hdtorch.models.fitting import calibrated_pipeline
 from hdtorch.models.footprint import inference_bytes
+from hdtorch.models.modelfile import ModelFile
 from hdtorch.models.parts import split_parts
 from hdtorch.models.pipeline import Pipeline
 from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings
@@ -40,7 +41,6 @@ class HDClassifier(Classifier, nn.Module):
     True
     """
 
-    kind = "hd"
     _placeholder: Tensor
 
     def __init__(self, **settings: Any) -> None:
@@ -138,19 +138,8 @@ class HDClassifier(Classifier, nn.Module):
 
     def save(self, path: PathLike) -> None:
         """Write a safetensors file with all that is needed to go on learning."""
-        modelfile.write_model(path, self.to_file())
-
-    def to_file(self) -> modelfile.ModelFile:
         description = self.pipeline.blueprint.model_dump(mode="json")
-        return modelfile.ModelFile(self.kind, description, self.pipeline.state_dict())
-
-    @classmethod
-    def from_file(cls, content: modelfile.ModelFile, **parts: Any) -> Self:
-        model = cls(**content.description["settings"] | parts)
-        model._pipeline = Pipeline(Blueprint.parse(content.description), model._parts)
-        modelfile.load_tensors(model._pipeline, content.tensors)
-        model._pipeline.check_state()
-        return model
+        modelfile.write_model(path, ModelFile("hd", description, self.pipeline.state_dict()))
 
     def get_extra_state(self) -> Tensor:
         blueprint = self._pipeline and self._pipeline.blueprint.model_dump(mode="json")
@@ -173,3 +162,28 @@ class HDClassifier(Classifier, nn.Module):
         pipeline = copy.deepcopy(self.pipeline)
         yield pipeline
         self._pipeline = pipeline
+
+
+def holding(pipeline: Pipeline, **parts: Any) -> HDClassifier:
+    """A classifier around modules that are already built."""
+    model = HDClassifier(**dict(pipeline.settings) | parts).to(pipeline.device)
+    model._pipeline = pipeline
+    return model
+
+
+def from_file(content: ModelFile, **parts: Any) -> HDClassifier:
+    blueprint = Blueprint.parse(content.description)
+    pipeline = Pipeline(blueprint, split_parts(dict(blueprint.settings) | parts)[1])
+    modelfile.load_tensors(pipeline, content.tensors)
+    pipeline.check_state()
+    return holding(pipeline, **parts)
+
+
+def pipeline_to_teach(model: HDClassifier, recordings: Recordings) -> Pipeline:
+    """What ``fit``, or on a fitted model ``update``, would have learn these recordings."""
+    if model._pipeline is None:
+        device = model._placeholder.device
+        return calibrated_pipeline(model.settings, model._parts, recordings, device)[0]
+    with_new_labels(model.labels, recordings)
+    model.pipeline.check(recordings)
+    return copy.deepcopy(model.pipeline)

@@ -15,7 +15,7 @@ from hdtorch.validation import Strict
 CUSTOM = "custom"
 DECISION_SETTINGS = ("min_confidence", "vote", "context_source")
 
-_OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
+OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
 _NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
 
 
@@ -30,12 +30,12 @@ class Settings(Strict):
     notch: float | None = None
     bandpass: tuple[float, float] | None = None
     trend: Annotated[Literal["none", "mean", "linear", "running"], _NoneIsNamed] = "running"
-    features: Annotated[tuple[str, ...], _OneOrMore] = Field(
+    features: Annotated[tuple[str, ...], OneOrMore] = Field(
         ("mav", "curvature", "neighbour"), min_length=1, max_length=16
     )
     threshold: float = Field(0, ge=0)
     feature_bits: int | None = Field(None, ge=2, le=16)
-    exclude: Annotated[tuple[int, ...], _OneOrMore] = ()
+    exclude: Annotated[tuple[int, ...], OneOrMore] = ()
     exclude_faulty: bool = True
 
     encoder: Literal["whitening", "spatiotemporal", "custom"] = "whitening"
@@ -50,7 +50,7 @@ class Settings(Strict):
 
     superposition: Literal["examples", "prototypes", "merge", "mask", "custom"] = "merge"
     merge_weight: float | None = Field(None, ge=0, le=1)
-    separate_slots: int = Field(3, ge=0, le=MAX_SLOTS)
+    separate_slots: int = Field(7, ge=0, le=MAX_SLOTS)
     eviction: Literal["random", "oldest"] = "oldest"
     pool_contexts: bool = True
     refine_passes: int = Field(16, ge=0, le=1000)

@@ -9,8 +9,8 @@ from hdtorch import ops
 from hdtorch.nn.growing import GrowingModule
 from hdtorch.nn.memory import PrototypeMemory
 
-TEMPERATURE = 0.015  # As a share of the dimension.
-_RATE = 0.8
+TEMPERATURE = 0.025  # As a share of the dimension.
+_RATE = 1.0
 _MOMENTUM = 0.5
 _ANCHORS_PER_CLASS = 8
 _WEIGHT_UNIT = 127

@@ -34,7 +34,7 @@ class WhitenedProjection(nn.Module):
         require_range("the number of whitened features", inputs, 1, MAX_WHITENED)
         require_range("shrinkage", shrinkage, 0.001, 1)
         self.dim, self.shrinkage = dim, shrinkage
-        sizes = torch.linspace(0.7, 1.3, 8 * math.ceil(inputs / 128))
+        sizes = torch.linspace(0.7, 1.3, 4 * math.ceil(inputs / 64))
         sizes *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(inputs) / sizes.norm()
         self.items = RandomItems(inputs + len(sizes), dim, seed=seed)
         self.register_buffer("offsets", sizes.round().to(torch.int8))

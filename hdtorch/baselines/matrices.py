@@ -1,0 +1,77 @@
+"""Recordings as the matrices that classical classifiers take: one row for each window."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from pydantic import Field
+
+from hdtorch.data import Recordings
+from hdtorch.models.base import check_recordings
+from hdtorch.models.settings import OneOrMore
+from hdtorch.models.windows import extract
+from hdtorch.nn import BlockFeatures, FeatureExtractor
+from hdtorch.nn.channels import channels_around
+from hdtorch.nn.features import split_segments
+from hdtorch.validation import Strict
+
+Matrix = NDArray[Any]
+
+
+class MatrixSettings(Strict):
+    """How a row is made.
+
+    ``"segments"`` puts the window's segments side by side; ``"log"`` takes the mean of their
+    logarithms; ``"blocks"`` is Kaufmann's scheme, whose windows do not overlap.
+    """
+
+    rows: Literal["segments", "log", "blocks"] = "log"
+    features: Annotated[tuple[str, ...], OneOrMore] = ("mav", "damv")
+    trend: str = "linear"
+    segment_ms: float = Field(50, gt=0)
+    window_ms: float = Field(250, gt=0)
+    blocks: tuple[int, int, int] = (100, 2, 5)
+    accel: bool = False
+
+
+class FeatureMatrix:
+    """Made from the training recordings, which set the device and the logarithm's floor."""
+
+    def __init__(self, settings: MatrixSettings, recordings: Recordings) -> None:
+        self.settings, self.rate, self.channels = settings, recordings.rate, recordings.channels
+        self.ngram = max(round(settings.window_ms / settings.segment_ms), 1)
+        layout = None if recordings.layout is None else recordings.layout.tolist()
+        self.blocks = BlockFeatures(*settings.blocks)
+        self.extractor = FeatureExtractor(
+            self.rate,
+            settings.features,
+            segment_ms=settings.segment_ms,
+            trend=settings.trend,
+            neighbours=channels_around(self.channels, layout, (), 1),
+        )
+        self.floor: torch.Tensor | None = None
+
+    def __call__(self, recordings: Recordings) -> tuple[Matrix, list[int]]:
+        """The rows, and how many each recording has."""
+        by_blocks = self.settings.rows == "blocks"
+        window = self.blocks.samples if by_blocks else self.extractor.segment * self.ngram
+        check_recordings(recordings, self.channels, self.rate, window)
+        if by_blocks:
+            rows = [self.blocks(torch.from_numpy(each.signal)).numpy() for each in recordings]
+            return np.concatenate(rows), [len(each) for each in rows]
+        windows = extract(self.extractor, recordings, self.ngram, torch.device("cpu"))
+        stacked = windows.stacked()
+        if self.settings.rows == "log":
+            if self.floor is None:
+                self.floor = 0.01 * windows.features.median(0).values + 1e-30
+            stacked = (stacked + self.floor).log().mean(1)
+        matrix = stacked.flatten(1).numpy()
+        if self.settings.accel and all(recording.accel is not None for recording in recordings):
+            matrix = np.hstack([matrix, self._accel(recordings)])
+        return matrix, windows.counts
+
+    def _accel(self, recordings: Recordings) -> Matrix:
+        signals = (torch.as_tensor(recording.accel) for recording in recordings)
+        means = (split_segments(signal, self.extractor.segment).mean(1) for signal in signals)
+        return torch.cat([each.unfold(0, self.ngram, 1).mean(-1) for each in means]).numpy()

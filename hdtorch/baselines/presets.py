@@ -1,0 +1,83 @@
+"""The baselines by name."""
+
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neural_network import MLPClassifier
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
+
+from hdtorch.baselines.baseline import Baseline
+from hdtorch.baselines.incremental import ContextEnsemble, IncrementalLda, RetrainedSvm, SgdSvm
+from hdtorch.baselines.matrices import MatrixSettings
+from hdtorch.baselines.rivals import TorchhdClassifier
+from hdtorch.errors import choose
+
+_SEGMENTS = {"rows": "segments", "features": ("mav",)}
+_WITH_ACCEL = _SEGMENTS | {"accel": True}
+_BLOCKS = {"rows": "blocks"}
+
+
+def _standardized(estimator: Any) -> Pipeline:
+    return make_pipeline(StandardScaler(), estimator)
+
+
+def _in_unit_range(estimator: Any) -> Pipeline:
+    return make_pipeline(MinMaxScaler(), estimator)
+
+
+_KAUFMANN_MLP = MLPClassifier(
+    (32,),
+    "logistic",
+    solver="sgd",
+    alpha=0,
+    batch_size=32,
+    learning_rate_init=0.3,
+    momentum=0.2,
+    nesterovs_momentum=False,
+    max_iter=500,
+    n_iter_no_change=500,
+)
+
+_PRESETS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "lda": (LinearDiscriminantAnalysis(), _SEGMENTS),
+    "linear-svm": (_standardized(SVC(kernel="linear", C=0.1)), _SEGMENTS),
+    "shrinkage-lda": (LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"), {}),
+    "rbf-svm": (_standardized(SVC(C=3)), {}),
+    "onlinehd": (_standardized(TorchhdClassifier("OnlineHD")), {}),
+    "lehdc": (_standardized(TorchhdClassifier("LeHDC", scale=0.4)), {}),
+    "sgd-svm": (SgdSvm(), _WITH_ACCEL),
+    "retrained-svm": (RetrainedSvm(), _WITH_ACCEL),
+    "svm-ensemble": (ContextEnsemble(RetrainedSvm(by_gesture=True)), _WITH_ACCEL),
+    "incremental-lda": (IncrementalLda(), _WITH_ACCEL),
+    "lda-ensemble": (ContextEnsemble(IncrementalLda()), _WITH_ACCEL),
+    "kaufmann-knn": (_in_unit_range(KNeighborsClassifier(7)), _BLOCKS),
+    "kaufmann-tree": (DecisionTreeClassifier(criterion="entropy", min_samples_leaf=2), _BLOCKS),
+    "kaufmann-svm": (_in_unit_range(SVC(C=3, gamma=1)), _BLOCKS),
+    "kaufmann-mlp": (_in_unit_range(_KAUFMANN_MLP), _BLOCKS),
+}
+
+
+def names() -> list[str]:
+    return list(_PRESETS)
+
+
+def create(name: str, *, seed: int = 0, **settings: Any) -> Baseline:
+    """A baseline by name. ``settings`` are those of ``Baseline`` or of its estimator.
+
+    >>> create("rbf-svm", C=10, features=["mav", "rms"]).estimator[-1].C
+    10
+    """
+    template, rows = choose("baseline", name, _PRESETS)
+    estimator = clone(template)
+    # By their last part, so that a step within a pipeline needs no prefix.
+    parameters = {path.rpartition("__")[2]: path for path in estimator.get_params()}
+    seeds = {parameters[key]: seed for key in ("seed", "random_state") if key in parameters}
+    known = parameters | dict.fromkeys(MatrixSettings.model_fields)
+    paths = {key: choose("setting", key, known) for key in settings}
+    estimator.set_params(**seeds, **{path: settings[key] for key, path in paths.items() if path})
+    return Baseline(estimator, **rows | {key: settings[key] for key in paths if not paths[key]})

@@ -1,0 +1,121 @@
+"""DataModules. They deal whole recordings, so windows of one trial never fall on both sides."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader, Dataset
+
+from hdtorch.data import FewShotSplit, GroupSplit, Recordings
+from hdtorch.data.names import Name
+from hdtorch.errors import InputError, require_range
+
+
+class Batch(NamedTuple):
+    """Recordings, and their places in the whole, by which processes put results together."""
+
+    indices: list[int]
+    recordings: Recordings
+
+
+class RecordingsDataset(Dataset[int]):
+    def __init__(self, recordings: Recordings) -> None:
+        self.recordings = recordings
+
+    def __len__(self) -> int:
+        return len(self.recordings)
+
+    def __getitem__(self, index: int) -> int:
+        return index
+
+    def collate(self, indices: list[int]) -> Batch:
+        return Batch(indices, self.recordings[indices])
+
+
+class RecordingsDataModule(LightningDataModule):
+    """Trains on ``train``; tests and predicts on ``test``. ``batch_size`` counts recordings."""
+
+    def __init__(
+        self, train: Recordings, test: Recordings, *, batch_size: int = 32, num_workers: int = 0
+    ) -> None:
+        super().__init__()
+        self.train, self.test = train, test
+        self.batch_size, self.num_workers = batch_size, num_workers
+
+    def train_dataloader(self) -> DataLoader[int]:
+        return self._loader(self.train)
+
+    def test_dataloader(self) -> DataLoader[int]:
+        return self._loader(self.test)
+
+    def predict_dataloader(self) -> DataLoader[int]:
+        return self._loader(self.test)
+
+    def _loader(self, recordings: Recordings) -> DataLoader[int]:
+        dataset = RecordingsDataset(recordings)
+        return DataLoader(
+            dataset, self.batch_size, collate_fn=dataset.collate, num_workers=self.num_workers
+        )
+
+
+def _fold(
+    recordings: Recordings, splitter: GroupSplit | FewShotSplit, fold: int
+) -> tuple[Recordings, Recordings, int]:
+    splits = list(splitter.split(recordings))
+    require_range("fold", fold, 0, len(splits) - 1)
+    return recordings[splits[fold][0]], recordings[splits[fold][1]], len(splits)
+
+
+class FoldDataModule(RecordingsDataModule):
+    """Fold number ``fold`` of ``folds``, leaving out a ``"subject"``, ``"context"`` or ``"trial"``.
+
+    By default there is one fold for each of them; the attribute ``folds`` tells how many.
+    """
+
+    def __init__(
+        self,
+        recordings: Recordings,
+        by: str = "trial",
+        fold: int = 0,
+        folds: int | None = None,
+        **loader: int,
+    ) -> None:
+        train, test, self.folds = _fold(recordings, GroupSplit(by, folds), fold)
+        super().__init__(train, test, **loader)
+
+
+class FewShotDataModule(RecordingsDataModule):
+    """Trains on ``shots`` trials from number ``fold`` of ``folds`` on, and tests on the others."""
+
+    def __init__(
+        self, recordings: Recordings, shots: int = 1, fold: int = 0, **loader: int
+    ) -> None:
+        train, test, self.folds = _fold(recordings, FewShotSplit(shots), fold)
+        super().__init__(train, test, **loader)
+
+
+class IncrementalDataModule(RecordingsDataModule):
+    """Step ``step`` of a sequence of contexts: trains on that context, tests on all so far.
+
+    Fit the same ``HDModule`` on each step in turn. Test recordings are a fold of trials.
+
+    Args:
+        order: of the contexts; by default their natural order. The attribute holds it.
+    """
+
+    def __init__(
+        self,
+        recordings: Recordings,
+        step: int = 0,
+        order: Sequence[Name] | None = None,
+        fold: int = 0,
+        folds: int | None = None,
+        **loader: int,
+    ) -> None:
+        self.order = list(recordings.values("context") if order is None else order)
+        if not self.order:
+            raise InputError("an incremental sequence needs recordings with contexts")
+        require_range("step", step, 0, len(self.order) - 1)
+        train, test, self.folds = _fold(recordings, GroupSplit("trial", folds), fold)
+        seen = test.select(context=self.order[: step + 1])
+        super().__init__(train.select(context=self.order[step]), seen, **loader)
