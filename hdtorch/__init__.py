@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hdtorch.errors import InputError
+from hdtorch.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hdtorch import baselines, datasets, export, lightning, nn, ops
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from hdtorch.data import Recordings, simulate
     from hdtorch.models import HDClassifier
 
-__version__ = "0.1.0"
+
 __all__ = [
     "HDClassifier",
     "InputError",

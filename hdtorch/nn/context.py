@@ -159,11 +159,15 @@ class OrthogonalContext(Context):
     def vector(self, key: int) -> Tensor:
         return vectors_for(key_for(self.seed, Purpose.CONTEXT, key), self.dim).to(self.keys.device)
 
+    def positions(self) -> Tensor:
+        """The classifier's prototype for each context."""
+        ties = [key_for(self.seed, Purpose.CONTEXT_TIE, key) for key in self.keys.tolist()]
+        tie_breaks = vectors_for(ties, self.classifier_dim).to(self.keys.device)
+        return ops.threshold(self.counters, tie_breaks)
+
     def classify(self, accel: Tensor) -> Tensor:
         """The index in ``keys`` of the context that each window's acceleration is nearest to."""
-        ties = [key_for(self.seed, Purpose.CONTEXT_TIE, key) for key in self.keys.tolist()]
-        tie_breaks = vectors_for(ties, self.classifier_dim).to(accel.device)
-        return ops.nearest(self._short(accel), ops.threshold(self.counters, tie_breaks))[1]
+        return ops.nearest(self._short(accel), self.positions())[1]
 
     def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
         if key is not None:

@@ -1,0 +1,127 @@
+/* Context binding: by the accelerometer's levels, or by a random vector for each context. */
+#include "hd_private.h"
+
+/* The level vector of each axis, for the window's mean acceleration. */
+static void find_levels(const hd_state *state, const uint32_t *vectors[3])
+{
+    const hd_context *context = &state->model->context;
+    const uint32_t ngram = state->model->encoder.ngram;
+    for (uint32_t axis = 0; axis < 3; axis++) {
+        int32_t total = 0;
+        for (uint32_t segment = 0; segment < ngram; segment++) {
+            total += state->motion[3u * segment + axis];
+        }
+        int32_t scaled = (hd_floor_divide(total, ngram) + context->gravity) * (int32_t)context->levels;
+        int32_t level = hd_clamp(scaled / (2 * context->gravity), 0, (int32_t)context->levels - 1);
+        vectors[axis] = context->level_vectors + (axis * context->levels + (uint32_t)level) * context->level_words;
+    }
+}
+
+/* Binds the first level_words of `vector` with the three levels. */
+static void bind_levels(const hd_state *state, uint32_t *vector)
+{
+    const uint32_t *axes[3];
+    find_levels(state, axes);
+    for (uint32_t word = 0; word < state->model->context.level_words; word++) {
+        vector[word] ^= axes[0][word] ^ axes[1][word] ^ axes[2][word];
+    }
+}
+
+void hd_bind_accelerometer(hd_state *state)
+{
+    bind_levels(state, state->query);
+}
+
+void hd_search_accelerometer(hd_state *state)
+{
+    bind_levels(state, state->query);
+    hd_search(state);
+}
+
+static void bind_context(hd_state *state, uint32_t context)
+{
+    const hd_encoder *encoder = &state->model->encoder;
+    const uint32_t key = hd_derive(state->model->context.vector_key, context);
+    for (uint32_t word = 0; word < encoder->words; word++) {
+        state->query[word] ^= hd_derive(key, word) & hd_word_mask(encoder->dim, word);
+    }
+}
+
+static uint32_t classifier_dim(const hd_state *state)
+{
+    return state->model->encoder.dim < HD_CLASSIFIER_DIM ? state->model->encoder.dim : HD_CLASSIFIER_DIM;
+}
+
+/* Where a context's position lies in the learned words: its examples, then its counters. */
+static uint32_t position_at(const hd_state *state, uint32_t index)
+{
+    return state->model->memory.positions_at + index * (1u + classifier_dim(state));
+}
+
+/* The context whose position is nearest, or -1 if the accelerometer cannot tell. */
+static int32_t classify_position(const hd_state *state)
+{
+    const hd_model *model = state->model;
+    uint32_t position[(HD_CLASSIFIER_DIM + 31u) / 32u] = {0}, least = UINT32_MAX;
+    int32_t nearest = -1;
+    if (!state->motion || !state->has_accel || !model->context.trusts_accel) {
+        return -1;
+    }
+    bind_levels(state, position);
+    for (uint32_t index = 0; index < state->known[0]; index++) {
+        const uint32_t *learned = state->known + position_at(state, index);
+        uint32_t key = hd_derive(model->context.tie_key, state->known[model->memory.keys_at + index]);
+        uint32_t distance = 0;
+        if (*learned++ == 0) {
+            return -1;
+        }
+        for (uint32_t i = 0; i < classifier_dim(state); i++) {
+            uint32_t bit = learned[i] ? learned[i] >> 31 : hd_derive(key, i >> 5) >> (i & 31u) & 1u;
+            distance += bit ^ hd_bit(position, i);
+        }
+        if (distance < least) {
+            least = distance;
+            nearest = (int32_t)index;
+        }
+    }
+    return nearest;
+}
+
+void hd_search_orthogonal(hd_state *state)
+{
+    const uint32_t *keys = state->known + state->model->memory.keys_at;
+    int32_t only = state->model->context.trusts_caller ? hd_find_context(state, state->context) : -1;
+    if (only < 0) {
+        only = classify_position(state);
+    }
+    for (uint32_t index = 0; index < state->known[0]; index++) {
+        if (only < 0 || (uint32_t)only == index) {
+            bind_context(state, keys[index]);
+            hd_search(state);
+            bind_context(state, keys[index]); /* Binding twice undoes it. */
+        }
+    }
+}
+
+void hd_bind_orthogonal(hd_state *state)
+{
+    uint32_t position[(HD_CLASSIFIER_DIM + 31u) / 32u] = {0};
+    int32_t *counters = state->position_counters;
+    bind_context(state, (uint32_t)state->learning_context);
+    if (!counters) {
+        return;
+    }
+    bind_levels(state, position);
+    for (uint32_t i = 0; i <= classifier_dim(state); i++) {
+        int32_t vote = i == 0 ? 1 : 1 - 2 * (int32_t)hd_bit(position, i - 1u);
+        counters[i] = (state->examples ? counters[i] : 0) + (state->has_accel ? vote : 0);
+    }
+}
+
+void hd_commit_position(hd_state *state)
+{
+    uint32_t index = (uint32_t)hd_find_context(state, state->learning_context);
+    for (uint32_t i = 0; i <= classifier_dim(state); i++) {
+        state->learned[position_at(state, index) + i] += (uint32_t)state->position_counters[i];
+    }
+}

@@ -1,0 +1,205 @@
+/* Counting examples, and storing their majority by Algorithm 1 of Zhou et al. 2021. */
+#include <string.h>
+
+#include "hd_private.h"
+
+#define WHOLE_SHARE INT32_C(65536)
+#define FREE UINT32_MAX
+
+uint32_t hd_derive(uint32_t key, uint32_t value)
+{
+    uint32_t x = (key ^ value) + UINT32_C(0x9E3779B9);
+    x = (x ^ x >> 16) * UINT32_C(0x7FEB352D);
+    x = (x ^ x >> 15) * UINT32_C(0x846CA68B);
+    return x ^ x >> 16;
+}
+
+int32_t hd_find_context(const hd_state *state, int32_t context)
+{
+    for (uint32_t index = 0; index < state->known[0]; index++) {
+        if (state->known[state->model->memory.keys_at + index] == (uint32_t)context) {
+            return (int32_t)index;
+        }
+    }
+    return -1;
+}
+
+hd_status hd_learn_begin(hd_state *state, int32_t label, int32_t context)
+{
+    const hd_memory *memory = &state->model->memory;
+    if (!state->learned) {
+        return HD_ERROR_FROZEN;
+    }
+    if (state->learning) {
+        return HD_ERROR_ORDER;
+    }
+    if ((uint32_t)label >= memory->classes) {
+        return HD_ERROR_LABEL;
+    }
+    if (context < 0 || (hd_find_context(state, context) < 0 && state->known[0] == memory->contexts)) {
+        return HD_ERROR_CONTEXT;
+    }
+    memset(state->counters, 0, state->model->encoder.dim);
+    state->learning = 1;
+    state->label = (uint32_t)label;
+    state->learning_context = context;
+    state->examples = 0;
+    return HD_OK;
+}
+
+void hd_learn_cancel(hd_state *state)
+{
+    state->learning = 0;
+}
+
+void hd_count(hd_state *state)
+{
+    const uint32_t dim = state->model->encoder.dim;
+    int8_t *counter = state->counters;
+    if (state->model->context.bind_example) {
+        state->model->context.bind_example(state);
+    }
+    for (uint32_t i = 0; i < dim; i += 32u) {
+        const int8_t *end = state->counters + (dim - i < 32u ? dim : i + 32u);
+        for (uint32_t bits = state->query[i >> 5]; counter != end; bits >>= 1, counter++) {
+            int32_t sum = *counter + 1 - 2 * (int32_t)(bits & 1u);
+            if (sum >= -INT8_MAX && sum <= INT8_MAX) {
+                *counter = (int8_t)sum;
+            }
+        }
+    }
+    state->examples++;
+}
+
+static uint32_t *prototype(const hd_state *state, uint32_t row)
+{
+    return state->learned + state->model->memory.prototypes_at + row * state->model->encoder.words;
+}
+
+static uint32_t shared_row(const hd_state *state, uint32_t label)
+{
+    return (label + 1u) * state->model->memory.slots - 1u;
+}
+
+/* Books a candidate to a row, and gives the number of this step. */
+static uint32_t count_step(hd_state *state, uint32_t row, const hd_candidate *candidate)
+{
+    state->learned[state->model->memory.examples_at + row] += candidate->examples;
+    return ++state->learned[state->model->memory.steps_at + row];
+}
+
+static void set_sign(uint32_t *vector, uint32_t element, int32_t sum, uint32_t tie_key)
+{
+    uint32_t word = element >> 5, bit = UINT32_C(1) << (element & 31u);
+    uint32_t signs = sum < 0 ? bit : sum > 0 ? 0u : hd_derive(tie_key, word) & bit;
+    vector[word] = (vector[word] & ~bit) | signs;
+}
+
+static void merge(hd_state *state, uint32_t row, const hd_candidate *candidate, int32_t share)
+{
+    const uint32_t step = count_step(state, row, candidate);
+    const uint32_t key = hd_derive(hd_derive(state->model->memory.merge_key, candidate->label), step);
+    uint32_t *stored = prototype(state, row);
+    if (step == 1u || share == HD_SHARE_BY_STEP) {
+        share = (int32_t)((uint32_t)WHOLE_SHARE / step);
+    }
+    for (uint32_t i = 0; i < state->model->encoder.dim; i++) {
+        if (share == HD_SHARE_BY_MASK ? i % 2u == 0 : (int32_t)(hd_derive(key, i) >> 16) < share) {
+            stored[i >> 5] ^= (hd_bit(stored, i) ^ hd_bit(candidate->bits, i)) << (i & 31u);
+        }
+    }
+}
+
+void hd_superimpose_merge(hd_state *state, const hd_candidate *candidate)
+{
+    merge(state, shared_row(state, candidate->label), candidate, state->model->memory.merge_share);
+}
+
+/* The sums are 16 bits wide, two to a word. */
+void hd_superimpose_sums(hd_state *state, const hd_candidate *candidate)
+{
+    const hd_model *model = state->model;
+    const uint32_t row = shared_row(state, candidate->label);
+    const uint32_t tie_key = hd_derive(model->memory.shared_key, candidate->label);
+    const int by_example = model->memory.counts_examples != 0;
+    const int32_t weight = candidate->examples < INT16_MAX ? (int32_t)candidate->examples : INT16_MAX;
+    uint32_t *sums = state->learned + model->memory.sums_at + candidate->label * 16u * model->encoder.words;
+    count_step(state, row, candidate);
+    for (uint32_t i = 0; i < model->encoder.dim; i++) {
+        uint32_t shift = 16u * (i & 1u), *pair = sums + i / 2u;
+        int32_t sum = (int32_t)((*pair >> shift & 0xFFFFu) ^ 0x8000u) - 0x8000;
+        int32_t sign = 1 - 2 * (int32_t)hd_bit(candidate->bits, i);
+        sum += !by_example ? sign : candidate->counters ? candidate->counters[i] : sign * weight;
+        sum = hd_clamp(sum, -INT16_MAX, INT16_MAX);
+        *pair = (*pair & ~(UINT32_C(0xFFFF) << shift)) | ((uint32_t)sum & 0xFFFFu) << shift;
+        set_sign(prototype(state, row), i, sum, tie_key);
+    }
+}
+
+/* Moves a separate slot's prototypes into the shared slot. */
+static void vacate(hd_state *state, uint32_t slot)
+{
+    const hd_memory *memory = &state->model->memory;
+    for (uint32_t label = 0; label < memory->classes; label++) {
+        const uint32_t row = label * memory->slots + slot;
+        uint32_t *steps = state->learned + memory->steps_at + row;
+        uint32_t *examples = state->learned + memory->examples_at + row;
+        if (*steps) {
+            const hd_candidate leaving = {label, prototype(state, row), NULL, *examples};
+            memory->superimpose(state, &leaving);
+            memset(prototype(state, row), 0, state->model->encoder.words * sizeof(uint32_t));
+            *steps = *examples = 0;
+        }
+    }
+}
+
+/* The slot of the context being learned, which is made room for if the context is new. */
+static uint32_t place(hd_state *state)
+{
+    const hd_memory *memory = &state->model->memory;
+    const uint32_t shared = memory->slots - 1u, arrival = state->learned[0];
+    const int32_t known = hd_find_context(state, state->learning_context);
+    uint32_t *held = state->learned + memory->held_at, slot = 0, oldest = 0;
+    for (; slot < shared && held[slot] != (known < 0 ? FREE : (uint32_t)known); slot++) {
+        oldest = held[slot] < held[oldest] ? slot : oldest;
+    }
+    if (known >= 0) {
+        return slot;
+    }
+    state->learned[memory->keys_at + state->learned[0]++] = (uint32_t)state->learning_context;
+    if (slot == shared) {
+        slot = memory->evicts_oldest ? oldest : hd_derive(memory->eviction_key, arrival) % memory->slots;
+    }
+    if (slot < shared) {
+        vacate(state, slot);
+        held[slot] = arrival;
+    }
+    return slot;
+}
+
+hd_status hd_learn_end(hd_state *state)
+{
+    const hd_model *model = state->model;
+    if (!state->learning) {
+        return HD_ERROR_ORDER;
+    }
+    state->learning = 0;
+    if (state->examples == 0) {
+        return HD_OK;
+    }
+    const hd_candidate candidate = {state->label, state->query, state->counters, state->examples};
+    const uint32_t slot = place(state), label_key = hd_derive(model->memory.candidate_key, state->label);
+    const uint32_t tie_key = hd_derive(label_key, (uint32_t)state->learning_context);
+    for (uint32_t i = 0; i < model->encoder.dim; i++) {
+        set_sign(state->query, i, state->counters[i], tie_key);
+    }
+    if (slot == model->memory.slots - 1u) {
+        model->memory.superimpose(state, &candidate);
+    } else {
+        merge(state, state->label * model->memory.slots + slot, &candidate, HD_SHARE_BY_STEP);
+    }
+    if (model->context.commit) {
+        model->context.commit(state);
+    }
+    return HD_OK;
+}

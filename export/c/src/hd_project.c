@@ -1,0 +1,69 @@
+/* Projection by table look-up: four inputs can be added with signs in only 16 ways. */
+#include <string.h>
+
+#include "hd_private.h"
+
+static void tabulate(const int32_t *inputs, int32_t *table)
+{
+    table[0] = inputs[0] + inputs[1] + inputs[2] + inputs[3];
+    for (uint32_t filled = 1; filled < 16u; filled *= 2u) {
+        const int32_t flip = 2 * *inputs++;
+        for (uint32_t pattern = 0; pattern < filled; pattern++) {
+            table[filled + pattern] = table[pattern] - flip;
+        }
+    }
+}
+
+#define LOOK_UP(element) table[patterns >> 4 * (element) & 15u]
+#define SIGN(sum, element) ((uint32_t)(sum) >> 31 << (element))
+
+/* The signs of eight elements. Their sums stay in registers. */
+static inline uint32_t project_eight(const uint32_t *items, const int32_t *table, const int32_t *last)
+{
+    uint32_t patterns = *items++;
+    int32_t s0 = LOOK_UP(0), s1 = LOOK_UP(1), s2 = LOOK_UP(2), s3 = LOOK_UP(3);
+    int32_t s4 = LOOK_UP(4), s5 = LOOK_UP(5), s6 = LOOK_UP(6), s7 = LOOK_UP(7);
+    while (table != last) {
+        table += 16;
+        patterns = *items++;
+        s0 += LOOK_UP(0), s1 += LOOK_UP(1), s2 += LOOK_UP(2), s3 += LOOK_UP(3);
+        s4 += LOOK_UP(4), s5 += LOOK_UP(5), s6 += LOOK_UP(6), s7 += LOOK_UP(7);
+    }
+    return SIGN(s0, 0) | SIGN(s1, 1) | SIGN(s2, 2) | SIGN(s3, 3) | SIGN(s4, 4) | SIGN(s5, 5) |
+           SIGN(s6, 6) | SIGN(s7, 7);
+}
+
+void hd_project(hd_state *state, uint32_t *vector)
+{
+    const hd_encoder *encoder = &state->model->encoder;
+    const uint32_t *items = state->items ? state->items : encoder->items;
+    const uint32_t groups = encoder->groups, bytes = (encoder->dim + 7u) / 8u;
+    const int32_t *tables = state->tables, *last = tables + 16u * (groups - 1u);
+    for (uint32_t group = 0; group < groups; group++) {
+        tabulate(state->inputs + 4u * group, state->tables + 16u * group);
+    }
+    memset(vector, 0, encoder->words * sizeof *vector);
+    for (uint32_t byte = 0; byte < bytes; byte++, items += groups) {
+        vector[byte >> 2] |= project_eight(items, tables, last) << 8u * (byte & 3u);
+    }
+    vector[encoder->words - 1u] &= hd_word_mask(encoder->dim, encoder->words - 1u);
+}
+
+/* Fills the items in RAM. Each vector is one step of rule 30 or 90 on from the last. */
+void hd_run_automaton(hd_state *state)
+{
+    const hd_encoder *encoder = &state->model->encoder;
+    const uint32_t dim = encoder->dim;
+    uint32_t *cells = state->query, *next = state->spatial;
+    memcpy(cells, encoder->items, encoder->words * sizeof *cells);
+    for (uint32_t item = 0; item < encoder->inputs; item++) {
+        memset(next, 0, encoder->words * sizeof *next);
+        for (uint32_t i = 0; i < dim; i++) {
+            uint32_t left = hd_bit(cells, (i + dim - 1u) % dim), own = hd_bit(cells, i);
+            uint32_t right = hd_bit(cells, (i + 1u) % dim);
+            state->items[i / 8u * encoder->groups + item / 4u] |= own << (4u * (i % 8u) + item % 4u);
+            next[i >> 5] |= (left ^ (encoder->rule == 30u ? own | right : right)) << (i & 31u);
+        }
+        memcpy(cells, next, encoder->words * sizeof *cells);
+    }
+}

@@ -1,0 +1,76 @@
+/* The hdtorch runtime: ADC samples in, gestures out, and learning on the device.
+ *
+ * C99, no heap, no floating point, no globals. Include the model's own header, which declares the
+ * state's type and its init function. Calls on one state must not interrupt one another.
+ */
+#ifndef HDTORCH_H
+#define HDTORCH_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef enum {
+    HD_OK = 0,
+    HD_DECIDED = 1,        /* The sample ended a window, and the decision is filled in. */
+    HD_COUNTED = 2,        /* The sample ended a window, which was counted for learning. */
+    HD_ERROR_LABEL = -1,   /* No room for this label: export with more spare classes. */
+    HD_ERROR_CONTEXT = -2, /* A negative context, or no room for it: export with more. */
+    HD_ERROR_ORDER = -3,   /* Learning has begun already, or has not begun. */
+    HD_ERROR_FROZEN = -4,  /* The model was exported without learning. */
+    HD_ERROR_DAMAGED = -5, /* The dump is cut short or altered. */
+    HD_ERROR_FOREIGN = -6, /* The dump is of another model, export or format version. */
+    HD_ERROR_WRITE = -7    /* The writer failed. */
+} hd_status;
+
+#define HD_REJECTED (-1)
+#define HD_UNKNOWN_CONTEXT (-1)
+
+typedef struct {
+    int32_t label;    /* After rejection and the vote: an index, or HD_REJECTED. */
+    int32_t distance; /* In bits, to the nearest class. */
+    int32_t margin;   /* How many bits further away the runner-up is. */
+} hd_decision;
+
+typedef struct hd_state hd_state;
+
+/* Takes one code for each channel. */
+hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision);
+
+/* Gives the accelerometer's reading, which holds until the next. Call it before the first sample. */
+void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z);
+
+/* Names the present context. If it is unknown, the accelerometer or a search finds it. */
+void hd_set_context(hd_state *state, int32_t context);
+
+/* Forgets the signal so far, as after a gap or before a new gesture. What was learned stays. */
+void hd_restart(hd_state *state);
+
+/* From here on, windows count as examples of a label in a context. Either may be new. */
+hd_status hd_learn_begin(hd_state *state, int32_t label, int32_t context);
+
+/* Stores what was counted, as one incremental step. */
+hd_status hd_learn_end(hd_state *state);
+
+/* Drops what was counted. */
+void hd_learn_cancel(hd_state *state);
+
+/* Gets a dump's bytes in order, a multiple of four at a time. Returns 0 on success. */
+typedef int (*hd_writer)(const uint8_t *bytes, size_t count, void *user);
+
+/* Writes all that was learned, with a version and a CRC. */
+hd_status hd_save(const hd_state *state, hd_writer write, void *user);
+
+/* Reads a dump back; bytes after its end are ignored. On an error, the state stays as it was. */
+hd_status hd_restore(hd_state *state, const uint8_t *dump, size_t size);
+
+#ifdef __cplusplus
+}
+#endif
+
+#include "hd_model.h"
+
+#endif

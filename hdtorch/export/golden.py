@@ -1,0 +1,135 @@
+"""Golden vectors: a script of inputs, and what the integer torch model makes of them."""
+
+import copy
+from collections.abc import Iterator
+from itertools import count, cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from hdtorch.data import Recording, Recordings
+from hdtorch.data.names import Name
+from hdtorch.export.dump import Capacity, learned_words
+from hdtorch.models import HDClassifier
+from hdtorch.models.pipeline import Pipeline
+from hdtorch.nn.context import context_key
+
+_MOST_RECORDINGS = 6
+_WINDOWS = 4  # An even number, so that majorities have ties.
+
+
+class Step(NamedTuple):
+    """One line of a script. ``export/c/extras/replay.c`` lists the commands."""
+
+    command: str
+    values: list[int]
+
+
+class Script:
+    """Plays recordings to a copy of an integer model, and writes down what a device must do."""
+
+    def __init__(self, model: HDClassifier, room: Capacity) -> None:
+        self.model, self.room = copy.deepcopy(model), room
+        self.steps: list[Step] = []
+
+    def predict(self, recording: Recording, context: Name | None = None) -> None:
+        self._start(context)
+        stream, labels = self.model.stream(context), self.model.labels
+        for part, accel in self._segments(recording):
+            for label, distance, margin, _ in stream.push(part, accel):
+                index = -1 if label is None else labels.index(label)
+                self.steps.append(Step("d", [index, distance, margin]))
+
+    def learn(self, recording: Recording, label: Name, context: Name) -> None:
+        self._start(context)
+        stream, labels = self.model.stream(context), self.model.labels
+        self.steps.append(Step("b", [[*labels, label].index(label), context_key(context)]))
+        for part, accel in self._segments(recording):
+            stream.learn(part, label, accel)
+        stream.commit()
+        self.steps.append(Step("e", []))
+
+    def check_memory(self) -> None:
+        words = learned_words(self.model.pipeline, self.room).tolist()
+        self.steps.append(Step("m", [len(words), *words]))
+
+    def text(self) -> bytes:
+        return "".join(f"{' '.join(map(str, [c, *values]))}\n" for c, values in self.steps).encode()
+
+    def _start(self, context: Name | None) -> None:
+        self.steps += [Step("r", []), Step("c", [-1 if context is None else context_key(context)])]
+
+    def _segments(self, recording: Recording) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+        """Notes each segment's samples, then hands it to the caller, who notes the result."""
+        pipeline = self.model.pipeline
+        length, scale = pipeline.extractor.segment, pipeline.blueprint.calibration.accel_scale
+        for start in range(0, len(recording.signal), length):
+            part = recording.signal[start : start + length]
+            accel = recording.accel[start : start + length] if scale else None  # type: ignore[index]
+            for position, sample in enumerate(input_codes(pipeline, part).tolist()):
+                if accel is not None:
+                    reading = np.rint(accel[position] * scale).clip(-32768, 32767)
+                    self.steps.append(Step("a", reading.astype(int).tolist()))
+                self.steps.append(Step("s", sample))
+            yield part, accel
+
+
+def input_codes(pipeline: Pipeline, signal: np.ndarray) -> np.ndarray:
+    assert pipeline.blueprint.fixed_point is not None
+    return pipeline.blueprint.fixed_point.codes(torch.from_numpy(signal)).numpy()
+
+
+def short_signals(pipeline: Pipeline, recordings: Recordings | None) -> list[Recording]:
+    """A few short stretches of the recordings or, without any, of noise of the right size."""
+    blueprint, random = pipeline.blueprint, np.random.default_rng(0)
+    length = pipeline.extractor.segment * (pipeline.settings.ngram + _WINDOWS - 1)
+    measured = blueprint.calibration
+    if recordings is None:
+        amplitude = measured.high_sum / pipeline.extractor.segment
+        middle = (measured.samples.low + measured.samples.high) / 2
+        gains = amplitude * random.random((_MOST_RECORDINGS, 1, blueprint.channels)) ** 2
+        signals = middle + gains * random.normal(size=(len(gains), length, blueprint.channels))
+        recordings = Recordings.from_arrays(signals, rate=blueprint.rate)
+    pipeline.check(recordings)
+    chosen = []
+    for index in np.unique(np.linspace(0, len(recordings) - 1, _MOST_RECORDINGS).astype(int)):
+        signal, accel = recordings[index].signal[:length], recordings[index].accel
+        if accel is None:
+            tilt = random.normal(0, 2000 / (measured.accel_scale or 1), 3)
+            accel = np.tile(tilt.astype(np.float32), (len(signal), 1))
+        chosen.append(Recording(signal, accel=accel[:length]))
+    return chosen
+
+
+def spare_contexts(pipeline: Pipeline, room: Capacity) -> list[Name]:
+    """Numbers for the contexts that a device has room for."""
+    taken = pipeline.memory.contexts.tolist()
+    return list(islice((n for n in count(1) if n not in taken), room.contexts - len(taken)))
+
+
+def standard_script(
+    model: HDClassifier,
+    room: Capacity,
+    signals: list[Recording],
+    learning: bool,
+    hide_contexts: bool = True,
+) -> Script:
+    """Predicts, learns in an old context and in enough new ones to evict, and predicts again."""
+    script, labels, lessons = Script(model, room), model.labels, cycle(signals)
+
+    def predict() -> None:
+        for index, (signal, context) in enumerate(zip(signals, cycle(script.model.contexts[::-1]))):
+            script.predict(signal, None if hide_contexts and index % 2 else context)
+
+    predict()
+    if learning:
+        script.check_memory()
+        script.learn(next(lessons), labels[-1], model.contexts[0])
+        for context in spare_contexts(model.pipeline, room)[: min(room.slots + 1, 4)]:
+            script.learn(next(lessons), labels[0], context)
+        if room.classes > len(labels):
+            script.learn(next(lessons), f"not {labels}", script.model.contexts[-1])
+        script.check_memory()
+        predict()
+    return script

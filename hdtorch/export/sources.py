@@ -1,0 +1,64 @@
+"""The device code that ships in the package, and the templates that go with it."""
+
+import textwrap
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from numpy.typing import NDArray
+
+_PLAIN = frozenset(b" +,-.:=_0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz")
+
+
+class CTable(NamedTuple):
+    name: str
+    values: NDArray[Any]
+
+    @property
+    def type(self) -> str:
+        return f"{self.values.dtype}_t"
+
+
+def c_table(name: str, values: Any, dtype: type) -> CTable:
+    return CTable(name, np.asarray(values).astype(dtype).ravel())
+
+
+def c_string(text: object) -> str:
+    """A literal of the text's UTF-8 bytes. All that could mean something to C is escaped."""
+    encoded = str(text).encode(errors="surrogateescape")
+    return '"' + "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in encoded) + '"'
+
+
+def _c_values(table: CTable) -> str:
+    spelling = "0x{:08X}u," if table.values.dtype == np.uint32 else "{},"
+    text = " ".join(map(spelling.format, table.values.tolist()))
+    return textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="    ")
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    def source(name: str) -> str:
+        return (files("hdtorch.targets") / "templates" / f"{name}.j2").read_text("utf-8")
+
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(source),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"c_string": c_string, "c_values": _c_values}
+    return environment
+
+
+def render(template: str, /, **values: Any) -> bytes:
+    return _environment().get_template(template).render(values).encode()
+
+
+def shipped(folder: str, destination: str = "") -> dict[str, bytes]:
+    """The files directly in a folder of ``export/``, by their paths in an export."""
+    entries = files("hdtorch.targets").joinpath(*folder.split("/")).iterdir()
+    found = sorted((entry for entry in entries if entry.is_file()), key=lambda entry: entry.name)
+    return {destination + entry.name: entry.read_bytes() for entry in found}
