@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from hdtorch import nn, ops
+from hdtorch.data.arrays import runs
 from hdtorch.errors import InputError
 from hdtorch.export.dump import HEADER_WORDS, identity, learned_words, learns_positions, offsets
 from hdtorch.export.job import Job
@@ -19,15 +20,18 @@ from hdtorch.ops.seeding import Purpose, key_for
 
 Fields = dict[str, Any]
 
-_SUM_KINDS, _ACROSS = 4, 3
-_STATE_BYTES = 160
-_MODEL_BYTES = 256
+_CHANNEL_WORDS, _SLOPE, _ACROSS = 6, 1, 3
+_STATE_BYTES = 168
+_MODEL_BYTES = 300
 # Cortex-M4 code at -O2, from the linker map, rounded up. A test holds the total against it.
-_COMMON_CODE = 2600
-_LEARNING_CODE = 1300
+_COMMON_CODE = 2000
+_LEARNING_CODE = 2000
 _STAGE_CODE = {
     "hd_filter": 400,
-    "hd_take_running": 600,
+    "hd_take_running": 200,
+    "hd_add_to_plain_sums": 80,
+    "hd_add_to_usual_sums": 240,
+    "hd_add_to_all_sums": 320,
     "hd_take_buffered": 1800,
     "hd_encode_spatiotemporal": 200,
     "hd_encode_whitening": 600,
@@ -61,6 +65,13 @@ class Buffer(NamedTuple):
 def sum_kind(feature: str) -> int:
     kind = ABSOLUTE_SUMS[feature]
     return _ACROSS if kind.across else kind.difference
+
+
+def merge_share(rule: nn.Superposition) -> int:
+    """In 65,536ths; or -1 for 1/step, and -2 for the fixed mask."""
+    if isinstance(rule, nn.MaskMerge):
+        return -2
+    return rule.share(1) if isinstance(rule, nn.Merge) and rule.weight is not None else -1
 
 
 def c_float(value: float) -> str:
@@ -166,20 +177,25 @@ class CModel:
         sections = 0 if filters is None else len(filters.sections)
         self._reserve("filters", 32, channels * (1 + 4 * sections) * bool(sections))
         self._reserve("filtered", 16, channels * bool(sections))
-        self._reserve("history", 16, channels * (extractor.running if running else extractor.segment))
+        history = channels * (extractor.running if running else extractor.segment)
+        fraction_bits = extractor.fixed_point.fraction_bits
+        summed = "all" if _SLOPE in kinds else "usual" if any(kinds) else "plain"
+        self._reserve("history", 16, history)
         self._reserve("running", 32, channels * (1 if running else 3))
         self._reserve("residuals", 32, channels)
-        self._reserve("previous", 32, 2 * channels * any(kinds))
-        self._reserve("sums", 32, channels * (_SUM_KINDS if any(kinds) else 1))
+        channel_words = _CHANNEL_WORDS if any(kinds) else 1
+        self._reserve("sums", 32, channels * channel_words)
         return {
             "filter": "hd_filter" if sections else "NULL",
             "take_sample": "hd_take_running" if running else "hd_take_buffered",
+            "add_to_sums": f"hd_add_to_{summed}_sums",
             "channels": channels,
             "segment": extractor.segment,
             "trend": f"HD_TREND_{self.settings.trend.upper()}",
-            "running_bits": extractor.running.bit_length() - 1,
-            "fraction_bits": extractor.fixed_point.fraction_bits,
-            "sums_used": sum(1 << kind for kind in set(kinds)),
+            "history_length": history,
+            "mean_shift": max(extractor.running.bit_length() - 1 - fraction_bits, 0),
+            "unit": 1 << fraction_bits,
+            "channel_words": channel_words,
             "feature_count": len(kinds),
             "feature_shift": extractor.fixed_point.shift,
             "feature_max": 2**extractor.fixed_point.feature_bits - 1,
@@ -201,11 +217,12 @@ class CModel:
         groups, regenerate = grouped.shape[1], self.job.options.items == "automaton"
         if regenerate and not isinstance(items, nn.AutomatonItems):
             raise InputError("items=automaton needs a model trained with items=rule30 or rule90")
+        matrix = projection and np.pad(projection.matrix.T, ((0, 0), (0, -encoder.channels % 8)))
         self._reserve("items", 32, grouped.size * regenerate, unsigned=True)
         self._reserve("query", 32, words, unsigned=True)
         self._reserve("spatial", 32, 0 if projection else words * encoder.ngram, unsigned=True)
         self._reserve("logs", 16, encoder.channels * encoder.ngram if projection else 0)
-        self._reserve("inputs", 32, 4 * groups)
+        self._reserve("inputs", 32, max(4 * groups, encoder.channels))
         self._reserve("tables", 32, 16 * groups)
         return {
             "encode": f"hd_encode_{self.settings.encoder}",
@@ -219,7 +236,8 @@ class CModel:
             "rule": getattr(items, "rule", 0),
             "floor": self._store("floor", projection and encoder.floor, np.uint16),
             "centre": self._store("centre", projection and projection.centre, np.int32),
-            "matrix": self._store("matrix", projection and projection.matrix.T, np.int8),
+            "matrix": self._store("matrix", matrix, np.int8),
+            "outputs": projection.matrix.shape[1] if projection else 0,
             "matrix_shift": int(projection.shift) if projection else 0,
             "offset_count": len(projection.offsets) if projection else 0,
             "offsets": self._store("offsets", projection and projection.offsets, np.int8),
@@ -253,10 +271,7 @@ class CModel:
         # The sums come last, and only learning reads them.
         learned = learned_words(self.pipeline, room)[: starts["end" if learning else "sums"]]
         self._reserve("learned", 32, len(learned) * learning, unsigned=True)
-        self._reserve("counters", 8, self.settings.dim * learning)
-        share: int | str = "HD_SHARE_BY_MASK" if isinstance(rule, nn.MaskMerge) else "HD_SHARE_BY_STEP"
-        if type(rule) is nn.Merge and rule.weight is not None:
-            share = rule.share(1)
+        self._reserve("counters", 32, 8 * ops.words(self.settings.dim) * learning, unsigned=True)
         superimpose = "hd_superimpose_sums" if rule.keeps_sums else "hd_superimpose_merge"
         tables = ("keys", "held", "steps", "examples", "prototypes", "sums", "positions")
         return {
@@ -264,15 +279,26 @@ class CModel:
             **vars(room),
             "evicts_oldest": int(self.settings.eviction == "oldest"),
             "counts_examples": int(self.settings.superposition == "examples"),
-            "merge_share": share,
+            "merge_share": merge_share(rule),
             "candidate_key": self._key(Purpose.CANDIDATE_TIE),
             "shared_key": self._key(Purpose.SHARED_TIE),
             "merge_key": self._key(Purpose.MERGE),
             "eviction_key": self._key(Purpose.EVICTION),
             **{f"{table}_at": starts[table] for table in tables},
             "learned_words": len(learned),
-            "learned": self._store("learned", learned, np.uint32),
+            "learned": self._store("learned", _as_runs(learned) if learning else learned, np.uint32),
         }
+
+
+def _as_runs(words: np.ndarray) -> np.ndarray:
+    """Counts of zeros, counts of words and those words, so that empty slots take no flash."""
+    kept = np.convolve(words != 0, np.ones(3), "full")[1:-1] > 0  # Short gaps are not worth a run.
+    encoded, zeros = [], 0
+    for span in runs(kept):
+        if kept[span.start]:
+            encoded += [zeros, span.stop - span.start, *words[span].tolist()]
+        zeros = 0 if kept[span.start] else span.stop - span.start
+    return np.array(encoded + [zeros, 0] * bool(zeros))
 
 
 def _grouped_items(items: torch.Tensor, dim: int) -> np.ndarray:

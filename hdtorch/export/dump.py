@@ -63,7 +63,7 @@ def offsets(pipeline: Pipeline, room: Capacity) -> dict[str, int]:
     return dict(zip([*shapes, "end"], starts, strict=True))
 
 
-def _tables(words: NDArray[np.int32], pipeline: Pipeline, room: Capacity) -> dict[str, Any]:
+def split_tables(words: NDArray[np.int32], pipeline: Pipeline, room: Capacity) -> dict[str, Any]:
     starts = list(offsets(pipeline, room).values())
     pieces = zip(layout(pipeline, room).items(), np.split(words, starts[1:-1]), strict=True)
     tables = {name: piece.reshape(shape) for (name, shape), piece in pieces}
@@ -73,7 +73,7 @@ def _tables(words: NDArray[np.int32], pipeline: Pipeline, room: Capacity) -> dic
 def learned_words(pipeline: Pipeline, room: Capacity) -> NDArray[np.int32]:
     memory, context = pipeline.memory, pipeline.context
     words = np.zeros(offsets(pipeline, room)["end"], "<i4")
-    tables = _tables(words, pipeline, room)
+    tables = split_tables(words, pipeline, room)
     sources = {
         "count": torch.tensor([len(memory.contexts)]),
         "keys": memory.contexts,
@@ -127,7 +127,7 @@ def read_dump(model: HDClassifier, path: PathLike, new_labels: tuple[Name, ...] 
     end = HEADER_WORDS + offsets(pipeline, room)["end"]
     if len(words) <= end or zlib.crc32(content[: 4 * end]) != words[end]:
         raise damaged
-    tables = _tables(words[HEADER_WORDS:end].view("<i4").copy(), pipeline, room)
+    tables = split_tables(words[HEADER_WORDS:end].view("<i4").copy(), pipeline, room)
     if not 0 < tables["count"][0] <= room.contexts or room.classes < len(restored.labels):
         raise damaged
     _take_over(pipeline, tables, [as_name(label) for label in new_labels])

@@ -16,16 +16,18 @@ from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 MAX_CLASSES = 4096
 MAX_SLOTS = 255
 MAX_ELEMENTS = 1 << 30
-COUNTER_LIMIT = 127
+COUNTER_RANGE = (-128, 127)
 SUM_LIMIT = 32767
 SHARED = -1
 
 
-def evicted_slot(held: list[int], arrival: int, eviction: str, seed: int) -> int:
-    """Algorithm 1's choice once every separate slot is taken: one of them, or ``SHARED``.
+def choose_slot(held: list[int], arrival: int, eviction: str, seed: int) -> int:
+    """Algorithm 1's slot for a new context: a free one, one to vacate, or ``SHARED``.
 
-    ``held`` gives the order of arrival of the context in each separate slot.
+    ``held`` gives the order of arrival of the context in each separate slot, or -1.
     """
+    if -1 in held:
+        return held.index(-1)
     if eviction == "oldest":
         return held.index(min(held)) if held else SHARED
     slot = key_for(seed, Purpose.EVICTION, arrival) % (len(held) + 1)
@@ -140,7 +142,7 @@ class PrototypeMemory(GrowingModule):
         for label in labels.unique().tolist():
             for example in vectors[labels == label]:
                 self.counters[label] += bipolar(example, self.dim)
-                self.counters[label].clamp_(-COUNTER_LIMIT, COUNTER_LIMIT)
+                self.counters[label].clamp_(*COUNTER_RANGE)
 
     def commit(self) -> None:
         """End the step: store the open counters' prototypes, and clear the counters."""
@@ -206,10 +208,7 @@ class PrototypeMemory(GrowingModule):
         if context in known:
             return held.index(known.index(context)) if known.index(context) in held else SHARED
         self.contexts = self.contexts.new_tensor([*known, context])
-        if -1 in held:
-            slot = held.index(-1)
-        else:
-            slot = evicted_slot(held, len(known), self.eviction, self.seed)
+        slot = choose_slot(held, len(known), self.eviction, self.seed)
         if slot != SHARED:
             self._superimpose(slot)
             self.held[slot] = len(known)

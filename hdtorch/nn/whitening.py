@@ -17,6 +17,22 @@ _OUTPUT_RMS = 16  # In a signed byte, this leaves room for eight deviations.
 _OFFSET_SPREAD = 1.5
 
 
+def kept_directions(inputs: int) -> int:
+    """Projection costs a device most, and the narrowest whitened directions hold only noise."""
+    return min(inputs, max(16, inputs // 3))
+
+
+def _widest(whitening: Tensor, covariance: Tensor, count: int) -> Tensor:
+    """Whitening onto the ``count`` directions in which the whitened data is widest.
+
+    They are then mixed by a Hartley transform, so that all outputs have about the same range.
+    """
+    widest = whitening @ torch.linalg.eigh(whitening.T @ covariance @ whitening)[1][:, -count:]
+    widest *= widest.gather(0, widest.abs().argmax(0, keepdim=True)).sign()  # eigh picks any sign.
+    fourier = torch.fft.fft(torch.eye(count, dtype=torch.float64))
+    return widest @ (fourier.real - fourier.imag)
+
+
 class WhitenedProjection(nn.Module):
     """Cuts the whitened space with ``dim`` random planes, and tells which side a point is on.
 
@@ -34,12 +50,13 @@ class WhitenedProjection(nn.Module):
         require_range("the number of whitened features", inputs, 1, MAX_WHITENED)
         require_range("shrinkage", shrinkage, 0.001, 1)
         self.dim, self.shrinkage = dim, shrinkage
-        sizes = torch.linspace(0.7, 1.3, 4 * math.ceil(inputs / 64))
-        sizes *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(inputs) / sizes.norm()
-        self.items = RandomItems(inputs + len(sizes), dim, seed=seed)
+        outputs = kept_directions(inputs)
+        sizes = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64))
+        sizes *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / sizes.norm()
+        self.items = RandomItems(outputs + len(sizes), dim, seed=seed)
         self.register_buffer("offsets", sizes.round().to(torch.int8))
         self.register_buffer("centre", torch.zeros(inputs, dtype=torch.int32))
-        self.register_buffer("matrix", torch.eye(inputs, dtype=torch.int8))
+        self.register_buffer("matrix", torch.eye(inputs, outputs, dtype=torch.int8))
         self.register_buffer("shift", torch.tensor(0, dtype=torch.int32))
 
     def calibrate(self, values: Tensor, labels: Tensor) -> None:
@@ -54,8 +71,8 @@ class WhitenedProjection(nn.Module):
         # One unit of rounding noise keeps this invertible, even for constant input.
         ridge = (self.shrinkage * within.diagonal().mean() + 1) * torch.eye(len(centre))
         variances, axes = torch.linalg.eigh((1 - self.shrinkage) * within + ridge)
-        matrix = axes * variances.rsqrt() @ axes.T
-        matrix *= _OUTPUT_RMS / (matrix @ total @ matrix).diagonal().mean().sqrt().clamp(min=0.1)
+        matrix = _widest(axes * variances.rsqrt(), total, self.matrix.shape[1])
+        matrix *= _OUTPUT_RMS / (matrix.T @ total @ matrix).diagonal().mean().sqrt().clamp(min=0.1)
         room = min(127 / matrix.abs().max(), _ROW_SUM_LIMIT / matrix.abs().sum(0).max())
         shift = min(max(math.floor(math.log2(room)), 0), 24)
         self.centre.copy_(centre)

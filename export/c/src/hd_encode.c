@@ -34,10 +34,14 @@ static int16_t fixed_log(uint32_t value)
         38, 39, 40, 41, 42, 43, 43, 44, 45, 46, 47, 48, 49, 50, 50, 51,
         52, 53, 54, 55, 55, 56, 57, 58, 58, 59, 60, 61, 61, 62, 63, 64
     };
-    uint32_t exponent = value >> 16 ? 16u : 0u;
-    for (uint32_t step = 8; step > 0; step /= 2u) {
-        exponent += value >> (exponent + step) ? step : 0u;
+#ifdef __GNUC__
+    const uint32_t exponent = 8u * (uint32_t)sizeof(long) - 1u - (uint32_t)__builtin_clzl(value);
+#else
+    uint32_t exponent = 0;
+    while (value >> exponent > 1u) {
+        exponent++;
     }
+#endif
     return (int16_t)((exponent << LOG_BITS) + fractions[value << LOG_BITS >> exponent & 63u]);
 }
 
@@ -45,30 +49,29 @@ void hd_encode_whitening(hd_state *state)
 {
     const hd_encoder *encoder = &state->model->encoder;
     const uint32_t inputs = encoder->inputs;
+    const uint32_t ngram = encoder->ngram, newest = state->ring_at;
     const int8_t *weight = encoder->matrix;
-    int32_t *centred = state->tables; /* Free until the projection. */
+    int32_t *centred = state->tables; /* Free until the projection, and long enough. */
+    int16_t *logs = state->logs;
     for (uint32_t input = 0; input < inputs; input++) {
-        int16_t *logs = state->logs + input * encoder->ngram;
         int32_t total = -encoder->centre[input];
-        logs[state->ring_at] = fixed_log((uint32_t)state->inputs[input] + encoder->floor[input]);
-        for (uint32_t segment = 0; segment < encoder->ngram; segment++) {
-            total += logs[segment];
+        logs[newest] = fixed_log((uint32_t)state->inputs[input] + encoder->floor[input]);
+        for (const int16_t *end = logs + ngram; logs != end; logs++) {
+            total += *logs;
         }
         centred[input] = hd_clamp(total, -INT16_MAX, INT16_MAX);
     }
-    for (uint32_t output = 0; output < inputs; output++) {
+    for (uint32_t output = 0; output < encoder->outputs; output++) {
         int32_t total = INT32_C(1) << encoder->matrix_shift >> 1;
-        const int32_t *value = centred, *end = centred + inputs;
-        for (; end - value >= 4; value += 4, weight += 4) {
-            total += value[0] * weight[0] + value[1] * weight[1] + value[2] * weight[2] + value[3] * weight[3];
-        }
-        while (value != end) {
-            total += *value++ * *weight++;
+        /* Rows are padded with zeros to a multiple of eight. */
+        for (const int32_t *x = centred; x < centred + inputs; x += 8, weight += 8) {
+            total += x[0] * weight[0] + x[1] * weight[1] + x[2] * weight[2] + x[3] * weight[3] +
+                     x[4] * weight[4] + x[5] * weight[5] + x[6] * weight[6] + x[7] * weight[7];
         }
         state->inputs[output] = hd_clamp(total >> encoder->matrix_shift, -INT8_MAX, INT8_MAX);
     }
-    for (uint32_t offset = 0; offset < encoder->offset_count; offset++) {
-        state->inputs[inputs + offset] = encoder->offsets[offset];
+    for (uint32_t offset = 0; encoder->outputs + offset < 4u * encoder->groups; offset++) {
+        state->inputs[encoder->outputs + offset] = offset < encoder->offset_count ? encoder->offsets[offset] : 0;
     }
     hd_project(state, state->query);
 }

@@ -10,55 +10,16 @@ static inline int32_t magnitude(int32_t value)
     return value < 0 ? -value : value;
 }
 
-static inline int uses(const hd_front_end *front, uint32_t kind)
-{
-    return (front->sums_used >> kind & 1u) != 0;
-}
-
-/* A channel's sums lie side by side, unless the plain sum is all there is. */
-static inline uint32_t stride(const hd_front_end *front)
-{
-    return front->sums_used > 1u ? HD_SUM_KINDS : 1u;
-}
-
 static void clear_sums(hd_state *state, uint32_t kind)
 {
-    const hd_front_end *front = &state->model->front;
-    for (uint32_t at = kind; at < front->channels * stride(front); at += stride(front)) {
+    const uint32_t stride = state->model->front.channel_words;
+    for (uint32_t at = kind, end = state->model->front.channels * stride; at < end; at += stride) {
         state->sums[at] = 0;
     }
 }
 
-/* Adds state->residuals, the sample at `position` in its segment, to all four sums. */
-static void add_to_all_sums(hd_state *state, uint32_t position)
-{
-    const hd_front_end *front = &state->model->front;
-    const int32_t *residuals = state->residuals, *own = residuals, *end = own + front->channels;
-    const uint16_t *neighbour = front->neighbours;
-    int32_t *previous = state->previous, *sums = state->sums;
-    if (position < 3u) {
-        /* A sum starts when its first term lies within the segment. */
-        clear_sums(state, position);
-        if (position == 0) {
-            clear_sums(state, HD_SUM_ACROSS);
-        }
-    }
-    do {
-        int32_t residual = *own++, slope = residual - previous[0], curve = slope - previous[1];
-        previous[0] = residual;
-        previous[1] = slope;
-        sums[HD_SUM_PLAIN] += magnitude(residual);
-        sums[HD_SUM_CURVE] += magnitude(curve);
-        sums[HD_SUM_ACROSS] += magnitude(residual - residuals[*neighbour++]);
-        previous += 2;
-        sums += HD_SUM_KINDS;
-    } while (own != end);
-    for (uint32_t channel = 0; uses(front, HD_SUM_SLOPE) && channel < front->channels; channel++) {
-        state->sums[HD_SUM_KINDS * channel + HD_SUM_SLOPE] += magnitude(state->previous[2u * channel + 1u]);
-    }
-}
-
-static void add_to_plain_sums(hd_state *state, uint32_t position)
+/* These three add state->residuals, the sample at `position` in its segment. */
+void hd_add_to_plain_sums(hd_state *state, uint32_t position)
 {
     const int32_t *own = state->residuals, *end = own + state->model->front.channels;
     int32_t *sum = state->sums;
@@ -70,40 +31,71 @@ static void add_to_plain_sums(hd_state *state, uint32_t position)
     } while (own != end);
 }
 
-static inline void add_to_sums(hd_state *state, uint32_t position)
+/* All but the slope's, which the default preset does without. */
+void hd_add_to_usual_sums(hd_state *state, uint32_t position)
 {
-    (state->previous ? add_to_all_sums : add_to_plain_sums)(state, position);
+    const hd_front_end *front = &state->model->front;
+    const int32_t *residuals = state->residuals, *own = residuals, *end = own + front->channels;
+    const uint16_t *neighbour = front->neighbours;
+    int32_t *sums = state->sums;
+    /* The sum of the n-th differences starts at sample n, so that it lies within the segment. */
+    if (position <= HD_SUM_CURVE) {
+        clear_sums(state, position);
+        if (position == 0) {
+            clear_sums(state, HD_SUM_ACROSS);
+        }
+    }
+    do {
+        const int32_t value = *own++, across = value - residuals[*neighbour++];
+        const int32_t slope = value - sums[HD_LAST_VALUE], curve = slope - sums[HD_LAST_SLOPE];
+        sums[HD_LAST_VALUE] = value;
+        sums[HD_LAST_SLOPE] = slope;
+        sums[HD_SUM_PLAIN] += magnitude(value);
+        sums[HD_SUM_CURVE] += magnitude(curve);
+        sums[HD_SUM_ACROSS] += magnitude(across);
+        sums += HD_CHANNEL_WORDS;
+    } while (own != end);
+}
+
+void hd_add_to_all_sums(hd_state *state, uint32_t position)
+{
+    hd_add_to_usual_sums(state, position);
+    for (uint32_t channel = 0; channel < state->model->front.channels; channel++) {
+        int32_t *sums = state->sums + channel * HD_CHANNEL_WORDS;
+        sums[HD_SUM_SLOPE] += magnitude(sums[HD_LAST_SLOPE]);
+    }
 }
 
 /* As if the first sample had always been there. */
 static void fill_history(hd_state *state, const int16_t *sample)
 {
     const hd_front_end *front = &state->model->front;
-    for (uint32_t at = 0; at < front->channels << front->running_bits; at++) {
-        state->history[at] = sample[at % front->channels];
-        state->running[at % front->channels] = state->history[at] * (INT32_C(1) << front->running_bits);
+    for (uint32_t at = 0; at < front->history_length; at++) {
+        const uint32_t channel = at % front->channels;
+        state->history[at] = sample[channel];
+        state->running[channel] = sample[channel] + (at == channel ? 0 : state->running[channel]);
     }
 }
 
 void hd_take_running(hd_state *state, const int16_t *sample)
 {
     const hd_front_end *front = &state->model->front;
-    if (!state->started) {
+    if (hd_is_first_sample(state)) {
         fill_history(state, sample);
     }
     const int16_t *end = sample + front->channels;
-    const int32_t unit = INT32_C(1) << front->fraction_bits;
-    const uint32_t shift = front->running_bits - front->fraction_bits;
-    int16_t *oldest = state->history + state->history_at * front->channels;
+    const int32_t unit = front->unit;
+    const uint32_t shift = front->mean_shift, next = state->history_at + front->channels;
+    int16_t *oldest = state->history + state->history_at;
     int32_t *running = state->running, *residual = state->residuals;
-    state->history_at = (state->history_at + 1u) & ((UINT32_C(1) << front->running_bits) - 1u);
+    state->history_at = next == front->history_length ? 0u : next;
     do {
         int32_t code = *sample++, total = *running + code - *oldest;
         *oldest++ = (int16_t)code;
         *running++ = total;
-        *residual++ = code * unit - (total >> shift);
+        *residual++ = (total >> shift) - code * unit; /* Negated: one instruction less, same sums. */
     } while (sample != end);
-    add_to_sums(state, state->position);
+    front->add_to_sums(state, state->position);
 }
 
 /* Time runs from 1 - length to length - 1, in steps of two, so that it is whole and centred. */
@@ -119,7 +111,7 @@ static void fit_trend(const hd_front_end *front, const int16_t *codes, int32_t *
     int32_t total = 0;
     int64_t moment = 0, slope = 0;
     for (uint32_t position = 0; position < front->segment; position++) {
-        int32_t value = codes[position * front->channels] * (INT32_C(1) << front->fraction_bits);
+        int32_t value = codes[position * front->channels] * front->unit;
         total += value;
         moment += (int64_t)value * time_at(position, front->segment);
     }
@@ -147,15 +139,15 @@ void hd_take_buffered(hd_state *state, const int16_t *sample)
         const int32_t time = time_at(position, front->segment), *trend = state->running;
         for (uint32_t channel = 0; channel < front->channels; channel++, trend += 3) {
             int32_t line = trend[0] + trend[1] * time + (trend[2] * time >> SLOPE_BITS);
-            state->residuals[channel] = *code++ * (INT32_C(1) << front->fraction_bits) - line;
+            state->residuals[channel] = *code++ * front->unit - line;
         }
-        add_to_sums(state, position);
+        front->add_to_sums(state, position);
     }
 }
 
 static inline uint32_t feature(const hd_front_end *front, const int32_t *sums, uint32_t channel)
 {
-    uint32_t value = (uint32_t)sums[channel * stride(front)] >> front->feature_shift;
+    uint32_t value = (uint32_t)sums[channel * front->channel_words] >> front->feature_shift;
     return value < front->feature_max ? value : front->feature_max;
 }
 

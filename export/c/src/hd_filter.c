@@ -27,7 +27,7 @@ const int16_t *hd_filter(hd_state *state, const int16_t *sample)
     for (uint32_t channel = 0; channel < front->channels; channel++) {
         /* Counting from the first sample keeps the ADC's offset from ringing the filter. */
         int32_t *origin = state->filters + channel * length;
-        if (!state->started) {
+        if (hd_is_first_sample(state)) {
             memset(origin, 0, length * sizeof *origin);
             *origin = sample[channel];
         }

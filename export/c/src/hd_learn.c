@@ -39,7 +39,7 @@ hd_status hd_learn_begin(hd_state *state, int32_t label, int32_t context)
     if (context < 0 || (hd_find_context(state, context) < 0 && state->known[0] == memory->contexts)) {
         return HD_ERROR_CONTEXT;
     }
-    memset(state->counters, 0, state->model->encoder.dim);
+    memset(state->counters, 0, 32u * state->model->encoder.words);
     state->learning = 1;
     state->label = (uint32_t)label;
     state->learning_context = context;
@@ -52,20 +52,26 @@ void hd_learn_cancel(hd_state *state)
     state->learning = 0;
 }
 
+/* The counters are signed bytes, four to a word. */
+static inline int32_t counter(const uint32_t *counters, uint32_t element)
+{
+    return (int32_t)((counters[element >> 2] >> 8u * (element & 3u) & 0xFFu) ^ 0x80u) - 0x80;
+}
+
 void hd_count(hd_state *state)
 {
-    const uint32_t dim = state->model->encoder.dim;
-    int8_t *counter = state->counters;
+    const uint32_t ones = UINT32_C(0x01010101), signs = UINT32_C(0x80808080);
+    uint32_t *counters = state->counters;
     if (state->model->context.bind_example) {
         state->model->context.bind_example(state);
     }
-    for (uint32_t i = 0; i < dim; i += 32u) {
-        const int8_t *end = state->counters + (dim - i < 32u ? dim : i + 32u);
-        for (uint32_t bits = state->query[i >> 5]; counter != end; bits >>= 1, counter++) {
-            int32_t sum = *counter + 1 - 2 * (int32_t)(bits & 1u);
-            if (sum >= -INT8_MAX && sum <= INT8_MAX) {
-                *counter = (int8_t)sum;
-            }
+    for (uint32_t word = 0; word < state->model->encoder.words; word++) {
+        const uint32_t *end = counters + 8;
+        for (uint32_t bits = state->query[word]; counters != end; bits >>= 4) {
+            /* Counting down is counting up on the complement. Only 127 + 1 must be undone. */
+            const uint32_t down = ((bits & 15u) * UINT32_C(0x00204081) & ones) * 0xFFu;
+            const uint32_t before = *counters ^ down, low = (before & ~signs) + ones;
+            *counters++ = ((low ^ (before & signs)) - ((low & ~before) >> 7 & ones)) ^ down;
         }
     }
     state->examples++;
@@ -129,7 +135,7 @@ void hd_superimpose_sums(hd_state *state, const hd_candidate *candidate)
         uint32_t shift = 16u * (i & 1u), *pair = sums + i / 2u;
         int32_t sum = (int32_t)((*pair >> shift & 0xFFFFu) ^ 0x8000u) - 0x8000;
         int32_t sign = 1 - 2 * (int32_t)hd_bit(candidate->bits, i);
-        sum += !by_example ? sign : candidate->counters ? candidate->counters[i] : sign * weight;
+        sum += !by_example ? sign : candidate->counters ? counter(candidate->counters, i) : sign * weight;
         sum = hd_clamp(sum, -INT16_MAX, INT16_MAX);
         *pair = (*pair & ~(UINT32_C(0xFFFF) << shift)) | ((uint32_t)sum & 0xFFFFu) << shift;
         set_sign(prototype(state, row), i, sum, tie_key);
@@ -191,7 +197,7 @@ hd_status hd_learn_end(hd_state *state)
     const uint32_t slot = place(state), label_key = hd_derive(model->memory.candidate_key, state->label);
     const uint32_t tie_key = hd_derive(label_key, (uint32_t)state->learning_context);
     for (uint32_t i = 0; i < model->encoder.dim; i++) {
-        set_sign(state->query, i, state->counters[i], tie_key);
+        set_sign(state->query, i, counter(state->counters, i), tie_key);
     }
     if (slot == model->memory.slots - 1u) {
         model->memory.superimpose(state, &candidate);

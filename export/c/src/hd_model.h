@@ -12,17 +12,21 @@ extern "C" {
 
 #define HD_CLASSIFIER_DIM 316u
 
-/* The sums of absolute values that a feature can be. */
-enum { HD_SUM_PLAIN, HD_SUM_SLOPE, HD_SUM_CURVE, HD_SUM_ACROSS, HD_SUM_KINDS };
+/* A channel's words: the sums of absolute values that a feature can be, and what they need of the
+ * last sample. A model that uses only the plain sum has only that word. */
+enum { HD_SUM_PLAIN, HD_SUM_SLOPE, HD_SUM_CURVE, HD_SUM_ACROSS, HD_LAST_VALUE, HD_LAST_SLOPE, HD_CHANNEL_WORDS };
 
 enum { HD_TREND_NONE, HD_TREND_MEAN, HD_TREND_LINEAR, HD_TREND_RUNNING };
 
 typedef struct {
     const int16_t *(*filter)(hd_state *, const int16_t *sample); /* Or NULL. */
     void (*take_sample)(hd_state *, const int16_t *sample);
+    void (*add_to_sums)(hd_state *, uint32_t position);
     uint32_t channels, segment;
-    uint32_t trend, running_bits, fraction_bits;
-    uint32_t sums_used; /* A bit for each kind of sum. */
+    uint32_t trend, history_length;
+    uint32_t mean_shift; /* From a running sum to its mean, with the fraction bits. */
+    int32_t unit;        /* Two to the power of the fraction bits. */
+    uint32_t channel_words;
     uint32_t feature_count, feature_shift, feature_max;
     const uint8_t *feature_sums;
     const uint16_t *neighbours;
@@ -44,7 +48,7 @@ typedef struct {
     const uint16_t *floor;
     const int32_t *centre;
     const int8_t *matrix; /* Output by input. */
-    uint32_t matrix_shift, offset_count;
+    uint32_t outputs, matrix_shift, offset_count;
     const int8_t *offsets;
 } hd_encoder;
 
@@ -64,7 +68,7 @@ typedef struct {
 typedef struct {
     uint32_t label;
     const uint32_t *bits;
-    const int8_t *counters; /* NULL for one that left a separate slot. */
+    const uint32_t *counters; /* NULL for one that left a separate slot. */
     uint32_t examples;
 } hd_candidate;
 
@@ -77,6 +81,7 @@ typedef struct {
     /* Where each table starts in the learned words. The first word counts the contexts. */
     uint32_t keys_at, held_at, steps_at, examples_at, prototypes_at, sums_at, positions_at;
     uint32_t learned_words;
+    /* With learning, as runs: a count of zeros, a count of words, and those words. */
     const uint32_t *learned;
 } hd_memory;
 
@@ -95,14 +100,13 @@ typedef struct {
 struct hd_state {
     const hd_model *model;
     /* The buffers lie in the struct that the model's header declares. */
-    uint32_t *learned, *items, *query, *spatial;
-    int32_t *filters, *running, *residuals, *previous, *sums, *inputs, *tables;
+    uint32_t *learned, *items, *query, *spatial, *counters;
+    int32_t *filters, *running, *residuals, *sums, *inputs, *tables;
     int32_t *motion, *position_counters;
     int16_t *filtered, *history, *logs, *votes;
-    int8_t *counters;
 
     const uint32_t *known; /* The learned words: in RAM, or in flash without learning. */
-    uint32_t started, position, history_at, segments, ring_at, vote_count;
+    uint32_t position, history_at, segments, ring_at, vote_count;
     int32_t context, accel[3], accel_sums[3];
     uint32_t has_accel;
     uint32_t learning, label, examples;
@@ -115,6 +119,9 @@ void hd_init(hd_state *state, const hd_model *model);
 const int16_t *hd_filter(hd_state *state, const int16_t *sample);
 void hd_take_running(hd_state *state, const int16_t *sample);
 void hd_take_buffered(hd_state *state, const int16_t *sample);
+void hd_add_to_plain_sums(hd_state *state, uint32_t position);
+void hd_add_to_usual_sums(hd_state *state, uint32_t position);
+void hd_add_to_all_sums(hd_state *state, uint32_t position);
 void hd_encode_spatiotemporal(hd_state *state);
 void hd_encode_whitening(hd_state *state);
 void hd_run_automaton(hd_state *state);

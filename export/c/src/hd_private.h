@@ -25,6 +25,11 @@ void hd_count(hd_state *state);
 /* A context's place in the order of arrival, or -1. */
 int32_t hd_find_context(const hd_state *state, int32_t context);
 
+static inline int hd_is_first_sample(const hd_state *state)
+{
+    return state->position == 0 && state->segments == 0;
+}
+
 static inline int32_t hd_clamp(int32_t value, int32_t low, int32_t high)
 {
     return value < low ? low : value > high ? high : value;

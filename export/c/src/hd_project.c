@@ -15,9 +15,9 @@ static void tabulate(const int32_t *inputs, int32_t *table)
 }
 
 #define LOOK_UP(element) table[patterns >> 4 * (element) & 15u]
-#define SIGN(sum, element) ((uint32_t)(sum) >> 31 << (element))
+#define APPEND_SIGN(bits, sum) ((bits) << 1 | (uint32_t)(sum) >> 31)
 
-/* The signs of eight elements. Their sums stay in registers. */
+/* The signs of eight elements, whose sums stay in registers. */
 static inline uint32_t project_eight(const uint32_t *items, const int32_t *table, const int32_t *last)
 {
     uint32_t patterns = *items++;
@@ -29,8 +29,8 @@ static inline uint32_t project_eight(const uint32_t *items, const int32_t *table
         s0 += LOOK_UP(0), s1 += LOOK_UP(1), s2 += LOOK_UP(2), s3 += LOOK_UP(3);
         s4 += LOOK_UP(4), s5 += LOOK_UP(5), s6 += LOOK_UP(6), s7 += LOOK_UP(7);
     }
-    return SIGN(s0, 0) | SIGN(s1, 1) | SIGN(s2, 2) | SIGN(s3, 3) | SIGN(s4, 4) | SIGN(s5, 5) |
-           SIGN(s6, 6) | SIGN(s7, 7);
+    patterns = APPEND_SIGN(APPEND_SIGN(APPEND_SIGN((uint32_t)s7 >> 31, s6), s5), s4);
+    return APPEND_SIGN(APPEND_SIGN(APPEND_SIGN(APPEND_SIGN(patterns, s3), s2), s1), s0);
 }
 
 void hd_project(hd_state *state, uint32_t *vector)
@@ -42,9 +42,10 @@ void hd_project(hd_state *state, uint32_t *vector)
     for (uint32_t group = 0; group < groups; group++) {
         tabulate(state->inputs + 4u * group, state->tables + 16u * group);
     }
-    memset(vector, 0, encoder->words * sizeof *vector);
-    for (uint32_t byte = 0; byte < bytes; byte++, items += groups) {
-        vector[byte >> 2] |= project_eight(items, tables, last) << 8u * (byte & 3u);
+    uint32_t bits = 0;
+    for (uint32_t byte = bytes; byte-- > 0;) {
+        bits = bits << 8 | project_eight(items + byte * groups, tables, last);
+        vector[byte >> 2] = bits;
     }
     vector[encoder->words - 1u] &= hd_word_mask(encoder->dim, encoder->words - 1u);
 }

@@ -3,24 +3,34 @@
 
 #include "hd_private.h"
 
+static void expand_runs(const uint32_t *runs, uint32_t *words, const uint32_t *end)
+{
+    while (words != end) {
+        words += *runs++;
+        for (uint32_t count = *runs++; count > 0; count--) {
+            *words++ = *runs++;
+        }
+    }
+}
+
+/* The state and its buffers are zero at this point. */
 void hd_init(hd_state *state, const hd_model *model)
 {
     state->model = model;
     state->known = model->memory.learned;
     if (state->learned) {
-        memcpy(state->learned, state->known, model->memory.learned_words * sizeof(uint32_t));
+        expand_runs(state->known, state->learned, state->learned + model->memory.learned_words);
         state->known = state->learned;
     }
     if (model->encoder.make_items) {
         model->encoder.make_items(state);
     }
     state->context = HD_UNKNOWN_CONTEXT;
-    hd_restart(state);
 }
 
 void hd_restart(hd_state *state)
 {
-    state->started = state->position = state->history_at = 0;
+    state->position = state->history_at = 0;
     state->segments = state->ring_at = state->vote_count = 0;
     memset(state->accel_sums, 0, sizeof state->accel_sums);
 }
@@ -44,10 +54,11 @@ static int32_t vote(hd_state *state, int32_t label)
     int16_t *recent = state->votes;
     uint32_t most = 0;
     state->vote_count += state->vote_count < state->model->vote;
-    for (uint32_t age = state->vote_count - 1u; age > 0; age--) {
-        recent[age] = recent[age - 1u];
+    for (uint32_t age = 0; age < state->vote_count; age++) {
+        const int16_t older = recent[age];
+        recent[age] = (int16_t)label;
+        label = older;
     }
-    recent[0] = (int16_t)label;
     for (uint32_t age = 0; age < state->vote_count; age++) {
         uint32_t count = 0;
         for (uint32_t other = 0; other < state->vote_count; other++) {
@@ -95,7 +106,6 @@ hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
     const hd_model *model = state->model;
     model->front.take_sample(state, model->front.filter ? model->front.filter(state, sample) : sample);
-    state->started = 1;
     if (state->motion) {
         for (uint32_t axis = 0; axis < 3; axis++) {
             state->accel_sums[axis] += state->accel[axis];

@@ -1,0 +1,143 @@
+// Replays golden vectors under random gaps and back-pressure, and checks every result.
+// Each line is a letter and numbers: s (a sample), c (context), r (reset), b (train a label),
+// e (commit), d (expect label, distance, margin), p (expect row, slice and its bits, in hex).
+module hd_bench;
+`include "instance.vh"
+
+    localparam integer PATIENCE = 10000000;
+
+    integer golden, seed = 1, cycle = 0, progress = 0, count, i;
+    integer expected = 0, decided = 0, last_sample = 0, latency = 0, busy = 0, busiest = 0;
+    reg [7:0]  letter;
+    reg        ignoring = 1;
+    reg [95:0] results[0:255];
+    reg [31:0] first, second, third;
+
+    always #1 clk = !clk;
+
+    task require(input holds, input [8*40-1:0] what);
+        if (holds !== 1'b1) begin
+            $display("FAIL after %0d decisions: %0s", expected, what);
+            $stop;
+        end
+    endtask
+
+    task read_number(output [31:0] number);
+        begin
+            count = $fscanf(golden, "%d", number);
+            require(count == 1, "a number is missing");
+        end
+    endtask
+
+    task wait_until_idle;
+        begin
+            @(negedge clk);
+            while (idle !== 1'b1) @(negedge clk);
+        end
+    endtask
+
+    // Inputs change at falling edges. These note what the rising edge before did.
+    reg sample_taken = 0, offered = 0;
+    always @(negedge clk) decision_ready <= $random(seed) % 3 == 0;
+    always @(posedge clk) begin
+        cycle        <= cycle + 1;
+        busy         <= busy + (idle !== 1'b1 || (sample_valid && sample_ready));
+        sample_taken <= sample_valid && sample_ready;
+        offered      <= decision_valid && !decision_ready && !rst;
+        if (sample_valid && sample_ready) last_sample <= cycle;
+        if (decision_valid && !offered && !ignoring && cycle - last_sample > latency)
+            latency <= cycle - last_sample;
+        if (offered) require(decision_valid, "a decision was withdrawn");
+        if (decision_valid && decision_ready && !ignoring) begin
+            results[decided%256] <= {32'd0 + decision_label, 32'd0 + decision_distance, 32'd0 + decision_margin};
+            decided <= decided + 1;
+        end
+        require(cycle - progress < PATIENCE, "the core hangs");
+    end
+
+    task send(input [15:0] code);
+        begin
+            while ($random(seed) % 8 == 0) @(negedge clk);
+            {sample_valid, sample_code} = {1'b1, code};
+            @(negedge clk);
+            while (!sample_taken) @(negedge clk);
+            sample_valid = 0;
+        end
+    endtask
+
+    // Resets in the middle of a window of noise, at any stage of the pipeline.
+    task interrupt;
+        begin
+            wait_until_idle;
+            require(decided == expected, "there is a decision too many");
+            ignoring = 1;
+            count = CHANNELS * SEGMENT * (1 + {$random(seed)} % NGRAM) + {$random(seed)} % 2;
+            for (i = 0; i < count; i = i + 1) send($random(seed));
+            repeat ({$random(seed)} % 600) @(negedge clk);
+            rst = 1;
+            @(negedge clk) {rst, ignoring} = 0;
+        end
+    endtask
+
+    // Now and then the samples wait for a decision, which measures its latency; otherwise they
+    // run on, and the decision is checked later.
+    reg [95:0] wanted[0:255];
+    integer    checked = 0, busy_before = 0;
+    task check_decisions(input all);
+        begin
+            while (all && decided < expected) @(negedge clk);
+            while (checked < decided && checked < expected) begin
+                require(results[checked%256] === wanted[checked%256], "a label, distance or margin differs");
+                checked = checked + 1;
+            end
+        end
+    endtask
+
+`ifdef HD_COMMANDS
+`include "commands.vh"
+`endif
+
+    reg timing = 0;
+    initial begin
+        golden = $fopen("bench/golden.txt", "r");
+        require(golden != 0, "cannot open bench/golden.txt");
+        rst = 1;
+        repeat (2) @(negedge clk);
+        rst = 0;
+        while ($fscanf(golden, " %c", letter) == 1) begin
+            progress = cycle;
+            check_decisions(letter != "s" && letter != "d");
+            case (letter)
+                "s": repeat (CHANNELS) begin
+                    read_number(first);
+                    send(first[15:0]);
+                end
+                "d": begin
+                    read_number(first);
+                    read_number(second);
+                    read_number(third);
+                    wanted[expected%256] = {first, second, third};
+                    expected = expected + 1;
+                    check_decisions(expected % 3 != 0);
+                    if (timing && busy - busy_before > busiest) busiest = busy - busy_before;
+                    {timing, busy_before} = {expected % 3 == 1, busy};
+                end
+                "r": begin
+                    interrupt;
+                    timing = 0;
+                end
+`ifdef HD_COMMANDS
+                default: run_command;
+`else
+                default: require(0, "unknown command");
+`endif
+            endcase
+        end
+        check_decisions(1);
+        require(expected > 0 && decided == expected, "the decisions do not add up");
+        $display("cycles from the last sample to the decision: %0d", latency);
+        $display("busy cycles for each decision: %0d", busiest);
+        $display("PASS: %0d decisions equal torch's", expected);
+        $finish;
+    end
+endmodule

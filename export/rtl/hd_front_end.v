@@ -1,0 +1,73 @@
+`include "hd_bits.vh"
+
+// Raw codes to the encoder's inputs: running mean, features, channel exclusion and alignment.
+module hd_front_end #(
+    parameter integer                   CHANNELS      = 64,
+    parameter integer                   SEGMENT       = 50,
+    parameter integer                   RUNNING_BITS  = 5,
+    parameter integer                   FRACTION_BITS = 0,
+    parameter integer                   FEATURES      = 1,
+    parameter [2*FEATURES-1:0]          KINDS         = 0,
+    parameter [32*CHANNELS*FEATURES-1:0] NEIGHBOURS   = 0,
+    parameter integer                   FEATURE_SHIFT = 5,
+    parameter integer                   FEATURE_BITS  = 6,
+    parameter integer                   INPUTS        = 64,
+    parameter [32*INPUTS-1:0]           SOURCES       = 0,
+    parameter [2:0]                     SECOND_SHARE  = 0   // In quarters.
+) (
+    input  wire                    clk,
+    input  wire                    rst,
+    output wire                    idle,
+    input  wire                    in_valid,
+    output wire                    in_ready,
+    input  wire signed [15:0]      in_code,
+    output wire                    out_valid,
+    input  wire                    out_ready,
+    output wire [FEATURE_BITS-1:0] out_input
+);
+    localparam integer SUM = 16 + RUNNING_BITS, WIDTH = 17 + FRACTION_BITS;
+
+    wire                  summed_valid, summed_ready, unused_whole;
+    wire signed [15:0]    code;
+    wire signed [SUM-1:0] sum;
+    hd_running_sum #(.WIDTH(16), .CHANNELS(CHANNELS), .LENGTH(1 << RUNNING_BITS)) running (
+        .clk(clk), .rst(rst), .in_valid(in_valid), .in_ready(in_ready), .in_value(in_code),
+        .out_valid(summed_valid), .out_ready(summed_ready), .out_value(code), .out_sum(sum),
+        .out_whole(unused_whole));
+
+    wire [WIDTH-1:0] mean = {sum[SUM-1], sum[SUM-1-:WIDTH-1]};
+    wire [WIDTH-1:0] residual = ({{(WIDTH - 16){code[15]}}, code} << FRACTION_BITS) - mean;
+    wire             unused_fraction = &sum;
+
+    wire             paired_valid, paired_ready, pairing;
+    wire [WIDTH-1:0] own, neighbour;
+    generate
+        if (FEATURES > 1 || KINDS[1:0] == 3) begin : paired
+            assign pairing = !summed_ready;
+            hd_gather #(WIDTH, CHANNELS, CHANNELS * FEATURES, NEIGHBOURS) pairs (
+                .clk(clk), .rst(rst), .in_valid(summed_valid), .in_ready(summed_ready),
+                .in_value(residual), .out_valid(paired_valid), .out_ready(paired_ready),
+                .out_first(own), .out_second(neighbour));
+        end else begin : direct
+            assign {paired_valid, summed_ready, pairing} = {summed_valid, paired_ready, 1'b0};
+            assign {own, neighbour} = {2{residual}};
+        end
+    endgenerate
+
+    wire                    feature_valid, feature_ready;
+    wire [FEATURE_BITS-1:0] feature, first, second;
+    hd_features #(WIDTH, CHANNELS, SEGMENT, FEATURES, KINDS, FEATURE_SHIFT, FEATURE_BITS) features (
+        .clk(clk), .rst(rst), .in_valid(paired_valid), .in_ready(paired_ready), .in_value(own),
+        .in_neighbour(neighbour), .out_valid(feature_valid), .out_ready(feature_ready),
+        .out_feature(feature));
+
+    hd_gather #(FEATURE_BITS, CHANNELS * FEATURES, INPUTS, SOURCES) channel_map (
+        .clk(clk), .rst(rst), .in_valid(feature_valid), .in_ready(feature_ready), .in_value(feature),
+        .out_valid(out_valid), .out_ready(out_ready), .out_first(first), .out_second(second));
+
+    localparam [2:0] FIRST_SHARE = 3'd4 - SECOND_SHARE;
+    wire [1:0] unused_quarters;
+    assign {out_input, unused_quarters} = first * FIRST_SHARE + second * SECOND_SHARE;
+
+    assign idle = !summed_valid && !pairing && !feature_valid && feature_ready;
+endmodule

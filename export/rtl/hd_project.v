@@ -1,0 +1,67 @@
+`include "hd_bits.vh"
+
+// The signs of the items' sums, weighted by the inputs: LANES elements in ITEMS + 3 cycles.
+// A lane adds only the inputs whose item bit is set. The signed sum is negative if that exceeds
+// half the total, so a lane starts at minus that half, less one, and needs no subtractor.
+module hd_project #(
+    parameter integer   WIDTH = 8,
+    parameter integer   ITEMS = 2,
+    parameter integer   DIM   = 16,
+    parameter integer   LANES = 8,
+    parameter integer   RULE  = 0,   // 0 takes the items from IMAGE.
+    parameter [DIM-1:0] FIRST = 0,
+    parameter           IMAGE = ""
+) (
+    input  wire             clk,
+    input  wire             rst,
+    input  wire             in_valid,
+    output wire             in_ready,
+    input  wire [WIDTH-1:0] in_value,   // Signed.
+    output wire             out_valid,
+    input  wire             out_ready,
+    output wire [LANES-1:0] out_slice
+);
+    localparam integer SLICES = DIM / LANES, SUM = WIDTH + `HD_BITS(ITEMS);
+
+    wire [`HD_BITS(SLICES)-1:0]       unused_slice;
+    wire [`HD_BITS(ITEMS*SLICES)-1:0] address;
+    wire                              start, playing, last;
+    wire [WIDTH-1:0]                  value;
+    hd_replay #(WIDTH, ITEMS, SLICES) inputs (
+        .clk(clk), .rst(rst), .in_valid(in_valid), .in_ready(in_ready), .in_value(in_value),
+        .pass(unused_slice), .address(address), .start(start), .playing(playing), .value(value),
+        .out_valid(out_valid), .out_ready(out_ready), .out_last(last));
+
+    wire [LANES-1:0] item;
+    generate
+        if (RULE == 0) begin : stored
+            hd_rom #(LANES, ITEMS * SLICES, IMAGE) items (clk, address, item);
+        end else begin : generated
+            wire unused = &address;
+            hd_automaton #(DIM, LANES, ITEMS, RULE, FIRST) items (clk, in_ready, start, playing, item);
+        end
+    endgenerate
+
+    function signed [SUM-1:0] widened(input [WIDTH-1:0] narrow);
+        widened = {{(SUM - WIDTH){narrow[WIDTH-1]}}, narrow};
+    endfunction
+
+    wire give = out_valid && out_ready;
+    reg signed [SUM-1:0] total;
+    always @(posedge clk)
+        if (rst || (give && last)) total <= 0;
+        else if (in_valid && in_ready) total <= total + widened(in_value);
+
+    wire signed [SUM-1:0] addend = start ? ~(total >>> 1) : widened(value);
+    wire                  clear = rst || give;
+    genvar lane;
+    generate
+        for (lane = 0; lane < LANES; lane = lane + 1) begin : lanes
+            reg [SUM-1:0] sum;
+            assign out_slice[lane] = !sum[SUM-1];
+            always @(posedge clk)
+                if (clear) sum <= 0;
+                else if (start || (playing && item[lane])) sum <= sum + addend;
+        end
+    endgenerate
+endmodule
