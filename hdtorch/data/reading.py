@@ -1,6 +1,6 @@
 """Reading a folder, an archive or a file into ``Recordings``."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -96,6 +96,15 @@ def read_uncut(source: Source, options: ReadOptions, usual_rate: float) -> Recor
     parts = cut_trials(table, contents, whole, options.changed(label_column=None, events=None))
     notes = [f"{source.name}: {note}" for note in table.notes]
     return Recordings([replace(part, label=None) for part in parts], contents.rate, notes=notes)
+
+
+def summarized(notes: Iterable[str]) -> list[str]:
+    """Each note once, with the first of the files that it is about."""
+    files: dict[str, list[str]] = {}
+    for note in notes:
+        name, _, text = note.partition(": ")
+        files.setdefault(text, []).append(name)
+    return [f"{listing(names, 3)}: {text}" for text, names in files.items()]
 
 
 def _is_data(source: Source) -> bool:

@@ -69,6 +69,23 @@ class HDClassifier(Classifier, nn.Module):
         return list(self.pipeline.blueprint.labels)
 
     @property
+    def channels(self) -> int:
+        return self.pipeline.blueprint.channels
+
+    @property
+    def rate(self) -> float:
+        return self.pipeline.blueprint.rate
+
+    @property
+    def step_samples(self) -> int:
+        """From one window to the next."""
+        return self.pipeline.extractor.segment
+
+    @property
+    def window_samples(self) -> int:
+        return self.step_samples * self.settings.ngram
+
+    @property
     def contexts(self) -> list[Name]:
         """The contexts that it has learned, in order."""
         return list(self.pipeline.blueprint.contexts)

@@ -1,5 +1,6 @@
 """Registers the kernels with ``torch.library``, and picks a back end from the tensors' device."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from hdtorch.errors import unknown
+from hdtorch.errors import InputError, unknown
 
 BACKENDS = ("reference", "cpu", "cuda")
 _forced: ContextVar[str | None] = ContextVar("hdtorch_backend", default=None)
@@ -29,6 +30,18 @@ def use_backend(name: str) -> Iterator[None]:
         yield
     finally:
         _forced.reset(token)
+
+
+def choose_device(name: str) -> torch.device:
+    """``"auto"`` is CUDA if there is a GPU, and otherwise the CPU."""
+    present = {"cpu": True, "cuda": torch.cuda.is_available(), "mps": torch.mps.is_available()}
+    if name == "auto":
+        return torch.device("cuda" if present["cuda"] else "cpu")
+    if not re.fullmatch(r"cpu|mps|cuda(:[0-9]+)?", name):
+        raise unknown("device", name, ["auto", *present])
+    if not present[name.partition(":")[0]]:
+        raise InputError(f"torch finds no {name} device here; choose cpu")
+    return torch.device(name)
 
 
 @cache

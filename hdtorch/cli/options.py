@@ -1,0 +1,200 @@
+"""Options that several commands share, and how their text becomes values."""
+
+import functools
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from hdtorch.errors import InputError
+
+if TYPE_CHECKING:
+    from hdtorch.data import Recordings
+
+_MOST_NOTES = 5
+
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
+DataPath = Annotated[
+    Path | None,
+    Argument(metavar="DATA", help="A folder, archive or file. Without it, --dataset downloads."),
+]
+ModelOutput = Annotated[Path, Option("--output", "-o", help="The model file to write.")]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting. Repeatable.")
+]
+Device = Annotated[str, Option(metavar="auto|cpu|cuda", help="Where to compute.")]
+Quantized = Annotated[bool, Option("--quantized", help="Compute as the exported device does.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def note(message: object) -> None:
+    print(message, file=sys.stderr)
+
+
+def parse_value(text: str) -> Any:
+    """A number, a truth value, ``none`` or text; a list of them if there are commas."""
+    text = text.strip()
+    if text.startswith("[") and text.endswith("]"):
+        return [parse_value(item) for item in text[1:-1].split(",") if item.strip()]
+    if "," in text.strip(","):
+        return parse_value(f"[{text}]")
+    if re.fullmatch(r"-?[0-9]{1,18}", text):
+        return int(text)
+    if re.fullmatch(r"-?[0-9]*\.?[0-9]+(e-?[0-9]+)?", text):
+        return float(text)
+    return {"true": True, "false": False, "none": None, "null": None}.get(text.lower(), text)
+
+
+def split_pairs(pairs: list[str] | None) -> list[tuple[str, str]]:
+    for pair in pairs or ():
+        if "=" not in pair:
+            raise InputError(f"expected KEY=VALUE, got {pair!r}")
+    return [(pair.partition("=")[0].strip(), pair.partition("=")[2]) for pair in pairs or ()]
+
+
+def parse_changes(pairs: list[str] | None) -> dict[str, Any]:
+    return {key: parse_value(value) for key, value in split_pairs(pairs)}
+
+
+def parse_columns(text: str) -> list[int | str]:
+    """Names and numbers; ``1-8`` is a range, with both ends."""
+    columns: list[int | str] = []
+    for item in text.split(","):
+        if ends := re.fullmatch(r"\s*([0-9]{1,5})-([0-9]{1,5})\s*", item):
+            columns += range(int(ends[1]), int(ends[2]) + 1)
+        else:
+            columns.append(int(item) if re.fullmatch(r"\s*-?[0-9]{1,9}\s*", item) else item)
+    return columns
+
+
+def parse_layout(text: str, channels: int) -> list[list[int]]:
+    """``ring``, ``AROUNDxALONG`` in channel order, or the channels, with ``/`` between places."""
+    if grid := re.fullmatch(r"([0-9]{1,4})x([0-9]{1,4})", f"{channels}x1" if text == "ring" else text):
+        along = int(grid[2])
+        return [[place * along + row for row in range(along)] for place in range(int(grid[1]))]
+    if not re.fullmatch(r"[0-9]{1,4}([,/][0-9]{1,4})+", text):
+        raise InputError(f"a layout is ring, a grid such as 16x4, or 0,1/2,3/4,5; not {text!r}")
+    places = text.split("/" if "/" in text else ",")
+    return [[int(channel) for channel in place.split(",")] for place in places]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How to read one file."""
+
+    rate: Annotated[float | None, Option(metavar="HZ", help="Unless the files state it.")] = None
+    label_column: Annotated[
+        str | None, Option(metavar="COLUMN", help="A name, or a number from 0; -1 is the last.")
+    ] = None
+    emg_columns: Annotated[str | None, Option(metavar="COLUMNS", help="As in 1-8 or a,b,c.")] = None
+    accel_columns: Annotated[str | None, Option(metavar="X,Y,Z")] = None
+    time_column: Annotated[str | None, Option(metavar="COLUMN")] = None
+    read: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=VALUE",
+            help="events, trim_ms, min_trial_ms, gaps, encoding, decimal, variable or accel_rate.",
+        ),
+    ] = None
+
+    def reader_options(self) -> dict[str, Any]:
+        options: dict[str, Any] = dict(split_pairs(self.read))
+        for name in ("label_column", "time_column", "emg_columns", "accel_columns"):
+            if (text := getattr(self, name)) is not None:
+                columns = parse_columns(text)
+                options[name] = columns[0] if name.endswith("column") and len(columns) == 1 else columns
+        return options | ({} if self.rate is None else {"rate": self.rate})
+
+
+@dataclass(frozen=True)
+class DataOptions(FileOptions):
+    """How to find and select recordings."""
+
+    dataset: Annotated[str | None, Option(metavar="NAME", help="A named data set.")] = None
+    pattern: Annotated[
+        str | None, Option(help="Paths, as in S{subject}/{context}_C{label}_R{trial}.csv.")
+    ] = None
+    where: Annotated[
+        list[str] | None, Option(metavar="KEY=A,B", help="Select recordings. Repeatable.")
+    ] = None
+    layout: Annotated[
+        str | None, Option(metavar="ring|16x4|0,1/2,3", help="Electrodes around by along the limb.")
+    ] = None
+
+    def selection(self) -> dict[str, list[str]]:
+        selection: dict[str, list[str]] = {}
+        for field, values in split_pairs(self.where):
+            selection.setdefault(field, []).extend(values.split(","))
+        return selection
+
+    def load(self, path: Path | None, usual_rate: float | None = None, quiet: bool = False) -> "Recordings":
+        from hdtorch import datasets
+        from hdtorch.data import Recordings
+        from hdtorch.data.reading import read_recordings, summarized
+
+        options = self.reader_options()
+        if self.dataset is not None and (options or self.pattern):
+            raise InputError("--dataset knows its files; leave out --pattern, --rate and columns")
+        if self.dataset is not None:
+            recordings = datasets.load(self.dataset, path, **self.selection())
+        elif path is None:
+            raise InputError("give the path of the data, or --dataset NAME to download one")
+        else:
+            recordings = read_recordings(path, self.pattern, None, self.selection(), options, usual_rate)
+        for line in () if quiet or self.dataset else summarized(recordings.notes)[:_MOST_NOTES]:
+            note(f"note: {line}")
+        if self.layout is None:
+            return recordings
+        layout = parse_layout(self.layout, recordings.channels)
+        return Recordings(recordings, recordings.rate, layout, recordings.notes)
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Spread the command's first parameter, a dataclass of options, into options of its own."""
+    group, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(group.annotation).parameters
+
+    @functools.wraps(command)
+    def spread(**values: Any) -> None:
+        command(group.annotation(**{name: values.pop(name) for name in shared}), **values)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in parameters}
+    return spread
+
+
+def placed(model: Any, device: str) -> Any:
+    """The model, on the chosen device if it computes with torch modules."""
+    from hdtorch.ops.dispatch import choose_device
+
+    chosen = choose_device(device)
+    return model.to(chosen) if hasattr(model, "to") else model
+
+
+def open_model(
+    path: Path, device: str, changes: list[str] | None = None, quantized: bool = False
+) -> Any:
+    from hdtorch.catalog import load
+
+    model = load(path)
+    if changes:
+        hd_only(model, "--set").configure(**parse_changes(changes))
+    if quantized:
+        from hdtorch.export.quantizer import quantize
+
+        model = quantize(model)
+    return placed(model, device)
+
+
+def hd_only(model: Any, what: str) -> Any:
+    from hdtorch.models import HDClassifier
+
+    if not isinstance(model, HDClassifier):
+        raise InputError(f"{what} works with HD models only")
+    return model

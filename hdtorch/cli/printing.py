@@ -1,0 +1,121 @@
+"""Results as text."""
+
+import csv
+import sys
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hdtorch.errors import listing
+from hdtorch.files import spreadsheet_safe
+
+if TYPE_CHECKING:
+    from hdtorch.data import Recordings
+    from hdtorch.models import Decision, Evaluation
+
+
+def shown(value: object) -> str:
+    """Text that cannot steer a terminal."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value))
+
+
+def table(rows: Sequence[Sequence[object]]) -> str:
+    cells = [[shown(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    )
+
+
+def evaluation(result: "Evaluation") -> str:
+    def percent(share: float | None) -> str:
+        return "-" if share is None else f"{100 * share:.1f} %"
+
+    figures = result.to_dict()
+    rows = [
+        (each["label"], each["windows"], percent(each["recall"]), percent(each["precision"]))
+        for each in figures["classes"]
+    ]
+    rejected = f", {figures['rejected']} of them rejected" if figures["rejected"] else ""
+    headline = f"accuracy {percent(result.accuracy)} on {result.windows} windows{rejected}"
+    return f"{headline}\n\n{table([('label', 'windows', 'recall', 'precision'), *rows])}"
+
+
+def decisions(timed: Iterable[tuple[float, "Decision"]], labels_only: bool, flush: bool) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    for index, (seconds, (label, distance, margin, confidence)) in enumerate(timed):
+        label = "?" if label is None else label
+        if labels_only:
+            print(label)
+        else:
+            if index == 0:
+                writer.writerow(["seconds", "label", "distance", "margin", "confidence"])
+            writer.writerow([f"{seconds:.3f}", spreadsheet_safe(label), distance, margin, f"{confidence:.3f}"])
+        if flush:
+            sys.stdout.flush()
+
+
+def is_model(path: Path) -> bool:
+    """By its name, or by the JSON that follows a safetensors file's eight-byte length."""
+    if path.suffix == ".safetensors" or not path.is_file():
+        return path.suffix == ".safetensors"
+    with path.open("rb") as file:
+        return file.read(10)[4:] == b'\0\0\0\0{"'
+
+
+def model_facts(model: Any) -> dict[str, Any]:
+    from hdtorch.models import HDClassifier
+    from hdtorch.models.alignment import angle_of
+
+    facts = {"channels": model.channels, "rate": model.rate, "labels": model.labels}
+    if isinstance(model, HDClassifier):
+        facts["contexts"], facts["excluded channels"] = model.contexts, model.excluded_channels
+        facts["aligned by degrees"] = angle_of(model.pipeline)
+    return facts | {"bytes for inference": model.size_bytes, "settings": model.settings.model_dump()}
+
+
+def data_facts(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
+    from hdtorch import datasets
+    from hdtorch.data.health import faulty_channels
+    from hdtorch.data.reading import summarized
+
+    counts = Counter((str(each.context), str(each.label)) for each in recordings)
+    lengths = [len(recording.signal) / recordings.rate for recording in recordings]
+    trials = {
+        "all" if context is None else str(context): {
+            "unlabelled" if label is None else str(label): counts[str(context), str(label)]
+            for label in recordings.values("label") or [None]
+        }
+        for context in recordings.values("context") or [None]
+    }
+    layout = recordings.layout
+    return {
+        **({"card": vars(datasets.card(dataset))} if dataset else {}),
+        "recordings": len(recordings),
+        "seconds each": f"{min(lengths):.3g} to {max(lengths):.3g}",
+        "channels": recordings.channels,
+        "rate": recordings.rate,
+        "layout": layout if layout is None else "{} around, {} along".format(*layout.shape),
+        "accelerometer": all(recording.accel is not None for recording in recordings),
+        "subjects": recordings.values("subject"),
+        "faulty channels": faulty_channels(recordings),
+        "trials": trials,
+        "notes": dict(enumerate(summarized(recordings.notes), 1)),
+    }
+
+
+def facts(values: Mapping[Any, Any], indent: str = "") -> str:
+    lines = []
+    for key, value in values.items():
+        if key == "trials":
+            labels = list(next(iter(value.values())))
+            rows = [[context, *counts.values()] for context, counts in value.items()]
+            lines += ["", table([["trials", *labels], *rows]), ""]
+        elif isinstance(value, Mapping) and value:
+            lines += [f"{indent}{key}:", facts(value, indent + "  ")]
+        elif isinstance(value, list | tuple | Mapping) or value is None:
+            lines.append(f"{indent}{key}: {shown(listing(value or ['none'], 200))}")
+        else:
+            lines.append(f"{indent}{key}: {f'{value:g}' if isinstance(value, float) else shown(value)}")
+    return "\n".join(lines)

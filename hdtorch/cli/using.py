@@ -1,0 +1,95 @@
+"""The commands that ask a model, or look at one."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hdtorch.cli import printing
+from hdtorch.cli.options import (
+    Changes,
+    DataOptions,
+    DataPath,
+    Device,
+    FileOptions,
+    Json,
+    ModelPath,
+    Quantized,
+    hd_only,
+    note,
+    open_model,
+    with_options,
+)
+
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Write a picture: PNG, SVG or PDF.")]
+
+
+@with_options
+def evaluate(
+    source: DataOptions,
+    model: ModelPath,
+    data: DataPath = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    quantized: Quantized = False,
+    changes: Changes = None,
+    device: Device = "auto",
+) -> None:
+    """Accuracy, figures for each class, and a confusion plot."""
+    classifier = open_model(model, device, changes, quantized)
+    evaluation = classifier.evaluate(source.load(data, classifier.rate))
+    if plot is not None:
+        from hdtorch.experiments import pictures
+
+        pictures.save(pictures.confusion(evaluation), plot)
+    print(json.dumps(evaluation.to_dict()) if as_json else printing.evaluation(evaluation))
+
+
+@with_options
+def predict(
+    source: FileOptions,
+    model: ModelPath,
+    file: Annotated[Path, Argument(help="One recording, or - for a live stream of text.")],
+    labels_only: Annotated[bool, Option("--labels-only", help="Print only the labels.")] = False,
+    context: Annotated[str | None, Option(help="The context, if it is known.")] = None,
+    quantized: Quantized = False,
+    changes: Changes = None,
+    device: Device = "auto",
+) -> None:
+    """A decision for each window, as CSV. A rejected window is "?"."""
+    from hdtorch.data.options import ReadOptions
+    from hdtorch.models.deciding import decide_file, decide_live
+
+    classifier = open_model(model, device, changes, quantized)
+    options = ReadOptions.parse(source.reader_options())
+    if context is not None:
+        hd_only(classifier, "--context")
+    live = str(file) == "-"
+    if live:
+        decisions = decide_live(classifier, sys.stdin.buffer, options, context)
+    else:
+        decisions = decide_file(classifier, file, options, context, lambda text: note(f"note: {text}"))
+    printing.decisions(decisions, labels_only, flush=live)
+
+
+@with_options
+def inspect(
+    source: DataOptions,
+    path: Annotated[Path | None, Argument(metavar="MODEL|DATA")] = None,
+    as_json: Json = False,
+    plot: Plot = None,
+    device: Device = "auto",
+) -> None:
+    """Show what a model holds, or what was understood of data."""
+    if path is not None and source.dataset is None and printing.is_model(path):
+        facts = printing.model_facts(open_model(path, device))
+    else:
+        recordings = source.load(path, quiet=True)
+        facts = printing.data_facts(recordings, source.dataset)
+        if plot is not None:
+            from hdtorch.experiments import pictures
+
+            pictures.save(pictures.signals(recordings), plot)
+    print(json.dumps(facts) if as_json else printing.facts(facts))
