@@ -1,5 +1,7 @@
 """What each kernel computes, in plain torch. It runs on any device and uses no 64-bit floats."""
 
+from contextlib import nullcontext
+
 import torch
 from torch import Tensor
 
@@ -21,7 +23,7 @@ def integer_matmul(rows: Tensor, matrix: Tensor) -> Tensor:
     """
     top = 8 * (rows.element_size() - 1)
     matrix = matrix.float()
-    with torch.autocast(matrix.device.type, enabled=False):
+    with nullcontext() if matrix.is_meta else torch.autocast(matrix.device.type, enabled=False):
         sums = ((rows >> top).float() @ matrix).int() << top
         for shift in range(0, top, 8):
             sums += (((rows >> shift) & 0xFF).float() @ matrix).int() << shift

@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     EVICTION = 7
     CONTEXT_TIE = 8
     BUNDLE_TIE = 9
+    EVOLUTION = 10
 
 
 def derive(key: Keys, value: Any) -> Keys:

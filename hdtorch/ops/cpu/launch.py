@@ -22,11 +22,17 @@ Array = NDArray[Any]
 _WORK_PER_THREAD = 300_000
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return numba.njit(nogil=True, error_model="numpy")(function)
+        return numba.njit(**options)(function)
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A small step of a kernel. It allocates nothing, so it can skip counting references."""
+    return kernel(function, _nrt=False, forceinline=True)
 
 
 def as_array(tensor: Tensor) -> Array:

@@ -1,0 +1,49 @@
+"""Bundling by class, as a product of weights and signs on tensor cores."""
+
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from hdtorch.ops.cuda.launch import block, launch, load_signs
+
+# A program's ROWS int8 weights add up exactly in float32.
+TILE = {"ROWS": 2048, "STEP": 64, "SUMS": 16, "ELEMENTS": 128}
+
+
+def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
+    (count, width), sums = vectors.shape, weights.shape[1]
+    result = vectors.new_zeros(sums, dim)
+    tiles = triton.cdiv(sums, TILE["SUMS"]) * triton.cdiv(dim, TILE["ELEMENTS"])
+    tensors = vectors.contiguous(), weights.contiguous(), result
+    programs = tiles * triton.cdiv(count, TILE["ROWS"])
+    launch(accumulate_kernel, programs, *tensors, count, width, sums, dim, **TILE)
+    return result
+
+
+@triton.jit
+def accumulate_kernel(
+    vectors: tl.tensor,
+    weights: tl.tensor,
+    result: tl.tensor,
+    count: int,
+    width: int,
+    sums: int,
+    dim: int,
+    ROWS: tl.constexpr,
+    STEP: tl.constexpr,
+    SUMS: tl.constexpr,
+    ELEMENTS: tl.constexpr,
+) -> None:
+    across, down = tl.cdiv(dim, ELEMENTS), tl.cdiv(sums, SUMS)
+    elements = block(tl.program_id(0) % across, ELEMENTS)
+    own = block(tl.program_id(0) // across % down, SUMS)[:, None]
+    start = (tl.program_id(0) // across // down).to(tl.int64) * ROWS
+    total = tl.zeros((SUMS, ELEMENTS), tl.float32)
+    for offset in range(0, tl.minimum(count - start, ROWS), STEP):
+        rows = start + offset + tl.arange(0, STEP)
+        inside = (own < sums) & (rows[None, :] < count)
+        tile = tl.load(weights + rows[None, :] * sums + own, mask=inside, other=0)
+        total += tl.dot(tile.to(tl.float16), load_signs(vectors, rows, count, width, elements))
+    # Integer additions commute, so the order in which programs finish does not matter.
+    wanted = (own < sums) & (elements[None, :] < dim)
+    tl.atomic_add(result + own * dim + elements[None, :], total.to(tl.int32), mask=wanted)

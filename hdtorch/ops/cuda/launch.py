@@ -1,0 +1,34 @@
+"""What all Triton kernels share: how they start, and how they index."""
+
+from contextlib import nullcontext
+from typing import Any
+
+import torch
+import triton
+import triton.language as tl
+from torch import Tensor
+
+
+def launch(kernel: Any, programs: int, first: Tensor, /, *others: Any, **constants: Any) -> None:
+    """Run on the GPU that holds ``first``. The grid is flat, as only its first axis is long."""
+    if programs:
+        with torch.cuda.device(first.device) if first.is_cuda else nullcontext():
+            kernel[(programs,)](first, *others, **constants)
+
+
+@triton.jit
+def block(index: tl.tensor, size: tl.constexpr) -> tl.tensor:
+    """The positions in a block, in 64 bits, so that offsets into large tensors do not wrap."""
+    return index.to(tl.int64) * size + tl.arange(0, size)
+
+
+@triton.jit
+def load_signs(
+    vectors: tl.tensor, rows: tl.tensor, count: int, width: int, elements: tl.tensor
+) -> tl.tensor:
+    """A ``(rows, elements)`` tile of +1 and -1, in the tensor cores' type."""
+    words = elements[None, :] >> 5
+    inside = (rows[:, None] < count) & (words < width)
+    packed = tl.load(vectors + rows[:, None] * width + words, mask=inside, other=0)
+    bits = (packed >> (elements[None, :] & 31).to(tl.int32)) & 1
+    return (1 - 2 * bits).to(tl.float16)

@@ -1,0 +1,60 @@
+"""Projection on tensor cores, fused with the sign and packing.
+
+Features go in byte by byte as float16, in which bytes and their sums are exact. No product is
+rounded to TF32, and the batch-by-dimension sums never leave the registers.
+"""
+
+import triton
+import triton.language as tl
+from torch import Tensor
+
+from hdtorch.ops.cuda.launch import block, launch, load_signs
+from hdtorch.ops.reference import to_fixed_point
+
+TILE = {"ROWS": 64, "WORDS": 4, "INPUTS": 32}
+
+
+def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
+    size = features.element_size()
+    if features.is_floating_point():
+        features, size = to_fixed_point(features), 3
+    (rows, inputs), width = features.shape, items.shape[1]
+    result = items.new_empty(rows, width)
+    programs = triton.cdiv(rows, TILE["ROWS"]) * triton.cdiv(width, TILE["WORDS"])
+    tensors = features.contiguous(), items.contiguous(), result
+    launch(project_kernel, programs, *tensors, rows, inputs, width, dim, BYTES=size, **TILE)
+    return result
+
+
+@triton.jit
+def project_kernel(
+    features: tl.tensor,
+    items: tl.tensor,
+    result: tl.tensor,
+    count: int,
+    inputs: int,
+    width: int,
+    dim: int,
+    BYTES: tl.constexpr,
+    ROWS: tl.constexpr,
+    WORDS: tl.constexpr,
+    INPUTS: tl.constexpr,
+) -> None:
+    across = tl.cdiv(width, WORDS)
+    rows = block(tl.program_id(0) // across, ROWS)[:, None]
+    words = block(tl.program_id(0) % across, WORDS)[None, :]
+    elements = block(tl.program_id(0) % across, 32 * WORDS)
+    sums = tl.zeros((ROWS, 32 * WORDS), tl.int32)
+    for first in range(0, inputs, INPUTS):
+        columns = first + tl.arange(0, INPUTS)
+        inside = (rows < count) & (columns[None, :] < inputs)
+        values = tl.load(features + rows * inputs + columns[None, :], mask=inside, other=0)
+        signs = load_signs(items, columns, inputs, width, elements)
+        for byte in tl.static_range(BYTES):
+            part = values.to(tl.int32) >> 8 * byte
+            if byte < BYTES - 1:  # The top byte carries the sign.
+                part &= 0xFF
+            sums += tl.dot(part.to(tl.float16), signs).to(tl.int32) << 8 * byte
+    negative = ((sums < 0) & (elements[None, :] < dim)).to(tl.int32)
+    packed = tl.sum(tl.reshape(negative, (ROWS, WORDS, 32)) << tl.arange(0, 32)[None, None, :], 2)
+    tl.store(result + rows * width + words, packed, mask=(rows < count) & (words < width))

@@ -1,0 +1,36 @@
+import os
+
+import pytest
+import torch
+from hypothesis import HealthCheck, settings
+
+import hdtorch
+
+if not torch.cuda.is_available():
+    os.environ["TRITON_INTERPRET"] = "1"
+if "PYTEST_XDIST_WORKER" in os.environ:
+    torch.set_num_threads(1)
+
+settings.register_profile(
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile(
+    "fuzz", settings.get_profile("quick"), max_examples=3000, derandomize=False
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    """Four gestures in three positions, three trials of a second each."""
+    return hdtorch.simulate(gestures=4, positions=3, trials=3, seconds=1)
+
+
+@pytest.fixture
+def model(simulated):
+    return hdtorch.HDClassifier(dim=512).fit(simulated.select(context="down", trial=[1, 2]))

@@ -1,0 +1,137 @@
+import json
+import os
+import shutil
+import sys
+
+import pytest
+import torch
+from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._pytree import tree_leaves
+from torch.utils.data import DataLoader
+
+import hdtorch
+from hdtorch import InputError, nn, ops
+from hdtorch.ops.dispatch import choose_device
+from tests.support import ROOT, require_module, run, same_state
+
+VECTORS = ops.random(12, 100)
+CALLS = {
+    "project": (torch.rand(5, 12), VECTORS, 100),
+    "ngram": (VECTORS.view(2, 6, 4), 100, 3, VECTORS[:8].view(2, 4, 4)),
+    "accumulate": (VECTORS, torch.ones(12, 3, dtype=torch.int8), 100),
+    "hamming": (VECTORS, VECTORS[:5]),
+    "nearest": (VECTORS, VECTORS[:5]),
+    "segment_sum": (torch.rand(3, 10, 4), 1, True),
+}
+
+
+class Recorder(TorchDispatchMode):
+    def __init__(self):
+        super().__init__()
+        self.operations, self.wide = [], set()
+
+    def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+        result = function(*args, **(kwargs or {}))
+        self.operations.append(function.__name__)
+        types = {leaf.dtype for leaf in tree_leaves(result) if torch.is_tensor(leaf)}
+        if torch.float64 in types or (torch.int64 in types and "shift" in function.__name__):
+            self.wide.add(function.__name__)
+        return result
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_opcheck(name):
+    report = torch.library.opcheck(getattr(torch.ops.hdtorch, name), CALLS[name])
+    assert set(report.values()) == {"SUCCESS"}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_reference_needs_no_64_bit_arithmetic(name):
+    from hdtorch.ops import reference
+
+    with Recorder() as recorder:
+        getattr(reference, name)(*CALLS[name])
+    assert recorder.operations and not recorder.wide
+
+
+def test_the_whole_path_compiles_into_one_graph():
+    extractor, encoder = nn.FeatureExtractor(1000), nn.SpatioTemporalEncoder(8, 100)
+    memory = nn.PrototypeMemory(12, 100)
+    memory.learn(VECTORS, torch.arange(12))
+    memory.commit()
+
+    def path(signal):
+        vectors = encoder(extractor(signal).flatten(-2))
+        return memory(vectors), ops.nearest(vectors, VECTORS)[1], ops.rotate(vectors, 100, 3)
+
+    signal = torch.randn(2, 400, 8)
+    compiled = torch.compile(path, fullgraph=True)(signal)
+    assert all(map(torch.equal, compiled, path(signal)))
+
+
+def test_batches_need_no_value_from_the_device(model):
+    """Meta tensors have no values, so anything that waited for one would raise."""
+    pipeline = model.pipeline.to("meta")
+    features = pipeline.extractor(torch.empty(3, 1000, 8, device="meta"))
+    vectors = pipeline.encoder(pipeline.channels(features))
+    assert pipeline.memory(vectors).shape == (3, 16, 4)
+    counting = nn.PrototypeMemory(4, 512).to("meta")
+    counting.learn(vectors.flatten(0, 1), torch.empty(48, dtype=torch.int64, device="meta"))
+    assert counting.counters.is_meta
+
+
+@pytest.mark.parametrize("backend", ["reference", "cuda"])
+@pytest.mark.parametrize("preset", ["default", "zhou2021"])
+def test_every_back_end_learns_the_same_model(simulated, preset, backend):
+    require_module("triton")
+    data = simulated.select(context="down", trial=1, label=["fist", "open"])
+    ours, theirs = (hdtorch.HDClassifier.from_preset(preset, dim=100) for _ in range(2))
+    with ops.use_backend(backend):
+        distances = theirs.to(choose_device("auto")).fit(data)(data).cpu()
+    assert same_state(ours.fit(data), theirs.cpu())
+    assert torch.equal(ours(data), distances)
+
+
+@pytest.mark.parametrize("architecture", [80, 90])
+def test_kernels_compile_for_gpus(architecture, tmp_path):
+    require_module("triton")
+    environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
+    done = run(sys.executable, ROOT / "tests/ops/compile_kernels.py", architecture, env=environment)
+    wanted = {"project": "mma", "accumulate": "mma", "hamming": "popc"}
+    for name, found in json.loads(done.stdout):
+        assert wanted.get(name, ".s64") in found
+        assert "tf32" not in found
+
+
+def _encode(_=None):
+    features = torch.arange(64 * 2000).view(-1, 64) % 63
+    return ops.project(features.to(torch.uint8), ops.random(64, 4000), 4000)
+
+
+def test_results_do_not_depend_on_threads_or_forks():
+    threads, expected = torch.get_num_threads(), _encode()
+    torch.set_num_threads(3)
+    try:
+        assert torch.equal(_encode(), expected)
+        loader = DataLoader([0, 1], num_workers=2, collate_fn=_encode, timeout=120)
+        assert [torch.equal(batch, expected) for batch in loader] == [True, True]
+    finally:
+        torch.set_num_threads(threads)
+
+
+def test_kernels_run_where_no_cache_can_be_written(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "hdtorch", tmp_path / "hdtorch", ignore=ignored)
+    (package / "ops/cpu/__pycache__").touch()  # A file in the way stops even root.
+    environment = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME"], os.devnull)
+    script = (
+        "from hdtorch import ops; print(ops.__file__, ops.ngram(ops.random(2, 9), 9, 2).item())"
+    )
+    path, value = run(sys.executable, "-c", script, cwd=tmp_path, env=environment).stdout.split()
+    assert path.startswith(str(tmp_path))
+    assert int(value) == ops.ngram(ops.random(2, 9), 9, 2).item()
+
+
+def test_an_unknown_device_is_refused():
+    with pytest.raises(InputError, match="did you mean 'cuda'"):
+        choose_device("cude")

@@ -1,0 +1,132 @@
+"""Every back end against the plain definition, bit for bit, on ragged sizes."""
+
+import pytest
+import torch
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from hdtorch import InputError, ops
+from hdtorch.ops.algebra import segment_sum
+from hdtorch.ops.bits import bipolar
+from tests.support import require_module
+
+dims = st.sampled_from([1, 31, 32, 33, 100, 316, 513])
+seeds = st.integers(0, 2**31)
+
+
+@pytest.fixture(params=["reference", "cpu", "cuda"])
+def on_backend(request):
+    """Without a GPU, the Triton kernels run in Triton's interpreter."""
+    if request.param == "cuda":
+        require_module("triton")
+    device = "cuda" if request.param == "cuda" and torch.cuda.is_available() else "cpu"
+
+    def call(function, *arguments):
+        moved = [each.to(device) if torch.is_tensor(each) else each for each in arguments]
+        with ops.use_backend(request.param):
+            result = function(*moved)
+        return result.cpu() if torch.is_tensor(result) else [each.cpu() for each in result]
+
+    return call
+
+
+def integers(shape, low, high, seed, dtype=torch.int32):
+    return torch.randint(low, high + 1, shape, generator=torch.manual_seed(seed)).to(dtype)
+
+
+RANGES = [
+    (0, 63, torch.uint8),
+    (0, 255, torch.uint8),
+    (-128, 127, torch.int8),
+    (-1, 1, torch.int16),
+    (-(2**23), 2**23, torch.int32),
+]
+
+
+@given(st.integers(0, 70), st.integers(1, 70), dims, st.sampled_from(RANGES), seeds)
+@example(17, 200, 100, (255, 255, torch.uint8), 0)
+def test_project_is_the_sign_of_a_matrix_product(on_backend, rows, inputs, dim, limits, seed):
+    features = integers((rows, inputs), *limits[:2], seed, limits[2])
+    items = ops.random(inputs, dim, seed=seed)
+    expected = ops.pack(features.long() @ bipolar(items, dim).long() < 0)
+    assert torch.equal(on_backend(ops.project, features, items, dim), expected)
+
+
+@given(st.integers(1, 40), st.sampled_from([1e-20, 1e-4, 1, 1e20]), seeds)
+def test_float_projection_is_right_beyond_rounding(on_backend, inputs, scale, seed):
+    features = torch.randn(9, inputs, generator=torch.manual_seed(seed)) * scale
+    features[0] = 0
+    items = ops.random(inputs, 100, seed=seed)
+    found = on_backend(ops.project, features, items, 100)
+    sums = features.double() @ bipolar(items, 100).double()
+    wrong = ops.unpack(found, 100) != (sums < 0)
+    assert (sums[wrong].abs() < 1e-4 * scale).all()
+    assert torch.equal(found, ops.project(features, items, 100))
+
+
+@given(dims, st.integers(1, 40), st.integers(0, 3), st.sampled_from([None, 0, 1]), seeds)
+def test_ngram_rotates_each_vector_by_its_age(on_backend, dim, n, more, context_axes, seed):
+    vectors = ops.random(2 * (n + more), dim, seed=seed).unflatten(0, (2, -1))
+    signs = bipolar(vectors, dim)
+    aged = [signs[:, n - 1 - age :][:, : more + 1].roll(age, -1) for age in range(n)]
+    expected, context = torch.stack(aged).prod(0), None
+    if context_axes is not None:
+        context = ops.random(more + 1, dim)[slice(None) if context_axes else 0]
+        expected = expected * bipolar(context, dim)
+    assert torch.equal(on_backend(ops.ngram, vectors, dim, n, context), ops.pack(expected < 0))
+
+
+@given(st.integers(0, 300), st.integers(1, 20), dims, st.sampled_from([0, -128]), seeds)
+@example(2100, 2, 33, 127, 0)
+def test_accumulate_is_a_matrix_product(on_backend, count, sums, dim, lowest, seed):
+    vectors = ops.random(count, dim, seed=seed)
+    weights = integers((count, sums), lowest, 127 if lowest else 1, seed, torch.int8)
+    expected = (weights.long().T @ bipolar(vectors, dim).long()).int()
+    assert torch.equal(on_backend(ops.accumulate, vectors, weights, dim), expected)
+
+
+@given(st.integers(0, 35), st.integers(1, 35), dims, seeds)
+@example(2, 3, 10_000, 0)
+def test_search_counts_differences_and_ties_go_low(on_backend, count, known, dim, seed):
+    queries, prototypes = ops.random(count, dim, seed=seed), ops.random(known, dim, seed=seed + 1)
+    if count:
+        prototypes[0] = ops.pack(~ops.unpack(queries[0], dim))
+    expected = (ops.unpack(queries, dim)[:, None] != ops.unpack(prototypes, dim)).sum(-1).int()
+    assert torch.equal(on_backend(ops.hamming, queries, prototypes), expected)
+    distances, indices = on_backend(ops.nearest, queries, prototypes)
+    assert indices.tolist() == expected.numpy().argmin(1).tolist()
+    assert torch.equal(distances, expected.amin(1))
+
+
+@given(
+    st.integers(3, 20), st.integers(1, 9), st.integers(0, 2), st.booleans(), st.booleans(), seeds
+)
+def test_segment_sum_adds_in_order(on_backend, samples, channels, order, absolute, floats, seed):
+    segments = integers((5, samples, channels), -9999, 9999, seed) / 7
+    segments = segments if floats else segments.int()
+    terms = segments.diff(n=order, dim=1)
+    expected = sum((terms.abs() if absolute else terms).unbind(1))
+    assert torch.equal(on_backend(segment_sum, segments, order, absolute), expected)
+
+
+def test_strided_input_gives_the_same(on_backend):
+    features, items = integers((40, 12), 0, 63, 0).T[::2], ops.random(80, 70)[::2]
+    vectors = on_backend(ops.project, features, items, 70)
+    assert torch.equal(vectors, ops.project(features.contiguous(), items.contiguous(), 70))
+    assert on_backend(ops.hamming, vectors[::2], vectors[::2]).trace() == 0
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: ops.project(torch.zeros(2, 5), ops.random(4, 64), 64), r"\(\.\.\., 4\)"),
+        (lambda: ops.project(torch.zeros(2, 4), ops.random(4, 64), 65), "3 words"),
+        (lambda: ops.hamming(torch.zeros(2, 2), ops.random(4, 64)), "packed int32"),
+        (lambda: ops.ngram(ops.random(3, 64), 64, 5), "at least 5 steps"),
+        (lambda: ops.nearest(ops.random(3, 64), ops.random(0, 64)), "no prototypes"),
+        (lambda: ops.random(1, 10**9), "dim must be between"),
+    ],
+)
+def test_bad_input_names_its_cause(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()

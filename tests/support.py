@@ -1,0 +1,56 @@
+"""What tests and benchmarks need from outside: tools, recordings and other processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+import torch
+
+import hdtorch
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("HDTORCH_DATA", ROOT.parent / "shared" / "data"))
+HDTORCH = (sys.executable, "-m", "hdtorch")
+
+
+def require(present, what):
+    """In CI, what is missing is a failure; elsewhere, a reason to skip."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
+
+
+def require_tools(*names):
+    for name in names:
+        require(shutil.which(name), f"the tool {name}")
+
+
+def require_module(name):
+    require(find_spec(name), f"the package {name}")
+
+
+def data_path(name=""):
+    require((DATA / name).exists(), f"{DATA / name} (set HDTORCH_DATA)")
+    return DATA / name
+
+
+@cache
+def real(name, **where):
+    return hdtorch.datasets.load(name, data_path(), **where)
+
+
+def run(*command, check=True, timeout=600, **options):
+    done = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, timeout=timeout, **options
+    )
+    assert not check or done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done
+
+
+def same_state(first, second):
+    ours, theirs = first.state_dict(), second.state_dict()
+    return ours.keys() == theirs.keys() and all(torch.equal(ours[k], theirs[k]) for k in ours)
