@@ -12,7 +12,7 @@ module hd_delay #(
     output wire [WIDTH-1:0] out
 );
     generate
-        if (LENGTH <= 4) begin : registers
+        if (LENGTH <= 8) begin : registers
             // So shallow a RAM would waste blocks, or need a multiplexer for each bit.
             reg  [WIDTH*LENGTH-1:0]     line;
             wire [WIDTH*(LENGTH+1)-1:0] longer = {line, in};

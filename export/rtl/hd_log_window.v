@@ -37,17 +37,8 @@ module hd_log_window #(
         if (take) floored <= {{(17 - FEATURE_BITS){1'b0}}, in_input} + FLOOR[16*taken+:16];
     end
 
-    // The position of the leading one, and a table for the six bits after it.
-    reg [4:0] exponent;
-    integer position;
-    always @* begin
-        exponent = 0;
-        for (position = 1; position <= 16; position = position + 1)
-            if (floored[position]) exponent = position[4:0];
-    end
-    wire [22:0] extended = {floored, 6'd0};
-    wire [5:0]  mantissa = extended[exponent+:6];
-    wire [11:0] logarithm = {1'b0, exponent, 6'd0} + {4'd0, LOG_TABLE[8*mantissa+:8]};
+    wire [11:0] logarithm;
+    hd_log #(17, LOG_TABLE) log (floored, logarithm);
 
     wire [11:0]    unused_logarithm;
     wire [SUM-1:0] sum;

@@ -61,6 +61,31 @@ class Buffer(NamedTuple):
     def type(self) -> str:
         return f"{'u' * self.unsigned}int{self.bits}_t"
 
+    @property
+    def bytes(self) -> int:
+        return self.bits // 8 * self.length
+
+
+def label_bytes(labels: list[Any]) -> int:
+    return sum(len(str(label).encode(errors="replace")) + 8 for label in labels)
+
+
+def common_constants(
+    model: Any, codes: nn.FixedPoint, classes: int, learning: bool, accel_scale: float | None = None
+) -> list[tuple[str, object, str]]:
+    """The header's macros: each one's name, value and comment."""
+    return [
+        ("CHANNELS", model.channels, ""),
+        ("RATE_HZ", round(model.rate), ""),
+        ("CLASSES", classes, "With the spare ones."),
+        ("TRAINED_CLASSES", len(model.labels), ""),
+        ("LEARNING", int(learning), ""),
+        ("INPUT_ZERO", c_float(codes.zero), "code = (sample - zero) * 2^exponent"),
+        ("INPUT_EXPONENT", f"({round(math.log2(codes.scale))})", ""),
+        ("NEEDS_ACCEL", int(getattr(model.settings, "context", None) == "accelerometer"), ""),
+        ("ACCEL_EXPONENT", f"({round(math.log2(accel_scale or 1))})", ""),
+    ]
+
 
 def sum_kind(feature: str) -> int:
     kind = ABSOLUTE_SUMS[feature]
@@ -98,15 +123,17 @@ class CModel:
 
     @property
     def flash_bytes(self) -> int:
-        stages = [v for part in self.fields.values() if isinstance(part, dict) for v in part.values()]
+        stages = [
+            v for part in self.fields.values() if isinstance(part, dict) for v in part.values()
+        ]
         code = _COMMON_CODE + _LEARNING_CODE * self.job.options.learning
         code += sum(_STAGE_CODE.get(stage, 0) for stage in stages)
-        labels = sum(len(str(label).encode(errors="replace")) + 8 for label in self.job.model.labels)
+        labels = label_bytes(self.job.model.labels)
         return code + _MODEL_BYTES + labels + sum(table.values.nbytes for table in self.tables)
 
     @property
     def ram_bytes(self) -> int:
-        return _STATE_BYTES + sum(buffer.bits // 8 * buffer.length for buffer in self.buffers)
+        return _STATE_BYTES + sum(buffer.bytes for buffer in self.buffers)
 
     @property
     def advice(self) -> dict[str, str]:
@@ -124,7 +151,7 @@ class CModel:
                 "items=automaton moves the items to RAM" * bool(regenerable),
             ),
             "RAM": largest(
-                {buffer.name: buffer.bits // 8 * buffer.length for buffer in self.buffers},
+                {buffer.name: buffer.bytes for buffer in self.buffers},
                 "without learning, prototypes stay in flash" * self.job.options.learning,
             ),
         }
@@ -133,18 +160,11 @@ class CModel:
         blueprint, room = self.pipeline.blueprint, self.job.room
         fixed_point, learning = blueprint.fixed_point, self.job.options.learning
         dump_words = HEADER_WORDS + self.fields["memory"]["learned_words"] + 1
-        constants = [
-            ("CHANNELS", blueprint.channels, ""),
-            ("RATE_HZ", round(blueprint.rate), ""),
-            ("CLASSES", room.classes, "With the spare ones."),
-            ("TRAINED_CLASSES", len(blueprint.labels), ""),
-            ("LEARNING", int(learning), ""),
-            ("DUMP_BYTES", 4 * dump_words, "What hd_save writes."),
-            ("INPUT_ZERO", c_float(fixed_point.zero), "code = (sample - zero) * 2^exponent"),
-            ("INPUT_EXPONENT", f"({round(math.log2(fixed_point.scale))})", ""),
-            ("NEEDS_ACCEL", int(self.settings.context == "accelerometer"), ""),
-            ("ACCEL_EXPONENT", f"({round(math.log2(blueprint.calibration.accel_scale or 1))})", ""),
-        ]
+        accel_scale = blueprint.calibration.accel_scale
+        constants = common_constants(
+            self.job.model, fixed_point, room.classes, learning, accel_scale
+        )
+        constants.append(("DUMP_BYTES", 4 * dump_words, "What hd_save writes."))
         spares = [f"gesture {index}" for index in range(len(blueprint.labels), room.classes)]
         return {
             "constants": constants,
@@ -166,8 +186,8 @@ class CModel:
         if length:
             self.buffers.append(Buffer(name, bits, length, unsigned))
 
-    def _key(self, purpose: Purpose) -> str:
-        return f"0x{key_for(self.settings.seed, purpose):08X}u"
+    def _key(self, purpose: Purpose, seed: int | None = None) -> str:
+        return f"0x{key_for(self.settings.seed if seed is None else seed, purpose):08X}u"
 
     def _front_end(self) -> Fields:
         extractor, channel_map = self.pipeline.extractor, self.pipeline.channels
@@ -200,7 +220,9 @@ class CModel:
             "feature_shift": extractor.fixed_point.shift,
             "feature_max": 2**extractor.fixed_point.feature_bits - 1,
             "feature_sums": self._store("feature_sums", kinds, np.uint8),
-            "neighbours": self._store("neighbours", extractor.neighbours if any(kinds) else None, np.uint16),
+            "neighbours": self._store(
+                "neighbours", extractor.neighbours if any(kinds) else None, np.uint16
+            ),
             "kept": len(channel_map.kept),
             "second_share": channel_map.share,
             "sources": self._store("sources", channel_map.sources.T, np.uint16),
@@ -244,9 +266,15 @@ class CModel:
         }
 
     def _context(self) -> Fields:
-        context, kind, learning = self.pipeline.context, self.settings.context, self.job.options.learning
+        context, kind, learning = (
+            self.pipeline.context,
+            self.settings.context,
+            self.job.options.learning,
+        )
         positions = learns_positions(self.pipeline)
-        sensor = context.accelerometer if positions else context if kind == "accelerometer" else None
+        sensor = (
+            context.accelerometer if positions else context if kind == "accelerometer" else None
+        )
         dim = context.classifier_dim if positions else self.settings.dim
         levels = sensor and truncate(torch.stack([axis.vectors for axis in sensor.axes]), dim)
         self._reserve("motion", 32, 3 * self.settings.ngram if sensor else 0)
@@ -283,10 +311,12 @@ class CModel:
             "candidate_key": self._key(Purpose.CANDIDATE_TIE),
             "shared_key": self._key(Purpose.SHARED_TIE),
             "merge_key": self._key(Purpose.MERGE),
-            "eviction_key": self._key(Purpose.EVICTION),
+            "eviction_key": self._key(Purpose.EVICTION, self.settings.eviction_seed),
             **{f"{table}_at": starts[table] for table in tables},
             "learned_words": len(learned),
-            "learned": self._store("learned", _as_runs(learned) if learning else learned, np.uint32),
+            "learned": self._store(
+                "learned", _as_runs(learned) if learning else learned, np.uint32
+            ),
         }
 
 

@@ -17,7 +17,7 @@ from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
 from hdtorch.models.pipeline import Pipeline
 from hdtorch.nn import OrthogonalContext
-from hdtorch.nn.context import context_key
+from hdtorch.nn.context import CLASSIFIER_DIM, context_key
 from hdtorch.nn.memory import MAX_CLASSES, MAX_SLOTS
 
 _MAGIC, _VERSION = 0x54534448, 1
@@ -43,7 +43,7 @@ def learns_positions(pipeline: Pipeline) -> bool:
 def layout(pipeline: Pipeline, room: Capacity) -> dict[str, tuple[int, ...]]:
     """The tables of 32-bit words, in order. The sums are 16 bits wide, two to a word."""
     words, rows = pipeline.memory.stored.shape[-1], (room.classes, room.slots)
-    positions = pipeline.context.classifier_dim + 1 if learns_positions(pipeline) else 0  # type: ignore[operator]
+    positions = min(pipeline.settings.dim, CLASSIFIER_DIM) + 1 if learns_positions(pipeline) else 0
     return {
         "count": (1,),
         "keys": (room.contexts,),
@@ -93,18 +93,22 @@ def learned_words(pipeline: Pipeline, room: Capacity) -> NDArray[np.int32]:
 def identity(pipeline: Pipeline) -> int:
     """A checksum of all that gives learned bits their meaning, and that learning leaves alone."""
     described = pipeline.settings.model_dump_json(exclude=_FREE_TO_DIFFER)
-    crc = zlib.crc32(f"{described}{pipeline.blueprint.fixed_point}{pipeline.blueprint.rate}".encode())
+    crc = zlib.crc32(
+        f"{described}{pipeline.blueprint.fixed_point}{pipeline.blueprint.rate}".encode()
+    )
     for name, tensor in pipeline.state_dict().items():
         if not name.startswith((*_LEARNED, "channels.")):
             crc = zlib.crc32(tensor.numpy().tobytes(), crc)
     return crc
 
 
-def read_dump(model: HDClassifier, path: PathLike, new_labels: tuple[Name, ...] = ()) -> HDClassifier:
+def read_dump(
+    model: HDClassifier, path: PathLike, new_labels: tuple[Name, ...] = ()
+) -> HDClassifier:
     """The quantized ``model``, with what a device learned and wrote with ``hd_save``.
 
     Args:
-        new_labels: names for the gestures that the device added; by default ``gesture 7`` and so on.
+        new_labels: names for the gestures that the device added; by default, ``gesture 7`` on.
     """
     try:
         content = Path(path).read_bytes()
@@ -139,7 +143,9 @@ def _take_over(pipeline: Pipeline, tables: dict[str, Any], new_labels: list[Any]
     classes = max([len(labels), *(np.flatnonzero(tables["steps"].any(1)) + 1).tolist()])
     added = new_labels or [f"gesture {index}" for index in range(len(labels), classes)]
     if len({*map(str, labels + added)}) != classes or len(labels + added) != classes:
-        raise InputError(f"the device added {classes - len(labels)} gestures; give as many new labels")
+        raise InputError(
+            f"the device added {classes - len(labels)} gestures; give as many new labels"
+        )
     pipeline.add_labels(labels + added)
     keys = tables["keys"][: tables["count"][0]]
     names = {context_key(name): name for name in pipeline.blueprint.contexts}

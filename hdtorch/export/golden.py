@@ -6,7 +6,6 @@ from itertools import count, cycle, islice
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
@@ -63,11 +62,13 @@ class Script:
     def _segments(self, recording: Recording) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         """Notes each segment's samples, then hands it to the caller, who notes the result."""
         pipeline = self.model.pipeline
+        codes = pipeline.blueprint.fixed_point
+        assert codes is not None
         length, scale = pipeline.extractor.segment, pipeline.blueprint.calibration.accel_scale
         for start in range(0, len(recording.signal), length):
             part = recording.signal[start : start + length]
             accel = recording.accel[start : start + length] if scale else None  # type: ignore[index]
-            for position, sample in enumerate(input_codes(pipeline, part).tolist()):
+            for position, sample in enumerate(codes.array_codes(part).tolist()):
                 if accel is not None:
                     reading = np.rint(accel[position] * scale).clip(-32768, 32767)
                     self.steps.append(Step("a", reading.astype(int).tolist()))
@@ -75,9 +76,16 @@ class Script:
             yield part, accel
 
 
-def input_codes(pipeline: Pipeline, signal: np.ndarray) -> np.ndarray:
-    assert pipeline.blueprint.fixed_point is not None
-    return pipeline.blueprint.fixed_point.codes(torch.from_numpy(signal)).numpy()
+def chosen_indices(count: int) -> list[int]:
+    """A few recordings, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, _MOST_RECORDINGS).astype(int)).tolist()
+
+
+def noise(middle: float, amplitude: float, length: int, channels: int) -> np.ndarray:
+    """A few signals, each with its own strength on each channel."""
+    random = np.random.default_rng(0)
+    gains = amplitude * random.random((_MOST_RECORDINGS, 1, channels)) ** 2
+    return (middle + gains * random.normal(size=(len(gains), length, channels))).astype(np.float32)
 
 
 def short_signals(pipeline: Pipeline, recordings: Recordings | None) -> list[Recording]:
@@ -88,12 +96,11 @@ def short_signals(pipeline: Pipeline, recordings: Recordings | None) -> list[Rec
     if recordings is None:
         amplitude = measured.high_sum / pipeline.extractor.segment
         middle = (measured.samples.low + measured.samples.high) / 2
-        gains = amplitude * random.random((_MOST_RECORDINGS, 1, blueprint.channels)) ** 2
-        signals = middle + gains * random.normal(size=(len(gains), length, blueprint.channels))
+        signals = noise(middle, amplitude, length, blueprint.channels)
         recordings = Recordings.from_arrays(signals, rate=blueprint.rate)
     pipeline.check(recordings)
     chosen = []
-    for index in np.unique(np.linspace(0, len(recordings) - 1, _MOST_RECORDINGS).astype(int)):
+    for index in chosen_indices(len(recordings)):
         signal, accel = recordings[index].signal[:length], recordings[index].accel
         if accel is None:
             tilt = random.normal(0, 2000 / (measured.accel_scale or 1), 3)

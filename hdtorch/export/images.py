@@ -44,12 +44,16 @@ def _numbers(values: Any, bits: int, meaning: str) -> Table:
 def model_tables(pipeline: Pipeline) -> dict[str, Table]:
     encoder, memory, dim = pipeline.encoder, pipeline.memory, pipeline.settings.dim
     whitening = isinstance(encoder, nn.WhiteningEncoder)
-    items: Any = encoder.projection.items if isinstance(encoder, nn.WhiteningEncoder) else encoder.items
+    items: Any = (
+        encoder.projection.items if isinstance(encoder, nn.WhiteningEncoder) else encoder.items
+    )
     tables = {
         "items": _vectors(items.vectors, dim, "a vector for each input"),
         "prototypes": _vectors(memory.stored, dim, "by class, then by slot; the shared slot last"),
         "filled": _numbers(memory.steps > 0, 1, "by class: which slots hold a prototype"),
-        "sources": _numbers(pipeline.channels.sources.T, 16, "the two channels that each input mixes"),
+        "sources": _numbers(
+            pipeline.channels.sources.T, 16, "the two channels that each input mixes"
+        ),
         "neighbours": _numbers(pipeline.blueprint.neighbours, 16, "each channel's neighbour"),
     }
     if whitening:
@@ -58,7 +62,9 @@ def model_tables(pipeline: Pipeline) -> dict[str, Table]:
             "floor": _numbers(encoder.floor, 16, "added to each feature before the logarithm"),
             "log_table": _numbers(encoder.log_table, 8, "64 log2(1 + (i + 0.5) / 64)"),
             "centre": _numbers(projection.centre, 32, "subtracted from each window's sum of logs"),
-            "matrix": _numbers(projection.matrix.T, 8, f"by output; shift right by {projection.shift}"),
+            "matrix": _numbers(
+                projection.matrix.T, 8, f"by output; shift right by {projection.shift}"
+            ),
             "offsets": _numbers(projection.offsets, 8, "constant inputs after the whitened ones"),
         }
     if pipeline.extractor.filters is not None:
@@ -67,7 +73,9 @@ def model_tables(pipeline: Pipeline) -> dict[str, Table]:
     if isinstance(rule := memory.superposition, nn.Merge):
         steps = enumerate(memory.steps[:, -1].tolist())
         masks = [rule.mask(dim, max(step, 1) + 1, label, memory.seed) for label, step in steps]
-        tables["masks"] = _vectors(torch.stack(masks), dim, "by class: bits that the next merge takes")
+        tables["masks"] = _vectors(
+            torch.stack(masks), dim, "by class: bits that the next merge takes"
+        )
     return tables | _context_tables(pipeline)
 
 
@@ -81,11 +89,15 @@ def _context_tables(pipeline: Pipeline) -> dict[str, Table]:
             tables["positions"] = _vectors(context.positions(), dim, "each context's position")
     if sensor is not None:
         levels = truncate(torch.stack([axis.vectors for axis in sensor.axes]), dim)
-        tables["levels"] = _vectors(levels, dim, f"by axis, then level; gravity is {sensor.gravity}")
+        tables["levels"] = _vectors(
+            levels, dim, f"by axis, then level; gravity is {sensor.gravity}"
+        )
     return tables
 
 
-def image_files(name: str, content: bytes, address: int, options: ExportOptions) -> dict[str, bytes]:
+def image_files(
+    name: str, content: bytes, address: int, options: ExportOptions
+) -> dict[str, bytes]:
     """One table in every format. Text formats list words, so byte order is not theirs to have."""
     width = options.word_bits
     words = np.frombuffer(content, np.uint8).reshape(-1, width // 8)
@@ -94,7 +106,9 @@ def image_files(name: str, content: bytes, address: int, options: ExportOptions)
     intel, intel_text = IntelHex(), io.StringIO()
     intel.frombytes(binary, offset=address)
     intel.write_hex_file(intel_text)
-    mif_header = f"DEPTH = {len(words)};\nWIDTH = {width};\nADDRESS_RADIX = HEX;\nDATA_RADIX = HEX;\n"
+    mif_header = (
+        f"DEPTH = {len(words)};\nWIDTH = {width};\nADDRESS_RADIX = HEX;\nDATA_RADIX = HEX;\n"
+    )
     mif_lines = "".join(f"{index:x} : {word};\n" for index, word in enumerate(hexadecimal))
     coe_header = "memory_initialization_radix=16;\nmemory_initialization_vector=\n"
     texts = {
@@ -116,7 +130,8 @@ def write_tables(tables: dict[str, Table], options: ExportOptions) -> Output:
     word_bytes, base = options.word_bits // 8, options.base_address
     if base % word_bytes:
         raise InputError(f"base_address must be a multiple of the word's {word_bytes} bytes")
-    files, regions, memory = {}, {}, b""
+    files: dict[str, bytes] = {}
+    regions, memory = {}, b""
     for name, table in tables.items():
         rows, address = table.row_bytes(options.word_bits), base + len(memory)
         if address + rows.nbytes > 1 << 32:

@@ -7,6 +7,7 @@ from typing import Any
 from hdtorch.data import Recordings
 from hdtorch.export.dump import Capacity
 from hdtorch.export.options import ExportOptions
+from hdtorch.models import HDClassifier
 
 
 @dataclass(frozen=True)
@@ -27,13 +28,16 @@ class Job:
         )
 
     @property
-    def summary(self) -> str:
-        """Numbers only, so that it is safe in a comment."""
-        blueprint = self.model.pipeline.blueprint
-        return (
-            f"{blueprint.channels} channels at {blueprint.rate:g} Hz, "
-            f"{blueprint.settings.dim} bits, {len(blueprint.labels)} classes"
+    def names(self) -> dict[str, str]:
+        """For templates. The summary has numbers only, so that it is safe in a comment."""
+        model, name = self.model, self.options.name
+        is_hd = isinstance(model, HDClassifier)
+        size = f"{model.settings.dim} bits" if is_hd else f"evolved {model.kind} circuits"
+        summary = (
+            f"{model.channels} channels at {model.rate:g} Hz, {size}, {len(model.labels)} classes"
         )
+        prefix = "hd" if is_hd else "hd_evolved"
+        return {"name": name, "NAME": name.upper(), "summary": summary, "prefix": prefix}
 
 
 @dataclass(frozen=True)

@@ -13,17 +13,17 @@ class ExportOptions(Strict):
 
     name: str = "model"
     learning: bool = True
-    spare_classes: int = Field(0, ge=0, le=1024)
-    spare_contexts: int = Field(8, ge=0, le=1024)
-    spare_slots: int = Field(1, ge=0, le=255)
+    spare_classes: int = Field(default=0, ge=0, le=1024)
+    spare_contexts: int = Field(default=8, ge=0, le=1024)
+    spare_slots: int = Field(default=1, ge=0, le=255)
 
     items: Literal["stored", "automaton"] = "stored"
-    max_flash: int | None = Field(None, gt=0)
-    max_ram: int | None = Field(None, gt=0)
+    max_flash: int | None = Field(default=None, gt=0)
+    max_ram: int | None = Field(default=None, gt=0)
 
-    word_bits: int = Field(32, ge=8, le=1024, multiple_of=8)
+    word_bits: int = Field(default=32, ge=8, le=1024, multiple_of=8)
     byte_order: Literal["little", "big"] = "little"
-    base_address: int = Field(0, ge=0, lt=1 << 32)
+    base_address: int = Field(default=0, ge=0, lt=1 << 32)
 
     lanes: Literal["fast", "small"] | int = "fast"
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import torch
 
+import hdtorch
 from hdtorch.errors import InputError, require_range
 from hdtorch.models import HDClassifier
 from hdtorch.models.calibration import choose_fixed_point
@@ -27,6 +28,8 @@ def quantize(model: Any, *, spare_slots: int = 1) -> Any:
         spare_slots: of the model's empty separate slots, how many to keep. Each costs a device RAM.
     """
     if not isinstance(model, HDClassifier):
+        if isinstance(model, hdtorch.evolvable.classifier.EvolvedClassifier):
+            return copy.deepcopy(model)  # It computes in integers already.
         raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
     source = copy.deepcopy(model.pipeline).cpu()
@@ -53,7 +56,11 @@ def _refuse_unsupported(pipeline: Pipeline) -> None:
     for name in ("encoder", "context", "superposition"):
         if getattr(settings, name) == CUSTOM:
             raise InputError(f"a custom {name} has no device code, so it cannot be quantized")
-    if settings.encoder == "spatiotemporal" and len(settings.features) > 1 and not settings.feature_bits:
+    if (
+        settings.encoder == "spatiotemporal"
+        and len(settings.features) > 1
+        and not settings.feature_bits
+    ):
         raise InputError(
             "integer sums would change the balance of several features in the spatiotemporal "
             "encoder; train with one feature, or with feature_bits=16"

@@ -57,8 +57,12 @@ def render(template: str, /, **values: Any) -> bytes:
     return _environment().get_template(template).render(values).encode()
 
 
-def shipped(folder: str, destination: str = "") -> dict[str, bytes]:
+def shipped(folder: str, destination: str = "", only: tuple[str, ...] = ()) -> dict[str, bytes]:
     """The files directly in a folder of ``export/``, by their paths in an export."""
     entries = files("hdtorch.targets").joinpath(*folder.split("/")).iterdir()
     found = sorted((entry for entry in entries if entry.is_file()), key=lambda entry: entry.name)
-    return {destination + entry.name: entry.read_bytes() for entry in found}
+    return {
+        destination + entry.name: entry.read_bytes()
+        for entry in found
+        if not only or entry.name in only
+    }

@@ -17,24 +17,22 @@ Port = tuple[str, str, int]
 def write(job: Job) -> Output:
     core = VerilogModel(job)
     signals = short_signals(job.model.pipeline, job.recordings)
-    script = standard_script(job.model, job.room, signals, job.options.learning, hide_contexts=False)
+    script = standard_script(
+        job.model, job.room, signals, job.options.learning, hide_contexts=False
+    )
     if not job.options.learning:
         script.check_memory()
     values = core.template_values() | {"ports": _ports(core), "commands": True}
     files = project_files(job, shipped("rtl", "rtl/"), golden_text(script, core), values)
-    files[f"rtl/{job.options.name}.v"] = render("top.v", **_names(job), **values)
+    files[f"rtl/{job.options.name}.v"] = render("top.v", **job.names, **values)
     return Output(files | core.images, {"lanes": core.lanes, "context_keys": core.context_keys})
-
-
-def _names(job: Job) -> dict[str, str]:
-    return {"name": job.options.name, "summary": job.summary}
 
 
 def project_files(
     job: Job, rtl: dict[str, bytes], golden: bytes, values: dict[str, Any]
 ) -> dict[str, bytes]:
     """All but the top module and its images."""
-    values = values | _names(job)
+    values = values | job.names
     return {
         **rtl,
         **shipped("rtl/bench", "bench/"),

@@ -113,7 +113,9 @@ class VerilogModel:
     def _by_vector_and_slice(self, name: str, vectors: torch.Tensor, count: int) -> str:
         """The core forms an address by joining the two indices, so slices are padded."""
         spare_slices = (1 << index_bits(self.slices)) - self.slices
-        padded = np.pad(self.sliced(vectors), ((0, count - len(vectors)), (0, spare_slices), (0, 0)))
+        padded = np.pad(
+            self.sliced(vectors), ((0, count - len(vectors)), (0, spare_slices), (0, 0))
+        )
         return self._image(name, padded.reshape(-1, self.lanes))
 
     def _front_end(self) -> Parameters:
@@ -186,7 +188,9 @@ class VerilogModel:
             "LANES": "LANES",
             "CLASSES": "CLASSES",
             "SLOTS": room.slots,
-            "PROTOTYPE_IMAGE": self._by_vector_and_slice("prototypes", memory.stored.flatten(0, 1), rows),
+            "PROTOTYPE_IMAGE": self._by_vector_and_slice(
+                "prototypes", memory.stored.flatten(0, 1), rows
+            ),
             "STEP_IMAGE": self._image("steps", steps[:, None], 16),
             "LEARNING": f"1'b{int(self.job.options.learning)}",
             "CONTEXTS": room.contexts,
@@ -204,7 +208,7 @@ class VerilogModel:
         memory, room = self.pipeline.memory, self.job.room
         held, slots = memory.held.tolist(), []
         for arrival in range(len(memory.contexts), room.contexts):
-            slot = choose_slot(held, arrival, memory.eviction, memory.seed)
+            slot = choose_slot(held, arrival, memory.eviction, memory.eviction_seed)
             if slot != SHARED:
                 held[slot] = arrival
             slots.append(slot % room.slots)

@@ -1,9 +1,8 @@
 /* The two encoders. Each takes a segment's state->inputs, and leaves a window in state->query. */
 #include <string.h>
 
+#include "hd_log.h"
 #include "hd_private.h"
-
-#define LOG_BITS 6u
 
 void hd_encode_spatiotemporal(hd_state *state)
 {
@@ -25,26 +24,6 @@ void hd_encode_spatiotemporal(hd_state *state)
     query[words - 1u] &= hd_word_mask(encoder->dim, words - 1u);
 }
 
-/* 64 times the base-2 logarithm of a value from 1 to 2^17 - 1. */
-static int16_t fixed_log(uint32_t value)
-{
-    static const uint8_t fractions[1u << LOG_BITS] = {
-         1,  2,  4,  5,  6,  8,  9, 10, 12, 13, 14, 15, 16, 18, 19, 20,
-        21, 22, 23, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36, 37,
-        38, 39, 40, 41, 42, 43, 43, 44, 45, 46, 47, 48, 49, 50, 50, 51,
-        52, 53, 54, 55, 55, 56, 57, 58, 58, 59, 60, 61, 61, 62, 63, 64
-    };
-#ifdef __GNUC__
-    const uint32_t exponent = 8u * (uint32_t)sizeof(long) - 1u - (uint32_t)__builtin_clzl(value);
-#else
-    uint32_t exponent = 0;
-    while (value >> exponent > 1u) {
-        exponent++;
-    }
-#endif
-    return (int16_t)((exponent << LOG_BITS) + fractions[value << LOG_BITS >> exponent & 63u]);
-}
-
 void hd_encode_whitening(hd_state *state)
 {
     const hd_encoder *encoder = &state->model->encoder;
@@ -55,7 +34,7 @@ void hd_encode_whitening(hd_state *state)
     int16_t *logs = state->logs;
     for (uint32_t input = 0; input < inputs; input++) {
         int32_t total = -encoder->centre[input];
-        logs[newest] = fixed_log((uint32_t)state->inputs[input] + encoder->floor[input]);
+        logs[newest] = hd_log((uint32_t)state->inputs[input] + encoder->floor[input]);
         for (const int16_t *end = logs + ngram; logs != end; logs++) {
             total += *logs;
         }

@@ -1,6 +1,7 @@
 // Replays golden vectors under random gaps and back-pressure, and checks every result.
 // Each line is a letter and numbers: s (a sample), c (context), r (reset), b (train a label),
-// e (commit), d (expect label, distance, margin), p (expect row, slice and its bits, in hex).
+// e (commit), d (expect label, distance, margin), p (expect row, slice and its bits, in hex),
+// w (write a comparator row and its genes, in hex).
 module hd_bench;
 `include "instance.vh"
 
@@ -128,6 +129,15 @@ module hd_bench;
                 end
 `ifdef HD_COMMANDS
                 default: run_command;
+`elsif HD_ROWS
+                default: begin
+                    wait_until_idle;
+                    read_number(first);
+                    count = $fscanf(golden, "%h", config_genes);
+                    config_row = first;
+                    config_write = 1;
+                    @(negedge clk) config_write = 0;
+                end
 `else
                 default: require(0, "unknown command");
 `endif

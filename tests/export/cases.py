@@ -1,0 +1,29 @@
+"""Models on real recordings, shared by the tests of each target."""
+
+from functools import cache
+
+import hdtorch
+from hdtorch.catalog import create
+from tests.support import real
+
+
+def _recordings(source):
+    """Training recordings, and others to test on."""
+    if source == "simulated":
+        data = hdtorch.simulate(gestures=3, positions=2, trials=2, seconds=0.6, rate=400)
+        return data.select(trial=1), data.select(trial=2)
+    if source == "multiday":
+        return real(source).select(context=[1, 2]), real(source).select(context=3)
+    subject, train, test = {
+        "flexemg2018": (1, "Session1Train", "Session2Test"),
+        "contraction_intensity": (1, "Ramp", "40P"),
+        "electrode_shift": (0, "training", "trial_1"),
+    }[source]
+    data = real(source, subject=subject, context=(train, test), trial=1)
+    return data.select(context=train), data.select(context=test)
+
+
+@cache
+def case(source, preset, **settings):
+    train, test = _recordings(source)
+    return create(preset, **settings).fit(train), test
