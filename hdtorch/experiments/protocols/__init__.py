@@ -1,0 +1,33 @@
+"""Protocols: what is trained on what, and what is measured."""
+
+from hdtorch.experiments.protocols.base import Protocol
+from hdtorch.experiments.protocols.channels import ChannelDropout
+from hdtorch.experiments.protocols.components import Components
+from hdtorch.experiments.protocols.folds import BitFlips, Days, Folds, NewGestures, Shuffled
+from hdtorch.experiments.protocols.incremental import Incremental
+from hdtorch.experiments.protocols.timeline import Timeline
+from hdtorch.experiments.protocols.transfer import Transfer
+
+PROTOCOLS: dict[str, type[Protocol]] = {
+    "folds": Folds,
+    "shuffled": Shuffled,
+    "days": Days,
+    "transfer": Transfer,
+    "timeline": Timeline,
+    "incremental": Incremental,
+    "new-gestures": NewGestures,
+    "bit-flips": BitFlips,
+    "channel-dropout": ChannelDropout,
+    "components": Components,
+}
+
+# All that these protocols can put into a table, beside a model's settings.
+COLUMNS = (
+    *("task", "dataset", "subject", "model", "fold", "move", "stage", "tested", "time", "step"),
+    *("accuracy", "training_accuracy", "quantized_accuracy", "forgetting", "intransigence"),
+    *("error", "training_error", "quantized_error", "size_bytes", "kilobits", "fit_seconds"),
+    *("last", "gestures", "memory", "flipped", "ranking", "ranked_on", "channels", "space"),
+    *("label", "first_component", "second_component", "components", "explained"),
+)
+
+__all__ = ["COLUMNS", "PROTOCOLS", "Protocol"]

@@ -1,0 +1,80 @@
+"""What a protocol is, and steps that several share."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from hdtorch.data import Recordings
+from hdtorch.errors import InputError
+from hdtorch.experiments.variants import Variant
+from hdtorch.models import HDClassifier
+from hdtorch.validation import Strict
+
+Row = dict[str, Any]
+
+
+class Protocol(Strict):
+    """Subclass it with your options as fields, and define ``parts`` and ``run``.
+
+    Each part of each subject with each model is one cell: it is run, stored and resumed alone.
+    """
+
+    @property
+    def pools_subjects(self) -> bool:
+        """Whether a cell gets all subjects' recordings, not one's."""
+        return False
+
+    def parts(self, recordings: Recordings) -> list[Row]:
+        """Each part, such as ``{"fold": 0}``, in values that JSON can hold. They become columns."""
+        return [{}]
+
+    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterable[Row]:
+        """Rows of the table, such as ``{"accuracy": 0.9}``."""
+        raise NotImplementedError
+
+
+class Scored(Protocol):
+    """Attributes:
+    timed: also record ``fit_seconds``, which no two runs agree on.
+    training_accuracy: also score on the training recordings.
+    quantized: also score as the exported device computes.
+    """
+
+    timed: bool = False
+    training_accuracy: bool = False
+    quantized: bool = False
+
+    def fit_and_score(
+        self, model: Any, train: Recordings, test: Recordings, update: bool = False
+    ) -> Row:
+        started = time.perf_counter()
+        (model.update if update else model.fit)(train)
+        row = {"fit_seconds": time.perf_counter() - started} if self.timed else {}
+        if self.training_accuracy:
+            row["training_accuracy"] = model.score(train)
+        return self.score(model, test) | row
+
+    def score(self, model: Any, test: Recordings) -> Row:
+        row = {"accuracy": model.score(test), "size_bytes": model.size_bytes}
+        if self.quantized and isinstance(model, HDClassifier):
+            from hdtorch.export import quantize
+
+            row["quantized_accuracy"] = quantize(model).score(test)
+        return row
+
+
+def contexts_of(recordings: Recordings, fewest: int) -> list[Any]:
+    contexts = recordings.values("context")
+    if len(contexts) < fewest:
+        raise InputError(
+            f"it needs {fewest} or more contexts, and the data has {len(contexts)}; "
+            "put {context} in the pattern"
+        )
+    return contexts
+
+
+def hd_model(variant: Variant, purpose: str) -> HDClassifier:
+    model = variant.create()
+    if not isinstance(model, HDClassifier):
+        raise InputError(f"{purpose} needs an HD model, which {variant.preset} is not")
+    return model

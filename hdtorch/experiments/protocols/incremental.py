@@ -1,0 +1,225 @@
+"""Contexts learned one by one, in many orders (Zhou et al. 2021, Figures 3 to 6)."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations, product
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from hdtorch.data import Recordings
+from hdtorch.errors import InputError
+from hdtorch.experiments.metrics import Floats, incremental_metrics
+from hdtorch.experiments.protocols.base import Row, contexts_of
+from hdtorch.experiments.protocols.folds import Folds
+from hdtorch.experiments.sequences import Arrangement, EncodedFold, arrangements
+from hdtorch.experiments.variants import Variant
+from hdtorch.models import HDClassifier, footprint
+from hdtorch.models.classifier import pipeline_to_teach
+from hdtorch.models.modelfile import ModelFile, checksum
+from hdtorch.models.parts import build_memory
+from hdtorch.models.pipeline import Pipeline
+from hdtorch.models.settings import OneOrMore
+
+Order = tuple[int, ...]
+Memory = dict[str, Any]
+
+_BATCH_TRAINED: Memory = {"superposition": "examples", "separate_slots": 0}
+_MOST_COMBINED = 12
+_Superposition = Literal["examples", "prototypes", "merge", "mask"]
+
+
+class Incremental(Folds):
+    """Attributes:
+    orders: how many random ones; or ``"combinations"``, for every subset of the contexts.
+    superpositions, budgets: tried on each HD model, in place of its own. ``"all"`` budgets are
+        0 separate slots to one for each context.
+    """
+
+    by: Literal["trial"] = "trial"
+    orders: Annotated[int, Field(ge=1, le=100_000)] | Literal["combinations"] = 128
+    superpositions: Annotated[tuple[_Superposition, ...], OneOrMore] = ()
+    budgets: (
+        Literal["all"] | Annotated[tuple[Annotated[int, Field(ge=0, le=255)], ...], OneOrMore]
+    ) = ()
+    seed: int = Field(default=0, ge=0)
+
+    def parts(self, recordings: Recordings) -> list[Row]:
+        if len(contexts_of(recordings, 2)) > _MOST_COMBINED and self.orders == "combinations":
+            raise InputError(
+                f"it combines at most {_MOST_COMBINED} contexts; select some with --where"
+            )
+        return super().parts(recordings)
+
+    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
+        train, test = self.split(recordings, part["fold"])
+        count = len(recordings.values("context"))
+        orders, memories = self._orders(count), self._memories(variant, count)
+        measure = at_once if can_batch(variant, train) else step_by_step
+        is_hd = isinstance(variant.create(), HDClassifier)
+        if is_hd:
+            *scores, batch = measure(variant, [*memories, _BATCH_TRAINED], orders, train, test)
+            batch = np.diagonal(batch, axis1=-2, axis2=-1)
+            bits = [_footprint_bits(variant.changed(**memory), train) for memory in memories]
+        else:
+            sizes: list[int] = []
+            scores = list(step_by_step(variant, memories, orders, train, test, sizes))
+            batch, bits = _batch_trained(variant, orders, train, test), [sum(sizes) // len(sizes)]
+
+        lengths = np.array([len(order) for order in orders])
+        for memory, own, size in zip(memories, scores, bits, strict=True):
+            metrics = incremental_metrics(own, batch)
+            for step in range(1, count + 1):
+                counted = lengths == step if self.orders == "combinations" else slice(None)
+                means = {
+                    name: float(values[counted, step - 1].mean())
+                    for name, values in metrics.items()
+                }
+                final = {"kilobits": float(size) / 1024} if step == count else {}
+                yield memory | {"step": step, "last": step == count} | means | final
+
+    def _orders(self, count: int) -> list[Order]:
+        if isinstance(self.orders, str):
+            return [own for size in range(1, count + 1) for own in combinations(range(count), size)]
+        random = np.random.default_rng(self.seed)
+        return [tuple(random.permutation(count).tolist()) for _ in range(self.orders)]
+
+    def _memories(self, variant: Variant, count: int) -> list[Memory]:
+        model = variant.create()
+        if not isinstance(model, HDClassifier):
+            return [{}]
+        own = model.settings
+        budgets = (
+            range(count + 1) if self.budgets == "all" else self.budgets or [own.separate_slots]
+        )
+        choices = product(self.superpositions or [own.superposition], budgets)
+        return [{"superposition": rule, "separate_slots": slots} for rule, slots in choices]
+
+
+def can_batch(variant: Variant, train: Recordings) -> bool:
+    """Whether a context's prototypes and a window's vector are the same in every order."""
+    model, labels = variant.create(), train.values("label")
+    if not isinstance(model, HDClassifier):
+        return False
+    plain = {
+        "refine_passes": 0,
+        "feature_bits": None,
+        "vote": 1,
+        "min_confidence": 0,
+        "context_source": "auto",
+    }
+    complete = all(
+        train.select(context=c).values("label") == labels for c in train.values("context")
+    )
+    return complete and model.settings.model_dump(include=set(plain)) == plain
+
+
+def step_by_step(
+    variant: Variant,
+    memories: list[Memory],
+    orders: list[Order],
+    train: Recordings,
+    test: Recordings,
+    sizes: list[int] | None = None,
+) -> Floats:
+    """``[memory, order, i, j]``: the accuracy on an order's j-th context after its i-th step.
+
+    Each order evicts by a seed of its own. ``sizes`` collects each final model's bits.
+    """
+    contexts = train.values("context")
+    scores = np.full((len(memories), len(orders), len(contexts), len(contexts)), np.nan)
+    for (row, memory), (number, order) in product(enumerate(memories), enumerate(orders)):
+        model = variant.create(**memory and memory | {"eviction_seed": number})
+        for step, index in enumerate(order):
+            (model.update if step else model.fit)(train.select(context=contexts[index]))
+            tests = (test.select(context=contexts[each]) for each in order[: step + 1])
+            scores[row, number, step, : step + 1] = [model.score(each) for each in tests]
+        if sizes is not None:
+            sizes.append(getattr(model, "learning_bits", None) or 8 * model.size_bytes)
+    return scores
+
+
+def at_once(
+    variant: Variant,
+    memories: list[Memory],
+    orders: list[Order],
+    train: Recordings,
+    test: Recordings,
+) -> Floats:
+    """What ``step_by_step`` gives, without repeating work."""
+    contexts = train.values("context")
+    scores = np.full((len(memories), len(orders), len(contexts), len(contexts)), np.nan)
+    for fold, numbers in _by_calibration(variant, orders, train, test):
+        settings = fold.pipeline.settings
+        for name in {memory["superposition"] for memory in memories}:
+            places: list[tuple[int, int, int]] = []
+            states: list[Arrangement] = []
+            for (row, memory), number in product(enumerate(memories), numbers):
+                if memory["superposition"] == name:
+                    states += arrangements(
+                        orders[number], memory["separate_slots"], settings.eviction, number
+                    )
+                    places += [(row, number, step) for step in range(len(orders[number]))]
+            rule = build_memory(settings.changed(superposition=name), 1, {}).superposition
+            for (row, number, step), own in zip(places, fold.scores(rule, states), strict=True):
+                scores[row, number, step, : step + 1] = own[list(orders[number][: step + 1])]
+    return scores
+
+
+def _by_calibration(
+    variant: Variant, orders: list[Order], train: Recordings, test: Recordings
+) -> Iterator[tuple[EncodedFold, list[int]]]:
+    """``fit`` calibrates on an order's first context. Orders where that ends alike share a fold."""
+    contexts = train.values("context")
+    groups: dict[str, tuple[Pipeline, list[int]]] = {}
+    for first in sorted({order[0] for order in orders}):
+        with warnings.catch_warnings(action="ignore"):
+            pipeline = pipeline_to_teach(variant.create(), train.select(context=contexts[first]))
+        blueprint = pipeline.blueprint
+        described = {
+            "excluded": list(blueprint.excluded),
+            "accel": blueprint.calibration.accel_scale,
+        }
+        state = pipeline.state_dict()
+        if blueprint.settings.context == "orthogonal":  # Its accelerometer is not asked.
+            state = {
+                name: tensor for name, tensor in state.items() if not name.startswith("context.")
+            }
+        _, numbers = groups.setdefault(checksum(ModelFile("", described, state)), (pipeline, []))
+        numbers += [number for number, order in enumerate(orders) if order[0] == first]
+    for pipeline, numbers in groups.values():
+        yield EncodedFold(pipeline, train, test, contexts), numbers
+
+
+def _batch_trained(
+    variant: Variant, orders: list[Order], train: Recordings, test: Recordings
+) -> Floats:
+    """``[order, i]``: the accuracy on the i-th context, trained on all so far as one context."""
+    contexts, models = train.values("context"), {}
+    scores = np.full((len(orders), len(contexts)), np.nan)
+    for number, order in enumerate(orders):
+        for step, index in enumerate(order):
+            if (seen := frozenset(order[: step + 1])) not in models:
+                own = train.select(context=[contexts[each] for each in seen])
+                pooled = Recordings(
+                    (replace(each, context=None) for each in own), own.rate, own.layout
+                )
+                models[seen] = variant.create().fit(pooled)
+            scores[number, step] = models[seen].score(test.select(context=contexts[index]))
+    return scores
+
+
+def _footprint_bits(variant: Variant, train: Recordings) -> int:
+    settings, contexts = variant.create().settings, len(train.values("context"))
+    segment, classes = round(train.rate * settings.segment_ms / 1000), len(train.values("label"))
+    windows = sum(len(each.signal) // segment - settings.ngram + 1 for each in train)
+    return footprint(
+        **settings.model_dump(include={"superposition", "context", "dim"}),
+        separate_slots=min(settings.separate_slots, contexts),
+        classes=classes,
+        contexts=contexts,
+        examples=round(windows / classes / contexts),
+        ngram=settings.ngram,
+    ).total
