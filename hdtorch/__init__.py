@@ -7,27 +7,39 @@ from hdtorch.errors import InputError
 from hdtorch.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hdtorch import baselines, datasets, export, lightning, nn, ops
+    from hdtorch import baselines, datasets, evolvable, experiments, export, lightning, nn, ops
     from hdtorch.catalog import load
     from hdtorch.data import Recordings, simulate
-    from hdtorch.models import HDClassifier
+    from hdtorch.models import HDClassifier, rank_channels
+    from hdtorch.models.estimator import HDEstimator
 
 
 __all__ = [
     "HDClassifier",
+    "HDEstimator",
     "InputError",
     "Recordings",
     "baselines",
     "datasets",
+    "evolvable",
+    "experiments",
     "export",
     "lightning",
     "load",
     "nn",
     "ops",
+    "rank_channels",
     "simulate",
 ]
 
-_HOMES = {"HDClassifier": "models", "Recordings": "data", "load": "catalog", "simulate": "data"}
+_HOMES = {
+    "HDClassifier": "models",
+    "HDEstimator": "models.estimator",
+    "Recordings": "data",
+    "load": "catalog",
+    "rank_channels": "models",
+    "simulate": "data",
+}
 
 
 def __getattr__(name: str) -> Any:

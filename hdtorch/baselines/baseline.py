@@ -32,7 +32,7 @@ class Baseline(Classifier):
 
     Args:
         rows: ``"log"``, ``"segments"`` or ``"blocks"``: how a window becomes a row.
-        settings: ``features``, ``trend``, ``segment_ms``, ``window_ms``, ``blocks``, ``accel``.
+        settings: ``features``, ``trend``, ``segment_ms``, ``window_ms``, ``block_ms``, ``accel``.
 
     >>> import hdtorch, sklearn.naive_bayes
     >>> data = hdtorch.simulate(positions=1)

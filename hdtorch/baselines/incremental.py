@@ -25,7 +25,10 @@ class SgdSvm(BaseEstimator):
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
         if not hasattr(self, "svm_"):
             # The paper standardizes by the whole data set, which would use test recordings.
-            self.scaler_, self.svm_ = StandardScaler().fit(rows), SGDClassifier(random_state=self.seed)
+            self.scaler_, self.svm_ = (
+                StandardScaler().fit(rows),
+                SGDClassifier(random_state=self.seed),
+            )
             self.classes_, self.memory_bits_ = np.unique(labels), 0
         for _ in range(_SGD_EPOCHS):
             self.svm_.partial_fit(self.scaler_.transform(rows), labels, classes=self.classes_)
@@ -53,12 +56,16 @@ class RetrainedSvm(BaseEstimator):
         cost: float = 0.1,
         seed: int = 0,
     ) -> None:
+        self.svm_: SVC
         self.by_gesture, self.misclassified, self.share = by_gesture, misclassified, share
         self.cost, self.seed = cost, seed
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
         if not hasattr(self, "scaler_"):
-            self.scaler_, self.random_ = StandardScaler().fit(rows), np.random.default_rng(self.seed)
+            self.scaler_, self.random_ = (
+                StandardScaler().fit(rows),
+                np.random.default_rng(self.seed),
+            )
             self.rows_, self.labels_, self.scratch_ = rows[:0], labels[:0], 0
         rows = self.scaler_.transform(rows)
         for group in np.unique(labels) if self.by_gesture else [None]:
@@ -77,7 +84,10 @@ class RetrainedSvm(BaseEstimator):
         self.labels_ = np.concatenate([self.labels_, labels[chosen]])
         if len(np.unique(self.labels_)) > 1:
             self.svm_ = SVC(kernel="linear", C=self.cost).fit(self.rows_, self.labels_)
-            self.rows_, self.labels_ = self.rows_[self.svm_.support_], self.labels_[self.svm_.support_]
+            self.rows_, self.labels_ = (
+                self.rows_[self.svm_.support_],
+                self.labels_[self.svm_.support_],
+            )
 
     def predict(self, rows: Matrix) -> Matrix:
         return self.svm_.predict(self.scaler_.transform(rows))
@@ -94,7 +104,9 @@ class IncrementalLda(BaseEstimator):
             own = rows[labels == label].astype(np.float64)
             before, mean = self.moments_.get(label, (0, own.mean(0)))
             total, shift, centred = before + len(own), own.mean(0) - mean, own - own.mean(0)
-            self.scatter_ += centred.T @ centred + np.outer(shift, shift) * before * len(own) / total
+            self.scatter_ += (
+                centred.T @ centred + np.outer(shift, shift) * before * len(own) / total
+            )
             self.moments_[label] = (total, mean + shift * len(own) / total)
         self.classes_ = np.array(sorted(self.moments_))
         counts, means = map(np.array, zip(*(self.moments_[c] for c in self.classes_), strict=True))

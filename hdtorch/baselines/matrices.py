@@ -13,7 +13,7 @@ from hdtorch.models.settings import OneOrMore
 from hdtorch.models.windows import extract
 from hdtorch.nn import BlockFeatures, FeatureExtractor
 from hdtorch.nn.channels import channels_around
-from hdtorch.nn.features import split_segments
+from hdtorch.nn.features import BLOCK_MS, split_segments
 from hdtorch.validation import Strict
 
 Matrix = NDArray[Any]
@@ -29,9 +29,9 @@ class MatrixSettings(Strict):
     rows: Literal["segments", "log", "blocks"] = "log"
     features: Annotated[tuple[str, ...], OneOrMore] = ("mav", "damv")
     trend: str = "linear"
-    segment_ms: float = Field(50, gt=0)
-    window_ms: float = Field(250, gt=0)
-    blocks: tuple[int, int, int] = (100, 2, 5)
+    segment_ms: float = Field(default=50, gt=0)
+    window_ms: float = Field(default=250, gt=0)
+    block_ms: float = Field(default=BLOCK_MS, gt=0)
     accel: bool = False
 
 
@@ -42,7 +42,7 @@ class FeatureMatrix:
         self.settings, self.rate, self.channels = settings, recordings.rate, recordings.channels
         self.ngram = max(round(settings.window_ms / settings.segment_ms), 1)
         layout = None if recordings.layout is None else recordings.layout.tolist()
-        self.blocks = BlockFeatures(*settings.blocks)
+        self.blocks = BlockFeatures.at_rate(self.rate, settings.block_ms)
         self.extractor = FeatureExtractor(
             self.rate,
             settings.features,

@@ -12,6 +12,7 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from hdtorch.baselines.baseline import Baseline
+from hdtorch.baselines.diagonal import DiagonalLda
 from hdtorch.baselines.incremental import ContextEnsemble, IncrementalLda, RetrainedSvm, SgdSvm
 from hdtorch.baselines.matrices import MatrixSettings
 from hdtorch.baselines.rivals import TorchhdClassifier
@@ -45,11 +46,12 @@ _KAUFMANN_MLP = MLPClassifier(
 
 _PRESETS: dict[str, tuple[Any, dict[str, Any]]] = {
     "lda": (LinearDiscriminantAnalysis(), _SEGMENTS),
+    "diagonal-lda": (DiagonalLda(), _SEGMENTS),
     "linear-svm": (_standardized(SVC(kernel="linear", C=0.1)), _SEGMENTS),
     "shrinkage-lda": (LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"), {}),
     "rbf-svm": (_standardized(SVC(C=3)), {}),
     "onlinehd": (_standardized(TorchhdClassifier("OnlineHD")), {}),
-    "lehdc": (_standardized(TorchhdClassifier("LeHDC", scale=0.4)), {}),
+    "lehdc": (_standardized(TorchhdClassifier("LeHDC", epochs=60, scale=0.5)), {}),
     "sgd-svm": (SgdSvm(), _WITH_ACCEL),
     "retrained-svm": (RetrainedSvm(), _WITH_ACCEL),
     "svm-ensemble": (ContextEnsemble(RetrainedSvm(by_gesture=True)), _WITH_ACCEL),
@@ -66,6 +68,11 @@ def names() -> list[str]:
     return list(_PRESETS)
 
 
+def parameters(estimator: Any) -> dict[str, str]:
+    """Each parameter's path by its last part, so that a step within a pipeline needs no prefix."""
+    return {path.rpartition("__")[2]: path for path in estimator.get_params()}
+
+
 def create(name: str, *, seed: int = 0, **settings: Any) -> Baseline:
     """A baseline by name. ``settings`` are those of ``Baseline`` or of its estimator.
 
@@ -74,10 +81,9 @@ def create(name: str, *, seed: int = 0, **settings: Any) -> Baseline:
     """
     template, rows = choose("baseline", name, _PRESETS)
     estimator = clone(template)
-    # By their last part, so that a step within a pipeline needs no prefix.
-    parameters = {path.rpartition("__")[2]: path for path in estimator.get_params()}
-    seeds = {parameters[key]: seed for key in ("seed", "random_state") if key in parameters}
-    known = parameters | dict.fromkeys(MatrixSettings.model_fields)
+    own = parameters(estimator)
+    seeds = {own[key]: seed for key in ("seed", "random_state") if key in own}
+    known = own | dict.fromkeys(MatrixSettings.model_fields)
     paths = {key: choose("setting", key, known) for key in settings}
     estimator.set_params(**seeds, **{path: settings[key] for key, path in paths.items() if path})
     return Baseline(estimator, **rows | {key: settings[key] for key in paths if not paths[key]})

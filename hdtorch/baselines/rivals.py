@@ -28,7 +28,7 @@ class TorchhdClassifier(ClassifierMixin, BaseEstimator):
         method: str = "OnlineHD",
         dim: int = 2048,
         epochs: int = 20,
-        scale: float = 0.5,
+        scale: float = 1.0,
         seed: int = 0,
     ) -> None:
         self.method, self.dim, self.epochs, self.scale, self.seed = method, dim, epochs, scale, seed
@@ -64,4 +64,6 @@ class TorchhdClassifier(ClassifierMixin, BaseEstimator):
     def _encode(self, rows: Matrix) -> Tensor:
         scaled = torch.from_numpy(rows).float() * self.scale
         with torch.no_grad():
-            return torch.cat([self.encoder_(batch).as_subclass(Tensor) for batch in scaled.split(8)])
+            return torch.cat(
+                [self.encoder_(batch).as_subclass(Tensor) for batch in scaled.split(8)]
+            )

@@ -45,7 +45,9 @@ def export(
     spare_classes: Annotated[int, Option(help="Room for new gestures.")] = 0,
     spare_contexts: Annotated[int, Option(help="Room for new contexts.")] = 8,
     spare_slots: Annotated[int, Option(help="Empty separate slots to keep.")] = 1,
-    items: Annotated[str, Option(metavar="stored|automaton", help="C: in flash or RAM.")] = "stored",
+    items: Annotated[
+        str, Option(metavar="stored|automaton", help="C: in flash or RAM.")
+    ] = "stored",
     max_flash: Size = None,
     max_ram: Size = None,
     word_bits: Annotated[int, Option(help="Images: the width of a word.")] = 32,
@@ -62,7 +64,9 @@ def export(
     recordings = source.load(data, classifier.rate) if data or source.dataset else None
     report = []
     if recordings is not None and recordings.values("label"):
-        before, after = (m.score(recordings) for m in (classifier, placed(quantize(classifier), device)))
+        before, after = (
+            m.score(recordings) for m in (classifier, placed(quantize(classifier), device))
+        )
         report.append(f"accuracy {100 * before:.1f} % before quantizing, {100 * after:.1f} % after")
     facts = write(
         classifier,
@@ -83,9 +87,9 @@ def export(
         lanes=parse_value(lanes),
     )
     outcomes = {
-        "c": "about {flash_bytes:,} bytes of flash and {ram_bytes:,} of RAM; check it with make test",
+        "c": "about {flash_bytes:,} bytes of flash and {ram_bytes:,} of RAM; try make test",
         "images": "{bytes:,} bytes of tables; see memory_map.json",
-        "verilog": "check it with make sim",
+        "verilog": "try make sim",
     }
     print(*report, f"{output}: {outcomes[target].format(**facts)}", sep="\n")
 
@@ -102,6 +106,8 @@ def restore(
     """Read what a device has learned back into a model."""
     from hdtorch.export import read_dump
 
-    restored = read_dump(hd_only(open_model(model, device), "restore"), dump, tuple(new_label or ()))
+    restored = read_dump(
+        hd_only(open_model(model, device), "restore"), dump, tuple(new_label or ())
+    )
     restored.save(output)
     print(f"{output}: labels {listing(restored.labels)}; contexts {listing(restored.contexts)}")

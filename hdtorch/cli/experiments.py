@@ -30,7 +30,9 @@ def demo(output: Annotated[Path, Folder] = Path("demo"), device: Device = "auto"
 @with_options
 def run(
     source: DataOptions,
-    recipe: Annotated[str | None, Argument(help="A name or a YAML file. Without it, lists the names.")] = None,
+    recipe: Annotated[
+        str | None, Argument(help="A name or a YAML file. Without it, lists the names.")
+    ] = None,
     output: Annotated[Path | None, Folder] = None,
     data: Annotated[Path | None, Option(help="The data, or a folder of data sets.")] = None,
     changes: Changes = None,
@@ -48,13 +50,13 @@ def run(
     if output is None:
         raise InputError("say where the results go, with -o DIR")
     chosen = experiments.load_recipe(recipe, parse_changes(changes))
-    own_files = source.pattern or source.reader_options()
-    recordings = source.load(data) if own_files or source.dataset else None
+    own_files = source.pattern or source.reader_options() or source.layout
     results = experiments.run(
         chosen,
         output,
-        data if recordings is None else recordings,
-        where=source.selection() if recordings is None else None,
+        source.load(data) if own_files else data,
+        dataset=source.dataset,
+        where=source.selection(),
         scheduler=scheduler,
         device=device,
     )

@@ -42,7 +42,9 @@ def train(
         raise InputError(f"{preset} is a baseline, which has no model file; use it in a recipe")
     recordings = source.load(data)
     if len(subjects := recordings.values("subject")) > 1:
-        note(f"note: one model for {len(subjects)} subjects; for one, add --where subject={subjects[0]}")
+        note(
+            f"note: this pools {len(subjects)} subjects; for one, add --where subject={subjects[0]}"
+        )
     model.fit(recordings).save(output)
     print(f"{output}: {len(recordings)} recordings, labels {listing(model.labels)}")
 
@@ -81,4 +83,4 @@ def align(
     if found.declined:
         print(f"{output}: declined, and left at {found.angle:.1f} degrees: {found.declined}")
     else:
-        print(f"{output}: the band is turned by {found.angle:.1f} degrees, clarity {found.clarity:.2f}")
+        print(f"{output}: turned by {found.angle:.1f} degrees, clarity {found.clarity:.2f}")

@@ -74,7 +74,9 @@ def parse_columns(text: str) -> list[int | str]:
 
 def parse_layout(text: str, channels: int) -> list[list[int]]:
     """``ring``, ``AROUNDxALONG`` in channel order, or the channels, with ``/`` between places."""
-    if grid := re.fullmatch(r"([0-9]{1,4})x([0-9]{1,4})", f"{channels}x1" if text == "ring" else text):
+    if grid := re.fullmatch(
+        r"([0-9]{1,4})x([0-9]{1,4})", f"{channels}x1" if text == "ring" else text
+    ):
         along = int(grid[2])
         return [[place * along + row for row in range(along)] for place in range(int(grid[1]))]
     if not re.fullmatch(r"[0-9]{1,4}([,/][0-9]{1,4})+", text):
@@ -107,7 +109,9 @@ class FileOptions:
         for name in ("label_column", "time_column", "emg_columns", "accel_columns"):
             if (text := getattr(self, name)) is not None:
                 columns = parse_columns(text)
-                options[name] = columns[0] if name.endswith("column") and len(columns) == 1 else columns
+                options[name] = (
+                    columns[0] if name.endswith("column") and len(columns) == 1 else columns
+                )
         return options | ({} if self.rate is None else {"rate": self.rate})
 
 
@@ -132,7 +136,9 @@ class DataOptions(FileOptions):
             selection.setdefault(field, []).extend(values.split(","))
         return selection
 
-    def load(self, path: Path | None, usual_rate: float | None = None, quiet: bool = False) -> "Recordings":
+    def load(
+        self, path: Path | None, usual_rate: float | None = None, quiet: bool = False
+    ) -> "Recordings":
         from hdtorch import datasets
         from hdtorch.data import Recordings
         from hdtorch.data.reading import read_recordings, summarized
@@ -145,7 +151,9 @@ class DataOptions(FileOptions):
         elif path is None:
             raise InputError("give the path of the data, or --dataset NAME to download one")
         else:
-            recordings = read_recordings(path, self.pattern, None, self.selection(), options, usual_rate)
+            recordings = read_recordings(
+                path, self.pattern, None, self.selection(), options, usual_rate
+            )
         for line in () if quiet or self.dataset else summarized(recordings.notes)[:_MOST_NOTES]:
             note(f"note: {line}")
         if self.layout is None:

@@ -51,7 +51,9 @@ def decisions(timed: Iterable[tuple[float, "Decision"]], labels_only: bool, flus
         else:
             if index == 0:
                 writer.writerow(["seconds", "label", "distance", "margin", "confidence"])
-            writer.writerow([f"{seconds:.3f}", spreadsheet_safe(label), distance, margin, f"{confidence:.3f}"])
+            writer.writerow(
+                [f"{seconds:.3f}", spreadsheet_safe(label), distance, margin, f"{confidence:.3f}"]
+            )
         if flush:
             sys.stdout.flush()
 
@@ -72,7 +74,10 @@ def model_facts(model: Any) -> dict[str, Any]:
     if isinstance(model, HDClassifier):
         facts["contexts"], facts["excluded channels"] = model.contexts, model.excluded_channels
         facts["aligned by degrees"] = angle_of(model.pipeline)
-    return facts | {"bytes for inference": model.size_bytes, "settings": model.settings.model_dump()}
+    return facts | {
+        "bytes for inference": model.size_bytes,
+        "settings": model.settings.model_dump(),
+    }
 
 
 def data_facts(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
@@ -82,12 +87,13 @@ def data_facts(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
 
     counts = Counter((str(each.context), str(each.label)) for each in recordings)
     lengths = [len(recording.signal) / recordings.rate for recording in recordings]
+    absent: list[Any] = [None]
     trials = {
         "all" if context is None else str(context): {
             "unlabelled" if label is None else str(label): counts[str(context), str(label)]
-            for label in recordings.values("label") or [None]
+            for label in [*recordings.values("label")] or absent
         }
-        for context in recordings.values("context") or [None]
+        for context in [*recordings.values("context")] or absent
     }
     layout = recordings.layout
     return {
@@ -117,5 +123,7 @@ def facts(values: Mapping[Any, Any], indent: str = "") -> str:
         elif isinstance(value, list | tuple | Mapping) or value is None:
             lines.append(f"{indent}{key}: {shown(listing(value or ['none'], 200))}")
         else:
-            lines.append(f"{indent}{key}: {f'{value:g}' if isinstance(value, float) else shown(value)}")
+            lines.append(
+                f"{indent}{key}: {f'{value:g}' if isinstance(value, float) else shown(value)}"
+            )
     return "\n".join(lines)

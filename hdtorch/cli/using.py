@@ -70,7 +70,9 @@ def predict(
     if live:
         decisions = decide_live(classifier, sys.stdin.buffer, options, context)
     else:
-        decisions = decide_file(classifier, file, options, context, lambda text: note(f"note: {text}"))
+        decisions = decide_file(
+            classifier, file, options, context, lambda text: note(f"note: {text}")
+        )
     printing.decisions(decisions, labels_only, flush=live)
 
 

@@ -17,7 +17,9 @@ def as_signal(values: ArrayLike, source: str) -> NDArray[np.float32]:
     try:
         array = np.asarray(values)
         with np.errstate(over="ignore"):
-            signal = np.require(array.astype(np.float32, casting="same_kind", copy=False), None, "CW")
+            signal = np.require(
+                array.astype(np.float32, casting="same_kind", copy=False), None, ["C", "W"]
+            )
     except (TypeError, ValueError) as error:
         raise InputError(f"{source} is not an array of real numbers") from error
     if signal.ndim != 2 or signal.size == 0:

@@ -56,7 +56,7 @@ def read_contents(table: Table, options: ReadOptions, usual_rate: float | None =
     starts = ~present
     stated = table.rate
     if roles.clock is not None:
-        clock = table.numbers(side[roles.clock])
+        clock = table.ticks(side[roles.clock])
         starts[_checked_gaps(table, clock, side.index, roles.clock, options)] = True
         stated = stated or clock_rate(clock, table.names[roles.clock])
     rate = _agreed_rate(table, options.rate, stated, usual_rate)
@@ -75,7 +75,7 @@ def samples_of(
     table: Table, chunk: pd.DataFrame, columns: list[int], allow_missing: bool = False
 ) -> NDArray[np.float32]:
     """The given columns as floats. A cell that is no finite number is named in an error."""
-    cells = chunk if columns == list(range(chunk.shape[1])) else chunk.take(columns, axis=1)
+    cells = chunk if columns == chunk.columns.tolist() else chunk[columns]
     with np.errstate(over="ignore"):
         if all(dtype.kind in "biuf" for dtype in cells.dtypes):
             values = cells.to_numpy(np.float32, na_value=np.nan)
@@ -98,7 +98,7 @@ def cell_label(cell: Any, source: str) -> Name | None:
         return None
     if not isinstance(cell, str):
         return as_name(cell)
-    if re.search("[\udc80-\udcff]", text):
+    if re.search("[\udc80-\udcff\ufffd]", text):
         raise InputError(
             f"{source}: the label {text!a} is not in UTF-8, and code pages cannot be told apart; "
             "give the encoding, such as encoding=cp1252"

@@ -41,7 +41,7 @@ def read_live(
     clock = np.zeros(0)
     for chunk in chain([first], chunks):
         if roles.clock is not None:
-            clock = np.append(clock[-1024:], table.numbers(chunk[roles.clock]))
+            clock = np.append(clock[-1024:], table.ticks(chunk[roles.clock]))
             if len(gaps := find_gaps(clock)):
                 line = chunk.index[max(gaps[0] - len(clock), -len(chunk))]
                 raise InputError(f"{_SOURCE}, line {line}: the clock jumps, so there is a gap")

@@ -14,15 +14,15 @@ Column = int | str
 class ReadOptions(Strict):
     """Columns are named, or numbered from 0; -1 is the last. Unset ones are found by name."""
 
-    rate: float | None = Field(None, ge=1, le=1_000_000)
+    rate: float | None = Field(default=None, ge=1, le=1_000_000)
     label_column: Column | None = None
     time_column: Column | None = None
-    emg_columns: tuple[Column, ...] | None = Field(None, min_length=1)
+    emg_columns: tuple[Column, ...] | None = Field(default=None, min_length=1)
     accel_columns: tuple[Column, Column, Column] | None = None
-    accel_rate: float | None = Field(None, gt=0)
+    accel_rate: float | None = Field(default=None, gt=0)
     events: Path | None = None
-    trim_ms: float = Field(0, ge=0)
-    min_trial_ms: float = Field(250, ge=0)
+    trim_ms: float = Field(default=0, ge=0)
+    min_trial_ms: float = Field(default=250, ge=0)
     gaps: Literal["error", "split"] = "error"
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None

@@ -68,7 +68,9 @@ class Pattern:
                         starts[start] = nearest
             else:
                 found = (token.match(path, start) for start in range(len(path)))
-                starts = {each.start(): each.end() for each in found if each and each.end() in onward}
+                starts = {
+                    each.start(): each.end() for each in found if each and each.end() in onward
+                }
             if not starts:
                 return None
             ends.append(starts)

@@ -91,14 +91,16 @@ class Recordings:
             layout: channel numbers from 0, shaped (around the limb, along it).
         """
         if getattr(signals, "ndim", 3) == 2:
-            signals = [signals]
+            signals = [np.asarray(signals)]
             labels = [labels] if np.ndim(labels) and len(labels) > 1 else labels
             accel = [np.asarray(accel)] if getattr(accel, "ndim", 3) == 2 else accel
         given = {"labels": labels, "subjects": subjects, "contexts": contexts, "trials": trials}
         columns = [_one_each(name, values, len(signals)) for name, values in given.items()]
         columns.append(_one_each("accel", accel, len(signals)))
         recordings = []
-        for index, (label, subject, context, trial, motion) in enumerate(zip(*columns, strict=True)):
+        for index, (label, subject, context, trial, motion) in enumerate(
+            zip(*columns, strict=True)
+        ):
             source = f"signal {index}"
             signal = as_signal(signals[index], source)
             motion = None if motion is None else as_accel(motion, len(signal), source)

@@ -12,7 +12,9 @@ from hdtorch.data.options import Column, ReadOptions
 from hdtorch.data.table import Table
 from hdtorch.errors import InputError, listing, unknown
 
-_LABEL = re.compile(r"(labels?|class(es)?|gestures?|movement|(re)?stimulus|target)([ _]?(id|name))?")
+_LABEL = re.compile(
+    r"(labels?|class(es)?|gestures?|movement|(re)?stimulus|target)([ _]?(id|name))?"
+)
 _TRIAL = re.compile(r"trial|rep|(re)?repetition")
 _TIME = re.compile(r"(time ?stamps?|time|zeit|seconds|millis|t|x(?= ?[\[(]))([^a-z].*)?")
 _INDEX = re.compile(r"(sample[ _]?)?(index|idx|count(er)?|number|no\.?|nr\.?)|samples?|frame|#")
@@ -41,7 +43,9 @@ def find_column(names: list[str], column: Column, source: str) -> int:
         return column % len(names)
     wanted = column.strip().casefold()
     exact = [index for index, name in enumerate(names) if name.casefold() == wanted]
-    found = exact or [i for i, name in enumerate(names) if name.casefold().startswith(wanted + " (")]
+    found = exact or [
+        i for i, name in enumerate(names) if name.casefold().startswith(wanted + " (")
+    ]
     if len(found) > 1:
         raise InputError(f"{source} has {len(found)} columns named {column!r}; give a number")
     if not found and not any(names):
@@ -77,7 +81,7 @@ def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
     free = [c for c in range(len(names)) if c not in (*emg, *accel, *clocks, label, trial)]
 
     values = _head_values(table, head)
-    numeric = np.isfinite(values).any(axis=0)
+    numeric = np.isfinite(values).sum(axis=0) > 0
     named_clocks = _named(names, _TIME) + _named(names, _INDEX)
     counting = np.flatnonzero(_counts_up(values)).tolist()
     clocks += [c for c in dict.fromkeys(named_clocks + counting) if c in free and numeric[c]]
@@ -101,7 +105,7 @@ def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
 def _head_values(table: Table, head: pd.DataFrame) -> NDArray[np.float64]:
     if all(dtype.kind in "biuf" for dtype in head.dtypes):
         return head.to_numpy(np.float64, na_value=np.nan)
-    return np.column_stack([table.numbers(head[column]) for column in head])
+    return np.column_stack([table.ticks(head[column]) for column in head])
 
 
 def _counts_up(values: NDArray[np.float64]) -> NDArray[np.bool_]:

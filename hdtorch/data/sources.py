@@ -39,7 +39,7 @@ def is_archive(path: Path) -> bool:
 
 
 def file_source(path: Path) -> Source:
-    return Source(str(path), Path(os.path.abspath(path)).as_posix(), partial(path.open, "rb"), path)  # noqa: PTH100
+    return Source(str(path), Path(os.path.abspath(path)).as_posix(), lambda: path.open("rb"), path)  # noqa: PTH100
 
 
 def sources(path: PathLike) -> Iterator[Source]:

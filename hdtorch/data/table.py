@@ -48,14 +48,26 @@ class Table:
 
     def numbers(self, cells: pd.Series) -> NDArray[np.float64]:
         """A column as floats, with NaN for whatever is not a number."""
-        if cells.dtype.kind in "mM":
-            return (cells - cells.dtype.type(0, "s")).dt.total_seconds().to_numpy()
         if cells.dtype.kind not in "biuf":
             text = cells.astype(str).str.strip().str.replace("\N{MINUS SIGN}", "-")
             if self.decimal == ",":
                 text = text.mask(text.str.contains(".", regex=False)).str.replace(",", ".")
             cells = pd.to_numeric(text.astype(object), errors="coerce")
         return cells.to_numpy(np.float64, na_value=np.nan)
+
+    def ticks(self, cells: pd.Series) -> NDArray[np.float64]:
+        """A clock as floats. ISO dates, times of day and durations become seconds."""
+        if cells.dtype.kind in "biuf":
+            return self.numbers(cells)
+        if cells.dtype.kind not in "mM":
+            text = cells.astype(str).str.strip().str.replace(",", ".")
+            if not text[:20].str.contains(r"\d:\d\d:\d\d").any():
+                return self.numbers(cells)
+            dated = text.str.replace(r"^(?=\d\d:)", "1970-01-01 ", regex=True)
+            cells = pd.to_datetime(dated, format="ISO8601", utc=True, errors="coerce")
+        if cells.dtype.kind == "M":
+            cells = pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
+        return cells.dt.total_seconds().to_numpy(np.float64)
 
 
 def array_chunks(blocks: Sequence[NDArray[Any]]) -> Iterator[pd.DataFrame]:

@@ -54,7 +54,10 @@ class RecordingsDataModule(LightningDataModule):
     def _loader(self, recordings: Recordings) -> DataLoader[int]:
         dataset = RecordingsDataset(recordings)
         return DataLoader(
-            dataset, self.batch_size, collate_fn=dataset.collate, num_workers=self.num_workers
+            dataset,
+            batch_size=self.batch_size,
+            collate_fn=dataset.collate,
+            num_workers=self.num_workers,
         )
 
 

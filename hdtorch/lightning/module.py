@@ -57,6 +57,7 @@ class HDModule(LightningModule):
         vectors = pipeline.encode(windows).split(windows.counts)
         for index, own in zip(batch.indices, vectors, strict=True):
             self._vectors[self._spans[index]], self._encoded[index] = own, 1
+        self.optimizers().step()  # type: ignore[union-attr]  # Lightning checkpoints only after steps.
 
     def on_train_epoch_end(self) -> None:
         self.trainer.should_stop = True
@@ -65,7 +66,9 @@ class HDModule(LightningModule):
         vectors, encoded = self._combined(self._vectors), self._combined(self._encoded)
         members = encoded.nonzero().flatten().tolist()  # All, unless the Trainer limits batches.
         pipeline = self._pending.pop()
-        pipeline.learn(self._training[members], torch.cat([vectors[self._spans[m]] for m in members]))
+        pipeline.learn(
+            self._training[members], torch.cat([vectors[self._spans[m]] for m in members])
+        )
         self.model._pipeline = pipeline
 
     def on_test_start(self) -> None:
@@ -74,7 +77,10 @@ class HDModule(LightningModule):
 
     def test_step(self, batch: Batch) -> None:
         labels = with_new_labels(self.model.labels, batch.recordings)
-        truths, calls = label_indices(labels, batch.recordings), self.model.classify(batch.recordings)
+        truths, calls = (
+            label_indices(labels, batch.recordings),
+            self.model.classify(batch.recordings),
+        )
         for index, truth, called in zip(batch.indices, truths, calls, strict=True):
             self._scores[index] = torch.tensor([np.sum(called == truth), len(called)])
 

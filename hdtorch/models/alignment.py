@@ -72,7 +72,9 @@ def align(pipeline: Pipeline, recordings: Recordings, layout: ArrayLike | None) 
     return Alignment(angle_of(pipeline), clarity, declined)
 
 
-def _choose(costs: NDArray[np.float64], turns: NDArray[np.int64], current: int) -> tuple[int, float]:
+def _choose(
+    costs: NDArray[np.float64], turns: NDArray[np.int64], current: int
+) -> tuple[int, float]:
     """The best turn's index, and how clearly it beats the best distant one."""
     depth = max(costs.mean() - costs.min(), 1e-9)
     # People put a band back on about where it was; and opposing muscles mimic a half turn.

@@ -34,7 +34,7 @@ class Calibration(Strict):
     peak_sum: float = 0
     high_sum: float = 0
     active_level: float = 0
-    accel_scale: float | None = Field(None, gt=0)
+    accel_scale: float | None = Field(default=None, gt=0)
 
 
 class Blueprint(Strict):

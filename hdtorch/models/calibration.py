@@ -61,7 +61,9 @@ def choose_fixed_point(blueprint: Blueprint, feature_bits: int) -> FixedPoint:
     # Few bits leave no room for peaks, which saturate. Moin's device divides by the power of two
     # below the segment's length; that holds unless the signal is of quite another size.
     published, fitting = segment.bit_length() - 1, shift_to_fit(measured.high_sum)
-    return FixedPoint(scale, zero, 0, published if abs(fitting - published) <= 1 else fitting, feature_bits)
+    return FixedPoint(
+        scale, zero, 0, published if abs(fitting - published) <= 1 else fitting, feature_bits
+    )
 
 
 def active_level(levels: Tensor, labels: Tensor) -> float:

@@ -42,11 +42,15 @@ def decide_file(
 def decide_live(model: Any, text: IO[bytes], options: ReadOptions, context: str | None) -> Timed:
     _check_context(model, context)
     if options.rate and not same_rate(options.rate, model.rate):
-        raise InputError(f"the stream is at {options.rate:g} Hz, and the model at {model.rate:g} Hz")
+        raise InputError(
+            f"the stream is at {options.rate:g} Hz, and the model at {model.rate:g} Hz"
+        )
     stream, decided = model.stream(context), 0
     for samples, accel in read_live(text, options, model.step_samples):
         for decision in stream.push(samples, accel):
             yield _seconds(model, decided), decision
             decided += 1
     if decided == 0:
-        raise InputError(f"standard input is shorter than one window of {model.window_samples} samples")
+        raise InputError(
+            f"standard input is shorter than one window of {model.window_samples} samples"
+        )

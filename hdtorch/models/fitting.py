@@ -87,6 +87,8 @@ def _feature_sums(pipeline: Pipeline, windows: Windows) -> dict[str, float]:
     names = pipeline.settings.features
     if not set(names) <= ABSOLUTE_SUMS.keys():
         return {}
-    divisors = np.float32([ABSOLUTE_SUMS[n].divisor(pipeline.extractor.segment) for n in names])
+    divisors = np.array(
+        [ABSOLUTE_SUMS[n].divisor(pipeline.extractor.segment) for n in names], np.float32
+    )
     sums = windows.features.cpu().numpy()[..., pipeline.channels.kept] * divisors[:, None]
     return {"peak_sum": float(sums.max()), "high_sum": float(np.percentile(sums, 99))}

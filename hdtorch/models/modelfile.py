@@ -25,7 +25,9 @@ class ModelFile(NamedTuple):
 
 
 def checksum(content: ModelFile) -> str:
-    digest = hashlib.sha256(json.dumps([content.kind, content.description], sort_keys=True).encode())
+    digest = hashlib.sha256(
+        json.dumps([content.kind, content.description], sort_keys=True).encode()
+    )
     for name, tensor in sorted(content.tensors.items()):
         digest.update(f"{name} {tensor.dtype} {list(tensor.shape)}".encode())
         digest.update(tensor.cpu().numpy().tobytes())

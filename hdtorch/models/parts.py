@@ -22,7 +22,9 @@ _PART_TYPES = {
 def split_parts(choices: Mapping[str, Any]) -> tuple[Settings, Parts]:
     """Separate a user's own objects from the settings, which then name them ``"custom"``."""
     values = dict(choices)
-    parts = {key: values[key] for key, kind in _PART_TYPES.items() if isinstance(values.get(key), kind)}
+    parts = {
+        key: values[key] for key, kind in _PART_TYPES.items() if isinstance(values.get(key), kind)
+    }
     values |= dict.fromkeys(parts, CUSTOM)
     features = values.get("features")
     features = [features] if callable(features) else features
@@ -64,7 +66,9 @@ def build_encoder(settings: Settings, inputs: int, parts: Parts) -> nn.Encoder:
         return _own(parts, "encoder")
     sizes = (inputs, settings.dim, settings.ngram)
     if settings.encoder == "whitening":
-        return nn.WhiteningEncoder(*sizes, shrinkage=settings.shrinkage, seed=settings.seed)
+        return nn.WhiteningEncoder(
+            *sizes, kinds=len(settings.features), shrinkage=settings.shrinkage, seed=settings.seed
+        )
     items = _own(parts, "items") if settings.items == CUSTOM else settings.items
     return nn.SpatioTemporalEncoder(*sizes, items=items, seed=settings.seed)
 
@@ -92,6 +96,7 @@ def build_memory(settings: Settings, classes: int, parts: Parts) -> nn.Prototype
         superposition=rules.get(settings.superposition) or _own(parts, "superposition"),
         separate_slots=settings.separate_slots,
         eviction=settings.eviction,
+        eviction_seed=settings.eviction_seed,
         saturate=settings.feature_bits is not None,
         seed=settings.seed,
     )

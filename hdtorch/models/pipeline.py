@@ -118,8 +118,10 @@ class Pipeline(nn.Module):
         for context, members in self._steps(recordings):
             whole = len(members) == len(recordings)
             step = vectors if whole else torch.cat([vectors[own_windows[m]] for m in members])
-            labels = torch.from_numpy(np.repeat(np.take(indices, members), np.take(counts, members)))
-            accel = self._joined_accel([recordings[member] for member in members])
+            labels = torch.from_numpy(
+                np.repeat(np.take(indices, members), np.take(counts, members))
+            )
+            accel = self.joined_accel([recordings[member] for member in members])
             self.memory.commit()
             if context is None:
                 context = self.unnamed_context(labels.unique().tolist())
@@ -165,7 +167,7 @@ class Pipeline(nn.Module):
             return [(" + ".join(steps), list(range(len(recordings))))]
         return list(steps.values())
 
-    def _joined_accel(self, recordings: list[Recording]) -> Tensor | None:
+    def joined_accel(self, recordings: list[Recording]) -> Tensor | None:
         means = [self.window_accel(recording.accel) for recording in recordings]
         present = [each for each in means if each is not None]
         return torch.cat(present) if len(present) == len(means) else None

@@ -15,49 +15,52 @@ from hdtorch.validation import Strict
 CUSTOM = "custom"
 DECISION_SETTINGS = ("min_confidence", "vote", "context_source")
 
-OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int) else value)
+OneOrMore = BeforeValidator(
+    lambda value: [value] if isinstance(value, str | int | float) else value
+)
 _NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
 
 
 class Settings(Strict):
     """The defaults are the preset ``default``. The page "Settings" explains each."""
 
-    seed: int = Field(0, ge=0, le=MAX_SEED)
-    dim: int = Field(2048, ge=1, le=MAX_DIM)
-    segment_ms: float = Field(50, gt=0, le=10_000)
-    window_ms: float = Field(250, gt=0)
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
+    dim: int = Field(default=2048, ge=1, le=MAX_DIM)
+    segment_ms: float = Field(default=50, gt=0, le=10_000)
+    window_ms: float = Field(default=250, gt=0)
 
     notch: float | None = None
     bandpass: tuple[float, float] | None = None
     trend: Annotated[Literal["none", "mean", "linear", "running"], _NoneIsNamed] = "running"
     features: Annotated[tuple[str, ...], OneOrMore] = Field(
-        ("mav", "curvature", "neighbour"), min_length=1, max_length=16
+        default=("mav", "curvature", "neighbour"), min_length=1, max_length=16
     )
-    threshold: float = Field(0, ge=0)
-    feature_bits: int | None = Field(None, ge=2, le=16)
+    threshold: float = Field(default=0, ge=0)
+    feature_bits: int | None = Field(default=None, ge=2, le=16)
     exclude: Annotated[tuple[int, ...], OneOrMore] = ()
     exclude_faulty: bool = True
 
     encoder: Literal["whitening", "spatiotemporal", "custom"] = "whitening"
     items: Literal["random", "rule30", "rule90", "custom"] = "random"
-    shrinkage: float = Field(0.25, ge=0.001, le=1)
+    shrinkage: float = Field(default=0.25, ge=0.001, le=1)
 
     context: Annotated[Literal["none", "accelerometer", "orthogonal", "custom"], _NoneIsNamed] = (
         "none"
     )
-    accel_levels: int = Field(8, ge=2, le=256)
-    accel_distance: int | None = Field(None, ge=1)
+    accel_levels: int = Field(default=8, ge=2, le=256)
+    accel_distance: int | None = Field(default=None, ge=1)
 
     superposition: Literal["examples", "prototypes", "merge", "mask", "custom"] = "merge"
-    merge_weight: float | None = Field(None, ge=0, le=1)
-    separate_slots: int = Field(7, ge=0, le=MAX_SLOTS)
+    merge_weight: float | None = Field(default=None, ge=0, le=1)
+    separate_slots: int = Field(default=7, ge=0, le=MAX_SLOTS)
     eviction: Literal["random", "oldest"] = "oldest"
+    eviction_seed: int | None = Field(default=None, ge=0, le=MAX_SEED)
     pool_contexts: bool = True
-    refine_passes: int = Field(16, ge=0, le=1000)
+    refine_passes: int = Field(default=16, ge=0, le=1000)
 
     context_source: Literal["auto", "accelerometer", "search"] = "auto"
-    min_confidence: float = Field(0, ge=0, le=1)
-    vote: int = Field(1, ge=1, le=255)
+    min_confidence: float = Field(default=0, ge=0, le=1)
+    vote: int = Field(default=1, ge=1, le=255)
 
     @property
     def ngram(self) -> int:

@@ -55,7 +55,9 @@ class Windows:
 
 
 def spans(counts: Sequence[int]) -> list[slice]:
-    return [slice(stop - count, stop) for count, stop in zip(counts, accumulate(counts), strict=True)]
+    return [
+        slice(stop - count, stop) for count, stop in zip(counts, accumulate(counts), strict=True)
+    ]
 
 
 def extract(

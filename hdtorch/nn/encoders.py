@@ -14,6 +14,7 @@ MAX_NGRAM = 100
 LOG_BITS = 6
 LOG_TABLE = [round(64 * math.log2(1 + (step + 0.5) / 64)) for step in range(1 << LOG_BITS)]
 _FLOOR_SHARE = 0.01
+_FAINTEST = 2.0**-10  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
 
 
 class Encoder(nn.Module):
@@ -97,6 +98,7 @@ class WhiteningEncoder(Encoder):
 
     Args:
         channels: features in a segment. They must not be negative.
+        kinds: of feature, each in units of its own, that ``channels`` is made up of in turn.
         shrinkage: how far the covariance is moved towards a multiple of the identity.
 
     Shape:
@@ -117,19 +119,23 @@ class WhiteningEncoder(Encoder):
         dim: int = 2048,
         ngram: int = 5,
         *,
+        kinds: int = 1,
         shrinkage: float = 0.25,
         seed: int = 0,
     ) -> None:
         super().__init__(channels, dim, ngram)
+        self.kinds = kinds
         self.projection = WhitenedProjection(channels, dim, shrinkage, seed)
         self.register_buffer("floor", torch.ones(channels))
         self.register_buffer("log_table", torch.tensor(LOG_TABLE).int(), persistent=False)
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         self._check(features)
-        floor = _FLOOR_SHARE * features.float().median(0).values
-        # A feature that is mostly zero borrows its floor from the others.
-        floor = floor.where(floor > 0, floor.max()).clamp(min=1e-30)
+        by_kind = features.float().unflatten(1, (self.kinds, -1))
+        faintest = _FAINTEST * by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
+        floor = (
+            (_FLOOR_SHARE * by_kind.median(0).values).maximum(faintest).flatten().clamp(min=1e-30)
+        )
         self.floor.copy_(floor if features.is_floating_point() else floor.ceil())
         self.projection.calibrate(self._log_sums(features)[starts], labels)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from hdtorch.errors import InputError, require_range, unknown
@@ -34,6 +35,9 @@ class FixedPoint:
 
     def codes(self, signal: Tensor) -> Tensor:
         return ((signal.float() - self.zero) * self.scale).round().clamp(*CODE_RANGE).int()
+
+    def array_codes(self, signal: NDArray[Any]) -> NDArray[Any]:
+        return self.codes(torch.from_numpy(signal)).numpy()
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Time-domain features. Each maps segments ``(..., samples, channels)`` to ``(..., channels)``."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor, nn
@@ -10,6 +10,7 @@ from hdtorch.errors import InputError, require_range
 from hdtorch.ops.algebra import segment_sum
 
 Feature = Callable[[Tensor], Tensor]
+BLOCK_MS = 48.8  # Kaufmann's 100 samples at 2,048 Hz.
 
 
 class AbsoluteSum(NamedTuple):
@@ -97,6 +98,12 @@ class BlockFeatures(nn.Module):
             require_range(name, size, 1, 1 << 16)
         self.block, self.span, self.values = block, span, values
         self.samples = block * (span + values - 1)
+
+    @classmethod
+    def at_rate(
+        cls, rate: float, block_ms: float = BLOCK_MS, span: int = 2, values: int = 5
+    ) -> Self:
+        return cls(max(round(rate * block_ms / 1000), 1), span, values)
 
     def sums(self, signal: Tensor) -> Tensor:
         """The sums of absolute values behind each feature, in integers if ``signal`` is."""

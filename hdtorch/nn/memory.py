@@ -46,6 +46,7 @@ class PrototypeMemory(GrowingModule):
         superposition: how the shared slot takes in a step; ``ExampleAccumulation()`` by default.
         separate_slots: contexts that keep prototypes of their own.
         eviction: which context is superimposed: ``"random"`` or ``"oldest"``.
+        eviction_seed: varies that choice alone; by default it is ``seed``.
         saturate: count as a device does, in 8 bits, with 16-bit sums.
 
     Shape:
@@ -79,6 +80,7 @@ class PrototypeMemory(GrowingModule):
         superposition: Superposition | None = None,
         separate_slots: int = 0,
         eviction: str = "random",
+        eviction_seed: int | None = None,
         saturate: bool = False,
         seed: int = 0,
     ) -> None:
@@ -87,6 +89,7 @@ class PrototypeMemory(GrowingModule):
         if eviction not in ("random", "oldest"):
             raise unknown("eviction", eviction, ["random", "oldest"])
         self.dim, self.seed, self.eviction, self.saturate = dim, seed, eviction, saturate
+        self.eviction_seed = seed if eviction_seed is None else eviction_seed
         self.superposition = superposition or ExampleAccumulation()
         self.open_context = 0
         self._searched: tuple[Tensor, Tensor] | None = None
@@ -161,12 +164,7 @@ class PrototypeMemory(GrowingModule):
         return ops.threshold(sums, vectors_for(key, self.dim).to(sums.device))
 
     def forward(self, vectors: Tensor) -> Tensor:
-        if self._searched is None or self._searched[0].device != self.stored.device:
-            settled = self._settled()
-            used = settled.steps.any(0)
-            used[SHARED] |= ~used.any()
-            self._searched = settled.stored[:, used].flatten(0, 1), settled.steps[:, used] == 0
-        table, empty = self._searched
+        table, empty = self._search_table()
         distances = ops.hamming(vectors, table).unflatten(-1, empty.shape)
         return distances.masked_fill_(empty, self.dim + 1).amin(-1)
 
@@ -194,6 +192,18 @@ class PrototypeMemory(GrowingModule):
         if labels.is_cpu and len(labels) and not 0 <= labels.min() <= labels.max() < self.classes:
             raise InputError(f"labels must be class indices from 0 to {self.classes - 1}")
 
+    def _search_table(self) -> tuple[Tensor, Tensor]:
+        """The prototypes to search, and which of them are empty. Unused slots are left out."""
+        if torch.compiler.is_compiling() or self.stored.is_meta:  # Shapes cannot depend on values.
+            settled = self._settled()
+            return settled.stored.flatten(0, 1), settled.steps == 0
+        if self._searched is None or self._searched[0].device != self.stored.device:
+            settled = self._settled()
+            used = settled.steps.any(0)
+            used[SHARED] |= ~used.any()
+            self._searched = settled.stored[:, used].flatten(0, 1), settled.steps[:, used] == 0
+        return self._searched
+
     def _settled(self) -> "PrototypeMemory":
         """This memory as it would be after ``commit``."""
         if len(self.counts) == 0:
@@ -208,7 +218,7 @@ class PrototypeMemory(GrowingModule):
         if context in known:
             return held.index(known.index(context)) if known.index(context) in held else SHARED
         self.contexts = self.contexts.new_tensor([*known, context])
-        slot = choose_slot(held, len(known), self.eviction, self.seed)
+        slot = choose_slot(held, len(known), self.eviction, self.eviction_seed)
         if slot != SHARED:
             self._superimpose(slot)
             self.held[slot] = len(known)

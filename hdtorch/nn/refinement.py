@@ -50,6 +50,8 @@ class Refiner(GrowingModule):
         truth = torch.cat([labels, self.anchor_labels]).unsqueeze(1)
         filled = memory.steps > 0
         wrong = torch.cat([learning, filled.nonzero()[:, 0]]) != truth
+        # A new example wants its new prototype. One that no example wanted would only be pushed.
+        wrong[: len(vectors), len(learning) :] = True
         to_stored = ops.hamming(queries, memory.stored[filled])
 
         means = memory.counters[learning] / counts

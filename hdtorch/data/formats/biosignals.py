@@ -35,7 +35,9 @@ def read_wfdb(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
         raise InputError(f"{source.name}: a WFDB record spans several files; unpack the archive")
     record = wfdb.rdrecord(str(source.path.resolve().with_suffix("")), smooth_frames=False)
     rates = [record.fs * samples for samples in record.samps_per_frame]
-    return _table(source, list(zip(record.sig_name, rates, record.e_p_signal, strict=True)), options)
+    return _table(
+        source, list(zip(record.sig_name, rates, record.e_p_signal, strict=True)), options
+    )
 
 
 def _table(

@@ -14,8 +14,12 @@ COMMENT_MARKS = ("#", "%", "//")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_RATE = re.compile(r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)[^\d\n]{0,12}([\d.,e+]*\d)\s*(k?)", re.I)
-_UNIT = re.compile(r"[\[(]?([mun\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?[sv]|sec|g|a\.?u\.?|-|)[\])]?", re.I)
+_RATE = re.compile(
+    r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)[^\d\n]{0,12}([\d.,e+]*\d)\s*(k?)", re.I
+)
+_UNIT = re.compile(
+    r"[\[(]?([mun\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?[sv]|sec|g|a\.?u\.?|-|)[\])]?", re.I
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -79,7 +83,9 @@ def find_dialect(lines: list[str], source: str, decimal: str | None) -> Dialect:
     numbers = max(map(count_numbers, rows), default=0)
     if numbers == 0:
         raise InputError(f"{source} has no rows of numbers in its first {len(lines)} lines")
-    width = Counter(len(row) for row in rows if 2 * count_numbers(row) > numbers).most_common()[0][0]
+    width = Counter(len(row) for row in rows if 2 * count_numbers(row) > numbers).most_common()[0][
+        0
+    ]
 
     above: list[list[str]] = []
     for line in lines:
@@ -107,7 +113,7 @@ def _counting(first: int, count: int) -> list[str]:
 
 
 def _fit(lines: list[str], delimiter: str) -> int:
-    """How well a delimiter explains lines: numbers count for it, and leftover separators against."""
+    """How well a delimiter explains lines: numbers count for it, and stray separators against."""
     if delimiter != "," and not any(delimiter in line for line in lines):
         return -(1 << 30)
     cells = [cell for line in lines for cell in split_line(line, delimiter)]
@@ -139,7 +145,8 @@ def _repaired(row: list[str]) -> list[str]:
     """Without a comment mark, and with stray bytes read as Windows-1252, which only names see."""
     row = [row[0].lstrip("#%/ ") if row[0] != "#" or len(row) > 1 else "", *row[1:]]
     return [
-        re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) - 0xDC00), cell) for cell in row
+        re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) - 0xDC00), cell)
+        for cell in row
     ]
 
 

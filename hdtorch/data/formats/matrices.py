@@ -28,7 +28,8 @@ _RAGGED_END = 10  # Some NinaPro files have a few more samples than labels.
 def read_npy(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
     if source.path is None:
         return _table(source, {"data": np.load(stream, allow_pickle=False)}, options)
-    path, notes = source.path, []
+    path = source.path
+    notes: list[str] = []
 
     def mapped() -> NDArray[Any]:
         return _by_sample(np.load(path, mmap_mode="r", allow_pickle=False), source, notes)

@@ -104,7 +104,9 @@ def _parse(
     try:
         frame = _read_csv(block, width, dialect, label, grouped)
     except pd.errors.ParserError:
-        frame = _read_csv(_trimmed(block, first_line, table, dialect), width, dialect, label, grouped)
+        frame = _read_csv(
+            _trimmed(block, first_line, table, dialect), width, dialect, label, grouped
+        )
     frame.index = pd.RangeIndex(first_line - 1, first_line - 1 + len(frame))
     empty = frame.isna().to_numpy()
     if not empty[1:, width].all():
@@ -119,8 +121,10 @@ def _read_csv(
 ) -> pd.DataFrame:
     """One row and one column more than the data: pandas takes the width from the first row."""
     first_row = dialect.delimiter.join("0" * (width + 1)) + "\n"
+    if not block.isascii():  # pandas cannot hold the stray bytes of an unknown code page.
+        block = re.sub("[\udc80-\udcff]", "\N{REPLACEMENT CHARACTER}", block)
     return pd.read_csv(
-        io.BytesIO((first_row + block).encode(errors="surrogateescape")),
+        io.BytesIO((first_row + block).encode()),
         sep=r"\s+" if dialect.delimiter == " " else dialect.delimiter,
         decimal=dialect.decimal,
         thousands={".": ",", ",": "."}[dialect.decimal] if grouped else None,
@@ -131,7 +135,6 @@ def _read_csv(
         skip_blank_lines=False,
         skipinitialspace=True,
         low_memory=False,
-        encoding_errors="surrogateescape",
     )
 
 

@@ -1,0 +1,99 @@
+import io
+import threading
+import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
+import pytest
+from scipy.io import loadmat, savemat
+
+from hdtorch import InputError, datasets
+from hdtorch.datasets.readers import FLEXEMG_LAYOUT
+from tests.support import data_path, real
+
+
+@pytest.mark.parametrize(
+    ("name", "subjects", "contexts", "labels"),
+    [
+        ("flexemg2018", 2, 5, 5),
+        ("multiday", 1, 121, 11),
+        ("contraction_intensity", 3, 8, 7),
+        ("electrode_shift", 10, 5, 5),
+    ],
+)
+def test_each_is_as_its_card_says(name, subjects, contexts, labels):
+    data, card = real(name), datasets.card(name)
+    assert (data.channels, data.rate) == (card.channels, card.rate)
+    assert [len(data.values(field)) for field in ("subject", "context", "label")] == [
+        subjects,
+        contexts,
+        labels,
+    ]
+
+
+def test_the_flexemg_layout_is_the_authors_map():
+    (path,) = data_path("flexemg2018").rglob("arraymap.mat")
+    theirs = loadmat(path)["arraymap"] - 1
+    assert np.array_equal(FLEXEMG_LAYOUT, theirs if len(theirs) == 16 else theirs.T)
+
+
+def test_multidays_files_and_its_array_agree():
+    whole = datasets.load("multiday", data_path("multiday_session1.tar.xz"))
+    for ours, cut in zip(whole, real("multiday").select(context=1), strict=True):
+        np.testing.assert_allclose(ours.signal, cut.signal, atol=abs(cut.signal).max() / 100)
+
+
+def test_moins_offline_layout(tmp_path):
+    (tmp_path / "dataset").mkdir()
+    data, label = (
+        np.arange(11_000 * 64).reshape(-1, 64) % 30_000,
+        np.repeat([0, 104, 0], [1500, 8000, 1500]),
+    )
+    savemat(
+        tmp_path / "dataset/002_3_104_5.mat",
+        {"data": data.astype(np.uint16), "label": label[:, None]},
+    )
+    (recording,) = datasets.load("flexemg2021", tmp_path)
+    assert recording.fields() == {"subject": 2, "context": 3, "label": 104, "trial": 5}
+    np.testing.assert_array_equal(recording.signal, data[3500:7500])
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        archive.writestr(
+            "repository/S1/S1_Ramp_C2_R1.csv", "1,2,3,4,5,6,7,-8\n2,1,3,4,5,6,7,8\n" * 9
+        )
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            served.paths.append(self.path)
+            self.send_response(200)
+            self.send_header("Content-Length", str(len(content.getvalue())))
+            self.end_headers()
+            self.wfile.write(content.getvalue()[: served.cut])
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as served:
+        served.paths, served.cut = [], None
+        monkeypatch.setenv("HDTORCH_MIRROR", f"http://127.0.0.1:{served.server_port}")
+        monkeypatch.setenv("HDTORCH_CACHE", str(tmp_path))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        threading.Thread(target=served.serve_forever, daemon=True).start()
+        yield served
+        served.shutdown()
+
+
+def test_a_download_takes_the_pinned_commit_once(server, capsys):
+    assert [datasets.load("contraction_intensity")[0].label for _ in range(2)] == [2, 2]
+    assert server.paths == [
+        "/LibEMG/ContractionIntensity/archive/18139b3a7705f2ac523b6a7435830ab470435292.zip"
+    ]
+    assert "100%" in capsys.readouterr().err
+
+
+def test_a_broken_download_leaves_nothing(server, tmp_path):
+    server.cut = 50
+    with pytest.raises(InputError, match="cannot download"):
+        datasets.load("contraction_intensity")
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,32 @@
+"""Fits and tests with two processes. Lightning starts the second by running this file again."""
+
+import sys
+
+from lightning import Trainer
+
+import hdtorch
+from hdtorch.lightning import HDModule, RecordingsDataModule
+
+
+def data():
+    """Odd numbers of recordings, so that one process gets a repeat."""
+    recordings = hdtorch.simulate(gestures=3, positions=3, trials=2, seconds=1)
+    return RecordingsDataModule(
+        recordings.select(trial=1), recordings.select(trial=2), batch_size=2
+    )
+
+
+if __name__ == "__main__":
+    trainer = Trainer(
+        accelerator="cpu",
+        devices=2,
+        strategy="ddp",
+        max_epochs=1,
+        logger=False,
+        enable_checkpointing=False,
+    )
+    module = HDModule("default", dim=128)
+    trainer.fit(module, data())
+    accuracy = trainer.test(module, data(), verbose=False)[0]["accuracy"]
+    module.model.save(f"{sys.argv[1]}/rank{trainer.global_rank}")
+    print("accuracy", accuracy)

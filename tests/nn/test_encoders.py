@@ -1,0 +1,82 @@
+import copy
+import re
+
+import pytest
+import torch
+import torchhd
+
+from hdtorch import InputError, nn, ops
+from tests.support import data_path
+
+
+def test_rule_30_gives_the_item_memory_of_moins_device():
+    lines = data_path("flexemg_item_memory.txt").read_text().splitlines()
+    rows = [bits for line in lines if len(bits := re.findall("[01]", line)) == 1000]
+    expected = ops.pack(torch.tensor([list(map(int, row)) for row in rows]))
+    assert torch.equal(nn.AutomatonItems(64, 1000, first=expected[0]).vectors, expected)
+
+
+def test_rule_90_joins_the_neighbours_and_is_refused_where_it_dies():
+    bits = ops.unpack(nn.AutomatonItems(5, 100, rule=90).vectors, 100)
+    assert torch.equal(bits[1:], bits[:-1].roll(1, 1) ^ bits[:-1].roll(-1, 1))
+    with pytest.raises(InputError, match="dies out"):
+        nn.AutomatonItems(64, 64, rule=90)
+
+
+def test_levels_grow_apart_evenly_and_random_items_are_orthogonal():
+    levels, items = nn.LevelItems(9, 316, distance=17).vectors, nn.RandomItems(9, 10_000).vectors
+    assert torch.equal(
+        ops.hamming(levels, levels), 17 * (torch.arange(9) - torch.arange(9)[:, None]).abs().int()
+    )
+    assert (ops.hamming(items[0], items[1:]) - 5000).abs().max() < 200
+
+
+@pytest.mark.parametrize("dtype", [torch.uint8, torch.float32])
+def test_moins_encoder_equals_torchhd(dtype):
+    encoder = nn.SpatioTemporalEncoder(channels=9, dim=316, ngram=5, seed=3)
+    features = torch.randint(64, (2, 8, 9), generator=torch.manual_seed(0)).to(dtype)
+    sums = features.float() @ ops.to_torchhd(encoder.items.vectors, 316)
+    spatial = torch.where(sums < 0, -1.0, 1.0).as_subclass(torchhd.MAPTensor)
+    theirs = torch.stack([torchhd.bind_sequence(spatial[:, t : t + 5]) for t in range(4)], 1)
+    assert torch.equal(encoder(features), ops.from_torchhd(theirs))
+
+
+def test_the_whitening_encoder_sees_amplitude_and_moins_does_not():
+    features = torch.rand(84, 8, generator=torch.manual_seed(0)) + 1
+    ours, moins = nn.WhiteningEncoder(8, 1024), nn.SpatioTemporalEncoder(8, 1024)
+    ours.calibrate(features, torch.arange(80), torch.arange(80) // 40)
+    assert ops.hamming(ours(features[:5]), ours(4 * features[:5])) > 200
+    assert torch.equal(moins(features), moins(4 * features))
+
+
+@pytest.mark.parametrize("kind", [nn.SpatioTemporalEncoder, nn.WhiteningEncoder])
+def test_state_dict_and_deepcopy_carry_the_encoder(kind):
+    features, encoder, other = torch.rand(30, 8), kind(8, 100, seed=1), kind(8, 100, seed=2)
+    encoder.calibrate(features, torch.arange(26), torch.arange(26) % 2)
+    assert not torch.equal(other(features), encoder(features))
+    other.load_state_dict(encoder.state_dict())
+    assert torch.equal(copy.deepcopy(other)(features), encoder(features))
+
+
+def test_near_positions_get_similar_context_vectors():
+    context, accel = (
+        nn.AccelerometerContext(4000),
+        torch.tensor([[0, 0, 9.8], [3, 0, 9.3], [0, 0, -9.8]]),
+    )
+    context.calibrate(accel)
+    _, near, far = ops.hamming(context.encode(accel)[0], context.encode(accel))
+    assert 0 < near < 700 and far > 1800
+
+
+def test_the_316_bit_classifier_finds_the_position():
+    context, noise = (
+        nn.OrthogonalContext(1000),
+        0.1 * torch.randn(3, 40, 3, generator=torch.manual_seed(0)),
+    )
+    accel = torch.eye(3).unsqueeze(1) + noise
+    context.calibrate(accel[0])
+    for key in range(3):
+        context.learn(accel[key, :20], key)
+    assert context.counters.shape == (3, 316)
+    assert torch.equal(context.classify(accel[:, 20:].flatten(0, 1)), torch.arange(60) // 20)
+    assert len(context(ops.random(2, 1000), None, None)) == 3

@@ -1,0 +1,106 @@
+import pytest
+import torch
+import torchhd
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hdtorch import InputError, nn, ops
+from hdtorch.ops.bits import bipolar
+
+DIM = 4000
+VECTORS, LABELS = ops.random(42, DIM), torch.arange(42) % 2
+
+
+def taught(contexts, **options):
+    """Context ``c`` shows only ``VECTORS[c]``."""
+    memory = nn.PrototypeMemory(1, DIM, **options)
+    for context in range(contexts):
+        memory.learn(VECTORS[[context]], torch.tensor([0]), context)
+    return memory
+
+
+def test_learning_equals_torchhds_centroid():
+    memory, centroid = nn.PrototypeMemory(2, DIM), torchhd.models.Centroid(DIM, 2)
+    memory.learn(VECTORS, LABELS)
+    centroid.add(ops.to_torchhd(VECTORS, DIM), LABELS)
+    assert torch.equal(memory.prototypes[:, -1], ops.pack(centroid.weight < 0))
+    assert torch.equal(memory(VECTORS), ops.hamming(VECTORS, ops.pack(centroid.weight < 0)))
+
+
+@given(st.integers(1, 39), st.booleans())
+def test_batches_and_contexts_add_up_under_example_accumulation(cut, new_context):
+    whole, parts = nn.PrototypeMemory(2, DIM), nn.PrototypeMemory(2, DIM)
+    whole.learn(VECTORS[:40], LABELS[:40])
+    parts.learn(VECTORS[:cut], LABELS[:cut])
+    parts.learn(VECTORS[cut:40], LABELS[cut:40], int(new_context))
+    assert torch.equal(parts.prototypes, whole.prototypes)
+
+
+def test_ties_differ_from_class_to_class():
+    memory, opposite = (
+        nn.PrototypeMemory(2, DIM),
+        ops.pack(torch.arange(4)[:, None].expand(4, DIM) % 2),
+    )
+    memory.learn(opposite, torch.tensor([0, 0, 1, 1]))
+    assert 1800 < ops.hamming(memory.prototypes[0], memory.prototypes[1]) < 2200
+
+
+def test_prototype_accumulation_gives_each_context_one_vote():
+    memory = taught(2, superposition=nn.PrototypeAccumulation())
+    memory.learn(VECTORS[[2] * 9], torch.zeros(9, dtype=torch.int64), 2)
+    assert torch.equal(memory.prototypes[0, -1], ops.pack(bipolar(VECTORS[:3], DIM).sum(0) < 0))
+
+
+@pytest.mark.parametrize(
+    ("rule", "shares"),
+    [
+        (nn.Merge(), [0.25] * 4),
+        (nn.Merge(0.5), [0.125, 0.125, 0.25, 0.5]),
+        (nn.MaskMerge(), [0.5, 0, 0, 0.5]),
+    ],
+)
+def test_merging_keeps_a_share_of_each_context(rule, shares):
+    distances = taught(4, superposition=rule)(VECTORS[:4])[:, 0]
+    assert (1 - 2 * distances / DIM).tolist() == pytest.approx(shares, abs=0.05)
+
+
+def test_the_oldest_context_gives_up_its_slot():
+    exact = taught(5, separate_slots=2, eviction="oldest")(VECTORS[:5])[:, 0] == 0
+    assert exact.tolist() == [False, False, False, True, True]
+
+
+def test_random_eviction_chooses_evenly_among_the_new_and_the_separate():
+    memories = [taught(3, separate_slots=2, eviction_seed=seed) for seed in range(90)]
+    shared = [ops.nearest(memory.prototypes[0, -1], VECTORS[:3])[1] for memory in memories]
+    assert all(18 < count < 42 for count in torch.stack(shared).bincount(minlength=3))
+
+
+@pytest.mark.parametrize("rule", [nn.ExampleAccumulation(), nn.PrototypeAccumulation(), nn.Merge()])
+def test_gesture_by_gesture_equals_a_whole_context(rule):
+    whole, piecewise = (
+        nn.PrototypeMemory(size, DIM, superposition=rule, separate_slots=1) for size in (2, 1)
+    )
+    for context, own in enumerate(torch.arange(42).split(14)):
+        whole.learn(VECTORS[own], LABELS[own], context)
+        for label in (0, 1):
+            piecewise.add_classes(int(label == piecewise.classes))
+            piecewise.learn(VECTORS[own[label::2]], LABELS[own[label::2]], context)
+            piecewise.commit()
+    assert torch.equal(whole.prototypes, piecewise.prototypes)
+
+
+def test_state_dict_carries_open_counters_and_new_classes():
+    memory, other = taught(3, separate_slots=1), nn.PrototypeMemory(1, DIM, separate_slots=1)
+    memory.add_classes(1)
+    other.load_state_dict(memory.state_dict())
+    for each in (memory, other):
+        each.learn(VECTORS, LABELS, 2)
+    assert torch.equal(other(VECTORS), memory(VECTORS))
+
+
+def test_a_bad_label_changes_nothing():
+    memory = taught(2)
+    before = memory.prototypes.clone()
+    with pytest.raises(InputError, match="from 0 to 0"):
+        memory.learn(VECTORS, LABELS, 5)
+    assert torch.equal(memory.prototypes, before)
