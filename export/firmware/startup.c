@@ -15,6 +15,9 @@ void _fini(void) {}
 
 void reset(void)
 {
+#ifdef __ARM_FP
+    *(volatile uint32_t *)0xE000ED88u |= 0xFu << 20; /* Turns on the FPU, for code that needs one. */
+#endif
     const uint32_t *source = data_load;
     for (volatile uint32_t *word = data_start; word < data_end; word++) {
         *word = *source++;

@@ -3,6 +3,7 @@
 Commands import the library when they run, so that ``--help`` does not wait for torch.
 """
 
+import io
 import os
 import sys
 import warnings
@@ -51,6 +52,8 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.startswith("utf"):
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
         try:

@@ -86,7 +86,9 @@ def samples_of(
         place = f"{table.source}, {table.row_word} {cells.index[row]}"
         place += f", {table.column_name(columns[index])}"
         if text.casefold() not in _MISSING:
-            raise InputError(f"{place}: {text!r:.60} is not a finite number")
+            grouped = re.fullmatch(r"-?\d+([.,]\d+){2,}", text)
+            hint = "; to read thousands separators, give decimal=. or decimal=," if grouped else ""
+            raise InputError(f"{place}: {text!r:.60} is not a finite number{hint}")
         if not allow_missing:
             raise InputError(f"{place}: the value is missing (NaN); {_SPLIT_HINT}")
     return values

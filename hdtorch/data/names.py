@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -27,9 +28,12 @@ def as_name(value: Any) -> Name | None:
 
 
 def parse_name(text: str, padded: bool = False) -> Name:
-    """A number if that loses nothing of the spelling, or if leading zeros are only ``padded``."""
+    """A number if that loses nothing of the spelling, or if leading zeros are only ``padded``.
+
+    Text is composed, as macOS spells the accents in file names apart.
+    """
     number = "[0-9]{1,18}" if padded else "0|-?[1-9][0-9]{0,17}"
-    return int(text) if re.fullmatch(number, text) else text
+    return int(text) if re.fullmatch(number, text) else unicodedata.normalize("NFC", text)
 
 
 def natural_key(name: object) -> list[Any]:

@@ -85,7 +85,9 @@ def read_recordings(
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
     if first is None:
         raise InputError(f"{path} holds no recordings")
-    return Recordings(in_natural_order(files), first[1].rate, layout, notes).select(**where)
+    recordings = list(in_natural_order(files))
+    notes = [*_alike_labels(path, recordings), *notes]
+    return Recordings(recordings, first[1].rate, layout, notes).select(**where)
 
 
 def read_uncut(source: Source, options: ReadOptions, usual_rate: float) -> Recordings:
@@ -105,6 +107,13 @@ def summarized(notes: Iterable[str]) -> list[str]:
         name, _, text = note.partition(": ")
         files.setdefault(text, []).append(name)
     return [f"{listing(names, 3)}: {text}" for text, names in files.items()]
+
+
+def _alike_labels(path: PathLike, recordings: list[Recording]) -> Iterator[str]:
+    spellings: dict[str, Name] = {}
+    for label in distinct(recording.label for recording in recordings):
+        if (other := spellings.setdefault(str(label).casefold(), label)) != label:
+            yield f"{path}: the labels {other} and {label} differ only in case, and count as two"
 
 
 def _is_data(source: Source) -> bool:

@@ -31,9 +31,11 @@ class Description(Strict):
 
 @dataclass(frozen=True)
 class State:
-    """Attributes:
-    circuits: ``(classes, circuits, elements, fields)``.
-    reminders: ``(examples, 1 + features)``: the class and levels of each class's latest examples.
+    """It is replaced whole, so a call that fails changes nothing.
+
+    Attributes:
+        circuits: ``(classes, circuits, elements, fields)``.
+        reminders: ``(examples, 1 + features)``: each class's latest, with their class first.
     """
 
     description: Description

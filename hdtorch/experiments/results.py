@@ -21,9 +21,11 @@ _KEY = b"hdtorch"
 
 @dataclass(frozen=True)
 class Results:
-    """Attributes:
-    table: a row for each measurement. A cell that failed has one, with its ``failure``.
-    facts: the resolved recipe, each model's settings, the data, versions and notes.
+    """What a run measured.
+
+    Attributes:
+        table: a row for each measurement. A cell that failed has one, with its ``failure``.
+        facts: the resolved recipe, each model's settings, the data, versions and notes.
     """
 
     table: pd.DataFrame

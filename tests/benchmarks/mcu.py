@@ -17,6 +17,15 @@ from tests.benchmarks.measure import header, row
 from tests.support import ROOT, real, run
 
 EFFORTS = [f"{level}0P" for level in range(2, 9)]
+PEER_BUILD = """
+arm-none-eabi-gcc -O2 -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffunction-sections
+-fdata-sections -nostartfiles -T mps2.ld --specs=nano.specs --specs=nosys.specs -Wl,--gc-sections
+-o peer.elf main.c startup.c -lm
+"""
+PEER_RUN = """
+qemu-system-arm -machine mps2-an386 -nographic -monitor none -serial none -nic none -icount shift=0
+-semihosting-config enable=on,target=native -kernel peer.elf
+"""
 PEER_MAIN = """
 #include "semihosting.h"
 #include "peer.h"
@@ -87,27 +96,9 @@ def peer(name, estimator, kind, splits, folder):
         (test_rows * scale).astype("<f4" if kind == "float" else "<i2").tofile(
             folder / "features.bin"
         )
-        flags = "-O2 -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffunction-sections -fdata-sections"
-        link = "-nostartfiles -T mps2.ld --specs=nano.specs --specs=nosys.specs -Wl,--gc-sections -o peer.elf -lm"
         defined = f"-DTYPE={kind}", f"-DFEATURES={rows.shape[1]}", f"-I{emlearn.includedir}"
-        run(
-            "arm-none-eabi-gcc",
-            *flags.split(),
-            *defined,
-            "main.c",
-            "startup.c",
-            *link.split(),
-            cwd=folder,
-        )
-        qemu = "-machine mps2-an386 -nographic -monitor none -serial none -nic none -icount shift=0 -kernel peer.elf"
-        run(
-            "qemu-system-arm",
-            *qemu.split(),
-            "-semihosting-config",
-            "enable=on,target=native",
-            cwd=folder,
-            timeout=60,
-        )
+        run(*PEER_BUILD.split(), *defined, cwd=folder)
+        run(*PEER_RUN.split(), cwd=folder, timeout=60)
         *called, instructions = np.fromfile(folder / "out.bin", "<i4")
         scores.append(np.mean(called == truth))
         figures.append((*sizes(folder / "peer.elf"), instructions))

@@ -51,6 +51,13 @@ def test_a_folder_sorts_naturally_and_explains_what_it_skips(tmp_path):
     assert len(data.notes) == 1 and "notes.md: skipped" in data.notes[0]
 
 
+def test_labels_that_look_alike_are_joined_or_pointed_out(tmp_path):
+    for name in ("\u00fc_1.csv", "u\u0308_2.csv", "\u00dc_3.csv"):
+        (tmp_path / name).write_text(ROWS)
+    data = Recordings.from_files(tmp_path, "{label}_{trial}.csv", rate=10)
+    assert len(data.values("label")) == 2 and "differ only in case" in data.notes[0]
+
+
 def test_named_channels_are_matched_across_files(tmp_path):
     (tmp_path / "1.csv").write_text("left,right\n" + ROWS)
     (tmp_path / "2.csv").write_text("RIGHT,Left\n" + ROWS)

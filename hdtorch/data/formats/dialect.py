@@ -20,6 +20,7 @@ _RATE = re.compile(
 _UNIT = re.compile(
     r"[\[(]?([mun\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?[sv]|sec|g|a\.?u\.?|-|)[\])]?", re.I
 )
+_SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|[A-Z/0]{3,6}[!?])\"?([,;\t]|$)")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,7 +72,8 @@ def count_numbers(cells: list[str]) -> int:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+    text = line.lstrip(' \t"')
+    return text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text)
 
 
 def find_dialect(lines: list[str], source: str, decimal: str | None) -> Dialect:

@@ -34,10 +34,12 @@ class Protocol(Strict):
 
 
 class Scored(Protocol):
-    """Attributes:
-    timed: also record ``fit_seconds``, which no two runs agree on.
-    training_accuracy: also score on the training recordings.
-    quantized: also score as the exported device computes.
+    """A protocol that fits models and scores them.
+
+    Attributes:
+        timed: also record ``fit_seconds``, which no two runs agree on.
+        training_accuracy: also score on the training recordings.
+        quantized: also score as the exported device computes.
     """
 
     timed: bool = False

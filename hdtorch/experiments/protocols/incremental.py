@@ -32,10 +32,12 @@ _Superposition = Literal["examples", "prototypes", "merge", "mask"]
 
 
 class Incremental(Folds):
-    """Attributes:
-    orders: how many random ones; or ``"combinations"``, for every subset of the contexts.
-    superpositions, budgets: tried on each HD model, in place of its own. ``"all"`` budgets are
-        0 separate slots to one for each context.
+    """Each step is tested on a held-out trial of every context so far.
+
+    Attributes:
+        orders: how many random ones; or ``"combinations"``, for every subset of the contexts.
+        superpositions, budgets: tried on each HD model, in place of its own. ``"all"`` budgets
+            are 0 separate slots to one for each context.
     """
 
     by: Literal["trial"] = "trial"

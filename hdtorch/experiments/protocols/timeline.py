@@ -11,10 +11,12 @@ from hdtorch.experiments.variants import Variant
 
 
 class Timeline(Scored):
-    """Attributes:
-    train_on: the ``"first"`` ``span`` contexts, the ``"preceding"`` ones or ``"all"`` so far; or
-        the first, and then ``"updates"`` with each context once it has been tested.
-    every: test only so often, to save time.
+    """Each context after the first ``span`` is tested.
+
+    Attributes:
+        train_on: the ``"first"`` ``span`` contexts, the ``"preceding"`` ones or ``"all"`` so far;
+            or the first, and then ``"updates"`` with each context once it has been tested.
+        every: test only so often, to save time.
     """
 
     train_on: Literal["first", "preceding", "all", "updates"] = "preceding"

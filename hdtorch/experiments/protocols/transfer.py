@@ -26,9 +26,11 @@ class Move(Strict):
 
 
 class Transfer(Scored):
-    """Attributes:
-    moves: by default, from the first context to each of the others.
-    shots: train on so many trials, starting at each in turn, and test the old context on the rest.
+    """One part for each move and fold.
+
+    Attributes:
+        moves: by default, from the first context to each of the others.
+        shots: train on so many trials, starting at each in turn; the rest test the old context.
     """
 
     moves: tuple[Move, ...] = ()

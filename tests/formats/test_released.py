@@ -1,0 +1,42 @@
+"""Files of each released format still open, and mean what they meant. Never write them anew.
+
+They were made from simulated data. ``expected.json`` has the decisions on ``signal.npy``, before
+and after an update with it.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hdtorch
+from hdtorch import Recordings
+
+FOLDER = Path(__file__).with_name("1")
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+def decisions(model, signal):
+    return [list(decision[:3]) for decision in model.decide(signal)]
+
+
+@pytest.fixture
+def signal():
+    return Recordings.from_arrays([np.load(FOLDER / "signal.npy")], "new", rate=200)
+
+
+@pytest.mark.parametrize("name", ["default", "moin2021-device", "zhou2021", "fur", "ecgp"])
+def test_models(name, signal):
+    model = hdtorch.load(FOLDER / f"{name}.safetensors")
+    assert [decisions(model, signal), decisions(model.update(signal), signal)] == EXPECTED[name]
+
+
+def test_a_state_dump(signal):
+    model = hdtorch.export.read_dump(hdtorch.load(FOLDER / "default.safetensors"), FOLDER / "state.bin")
+    assert decisions(model, signal) == EXPECTED["state"]
+
+
+def test_results():
+    results = hdtorch.experiments.read_results(FOLDER)
+    assert results.table["accuracy"].tolist() == EXPECTED["results"] and "default" in results.summary
