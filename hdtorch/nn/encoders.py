@@ -14,6 +14,8 @@ MAX_NGRAM = 100
 LOG_BITS = 6
 LOG_TABLE = [round(64 * math.log2(1 + (step + 0.5) / 64)) for step in range(1 << LOG_BITS)]
 _FLOOR_SHARE = 0.01
+_FLOOR_SAMPLE = 8192
+_CHUNK_BITS = 1 << 25
 _FAINTEST = 2.0**-10  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
 
 
@@ -87,6 +89,21 @@ class SpatioTemporalEncoder(Encoder):
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
+        if features.ndim == 2 or features.shape[:-1].numel() * self.dim <= _CHUNK_BITS:
+            return self._encode(features)
+        # A few sequences at a time, so that the spatial vectors never all exist.
+        *batch, segments, _ = features.shape
+        result = self.items.vectors.new_empty(
+            *batch, segments - self.ngram + 1, ops.words(self.dim)
+        )
+        size = _CHUNK_BITS // (segments * self.dim) + 1
+        for part, own in zip(
+            *(each.flatten(0, -3).split(size) for each in (features, result)), strict=True
+        ):
+            own.copy_(self._encode(part))
+        return result
+
+    def _encode(self, features: Tensor) -> Tensor:
         return ops.ngram(ops.project(features, self.items.vectors, self.dim), self.dim, self.ngram)
 
 
@@ -131,7 +148,9 @@ class WhiteningEncoder(Encoder):
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         self._check(features)
-        by_kind = features.float().unflatten(1, (self.kinds, -1))
+        by_kind = (
+            features[:: len(features) // _FLOOR_SAMPLE + 1].float().unflatten(1, (self.kinds, -1))
+        )
         faintest = _FAINTEST * by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
         floor = (
             (_FLOOR_SHARE * by_kind.median(0).values).maximum(faintest).flatten().clamp(min=1e-30)

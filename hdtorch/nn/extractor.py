@@ -142,12 +142,21 @@ class FeatureExtractor(nn.Module):
         """Pass the same ``carry`` with each chunk of a stream to get the result of one call."""
         if signal.ndim < 2 or 0 in signal.shape:
             raise InputError(f"a signal is (..., samples, channels), not {tuple(signal.shape)}")
+        parts = [signal]
+        if signal.is_cpu and self._copies:  # Small copies stay in the cache from step to step.
+            if carry is None and signal.ndim > 2 and len(signal) > 1:
+                batches = signal.split(_CHUNK_VALUES // signal[0].numel() or 1)
+                return torch.cat([self.forward(batch, Carry()) for batch in batches])
+            segment_values = signal.numel() // signal.shape[-2] * self.segment
+            parts = list(signal.split((_CHUNK_VALUES // segment_values + 1) * self.segment, -2))
         carry = carry or Carry()
-        # Short chunks stay in the cache from one step to the next.
-        segment_values = signal.numel() // signal.shape[-2] * self.segment
-        step = max(_CHUNK_VALUES // segment_values, 1) * self.segment
-        chunks = signal.split(step, -2) if signal.is_cpu else [signal]
-        return torch.cat([self._features(self._segments(part, carry)) for part in chunks], -3)
+        return torch.cat([self._features(self._segments(part, carry)) for part in parts], -3)
+
+    @property
+    def _copies(self) -> bool:
+        """Whether any step makes a copy of the signal, which plain sums do not."""
+        plain = all(each in ABSOLUTE_SUMS and each != "neighbour" for each in self.features)
+        return not (plain and self.trend == "none" and self.filters is self.fixed_point is None)
 
     def _segments(self, signal: Tensor, carry: Carry) -> Tensor:
         signal = self.fixed_point.codes(signal) if self.fixed_point else signal.float()

@@ -138,7 +138,7 @@ class PrototypeMemory(GrowingModule):
             self.counters = with_rows(self.counters, self.classes)
             self.counts = with_rows(self.counts, self.classes)
         members = labels.unsqueeze(1) == torch.arange(self.classes, device=labels.device)
-        self.counts += members.sum(0)
+        self.counts += members.sum(0, dtype=torch.int32)
         if not self.saturate:
             self.counters += ops.accumulate(vectors, members, self.dim)
             return
@@ -166,7 +166,8 @@ class PrototypeMemory(GrowingModule):
     def forward(self, vectors: Tensor) -> Tensor:
         table, empty = self._search_table()
         distances = ops.hamming(vectors, table).unflatten(-1, empty.shape)
-        return distances.masked_fill_(empty, self.dim + 1).amin(-1)
+        distances.masked_fill_(empty, self.dim + 1)
+        return distances.amin(-1) if empty.shape[1] > 1 else distances.squeeze(-1)
 
     def check_state(self, classes: int) -> None:
         """Refuse state from outside that no learning could have led to."""

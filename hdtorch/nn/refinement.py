@@ -47,19 +47,22 @@ class Refiner(GrowingModule):
         typical = len(vectors) / len(learning)
         repeats = max(round(typical / _ANCHORS_PER_CLASS), 1)
         queries = torch.cat([vectors, self.anchors])
-        truth = torch.cat([labels, self.anchor_labels]).unsqueeze(1)
         filled = memory.steps > 0
-        wrong = torch.cat([learning, filled.nonzero()[:, 0]]) != truth
-        # A new example wants its new prototype. One that no example wanted would only be pushed.
-        wrong[: len(vectors), len(learning) :] = True
+        # An anchor wants any prototype of its class. A new example wants the new one, which
+        # would otherwise only ever be pushed once it had strayed.
+        wrong = torch.cat([learning, filled.nonzero()[:, 0]]) != self.anchor_labels.unsqueeze(1)
+        wanted = (
+            _WEIGHT_UNIT * (learning == torch.cat([labels, self.anchor_labels])[:, None]).float()
+        )
         to_stored = ops.hamming(queries, memory.stored[filled])
 
         means = memory.counters[learning] / counts
         velocity = torch.zeros_like(means)
         for done in range(self.passes):
             distances = torch.cat([ops.hamming(queries, ops.pack(means < 0)), to_stored], 1)
-            wanted = self._softmax(distances.masked_fill(wrong, 2 * self.dim))
-            weights = (wanted - self._softmax(distances))[:, : len(learning)].to(torch.int8)
+            own = distances[len(vectors) :].masked_fill(wrong, 2 * self.dim)
+            wanted[len(vectors) :] = self._softmax(own)[:, : len(learning)]
+            weights = (wanted - self._softmax(distances)[:, : len(learning)]).to(torch.int8)
             pull = ops.accumulate(vectors, weights[: len(vectors)], self.dim).float()
             pull += repeats * ops.accumulate(self.anchors, weights[len(vectors) :], self.dim)
             velocity = velocity * _MOMENTUM + pull / (_WEIGHT_UNIT * typical)
@@ -69,8 +72,8 @@ class Refiner(GrowingModule):
         self._keep_anchors(vectors, labels, learning.tolist())
 
     def _softmax(self, distances: Tensor) -> Tensor:
-        gaps = distances - distances.amin(1, keepdim=True)
-        likelihoods = self.likelihoods[gaps.clamp_(max=len(self.likelihoods) - 1)]
+        gaps = (distances - distances.amin(1, keepdim=True)).clamp_(max=len(self.likelihoods) - 1)
+        likelihoods = self.likelihoods.index_select(0, gaps.flatten()).view_as(gaps)
         totals = likelihoods.sum(1, keepdim=True, dtype=torch.int32)
         return ((likelihoods * _WEIGHT_UNIT) / totals).round_()
 

@@ -73,7 +73,8 @@ def merge(old: Tensor, new: Tensor, mask: Tensor) -> Tensor:
 
 def threshold(counters: Tensor, tie_break: Tensor) -> Tensor:
     """Pack the signs of ``(..., dim)`` counters. A zero takes its bit from ``tie_break``."""
-    return merge(pack(counters < 0), tie_break, pack(counters == 0))
+    negative, tied = pack(torch.stack([counters < 0, counters == 0]))
+    return merge(negative, tie_break, tied)
 
 
 def rotate(vectors: Tensor, dim: int, steps: int = 1) -> Tensor:

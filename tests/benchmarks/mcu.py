@@ -37,8 +37,10 @@ int main(void) {
     SYSTICK[1] = 0xFFFFFF, SYSTICK[0] = 5;
     for (; host_read(file, features, sizeof features) == 0; windows++) {
         uint32_t before = SYSTICK[2];
-        int32_t label = peer_predict(features, FEATURES);
+        __asm__ volatile("" ::: "memory");
+        volatile int32_t timed = peer_predict(features, FEATURES);
         ticks += (before - SYSTICK[2]) & 0xFFFFFF;
+        int32_t label = timed;
         host_write(out, &label, 4);
     }
     ticks = ticks * 40 / windows;

@@ -37,10 +37,19 @@ def ours(encoder, features, labels):
 
 
 def torchhd_encode(trial, items):
-    spatial = torchhd.normalize(-(trial @ items)).negative()  # So that a zero sum gives +1.
+    spatial = torchhd.normalize(trial @ items)
     window = spatial[NGRAM - 1 :]
     for age in range(1, NGRAM):
         window = torchhd.bind(window, torchhd.permute(spatial[NGRAM - 1 - age : -age], shifts=age))
+    return window
+
+
+def plain_encode(trial, items):
+    """The same steps on plain tensors, as ``torch.compile`` cannot take torchhd's subclass."""
+    spatial = torch.where(trial @ items > 0, 1.0, -1.0)
+    window = spatial[NGRAM - 1 :]
+    for age in range(1, NGRAM):
+        window = window * spatial[NGRAM - 1 - age : -age].roll(age, -1)
     return window
 
 
@@ -60,15 +69,16 @@ def compare(work, peer, own, other, target):
 
 def whole_path():
     encoder = nn.SpatioTemporalEncoder(CHANNELS, DIM, NGRAM).to(DEVICE)
-    items = ops.to_torchhd(encoder.items.vectors, DIM)
+    # torchhd takes a zero sum as -1. With opposite items, its vectors are exactly our opposites.
+    items = -ops.to_torchhd(encoder.items.vectors, DIM).as_subclass(torch.Tensor)
     features, labels = workload()
-    encoders = {"eager": torchhd_encode, "compiled": torch.compile(torchhd_encode)}
+    encoders = {"eager": torchhd_encode, "compiled": torch.compile(plain_encode)}
     for name, values, target in (("6-bit", features, 20), ("float32", features / 64, 4)):
         vectors, calls = ours(encoder, values, labels)
         times = {}
         for kind, encode in encoders.items():
             their_vectors, their_calls = theirs(encode, items, values, labels)
-            assert torch.equal(ops.from_torchhd(their_vectors[-1]), vectors[-WINDOWS:])
+            assert torch.equal(ops.from_torchhd(-their_vectors[-1]), vectors[-WINDOWS:])
             assert torch.equal(their_calls.as_subclass(torch.Tensor), calls)
             del their_vectors
             times[kind] = seconds(lambda e=encode, v=values: theirs(e, items, v, labels), 2)

@@ -33,10 +33,14 @@ def test_models(name, signal):
 
 
 def test_a_state_dump(signal):
-    model = hdtorch.export.read_dump(hdtorch.load(FOLDER / "default.safetensors"), FOLDER / "state.bin")
+    model = hdtorch.export.read_dump(
+        hdtorch.load(FOLDER / "default.safetensors"), FOLDER / "state.bin"
+    )
     assert decisions(model, signal) == EXPECTED["state"]
 
 
 def test_results():
     results = hdtorch.experiments.read_results(FOLDER)
-    assert results.table["accuracy"].tolist() == EXPECTED["results"] and "default" in results.summary
+    assert (
+        results.table["accuracy"].tolist() == EXPECTED["results"] and "default" in results.summary
+    )

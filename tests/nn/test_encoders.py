@@ -41,6 +41,11 @@ def test_moins_encoder_equals_torchhd(dtype):
     assert torch.equal(encoder(features), ops.from_torchhd(theirs))
 
 
+def test_a_large_batch_equals_its_trials():
+    encoder, features = nn.SpatioTemporalEncoder(4, 10_000), torch.rand(2, 30, 84, 4)
+    assert torch.equal(encoder(features)[1], torch.stack([encoder(each) for each in features[1]]))
+
+
 def test_the_whitening_encoder_sees_amplitude_and_moins_does_not():
     features = torch.rand(84, 8, generator=torch.manual_seed(0)) + 1
     ours, moins = nn.WhiteningEncoder(8, 1024), nn.SpatioTemporalEncoder(8, 1024)

@@ -1,4 +1,5 @@
 import json
+import multiprocessing
 import os
 import shutil
 import sys
@@ -115,6 +116,22 @@ def test_results_do_not_depend_on_threads_or_forks():
         assert torch.equal(_encode(), expected)
         loader = DataLoader([0, 1], num_workers=2, collate_fn=_encode, timeout=120)
         assert [torch.equal(batch, expected) for batch in loader] == [True, True]
+    finally:
+        torch.set_num_threads(threads)
+
+
+def test_a_forked_process_can_use_a_model(model, simulated):
+    def child():
+        sys.exit(int(not torch.equal(_encode(), expected) or model.score(simulated) != score))
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(2)
+    try:
+        expected, score = _encode(), model.score(simulated)
+        process = multiprocessing.get_context("fork").Process(target=child, daemon=True)
+        process.start()
+        process.join(60)
+        assert process.exitcode == 0
     finally:
         torch.set_num_threads(threads)
 

@@ -61,13 +61,14 @@ static inline int32_t counter(const uint32_t *counters, uint32_t element)
 void hd_count(hd_state *state)
 {
     const uint32_t ones = UINT32_C(0x01010101), signs = UINT32_C(0x80808080);
+    const uint32_t words = state->model->encoder.words, *query = state->query;
     uint32_t *counters = state->counters;
     if (state->model->context.bind_example) {
         state->model->context.bind_example(state);
     }
-    for (uint32_t word = 0; word < state->model->encoder.words; word++) {
+    for (uint32_t word = 0; word < words; word++) {
         const uint32_t *end = counters + 8;
-        for (uint32_t bits = state->query[word]; counters != end; bits >>= 4) {
+        for (uint32_t bits = query[word]; counters != end; bits >>= 4) {
             /* Counting down is counting up on the complement. Only 127 + 1 must be undone. */
             const uint32_t down = ((bits & 15u) * UINT32_C(0x00204081) & ones) * 0xFFu;
             const uint32_t before = *counters ^ down, low = (before & ~signs) + ones;

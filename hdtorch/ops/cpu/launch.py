@@ -1,13 +1,8 @@
-"""Compiles kernels once, and spreads them over as many threads as torch is set to use.
+"""Compiles kernels once, and spreads them over as many threads as torch is set to use."""
 
-Numba's own thread pools either abort after a fork or when two Python threads share them, so
-kernels release the GIL and run on ordinary threads.
-"""
-
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -15,6 +10,8 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+
+from hdtorch.ops.cpu.team import run_together
 
 Array = NDArray[Any]
 
@@ -39,24 +36,10 @@ def as_array(tensor: Tensor) -> Array:
     return np.ascontiguousarray(tensor.numpy())
 
 
-@cache
-def _pool(helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers, thread_name_prefix="hdtorch")
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
-
-
 def launch(function: Callable[..., None], tasks: int, task_work: int, *arguments: Any) -> None:
     """Call ``function(start, stop, *arguments)`` on ranges that cover ``tasks``."""
-    available = torch.get_num_threads()
-    threads = max(min(available, tasks, tasks * task_work // _WORK_PER_THREAD), 1)
-    bounds = [tasks * thread // threads for thread in range(threads + 1)]
-    helpers = [
-        _pool(available - 1).submit(function, bounds[thread], bounds[thread + 1], *arguments)
-        for thread in range(1, threads)
-    ]
-    function(0, bounds[1], *arguments)
-    for helper in helpers:
-        helper.result()
+    threads = min(torch.get_num_threads(), tasks, tasks * task_work // _WORK_PER_THREAD)
+    if threads <= 1:
+        return function(0, tasks, *arguments)
+    ranges = pairwise([tasks * thread // threads for thread in range(threads + 1)])
+    run_together([partial(function, start, stop, *arguments) for start, stop in ranges])
