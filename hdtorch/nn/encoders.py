@@ -1,6 +1,8 @@
 """Encoders: the features of a few successive segments to one hypervector."""
 
+import copy
 import math
+from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
@@ -39,6 +41,15 @@ class Encoder(nn.Module):
             starts: the first segment of each window that lies within one recording.
             labels: the class index of each of those windows.
         """
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # torchhd's tensors, which a user's encoder may hold, can be cloned but not deep-copied.
+        for tensor in (*self.parameters(), *self.buffers()):
+            if type(tensor) not in (Tensor, nn.Parameter):
+                memo[id(tensor)] = tensor.detach().clone()
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def _check(self, features: Tensor) -> None:
         if features.ndim < 2 or features.shape[-1] != self.channels:

@@ -18,10 +18,11 @@ def test_it_finds_a_simulated_angle(channels, rings, angle):
         HDClassifier().fit(hdtorch.simulate(**band)),
         hdtorch.simulate(**band, rotation=angle),
     )
+    before = model.score(turned.select(trial=2))
     found = model.align(unlabelled(turned.select(trial=1)))
     assert found.declined is None and found.clarity > 0.1
     assert found.angle == pytest.approx(angle, abs=15)
-    assert model.score(turned.select(trial=2)) > 0.8
+    assert model.score(turned.select(trial=2)) >= min(before + 0.2, 0.9)
 
 
 def test_it_recovers_a_real_turned_grid_and_leaves_an_unturned_one():
