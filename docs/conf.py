@@ -3,6 +3,8 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["wrap.css"]
 myst_heading_anchors = 3
 
 nb_execution_mode = "auto"

@@ -66,7 +66,9 @@ class Table:
             dated = text.str.replace(r"^(?=\d\d:)", "1970-01-01 ", regex=True)
             cells = pd.to_datetime(dated, format="ISO8601", utc=True, errors="coerce")
         if cells.dtype.kind == "M":
-            cells = pd.to_datetime(cells, utc=True) - pd.Timestamp(0, tz="UTC")
+            cells = pd.to_datetime(cells, utc=True).dt.as_unit("us") - pd.Timestamp(
+                0, unit="s", tz="UTC"
+            ).as_unit("us")
         return cells.dt.total_seconds().to_numpy(np.float64)
 
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import emlearn
@@ -140,5 +141,5 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):  # emlearn builds in ./tmp.
         main(Path(scratch))
