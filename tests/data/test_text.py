@@ -124,6 +124,7 @@ def with_line(signal, line):
         (lambda s: with_line(s, "1,2,nan,4,5,6,7,8"), "line 100, column 2.*missing"),
         (lambda s: with_line(s, "1,2,oops,4,5,6,7,8"), "line 100, column 2: 'oops'"),
         (lambda s: with_line(s, "#DIV/0!,2,3,4,5,6,7,8"), "line 100, column 0: '#DIV"),
+        (lambda s: with_line(s, '1,2",3,"4,5,6,7,8'), "line 100: a quotation mark"),
         (lambda s: with_line(s, "1,2,3"), "line 100, column 3"),
         (lambda s: with_line(s, "1,2,3,4,5,6,7,8,9,10"), "line 100: there are 10 values"),
         (lambda s: table(s, before=lambda i: i + 5 * (i >= 99)), "line 100.*there is a gap"),

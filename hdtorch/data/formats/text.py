@@ -140,10 +140,17 @@ def _read_csv(
 
 def _trimmed(block: str, first_line: int, table: Table, dialect: Dialect) -> str:
     """The block without trailing separators. A line with too many values is an error."""
-    lines = block.split("\n")
+    lines, mark = (
+        block.split("\n"),
+        r"\s" if dialect.delimiter == " " else re.escape(dialect.delimiter),
+    )
+    cell = rf'(?> *"(?:[^"]|"")*+"[^"{mark}]*|[^"{mark}]*)'
+    closed = re.compile(rf"{cell}(?:[{mark}]{cell})*+")
     for number, line in enumerate(lines, first_line):
-        if line.count('"') % 2:
-            raise InputError(f"{table.source}, line {number}: a quotation mark is not closed")
+        if '"' in line and not closed.fullmatch(line):
+            raise InputError(
+                f"{table.source}, line {number}: a quotation mark is stray or not closed"
+            )
         if (count := len(split_line(line, dialect.delimiter))) > len(dialect.names):
             raise InputError(
                 f"{table.source}, line {number}: there are {count} values, "
