@@ -59,4 +59,7 @@ views:
   - {title: Accuracy, x: task, where: &final {stage: after, tested: new}}
   - {title: Bytes for inference, x: task, y: size_bytes, where: *final}
   - {title: Accuracy after quantizing, x: task, y: quantized_accuracy, where: *final}
-  - {kind: bars, title: Accuracy on each task, x: task, where: *final}
+  - kind: bars
+    title: Accuracy on each task
+    x: task
+    where: {stage: after, tested: new, model: [default, moin2021, shrinkage-lda, rbf-svm]}

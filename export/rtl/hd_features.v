@@ -48,8 +48,12 @@ module hd_features #(
             wire [TERM-1:0] last_value, last_slope;
             wire [TERM-1:0] slope = value - (kind == 3 ? {{2{in_neighbour[WIDTH-1]}}, in_neighbour} : last_value);
             assign term = kind == 0 ? value : kind == 2 ? slope - last_slope : slope;
-            hd_delay #(2 * TERM, CHANNELS * FEATURES) lasts (
-                clk, rst, take, {value, slope}, {last_value, last_slope});
+
+            // The last feature's turn leaves what every feature needs at the next sample.
+            wire [TERM-1:0] newest_slope = value - last_value;
+            hd_delay #(2 * TERM, CHANNELS) lasts (
+                clk, rst, take, last_feature ? {value, newest_slope} : {last_value, last_slope},
+                {last_value, last_slope});
         end
     endgenerate
 

@@ -14,7 +14,9 @@ module hd_ram #(
     input  wire [`HD_BITS(DEPTH)-1:0] read_address,
     output reg  [WIDTH-1:0]           read_data
 );
-    (* no_rw_check *) reg [WIDTH-1:0] words[0:DEPTH-1];
+    // So few bits would waste a whole block.
+    (* no_rw_check, ram_style = DEPTH * WIDTH <= 256 ? "registers" : "auto" *)
+    reg [WIDTH-1:0] words[0:DEPTH-1];
 
     generate
         if (IMAGE != "") begin : preloaded

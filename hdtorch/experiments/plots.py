@@ -34,7 +34,7 @@ def draw(table: pd.DataFrame, view: View) -> Figure | None:
     rows = list(product(values, _panels(table, view.down)))
     width = 2.7 * len(columns) if len(columns) > 1 else 4.6
     if view.kind == "bars":
-        width = max(width, 0.14 * len(columns) * (len(styles) + 2) * table[view.x].nunique())
+        width = max(width, 0.16 * len(columns) * (len(styles) + 2) * table[view.x].nunique())
     legend = 0.6 + 0.068 * max(len(short(name)) for name in styles)
     height = max(2.1 * len(rows) + 0.9, 0.2 * len(styles) + 0.5)
     figure, free = Figure((min(width, 12) + legend, height)), view.kind == "points"
@@ -45,7 +45,19 @@ def draw(table: pd.DataFrame, view: View) -> Figure | None:
         axes, own = grid[row, column], _within(_within(table, view.down, down), view.across, across)
         _KINDS[view.kind](axes, own, view, value, styles)
         axes.grid(not free, axis="y")
-        axes.set_title("; ".join(_titles(view, down, across if row == 0 else None)))
+        if across is not None and row == 0:
+            axes.set_title(_title(view.across, across))
+        if down is not None and len(columns) == 1:
+            axes.set_title(_title(view.down, down), loc="left")
+        elif down is not None and column == len(columns) - 1:
+            axes.text(
+                1.04,
+                0.5,
+                _title(view.down, down),
+                transform=axes.transAxes,
+                rotation=-90,
+                va="center",
+            )
         axes.set_ylabel(heading(value) if column == 0 else "")
         axes.set_xlabel(
             heading(str(view.x)) if row == len(rows) - 1 and view.kind != "bars" else ""
@@ -69,11 +81,8 @@ def _within(table: pd.DataFrame, column: str | None, value: Any) -> pd.DataFrame
     return table if value is None else table[table[column].isin([value])]
 
 
-def _titles(view: View, down: Any, across: Any) -> list[str]:
-    named = [(view.across, across), (view.down, down)]
-    return [
-        f"{heading(str(column))}: {short(value)}" for column, value in named if value is not None
-    ]
+def _title(column: str | None, value: Any) -> str:
+    return short(value) if isinstance(value, str) else f"{heading(str(column))} {value}"
 
 
 def _styles(table: pd.DataFrame, view: View) -> Styles:
@@ -116,7 +125,7 @@ def _bars(axes: Axes, table: pd.DataFrame, view: View, value: str, styles: Style
         axes.bar(heights.index, heights, width * 0.9, color=styles[name]["color"], gid=name)
         axes.plot(at, own[value], ".", color="black", markersize=2)
     axes.set_xticks(
-        list(places.values()), list(map(short, places)), rotation=20 * (len(places) > 4)
+        list(places.values()), list(map(short, places)), rotation=45 * (len(places) > 8)
     )
     if value.endswith("accuracy") and is_share(value):
         axes.set_ylim(0, 102)

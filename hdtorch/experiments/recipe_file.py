@@ -1,6 +1,6 @@
 """Finding and reading a recipe's YAML, and applying changes from the command line."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -91,9 +91,9 @@ def _updates(recipe: Recipe, key: str, value: Any) -> dict[str, Any]:
     values = list(value) if isinstance(value, list | tuple) else [value]
     if key == "tasks":
         tasks = {task.name: task for task in recipe.tasks}
-        return {"tasks": [choose("task", str(name), tasks) for name in values]}
+        return {"tasks": [choose("task", name, tasks) for name in _names(values, tasks)]}
     if key == "models":
-        return _with_models(recipe, list(map(str, values)))
+        return _with_models(recipe, _names(values, [model.title for model in recipe.models]))
     if key in Choice.model_fields and recipe.choose:
         return {"choose": Choice.parse({key: value})}
     settings = {name for model in recipe.models for name in catalog.setting_names(model.preset)}
@@ -115,6 +115,17 @@ def _updates(recipe: Recipe, key: str, value: Any) -> dict[str, Any]:
             for task in recipe.tasks
         ]
     }
+
+
+def _names(values: list[Any], known: Collection[str]) -> list[str]:
+    """The command line splits at commas, which a name may have."""
+    names: list[str] = []
+    for value in map(str, values):
+        if names and f"{names[-1]}, {value}" in known:
+            names[-1] += f", {value}"
+        else:
+            names.append(value)
+    return names
 
 
 def _with_models(recipe: Recipe, names: list[str]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ _STATE_BYTES = 168
 _MODEL_BYTES = 300
 # Cortex-M4 code at -O2, from the linker map, rounded up. A test holds the total against it.
 _COMMON_CODE = 2000
-_LEARNING_CODE = 2000
+_LEARNING_CODE = 2060
 _STAGE_CODE = {
     "hd_filter": 400,
     "hd_take_running": 200,

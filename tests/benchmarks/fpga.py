@@ -18,18 +18,19 @@ def cores():
         real("contraction_intensity", subject=1, context="Ramp"),
         real("multiday").select(context=range(1, 6)),
     )
+    small = {"lanes": "small"}
     return {
-        "`moin2021-device`, fast": ("moin2021-device", {}, band, "fast", "synth"),
-        "`moin2021-device`, small": ("moin2021-device", {}, band, "small", "pnr"),
-        "`default`, 1,024 bits, small": ("default", {"dim": 1024}, ramp, "small", "pnr"),
-        "`default`, small": ("default", {}, ramp, "small", "pnr"),
-        "`fur`": ("fur", {}, days, "fast", "synth"),
-        "`ecgp`": ("ecgp", {}, days, "fast", "synth"),
+        "`moin2021-device`, fast": ("moin2021-device", {}, band, {}, "synth"),
+        "`moin2021-device`, small": ("moin2021-device", {}, band, small, "pnr"),
+        "`default`, 1,024 bits, small": ("default", {"dim": 1024}, ramp, small, "pnr"),
+        "`default`, small, no spare slot": ("default", {}, ramp, small | {"spare_slots": 0}, "pnr"),
+        "`fur`": ("fur", {}, days, {}, "synth"),
+        "`ecgp`": ("ecgp", {}, days, {}, "synth"),
     }
 
 
-def measure(name, preset, settings, data, lanes, goal, folder):
-    export.write(create(preset, **settings).fit(data), folder, "verilog", data=data, lanes=lanes)
+def measure(name, preset, settings, data, options, goal, folder):
+    export.write(create(preset, **settings).fit(data), folder, "verilog", data=data, **options)
     latency, busy = map(
         int, re.findall(r"decision: (\d+)", run("make", "sim-verilator", cwd=folder).stdout)
     )

@@ -41,7 +41,7 @@ def test_every_recipe_runs_on_a_users_own_data(name, own, tmp_path):
 
 
 def test_a_recipe_finds_its_data_sets_and_gives_what_the_plain_calls_give(tmp_path):
-    recipe = load_recipe("accuracy", {"tasks": "shift, update", "models": "default", "seed": 0})
+    recipe = load_recipe("accuracy", {"tasks": ["shift", "update"], "models": "default", "seed": 0})
     table = experiments.run(recipe, tmp_path, data_path(), where={"subject": 0}).table
     data = real("electrode_shift", subject=0)
     model = (

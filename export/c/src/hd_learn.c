@@ -60,6 +60,11 @@ static inline int32_t counter(const uint32_t *counters, uint32_t element)
 
 void hd_count(hd_state *state)
 {
+    static const uint32_t byte_masks[16] = {
+        0x00000000u, 0x000000FFu, 0x0000FF00u, 0x0000FFFFu, 0x00FF0000u, 0x00FF00FFu,
+        0x00FFFF00u, 0x00FFFFFFu, 0xFF000000u, 0xFF0000FFu, 0xFF00FF00u, 0xFF00FFFFu,
+        0xFFFF0000u, 0xFFFF00FFu, 0xFFFFFF00u, 0xFFFFFFFFu
+    };
     const uint32_t ones = UINT32_C(0x01010101), signs = UINT32_C(0x80808080);
     const uint32_t words = state->model->encoder.words, *query = state->query;
     uint32_t *counters = state->counters;
@@ -70,7 +75,7 @@ void hd_count(hd_state *state)
         const uint32_t *end = counters + 8;
         for (uint32_t bits = query[word]; counters != end; bits >>= 4) {
             /* Counting down is counting up on the complement. Only 127 + 1 must be undone. */
-            const uint32_t down = ((bits & 15u) * UINT32_C(0x00204081) & ones) * 0xFFu;
+            const uint32_t down = byte_masks[bits & 15u];
             const uint32_t before = *counters ^ down, low = (before & ~signs) + ones;
             *counters++ = ((low ^ (before & signs)) - ((low & ~before) >> 7 & ones)) ^ down;
         }

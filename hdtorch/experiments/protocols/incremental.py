@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from hdtorch.catalog import setting_names
 from hdtorch.data import Recordings
 from hdtorch.errors import InputError
 from hdtorch.experiments.metrics import Floats, incremental_metrics
@@ -27,6 +28,7 @@ Order = tuple[int, ...]
 Memory = dict[str, Any]
 
 _BATCH_TRAINED: Memory = {"superposition": "examples", "separate_slots": 0}
+_ALL_EXAMPLES = {"by_gesture": False, "misclassified": False, "share": 1.0}
 _MOST_COMBINED = 12
 _Superposition = Literal["examples", "prototypes", "merge", "mask"]
 
@@ -200,6 +202,9 @@ def _batch_trained(
 ) -> Floats:
     """``[order, i]``: the accuracy on the i-th context, trained on all so far as one context."""
     contexts, models = train.values("context"), {}
+    whole = {
+        key: value for key, value in _ALL_EXAMPLES.items() if key in setting_names(variant.preset)
+    }
     scores = np.full((len(orders), len(contexts)), np.nan)
     for number, order in enumerate(orders):
         for step, index in enumerate(order):
@@ -208,7 +213,7 @@ def _batch_trained(
                 pooled = Recordings(
                     (replace(each, context=None) for each in own), own.rate, own.layout
                 )
-                models[seen] = variant.create().fit(pooled)
+                models[seen] = variant.create(**whole).fit(pooled)
             scores[number, step] = models[seen].score(test.select(context=contexts[index]))
     return scores
 
