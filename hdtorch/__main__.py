@@ -1,4 +1,4 @@
-from hdtorch.cli import main
+from hdtorch.cli import script
 
 if __name__ == "__main__":
-    main()
+    script()

@@ -3,6 +3,7 @@
 Commands import the library when they run, so that ``--help`` does not wait for torch.
 """
 
+import gc
 import io
 import os
 import sys
@@ -52,8 +53,6 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.startswith("utf"):
-        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
         try:
@@ -63,3 +62,15 @@ def main(arguments: list[str] | None = None) -> None:
         except (InputError, OSError) as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(2)
+
+
+def script() -> None:
+    """``main``, in a process of its own."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.encoding.startswith("utf"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Collecting among torch's many objects would take a second, while importing and at exit.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -13,7 +13,7 @@ from hdtorch.data.clock import clock_rate, find_gaps
 from hdtorch.data.names import Name, as_name, parse_name
 from hdtorch.data.options import ReadOptions
 from hdtorch.data.recordings import same_rate
-from hdtorch.data.roles import Roles, find_roles
+from hdtorch.data.roles import Roles, find_roles, refuse_labels_as_channel
 from hdtorch.data.table import Table
 from hdtorch.errors import InputError
 
@@ -42,12 +42,17 @@ def read_contents(table: Table, options: ReadOptions, usual_rate: float | None =
         raise InputError(f"{table.source} has no samples")
     roles = find_roles(table, head, options)
     others = [c for c in (*roles.accel, roles.label, roles.trial, roles.clock) if c is not None]
-    blocks, rest = [], []
+    signal, complete, rest = np.empty((0, len(roles.emg)), np.float32), [], []
     for chunk in chain([head], chunks):
-        blocks.append(samples_of(table, chunk, roles.emg, options.gaps == "split"))
+        block = samples_of(table, chunk, roles.emg, options.gaps == "split")
+        # Grown in place: joining the blocks at the end would need twice the memory.
+        signal.resize((len(signal) + len(block), len(roles.emg)), refcheck=False)
+        signal[-len(block) :] = block
+        complete.append(np.isfinite(block).all(axis=1))
         rest.append(chunk.take(others, axis=1))
-    side = pd.concat(rest) if len(rest) > 1 else rest[0]
-    present = np.concatenate([np.isfinite(block).all(axis=1) for block in blocks])
+    side, present = pd.concat(rest) if len(rest) > 1 else rest[0], np.concatenate(complete)
+    if roles.guessed:
+        refuse_labels_as_channel(table, roles, signal)
     if not present.any():
         raise InputError(f"{table.source} has no complete sample")
     if not present.all():
@@ -61,7 +66,7 @@ def read_contents(table: Table, options: ReadOptions, usual_rate: float | None =
         stated = stated or clock_rate(clock, table.names[roles.clock])
     rate = _agreed_rate(table, options.rate, stated, usual_rate)
     return Contents(
-        _join(blocks),
+        signal,
         [table.names[column].casefold() for column in roles.emg],
         rate,
         np.where(present, starts.cumsum(), -1),
@@ -108,17 +113,6 @@ def cell_label(cell: Any, source: str) -> Name | None:
     if re.fullmatch(r"-?[0-9]{1,15}([.,]0+|\.[0-9]+e[-+][01][0-9])", text):  # A number, as a float.
         return as_name(float(text.replace(",", ".")))
     return parse_name(text)
-
-
-def _join(blocks: list[NDArray[np.float32]]) -> NDArray[np.float32]:
-    """Concatenate, freeing each block once it is copied, so that memory never doubles."""
-    signal = np.empty((sum(map(len, blocks)), blocks[0].shape[1]), np.float32)
-    stop = len(signal)
-    while blocks:
-        block = blocks.pop()
-        signal[stop - len(block) : stop] = block
-        stop -= len(block)
-    return signal
 
 
 def _checked_gaps(

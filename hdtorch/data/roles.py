@@ -26,13 +26,17 @@ _FEWEST_ROWS = 20
 
 @dataclass(frozen=True)
 class Roles:
-    """Column numbers. ``clock`` is a time or index column, used to find gaps."""
+    """Column numbers. ``clock`` is a time or index column, used to find gaps.
+
+    The EMG columns are ``guessed`` if neither the options nor their names say what they are.
+    """
 
     emg: list[int]
     accel: list[int]
     label: int | None
     trial: int | None
     clock: int | None
+    guessed: bool
 
 
 def find_column(names: list[str], column: Column, source: str) -> int:
@@ -99,7 +103,8 @@ def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
             f"{table.source} has {len(emg):,} channels and the limit is {MAX_CHANNELS:,}; "
             "each row must be one sample"
         )
-    return Roles(emg, accel, label, trial, clocks[0] if clocks else None)
+    guessed = not options.emg_columns and not _EMG.search(names[emg[0]].casefold())
+    return Roles(emg, accel, label, trial, clocks[0] if clocks else None, guessed)
 
 
 def _head_values(table: Table, head: pd.DataFrame) -> NDArray[np.float64]:
@@ -127,12 +132,22 @@ def _guess_emg(
             f"{table.source}: none of its columns looks like EMG "
             f"({listing(map(table.column_name, range(len(table.names))), 6)}); give emg_columns"
         )
-    changes = (values[1:] != values[:-1]).sum(axis=0)
-    for column in () if named else emg:
-        stepwise = 0 < changes[column] * 100 < len(values) < changes[emg].max() * 4
-        if stepwise and column in (emg[0], emg[-1]) and (values[:, column] % 1 == 0).all():
+    return emg
+
+
+def refuse_labels_as_channel(table: Table, roles: Roles, signal: NDArray[np.float32]) -> None:
+    """An outer column of whole numbers that seldom change, beside one that often does."""
+
+    def changes(index: int) -> int:
+        return int(np.count_nonzero(signal[1:, index] != signal[:-1, index]))
+
+    for index in (0, -1):
+        stepwise = (
+            0 < changes(index) * 100 < len(signal) < 4 * changes((len(roles.emg) + index) // 2)
+        )
+        if stepwise and (signal[:, index] % 1 == 0).all():
+            column = roles.emg[index]
             raise InputError(
                 f"{table.source}: {table.column_name(column)} looks like labels, not EMG; "
                 f"give label_column={column} (--label-column {column}), or emg_columns"
             )
-    return emg

@@ -20,6 +20,8 @@ from hdtorch.nn.channels import ChannelMap, channels_around
 from hdtorch.nn.context import measure_gravity
 from hdtorch.nn.features import ABSOLUTE_SUMS
 
+_SAMPLE_SEGMENTS = 8192
+
 
 def calibrated_pipeline(
     settings: Settings, parts: Parts, recordings: Recordings, device: torch.device
@@ -82,7 +84,7 @@ def _measure(pipeline: Pipeline, **figures: float | None) -> None:
 
 
 def _feature_sums(pipeline: Pipeline, windows: Windows) -> dict[str, float]:
-    if not windows.features.isfinite().all():
+    if not torch.stack(windows.features.aminmax()).isfinite().all():
         raise InputError("a feature came out as NaN or infinity; check the samples' scale")
     names = pipeline.settings.features
     if not set(names) <= ABSOLUTE_SUMS.keys():
@@ -90,5 +92,7 @@ def _feature_sums(pipeline: Pipeline, windows: Windows) -> dict[str, float]:
     divisors = np.array(
         [ABSOLUTE_SUMS[n].divisor(pipeline.extractor.segment) for n in names], np.float32
     )
-    sums = windows.features.cpu().numpy()[..., pipeline.channels.kept] * divisors[:, None]
-    return {"peak_sum": float(sums.max()), "high_sum": float(np.percentile(sums, 99))}
+    features, kept = windows.features.cpu().numpy(), pipeline.channels.kept
+    sample = features[:: len(features) // _SAMPLE_SEGMENTS + 1][..., kept] * divisors[:, None]
+    peak = features.max(0)[:, kept] * divisors[:, None]
+    return {"peak_sum": float(peak.max()), "high_sum": float(np.percentile(sample, 99))}

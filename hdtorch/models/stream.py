@@ -39,6 +39,7 @@ class Stream:
         self._accel = np.zeros((0, 3), np.float32)
         self._has_accel: bool | None = None
 
+    @torch.inference_mode()
     def push(self, samples: ArrayLike, accel: ArrayLike | None = None) -> list[Decision]:
         """Take ``(samples, channels)``, or one sample, and decide each window that they end."""
         pipeline = self._model.pipeline

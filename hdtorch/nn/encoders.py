@@ -16,7 +16,7 @@ MAX_NGRAM = 100
 LOG_BITS = 6
 LOG_TABLE = [round(64 * math.log2(1 + (step + 0.5) / 64)) for step in range(1 << LOG_BITS)]
 _FLOOR_SHARE = 0.01
-_FLOOR_SAMPLE = 8192
+_CALIBRATION_ROWS = 8192
 _CHUNK_BITS = 1 << 25
 _FAINTEST = 2.0**-10  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
 
@@ -160,14 +160,22 @@ class WhiteningEncoder(Encoder):
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         self._check(features)
         by_kind = (
-            features[:: len(features) // _FLOOR_SAMPLE + 1].float().unflatten(1, (self.kinds, -1))
+            features[:: len(features) // _CALIBRATION_ROWS + 1]
+            .float()
+            .unflatten(1, (self.kinds, -1))
         )
         faintest = _FAINTEST * by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
         floor = (
             (_FLOOR_SHARE * by_kind.median(0).values).maximum(faintest).flatten().clamp(min=1e-30)
         )
         self.floor.copy_(floor if features.is_floating_point() else floor.ceil())
-        self.projection.calibrate(self._log_sums(features)[starts], labels)
+        sums = features.new_empty(len(starts), self.channels, dtype=torch.int32)
+        for own, part in zip(
+            sums.split(_CALIBRATION_ROWS), starts.split(_CALIBRATION_ROWS), strict=True
+        ):
+            first, last = int(part.min()), int(part.max())
+            own.copy_(self._log_sums(features[first : last + self.ngram])[part - first])
+        self.projection.calibrate(sums, labels)
 
     def rescale(self, units: Tensor) -> None:
         """Adapt to integer features that are ``units`` times the float ones."""
@@ -181,10 +189,7 @@ class WhiteningEncoder(Encoder):
     def _log_sums(self, features: Tensor) -> Tensor:
         # A float's exponent and leading mantissa bits are what a device gets by counting zeros.
         bits = (features.float().clamp(min=0) + self.floor.float()).view(torch.int32)
-        fraction = self.log_table[(bits >> (23 - LOG_BITS)) & ((1 << LOG_BITS) - 1)]
+        steps = (bits >> (23 - LOG_BITS)) & ((1 << LOG_BITS) - 1)
+        fraction = self.log_table.index_select(0, steps.flatten()).view_as(steps)
         logs = (((bits >> 23) - 127) << LOG_BITS) + fraction
-        windows = logs.shape[-2] - self.ngram + 1
-        sums = logs.narrow(-2, 0, windows).clone()
-        for segment in range(1, self.ngram):
-            sums += logs.narrow(-2, segment, windows)
-        return sums
+        return logs.unfold(-2, self.ngram, 1).sum(-1, dtype=torch.int32)

@@ -15,6 +15,7 @@ INPUT_LIMIT = 32767
 _ROW_SUM_LIMIT = 60_000  # With INPUT_LIMIT and rounding, a row's product stays within 32 bits.
 _OUTPUT_RMS = 16  # In a signed byte, this leaves room for eight deviations.
 _OFFSET_SPREAD = 1.5
+_CHUNK_ROWS = 4096
 
 
 def kept_directions(inputs: int) -> int:
@@ -61,12 +62,15 @@ class WhitenedProjection(nn.Module):
 
     def calibrate(self, values: Tensor, labels: Tensor) -> None:
         """Whiten by the pooled covariance within classes, and scale to a set RMS."""
-        values, labels = values.cpu().double(), labels.cpu()
-        centre = values.mean(0).round()
-        values -= centre
+        values, labels = values.cpu(), labels.cpu()
+        centre = (values.sum(0).double() / len(values)).round()
         counts = labels.bincount().clamp(min=1).unsqueeze(1)
-        sums = values.new_zeros(len(counts), len(centre)).index_add_(0, labels, values)
-        total = values.T @ values / len(values)
+        sums, total = (centre.new_zeros(rows, len(centre)) for rows in (len(counts), len(centre)))
+        for part, own in zip(values.split(_CHUNK_ROWS), labels.split(_CHUNK_ROWS), strict=True):
+            centred = part - centre
+            sums.index_add_(0, own, centred)
+            total += centred.T @ centred
+        total /= len(values)
         within = total - sums.T @ (sums / counts) / len(values)
         # One unit of rounding noise keeps this invertible, even for constant input.
         ridge = (self.shrinkage * within.diagonal().mean() + 1) * torch.eye(len(centre))

@@ -1,4 +1,4 @@
-"""Delimited text. The dialect comes from the first lines, and pandas parses the rest."""
+"""Delimited text. The dialect comes from the first lines, and Arrow or pandas parses the rest."""
 
 import io
 import re
@@ -7,8 +7,11 @@ from itertools import islice
 from typing import IO
 
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from hdtorch.data.formats.dialect import (
+    COMMENT_MARKS,
     Dialect,
     count_numbers,
     decoded,
@@ -19,10 +22,10 @@ from hdtorch.data.formats.dialect import (
 from hdtorch.data.options import ReadOptions
 from hdtorch.data.roles import find_label
 from hdtorch.data.sources import Source
-from hdtorch.data.table import CHUNK_VALUES, Table
+from hdtorch.data.table import Table
 from hdtorch.errors import InputError
 
-_BLOCK_CHARACTERS = 4 * CHUNK_VALUES
+_BLOCK_CHARACTERS = 1 << 22
 _LONGEST_LINE = 1 << 20
 _LONGEST_PREAMBLE = 1000
 _SAMPLE_ROWS = 40
@@ -95,6 +98,8 @@ def _without_cut_line(block: str, previous: str, table: Table, dialect: Dialect)
 def _parse(
     block: str, first_line: int, table: Table, dialect: Dialect, label: int | None, grouped: bool
 ) -> pd.DataFrame:
+    if (frame := _read_clean(block, len(dialect.names), dialect, label, grouped)) is not None:
+        return frame.set_axis(pd.RangeIndex(first_line, first_line + len(frame)))
     if "#" in block or "%" in block or "//" in block:
         block = "\n".join("" if is_comment(line) else line for line in block.split("\n"))
     if "\0" in block:  # pandas would end the number there without a word.
@@ -114,6 +119,32 @@ def _parse(
     kept = ~empty.all(axis=1)
     kept[0] = False
     return frame.iloc[1:, :width] if kept[1:].all() else frame.iloc[kept, :width]
+
+
+def _read_clean(
+    block: str, width: int, dialect: Dialect, label: int | None, grouped: bool
+) -> pd.DataFrame | None:
+    """Arrow is several times as fast, but takes only full rows of plain numbers and a label."""
+    if (
+        grouped
+        or '"' in block
+        or "\0" in block
+        or (label == 0 and any(m in block for m in COMMENT_MARKS))
+    ):
+        return None
+    types = {
+        str(column): pa.string() if column == label else pa.float64() for column in range(width)
+    }
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(block.encode()),
+            csv.ReadOptions(column_names=list(types), block_size=_BLOCK_CHARACTERS // 4),
+            csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=types, null_values=[], decimal_point=dialect.decimal),
+        )
+    except ValueError:
+        return None
+    return table.to_pandas().set_axis(pd.RangeIndex(width), axis=1)
 
 
 def _read_csv(
