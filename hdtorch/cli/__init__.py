@@ -73,4 +73,5 @@ def script() -> None:
     try:
         main()
     finally:
-        gc.freeze()
+        if "triton" not in sys.modules:  # It would report its objects as leaked.
+            gc.freeze()

@@ -12,11 +12,14 @@ from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.features import ABSOLUTE_SUMS, FEATURE_NAMES, OTHERS, Feature, split_segments
 from hdtorch.nn.filters import Filters
 from hdtorch.nn.trend import TRENDS, remove_running_mean, remove_segment_trend, running_length
-from hdtorch.ops.algebra import segment_sum
+from hdtorch.ops.algebra import segment_sum, segment_sums
 
 MAX_SEGMENT = 1 << 16
 CODE_RANGE = (-32768, 32767)
 _CHUNK_VALUES = 1 << 20
+_ALONG_TIME: dict[Any, int] = {
+    name: kind.difference for name, kind in ABSOLUTE_SUMS.items() if not kind.across
+}
 
 
 @dataclass(frozen=True)
@@ -155,7 +158,7 @@ class FeatureExtractor(nn.Module):
     @property
     def _copies(self) -> bool:
         """Whether any step makes a copy of the signal, which plain sums do not."""
-        plain = all(each in ABSOLUTE_SUMS and each != "neighbour" for each in self.features)
+        plain = all(each in _ALONG_TIME for each in self.features)
         return not (plain and self.trend == "none" and self.filters is self.fixed_point is None)
 
     def _segments(self, signal: Tensor, carry: Carry) -> Tensor:
@@ -182,20 +185,27 @@ class FeatureExtractor(nn.Module):
         return remove_segment_trend(segments, self.trend, fraction_bits)
 
     def _features(self, segments: Tensor) -> Tensor:
-        values = torch.stack([self._feature(each, segments) for each in self.features], -2)
+        sums: dict[Any, Tensor] = {}
+        if along := [each for each in self.features if each in _ALONG_TIME]:
+            together = segment_sums(segments, [_ALONG_TIME[each] for each in along], absolute=True)
+            sums = dict(zip(along, together.unbind(-2), strict=True))
+        values = torch.stack([self._feature(f, segments, sums.get(f)) for f in self.features], -2)
         if self.fixed_point is None:
             return values
         return (values >> self.fixed_point.shift).clamp(max=2**self.fixed_point.feature_bits - 1)
 
-    def _feature(self, feature: str | Feature, segments: Tensor) -> Tensor:
+    def _feature(self, feature: str | Feature, segments: Tensor, sums: Tensor | None) -> Tensor:
         if not isinstance(feature, str):
             return feature(segments).float()
         if feature in OTHERS:
             return OTHERS[feature](segments, self.threshold)
         kind = ABSOLUTE_SUMS[feature]
-        if kind.across and self.neighbours is None:
-            segments = segments - segments.roll(-1, -1)
-        elif kind.across and self.neighbours is not None:
-            segments = segments - segments.gather(-1, self.neighbours.expand_as(segments))
-        sums = segment_sum(segments, kind.difference, absolute=True)
+        if sums is None:
+            order = self.neighbours
+            others = (
+                segments.roll(-1, -1)
+                if order is None
+                else segments.gather(-1, order.expand_as(segments))
+            )
+            sums = segment_sum(segments - others, absolute=True)
         return sums if self.fixed_point else sums / kind.divisor(self.segment)

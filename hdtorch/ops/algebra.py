@@ -124,7 +124,13 @@ def segment_sum(segments: Tensor, difference: int = 0, absolute: bool = False) -
     ``torch.sum`` picks its order by shape and device, which would let a float feature depend on
     the batch it came in. ``difference`` (0 to 2) and ``absolute`` are applied before adding.
     """
-    require_range("difference", difference, 0, 2)
+    return segment_sums(segments, [difference], absolute).squeeze(-2)
+
+
+def segment_sums(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:
+    """``segment_sum`` for several differences in one pass: ``(..., differences, channels)``."""
+    for difference in differences:
+        require_range("difference", difference, 0, 2)
     segments = segments.detach().float() if segments.is_floating_point() else segments.int()
-    sums = kernels.segment_sum(_flat(segments, 2), difference, absolute)
-    return sums.view(*segments.shape[:-2], segments.shape[-1])
+    sums = kernels.segment_sum(_flat(segments, 2), differences, absolute)
+    return sums.view(*segments.shape[:-2], *sums.shape[1:])

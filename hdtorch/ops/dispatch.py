@@ -91,9 +91,9 @@ def _nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
     return queries.new_empty(count), queries.new_empty(count, dtype=torch.int64)
 
 
-@_register("segment_sum(Tensor segments, int difference, bool absolute) -> Tensor")
-def _segment_sum(segments: Tensor, difference: int, absolute: bool) -> Tensor:
-    return segments.new_empty(segments.shape[0], segments.shape[2])
+@_register("segment_sum(Tensor segments, int[] differences, bool absolute) -> Tensor")
+def _segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:
+    return segments.new_empty(segments.shape[0], len(differences), segments.shape[2])
 
 
 kernels = torch.ops.hdtorch

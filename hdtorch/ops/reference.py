@@ -81,9 +81,10 @@ def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
     return distances, indices
 
 
-def segment_sum(segments: Tensor, difference: int, absolute: bool) -> Tensor:
-    terms = segments.diff(n=difference, dim=1)
-    total = segments.new_zeros(segments.shape[0], segments.shape[2])
-    for sample in (terms.abs() if absolute else terms).unbind(1):
-        total += sample
-    return total
+def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:
+    sums = segments.new_zeros(segments.shape[0], len(differences), segments.shape[2])
+    for total, difference in zip(sums.unbind(1), differences, strict=True):
+        terms = segments.diff(n=difference, dim=1)
+        for sample in (terms.abs() if absolute else terms).unbind(1):
+            total += sample
+    return sums

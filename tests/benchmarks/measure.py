@@ -10,10 +10,10 @@ import torch
 
 
 def seconds(work, repeats=5):
-    """The best of a few runs, after one that warms up."""
+    """The best of a few runs, and of two seconds of them at least, after one that warms up."""
     work()
     times = []
-    for _ in range(repeats):
+    while len(times) < repeats or sum(times) < 2:
         started = time.perf_counter()
         work()
         if torch.cuda.is_available():

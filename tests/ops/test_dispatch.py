@@ -22,7 +22,7 @@ CALLS = {
     "accumulate": (VECTORS, torch.ones(12, 3, dtype=torch.int8), 100),
     "hamming": (VECTORS, VECTORS[:5]),
     "nearest": (VECTORS, VECTORS[:5]),
-    "segment_sum": (torch.rand(3, 10, 4), 1, True),
+    "segment_sum": (torch.rand(3, 10, 4), [0, 2], True),
 }
 
 

@@ -1,5 +1,6 @@
 """Sums over the samples of each segment, in order. Each lane has one segment of one channel."""
 
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
@@ -9,7 +10,11 @@ from hdtorch.ops.cuda.launch import block, launch
 TILE = {"LANES": 256}
 
 
-def segment_sum(segments: Tensor, difference: int, absolute: bool) -> Tensor:
+def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:
+    return torch.stack([_sums(segments, difference, absolute) for difference in differences], 1)
+
+
+def _sums(segments: Tensor, difference: int, absolute: bool) -> Tensor:
     count, samples, channels = segments.shape
     sums = segments.new_empty(count, channels)
     arguments = segments.contiguous(), sums, sums.numel(), samples, channels
