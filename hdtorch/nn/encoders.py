@@ -4,6 +4,7 @@ import copy
 import math
 from typing import Any, Self
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -104,9 +105,11 @@ class SpatioTemporalEncoder(Encoder):
             return self._encode(features)
         # A few sequences at a time, so that the spatial vectors never all exist.
         *batch, segments, _ = features.shape
-        result = self.items.vectors.new_empty(
-            *batch, segments - self.ngram + 1, ops.words(self.dim)
-        )
+        shape = (*batch, segments - self.ngram + 1, ops.words(self.dim))
+        if features.is_cpu and not torch.compiler.is_compiling():
+            result = torch.from_numpy(np.empty(shape, np.int32))  # NumPy asks for huge pages.
+        else:
+            result = self.items.vectors.new_empty(shape)
         size = _CHUNK_BITS // (segments * self.dim) + 1
         for part, own in zip(
             *(each.flatten(0, -3).split(size) for each in (features, result)), strict=True

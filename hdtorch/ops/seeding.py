@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.errors import require_range
-from hdtorch.ops.bits import pack, truncate, words
+from hdtorch.ops.bits import pack, words
 
 Keys = TypeVar("Keys", int, NDArray[Any])
 MAX_SEED = 0xFFFF_FFFF
@@ -58,7 +58,9 @@ def hashes(keys: int | NDArray[Any] | list[int], count: int) -> NDArray[np.uint3
 
 def vectors_for(keys: int | NDArray[Any] | list[int], dim: int) -> Tensor:
     """The random hypervector of each key."""
-    return truncate(torch.from_numpy(hashes(keys, words(dim)).view(np.int32)), dim)
+    vectors = hashes(keys, words(dim))
+    vectors[..., -1] &= (2 << (dim - 1) % 32) - 1
+    return torch.from_numpy(vectors.view(np.int32))
 
 
 def mask_for(key: int, dim: int, share: int) -> Tensor:
