@@ -14,8 +14,10 @@ module hd_ram #(
     input  wire [`HD_BITS(DEPTH)-1:0] read_address,
     output reg  [WIDTH-1:0]           read_data
 );
+`ifdef SYNTHESIS
     // So few bits would waste a whole block.
     (* no_rw_check, ram_style = DEPTH * WIDTH <= 256 ? "registers" : "auto" *)
+`endif
     reg [WIDTH-1:0] words[0:DEPTH-1];
 
     generate
