@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,7 +33,7 @@ class Cell:
     variant: Variant
     data: str
 
-    @property
+    @cached_property
     def key(self) -> str:
         variant = self.variant.preset, self.variant.settings
         facts = (
@@ -43,9 +43,8 @@ class Cell:
             variant,
             self.data,
         )
-        return hashlib.sha256(json.dumps(facts, sort_keys=True, default=repr).encode()).hexdigest()[
-            :32
-        ]
+        text = json.dumps(facts, sort_keys=True, default=repr)
+        return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 class Outcome(NamedTuple):

@@ -10,12 +10,13 @@ from hdtorch.data import Recordings
 from hdtorch.evolvable.architecture import EMPTY
 from hdtorch.evolvable.classifier import EvolvedClassifier
 from hdtorch.evolvable.fur import gene_bits
+from hdtorch.evolvable.levels import GAIN_BITS, OCTAVE
 from hdtorch.export import c, verilog
 from hdtorch.export.c_model import Buffer, common_constants, label_bytes
 from hdtorch.export.golden import chosen_indices, noise
 from hdtorch.export.images import Table, write_tables
 from hdtorch.export.job import Job, Output, Target
-from hdtorch.export.sources import c_table, render, shipped
+from hdtorch.export.sources import c_table, render, shipped, text_file
 from hdtorch.export.verilog_model import hex_lines, index_bits, literal
 from hdtorch.models.modelfile import checksum
 from hdtorch.nn import FixedPoint
@@ -51,9 +52,9 @@ def _signals(job: Job) -> list[Array]:
     terms, codes = model.blocks(model.state.description), _fixed_point(model)
     logs = (
         quantizer.top.mean()
-        - np.median(model.state.reminders[:, 1:]) * 4096 / quantizer.gain.mean()
+        - np.median(model.state.reminders[:, 1:]) * 2**GAIN_BITS / quantizer.gain.mean()
     )
-    amplitude = 4 * 2 ** (logs / 64) / (terms.block * terms.span) / codes.scale
+    amplitude = 4 * 2 ** (logs / OCTAVE) / (terms.block * terms.span) / codes.scale
     return list(noise(codes.zero, amplitude, length, model.channels))
 
 
@@ -69,10 +70,6 @@ def _script(model: EvolvedClassifier, signals: list[Array]) -> list[str]:
             lines += [f"s {' '.join(map(str, sample))}" for sample in window]
             lines.append(f"d {model.labels.index(label)} {distance} {margin}")  # type: ignore[arg-type]
     return lines
-
-
-def _text(lines: list[str]) -> bytes:
-    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def write_c(job: Job) -> Output:
@@ -112,7 +109,7 @@ def write_c(job: Job) -> Output:
         **{"labels": model.labels, "contexts": [], "tables": tables, "buffers": buffers},
         "model": fields,
     }
-    golden = _text(_script(model, signals))
+    golden = text_file(_script(model, signals))
     return c.project(job, runtime, header, golden, codes, signals[0], flash, ram, learning=False)
 
 
@@ -135,7 +132,7 @@ def write_verilog(job: Job) -> Output:
         features, units = values["levels"]["FEATURES"], model.settings.units
         bits, image = gene_bits(features), "images/rows.memh"
         rows = hex_lines(np.stack(circuits)[..., 0], bits)
-        files[image] = _text(rows)
+        files[image] = text_file(rows)
         values["rows"] = {"FEATURES": "FEATURES", "UNITS": units, "GENE": bits, "ROWS": len(rows)}
         values["rows"]["IMAGE"] = f'"{image}"'
         config = {"write": 1, "row": values["circuit_bits"], "genes": units * bits}
@@ -150,7 +147,7 @@ def write_verilog(job: Job) -> Output:
         values["netlists"] = [_wired(model, *numbered) for numbered in enumerate(circuits)]
     rtl = shipped("rtl/evolved", "rtl/") | shipped("rtl", "rtl/", _SHARED_RTL)
     files[f"rtl/{job.options.name}.v"] = render("evolved.v", **job.names, **values)
-    return Output(verilog.project_files(job, rtl, _text(script), values) | files)
+    return Output(verilog.project_files(job, rtl, text_file(script), values) | files)
 
 
 def _verilog_values(model: EvolvedClassifier, circuits: int) -> dict[str, Any]:

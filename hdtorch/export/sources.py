@@ -1,6 +1,7 @@
 """The device code that ships in the package, and the templates that go with it."""
 
 import textwrap
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -29,6 +30,10 @@ def c_string(text: object) -> str:
     """A literal of the text's UTF-8 bytes. All that could mean something to C is escaped."""
     encoded = str(text).encode(errors="surrogateescape")
     return '"' + "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in encoded) + '"'
+
+
+def text_file(lines: Iterable[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()
 
 
 def _c_values(table: CTable) -> str:

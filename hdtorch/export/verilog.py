@@ -8,7 +8,7 @@ import numpy as np
 from hdtorch.export.dump import split_tables
 from hdtorch.export.golden import Script, short_signals, standard_script
 from hdtorch.export.job import Job, Output
-from hdtorch.export.sources import render, shipped
+from hdtorch.export.sources import render, shipped, text_file
 from hdtorch.export.verilog_model import VerilogModel, hex_lines, index_bits
 
 Port = tuple[str, str, int]
@@ -90,4 +90,4 @@ def golden_text(script: Script, core: VerilogModel) -> bytes:
             elif command != "a":
                 yield " ".join(map(str, [command, *values]))
 
-    return "".join(f"{line}\n" for line in lines()).encode()
+    return text_file(lines())

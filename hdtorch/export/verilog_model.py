@@ -13,6 +13,7 @@ from hdtorch.export.c_model import merge_share, sum_kind
 from hdtorch.export.golden import spare_contexts
 from hdtorch.export.images import Table
 from hdtorch.export.job import Job
+from hdtorch.export.sources import text_file
 from hdtorch.models.settings import Settings
 from hdtorch.nn.memory import SHARED, choose_slot
 from hdtorch.ops.seeding import Purpose, key_for
@@ -107,7 +108,7 @@ class VerilogModel:
 
     def _image(self, name: str, rows: NDArray[Any], bits: int = 1) -> str:
         path = f"images/{name}.memh"
-        self.images[path] = "".join(f"{line}\n" for line in hex_lines(rows, bits)).encode()
+        self.images[path] = text_file(hex_lines(rows, bits))
         return f'"{path}"'
 
     def _by_vector_and_slice(self, name: str, vectors: torch.Tensor, count: int) -> str:
