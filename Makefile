@@ -1,49 +1,81 @@
 PYTHON ?= python3
-BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+VENV ?= .venv
+CONSTRAINTS ?= constraints.txt
+EXTRAS ?= dev
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS)
 
-.PHONY: demo test lint docs wheel bench bench-speed bench-scale bench-mcu bench-fpga fuzz
+# On Linux, the usual build of torch brings CUDA, which is of no use without an NVIDIA GPU.
+ifeq ($(shell uname -s),Linux)
+TORCH ?= $(if $(shell command -v nvidia-smi),cuda,cpu)
+endif
+CPU_TORCH = torch==$(shell sed -n 's/^torch==//p' $(CONSTRAINTS))+cpu
+CUDA_NOTICE := Installing torch with CUDA, a download of about 3 GB. Ctrl-C stops it.
 
-demo: .venv/library
+.PHONY: demo test test-lowest fuzz lint docs wheel platforms
+.PHONY: bench bench-speed bench-scale bench-mcu bench-fpga bench-refinement
+
+demo: $(VENV)/library
 	$(BIN)/hdtorch demo -o demo
 
-test: .venv/tools
+test: $(VENV)/tools
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-fuzz: .venv/tools
+test-lowest: build/lowest.txt
+	$(MAKE) test VENV=.venv-lowest CONSTRAINTS=$< EXTRAS=test
+
+build/lowest.txt: pyproject.toml tests/lowest_versions.py
+	mkdir -p build
+	$(PYTHON) tests/lowest_versions.py $@
+
+platforms: $(VENV)/tools
+	tests/check_platforms.sh $(BIN)/uv
+
+fuzz: $(VENV)/tools
 	$(BIN)/pytest -n auto -k "fuzzed or forged or altered or patterns" --hypothesis-profile fuzz
 
-lint: .venv/tools
+lint: $(VENV)/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: .venv/tools
+docs: $(VENV)/tools
 	PATH="$(abspath $(BIN)):$$PATH" sphinx-build -W --keep-going -q -b html docs build/docs
 
-wheel: .venv/tools
+wheel: $(VENV)/tools
 	tests/check_wheel.sh $(BIN)/python
 
 bench: bench-speed bench-scale
 
-bench-speed: .venv/peers .venv-libemg/ready
+bench-speed: $(VENV)/peers .venv-libemg/ready
 	$(BIN)/python -m tests.benchmarks.speed
 
-bench-scale bench-mcu bench-fpga: bench-%: .venv/peers
+bench-refinement: $(VENV)/tools
+	$(BIN)/python -m tests.benchmarks.refinement
+
+bench-scale bench-mcu bench-fpga: bench-%: $(VENV)/peers
 	$(BIN)/python -m tests.benchmarks.$*
 
-.venv/library: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(INSTALL) torch
+$(VENV)/library: pyproject.toml $(CONSTRAINTS)
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+ifeq ($(TORCH),cpu)
+	@echo "No NVIDIA GPU was found, so torch is installed without CUDA. TORCH=cuda overrides that."
+	@# The sources that pip is set up with come first, as a mirror may be all that is in reach.
+	@$(INSTALL) --no-deps $(CPU_TORCH) 2>/dev/null \
+		|| $(INSTALL) --no-deps $(CPU_TORCH) --index-url https://download.pytorch.org/whl/cpu \
+		|| echo "The build without CUDA is out of reach. $(CUDA_NOTICE)"
+else ifeq ($(TORCH),cuda)
+	@echo "$(CUDA_NOTICE)"
+endif
 	$(INSTALL) -e .
 	@touch $@
 
-.venv/tools: .venv/library
-	$(INSTALL) -e '.[dev]'
+$(VENV)/tools: $(VENV)/library
+	$(INSTALL) -e '.[$(EXTRAS)]'
 	@touch $@
 
-.venv/peers: .venv/tools
+$(VENV)/peers: $(VENV)/tools
 	$(INSTALL) faiss-cpu emlearn
 	@touch $@
 
