@@ -147,6 +147,11 @@ class PrototypeMemory(GrowingModule):
                 self.counters[label] += bipolar(example, self.dim)
                 self.counters[label].clamp_(*COUNTER_RANGE)
 
+    def set_counters(self, labels: Tensor, counters: Tensor) -> None:
+        """Replace the open counters of some classes with ``(labels, dim)`` corrected ones."""
+        self.counters[labels] = counters
+        self._searched = None
+
     def commit(self) -> None:
         """End the step: store the open counters' prototypes, and clear the counters."""
         counts = self.counts.tolist()

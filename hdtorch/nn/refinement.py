@@ -1,6 +1,24 @@
-"""Corrections to a step's counters that widen the margin between classes."""
+"""Corrections to a step's counters that widen the margin between classes.
+
+Each class c that is being learned has a real-valued mean m_c, whose signs are its prototype.
+For a window x, as a vector of +1 and -1, one pass computes:
+
+    p_c(x) = softmax over all prototypes of -hamming(x, prototype) / (TEMPERATURE * dim)
+    e_c(x) = t_c(x) - p_c(x), where the target t_c(x) is 1 for the window's class, and else 0
+    v_c    = v_c / 2 + sum over x of e_c(x) * x / (windows per class)
+    m_c    = m_c + rate * v_c
+
+So a window pulls its own prototype towards it, and pushes away those that it is mistaken for.
+The rate falls from 1 to 1/16 over the first 16 passes, however many follow.
+
+Where classes lie close together, such a step overshoots and the means swing ever wider. The loss,
+the sum of e_c(x) squared, guards against that. A pass that raises it halves all later rates and
+clears v_c, and the result is the pass with the least loss. So more passes never fit worse. A rise
+is not undone, because the way to a better fit can lead through a worse one.
+"""
 
 import math
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -10,20 +28,75 @@ from hdtorch.nn.growing import GrowingModule
 from hdtorch.nn.memory import PrototypeMemory
 
 TEMPERATURE = 0.025  # As a share of the dimension.
-_RATE = 1.0
 _MOMENTUM = 0.5
+_SLOWING_PASSES = 16
 _ANCHORS_PER_CLASS = 8
-_WEIGHT_UNIT = 127
+_CERTAIN = 127  # A probability of 1, so that an error fits in a signed byte.
+
+
+class _Attempt(NamedTuple):
+    """``means`` is ``(classes, dim)``, and ``errors`` is ``(windows + anchors, classes)``."""
+
+    means: Tensor
+    errors: Tensor
+    loss: int
+
+    def is_worse_than(self, other: "_Attempt") -> bool:
+        """By more than noise, which is taken to be what one wrong window costs."""
+        return self.loss > other.loss + 2 * _CERTAIN**2
+
+
+class _Objective:
+    """The errors and the loss of one step's prototypes, among those that are stored already.
+
+    A new window's target is the new prototype of its class, even if a stored one is right about
+    it; otherwise nothing would pull the new one. An anchor is content with any prototype of its
+    class, so its target is shared among them.
+    """
+
+    def __init__(
+        self, refiner: "Refiner", memory: PrototypeMemory, vectors: Tensor, labels: Tensor
+    ) -> None:
+        self.refiner, self.vectors = refiner, vectors
+        self.classes = memory.counts.nonzero().flatten()
+        self.windows_per_class = len(vectors) / len(self.classes)
+        self.anchor_weight = max(round(self.windows_per_class / _ANCHORS_PER_CLASS), 1)
+        self.queries = torch.cat([vectors, refiner.anchors])
+        filled = memory.steps > 0
+        self.stored_distances = ops.hamming(self.queries, memory.stored[filled])
+        prototype_classes = torch.cat([self.classes, filled.nonzero()[:, 0]])
+        self.foreign_to_anchor = prototype_classes != refiner.anchor_labels.unsqueeze(1)
+        self.window_targets = _CERTAIN * (self.classes == labels.unsqueeze(1)).float()
+
+    def attempt(self, means: Tensor) -> _Attempt:
+        windows, classes = len(self.vectors), len(self.classes)
+        new_distances = ops.hamming(self.queries, ops.pack(means < 0))
+        distances = torch.cat([new_distances, self.stored_distances], 1)
+        out_of_reach = 2 * self.refiner.dim
+        within_class = distances[windows:].masked_fill(self.foreign_to_anchor, out_of_reach)
+        anchor_targets = self.refiner.softmax(within_class)[:, :classes]
+        targets = torch.cat([self.window_targets, anchor_targets])
+        errors = (targets - self.refiner.softmax(distances)[:, :classes]).to(torch.int8)
+        squares = errors.int().square()
+        loss = squares[:windows].sum() + self.anchor_weight * squares[windows:].sum()
+        return _Attempt(means, errors, int(loss))
+
+    def pull(self, errors: Tensor) -> Tensor:
+        """``(classes, dim)``: the direction in which the means should move."""
+        windows, dim = len(self.vectors), self.refiner.dim
+        total = ops.accumulate(self.vectors, errors[:windows], dim).float()
+        total += self.anchor_weight * ops.accumulate(self.refiner.anchors, errors[windows:], dim)
+        return total / (_CERTAIN * self.windows_per_class)
 
 
 class Refiner(GrowingModule):
-    """Softmax-weighted corrections to real-valued sums, scored with their signs.
+    """Refines each step's prototypes. Stored prototypes stay as they are, and compete.
 
-    Stored prototypes stay as they are, and compete. Earlier data is gone by then, so a few
-    anchors stand in for it: each is the bundle of one stretch of a class's windows. They keep a
-    new prototype from claiming what belonged to another class in an earlier context.
+    Earlier data is gone by then, so a few anchors stand in for it: each is the bundle of one
+    stretch of a class's windows. They keep a new prototype from claiming what belonged to another
+    class in an earlier context.
 
-    The weights are integers, so the result is the same on every back end.
+    The errors are integers, so the result is the same on every back end.
     """
 
     growing = ("anchors", "anchor_labels")
@@ -42,45 +115,38 @@ class Refiner(GrowingModule):
 
     def refine(self, memory: PrototypeMemory, vectors: Tensor, labels: Tensor) -> None:
         """Correct the open counters of ``memory``, which has just learned these examples."""
-        learning = memory.counts.nonzero().flatten()
-        counts = memory.counts[learning].unsqueeze(1)
-        typical = len(vectors) / len(learning)
-        repeats = max(round(typical / _ANCHORS_PER_CLASS), 1)
-        queries = torch.cat([vectors, self.anchors])
-        filled = memory.steps > 0
-        # An anchor wants any prototype of its class. A new example wants the new one, which
-        # would otherwise only ever be pushed once it had strayed.
-        wrong = torch.cat([learning, filled.nonzero()[:, 0]]) != self.anchor_labels.unsqueeze(1)
-        wanted = (
-            _WEIGHT_UNIT * (learning == torch.cat([labels, self.anchor_labels])[:, None]).float()
-        )
-        to_stored = ops.hamming(queries, memory.stored[filled])
-
-        means = memory.counters[learning] / counts
-        velocity = torch.zeros_like(means)
-        for done in range(self.passes):
-            distances = torch.cat([ops.hamming(queries, ops.pack(means < 0)), to_stored], 1)
-            own = distances[len(vectors) :].masked_fill(wrong, 2 * self.dim)
-            wanted[len(vectors) :] = self._softmax(own)[:, : len(learning)]
-            weights = (wanted - self._softmax(distances)[:, : len(learning)]).to(torch.int8)
-            pull = ops.accumulate(vectors, weights[: len(vectors)], self.dim).float()
-            pull += repeats * ops.accumulate(self.anchors, weights[len(vectors) :], self.dim)
-            velocity = velocity * _MOMENTUM + pull / (_WEIGHT_UNIT * typical)
-            means += velocity * (_RATE * (1 - done / self.passes))
+        objective = _Objective(self, memory, vectors, labels)
+        counts = memory.counts[objective.classes].unsqueeze(1)
+        means = self._descend(objective, memory.counters[objective.classes].float() / counts)
         # Round away from zero: the signs are what was refined.
-        memory.counters[learning] = ((means.abs() * counts).ceil() * means.sign()).int()
-        self._keep_anchors(vectors, labels, learning.tolist())
+        counters = (means.abs() * counts).ceil() * means.sign()
+        memory.set_counters(objective.classes, counters.int())
+        self._keep_anchors(vectors, labels, objective.classes.tolist())
 
-    def _softmax(self, distances: Tensor) -> Tensor:
+    def softmax(self, distances: Tensor) -> Tensor:
+        """Each row's probabilities, as whole numbers up to 127."""
         gaps = (distances - distances.amin(1, keepdim=True)).clamp_(max=len(self.likelihoods) - 1)
         likelihoods = self.likelihoods.index_select(0, gaps.flatten()).view_as(gaps)
         totals = likelihoods.sum(1, keepdim=True, dtype=torch.int32)
-        return ((likelihoods * _WEIGHT_UNIT) / totals).round_()
+        return ((likelihoods * _CERTAIN).float() / totals).round_()
+
+    def _descend(self, objective: _Objective, means: Tensor) -> Tensor:
+        current = best = objective.attempt(means)
+        velocity, caution = torch.zeros_like(means), 1.0
+        for done in range(self.passes):
+            rate = caution * max(_SLOWING_PASSES - done, 1) / _SLOWING_PASSES
+            velocity = velocity * _MOMENTUM + objective.pull(current.errors)
+            previous, current = current, objective.attempt(current.means + velocity * rate)
+            if current.loss <= best.loss:
+                best = current
+            elif current.is_worse_than(previous):
+                velocity, caution = torch.zeros_like(means), caution / 2
+        return best.means if current.is_worse_than(best) else current.means
 
     def _keep_anchors(self, vectors: Tensor, labels: Tensor, classes: list[int]) -> None:
         for label in classes:
-            own = vectors[labels == label]
-            stretches = own.tensor_split(min(_ANCHORS_PER_CLASS, len(own)))
+            examples = vectors[labels == label]
+            stretches = examples.tensor_split(min(_ANCHORS_PER_CLASS, len(examples)))
             new = [ops.bundle(part, self.dim, tie_break=part[0]) for part in stretches]
             same = self.anchor_labels == label
             kept = torch.cat([self.anchors[same], torch.stack(new)])

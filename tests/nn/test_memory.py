@@ -104,3 +104,22 @@ def test_a_bad_label_changes_nothing():
     with pytest.raises(InputError, match="from 0 to 0"):
         memory.learn(VECTORS, LABELS, 5)
     assert torch.equal(memory.prototypes, before)
+
+
+def test_answers_follow_every_change():
+    memory = nn.PrototypeMemory(2, DIM)
+    changes = [
+        lambda: memory.learn(VECTORS[:1], LABELS[:1]),
+        lambda: memory.learn(VECTORS[1:2], LABELS[1:2]),
+        lambda: memory.set_counters(LABELS[:1], bipolar(VECTORS[2:3], DIM)),
+        lambda: memory.add_classes(1),
+        lambda: memory.load_state_dict(taught(1).state_dict()),
+    ]
+    for change in changes:
+        before = memory(VECTORS)
+        change()
+        fresh = nn.PrototypeMemory(1, DIM)
+        fresh.load_state_dict(memory.state_dict())
+        assert torch.equal(memory(VECTORS), fresh(VECTORS)) and not torch.equal(
+            before, fresh(VECTORS)
+        )

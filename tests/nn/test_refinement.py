@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+import torch
+
+import hdtorch
+from hdtorch import HDClassifier, nn, ops
+from hdtorch.nn.refinement import TEMPERATURE, Refiner
+from hdtorch.ops.bits import bipolar
+from tests.envelopes import SETTINGS, envelope_task
+
+DIM = 512
+
+
+def near(centre, count, share, seed):
+    """Copies of a vector, each with that share of its bits flipped."""
+    flips = torch.rand(count, DIM, generator=torch.manual_seed(seed)) < share
+    return centre ^ ops.pack(flips)
+
+
+def taught(steps, passes=16):
+    memory, refiner = nn.PrototypeMemory(2, DIM, separate_slots=3), Refiner(DIM, passes, 2)
+    for context, (vectors, labels) in enumerate(steps):
+        memory.learn(vectors, labels, context)
+        refiner.refine(memory, vectors, labels)
+        memory.commit()
+    return memory, refiner
+
+
+def test_passes_follow_the_equations():
+    first = ops.random(1, DIM)
+    centres = first, near(first, 1, 0.02, 0)
+    vectors = torch.cat([near(centre, 41, 0.2, 1 + n) for n, centre in enumerate(centres)])
+    labels = torch.arange(82) // 41
+    x, targets = bipolar(vectors, DIM).double(), torch.eye(2)[labels].double()
+    plain = means = targets.T @ x / 41
+    velocity = 0
+    for rate in (1, 15 / 16, 14 / 16):
+        distances = (DIM - x @ torch.where(means < 0, -1.0, 1.0).double().T) / 2
+        errors = targets - (-distances / (TEMPERATURE * DIM)).softmax(1)
+        velocity = velocity / 2 + errors.T @ x / 41
+        means = means + rate * velocity
+
+    memory = nn.PrototypeMemory(2, DIM)
+    memory.learn(vectors, labels)
+    Refiner(DIM, 3, 1).refine(memory, vectors, labels)
+    moved = (means - plain).abs().mean()
+    assert (memory.counters / 41 - means).abs().mean() < 0.15 * moved
+
+
+def test_anchors_keep_a_new_prototype_off_an_old_gesture():
+    # The new gesture is what the end of the old one looked like, but for a few bits.
+    start = ops.random(1, DIM)
+    end = near(start, 1, 0.2, 0)
+    old = torch.cat([near(start, 60, 0.02, 1), near(end, 20, 0.02, 2)])
+    new = near(near(end, 1, 0.15, 3), 80, 0.02, 4)
+    steps = [(old, torch.zeros(80).long()), (new, torch.ones(80).long())]
+    unrefined, refined = taught(steps, passes=0)[0], taught(steps)[0]
+    assert (unrefined(old[60:]).argmin(1) == 1).all()
+    assert (refined(old).argmin(1) == 0).all() and (refined(new).argmin(1) == 1).all()
+    assert torch.equal(refined.prototypes[0], unrefined.prototypes[0])
+
+
+def test_anchors_are_bundles_of_the_latest_steps():
+    centres = ops.random(3, DIM)
+    _, refiner = taught(
+        [(near(c, 80, 0.2, n), torch.zeros(80).long()) for n, c in enumerate(centres)]
+    )
+    distances, nearest = ops.nearest(refiner.anchors, centres)
+    assert nearest.tolist() == [1] * 8 + [2] * 8 and distances.max() < 0.06 * DIM
+
+
+def test_more_passes_cost_no_accuracy_on_real_envelopes():
+    train, test = envelope_task(2)
+    scores = np.array(
+        [
+            HDClassifier(**SETTINGS, refine_passes=passes).fit(train).score(test)
+            for passes in (0, 16, 32, 128)
+        ]
+    )
+    assert scores[1] > scores[0] + 0.03 and scores[2:].min() > scores[1] - 0.005
+
+
+@pytest.mark.parametrize("passes", [1, 2, 3])
+def test_a_pass_that_overshoots_is_not_kept_and_later_ones_get_past_it(passes):
+    data = hdtorch.simulate(gestures=3, positions=4, trials=1, seconds=0.6, rate=400)
+    vectors = HDClassifier(dim=128).fit(data).encode(data)
+    # With four unrelated contexts in each prototype, many means are close to zero.
+    vectors ^= ops.random(4, 128).repeat_interleave(len(vectors) // 4, 0)
+    labels = torch.arange(3).repeat(4).repeat_interleave(len(vectors) // 12)
+
+    def accuracy(passes):
+        memory = nn.PrototypeMemory(3, 128)
+        memory.learn(vectors, labels)
+        Refiner(128, passes, 1).refine(memory, vectors, labels)
+        return (memory(vectors).argmin(1) == labels).float().mean()
+
+    assert accuracy(0) <= accuracy(passes) and accuracy(0) + 0.1 < accuracy(16)
