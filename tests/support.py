@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from functools import cache
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -33,6 +34,13 @@ def require_module(name):
     require(find_spec(name), f"the package {name}")
 
 
+def require_triton_kernels():
+    """They run on a GPU, or else in Triton's interpreter."""
+    require_module("triton")
+    if not torch.cuda.is_available() and version("triton").startswith(("3.1.", "3.2.")):
+        pytest.skip("before Triton 3.3, its interpreter stores a 32-bit tl.sum in 64 bits")
+
+
 def data_path(name=""):
     require((DATA / name).exists(), f"{DATA / name} (set HDTORCH_DATA)")
     return DATA / name
@@ -53,4 +61,7 @@ def run(*command, check=True, timeout=600, **options):
 
 def same_state(first, second):
     ours, theirs = first.state_dict(), second.state_dict()
-    return ours.keys() == theirs.keys() and all(torch.equal(ours[k], theirs[k]) for k in ours)
+    return ours.keys() == theirs.keys() and all(
+        ours[name].dtype == theirs[name].dtype and torch.equal(ours[name], theirs[name])
+        for name in ours
+    )

@@ -23,6 +23,7 @@ module hd_memory #(
     input  wire                               rst,
     output wire                               idle,
     output wire                               commanded,   // A command is still being carried out.
+    output wire                               lesson_begins,
     input  wire [`HD_BITS(CONTEXTS)-1:0]      context_index,
     input  wire                               in_valid,
     output wire                               in_ready,
@@ -95,7 +96,7 @@ module hd_memory #(
             wire                         empty;
             wire begins = command && command_op == TRAIN && {1'b0, command_row} < CLASSES[ROW:0];
             wire ends = command && command_op == COMMIT;
-            assign training = active;
+            assign {training, lesson_begins} = {active, begins};
             always @(posedge clk) begin
                 active <= !rst && (begins || (active && !ends));
                 if (begins) {label, taught_context} <= {command_row[LABEL-1:0], context_index};
@@ -117,7 +118,7 @@ module hd_memory #(
             wire unused = &context_index;
             assign {counters_ready, learner_idle} = 2'b11;
             assign {training, learner_row, learner_slice, learner_bits, learner_steps} = 0;
-            assign {learner_writes_bits, learner_writes_steps} = 0;
+            assign {lesson_begins, learner_writes_bits, learner_writes_steps} = 0;
         end
     endgenerate
 endmodule

@@ -12,14 +12,16 @@ from hdtorch.errors import InputError
 MAX_CHANNELS = 1024
 
 
-def as_signal(values: ArrayLike, source: str) -> NDArray[np.float32]:
-    """A finite ``(samples, channels)`` array of ``float32``; not copied if it is one already."""
+def as_signal(values: ArrayLike, source: str, copy: bool = False) -> NDArray[np.float32]:
+    """A finite ``(samples, channels)`` array of ``float32``.
+
+    Without ``copy``, an array that is one already is given back itself.
+    """
     try:
         array = np.asarray(values)
         with np.errstate(over="ignore"):
-            signal = np.require(
-                array.astype(np.float32, casting="same_kind", copy=False), None, ["C", "W"]
-            )
+            signal = array.astype(np.float32, order="C", casting="same_kind", copy=copy)
+        signal = np.require(signal, requirements="W")  # torch takes no read-only arrays.
     except (TypeError, ValueError) as error:
         raise InputError(f"{source} is not an array of real numbers") from error
     if signal.ndim != 2 or signal.size == 0:
@@ -40,7 +42,7 @@ def as_signal(values: ArrayLike, source: str) -> NDArray[np.float32]:
 
 def as_accel(values: ArrayLike, samples: int, source: str) -> NDArray[np.float32]:
     """Accelerations at the signal's rate. Each reading holds until the next, as on a device."""
-    accel = as_signal(values, f"the accelerometer of {source}")
+    accel = as_signal(values, f"the accelerometer of {source}", copy=True)
     if accel.shape[1] != 3:
         raise InputError(f"the accelerometer of {source} must be (samples, 3), not {accel.shape}")
     return accel if len(accel) == samples else accel[np.arange(samples) * len(accel) // samples]

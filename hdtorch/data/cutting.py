@@ -10,7 +10,7 @@ from hdtorch.data.arrays import runs
 from hdtorch.data.contents import Contents, cell_label
 from hdtorch.data.names import Name
 from hdtorch.data.options import ReadOptions
-from hdtorch.data.recordings import Recording
+from hdtorch.data.recordings import Recording, cut
 from hdtorch.data.table import Table
 from hdtorch.errors import InputError
 
@@ -35,11 +35,7 @@ def cut_trials(
             continue
         source = whole.source if len(pieces) == 1 else f"{whole.source} from sample {span.start}"
         trial = whole.trial if whole.trial is not None else _trial_at(contents, span.start)
-        accel = None if whole.accel is None else whole.accel[kept]
-        signal = whole.signal[kept]
-        trials.append(
-            replace(whole, signal=signal, label=label, trial=trial, accel=accel, source=source)
-        )
+        trials.append(replace(cut(whole, kept), label=label, trial=trial, source=source))
     if not trials:
         raise InputError(
             f"{whole.source}: no labelled stretch is long enough for a trial; "

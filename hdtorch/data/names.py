@@ -10,7 +10,7 @@ import numpy as np
 
 from hdtorch.errors import InputError, unknown
 
-Name = str | int | float
+Name = str | bool | int | float
 FIELDS = ("subject", "context", "label", "trial")
 
 

@@ -1,5 +1,6 @@
 """A set of recordings from one device."""
 
+import hashlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -81,7 +82,7 @@ class Recordings:
         accel: Sequence[ArrayLike] | None = None,
         layout: ArrayLike | None = None,
     ) -> "Recordings":
-        """Recordings from a list of ``(samples, channels)`` arrays.
+        """Recordings from a list of ``(samples, channels)`` arrays, which are copied.
 
         Args:
             labels, subjects, contexts, trials: one value for all signals, or one for each. A
@@ -102,14 +103,12 @@ class Recordings:
             zip(*columns, strict=True)
         ):
             source = f"signal {index}"
-            signal = as_signal(signals[index], source)
+            signal = as_signal(signals[index], source, copy=True)
             motion = None if motion is None else as_accel(motion, len(signal), source)
-            whole = Recording(signal, None, as_name(subject), as_name(context), as_name(trial))
+            names = as_name(subject), as_name(context), as_name(trial)
+            whole = Recording(signal, None, *names, motion, source)
             for name, span in label_runs(label, len(signal), source):
-                part = None if motion is None else motion[span]
-                recordings.append(
-                    replace(whole, signal=signal[span], label=name, accel=part, source=source)
-                )
+                recordings.append(replace(cut(whole, span), label=name))
         return cls(number_trials(recordings), rate, layout)
 
     @classmethod
@@ -166,7 +165,7 @@ class Recordings:
         if isinstance(index, int | np.integer):
             return self._recordings[index]
         chosen = (self._recordings[each] for each in np.arange(len(self))[index])
-        return Recordings(chosen, self.rate, self.layout, self.notes)
+        return like(self, chosen)
 
     def __add__(self, other: "Recordings") -> "Recordings":
         if not same_rate(self.rate, other.rate):
@@ -178,6 +177,28 @@ class Recordings:
         shown = [field for field in FIELDS[:3] if self.values(field)]
         details = "".join(f"; {field}s {listing(self.values(field), 6)}" for field in shown)
         return f"<Recordings: {len(self)} of {self.channels} channels at {self.rate:g} Hz{details}>"
+
+
+def cut(recording: Recording, span: slice) -> Recording:
+    """Some of a recording's samples, with their accelerations."""
+    accel = None if recording.accel is None else recording.accel[span]
+    return replace(recording, signal=recording.signal[span], accel=accel)
+
+
+def like(source: Recordings, recordings: Iterable[Recording]) -> Recordings:
+    """Other recordings from the same device: with the rate, layout and notes of ``source``."""
+    return Recordings(recordings, source.rate, source.layout, source.notes)
+
+
+def data_digest(recordings: Recordings) -> str:
+    """Equal for recordings with the same samples, names, rate and layout."""
+    layout = None if recordings.layout is None else recordings.layout.tolist()
+    digest = hashlib.sha256(repr((recordings.rate, layout)).encode())
+    for recording in recordings:
+        digest.update(repr((recording.fields(), recording.signal.shape)).encode())
+        digest.update(recording.signal.tobytes())
+        digest.update(b"" if recording.accel is None else recording.accel.tobytes())
+    return digest.hexdigest()[:32]
 
 
 def same_rate(first: float, second: float) -> bool:

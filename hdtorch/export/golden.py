@@ -33,7 +33,8 @@ class Script:
         self.steps: list[Step] = []
 
     def predict(self, recording: Recording, context: Name | None = None) -> None:
-        self._start(context)
+        self.steps.append(Step("r", []))
+        self._set_context(context)
         stream, labels = self.model.stream(context), self.model.labels
         for part, accel in self._segments(recording):
             for label, distance, margin, _ in stream.push(part, accel):
@@ -41,7 +42,8 @@ class Script:
                 self.steps.append(Step("d", [index, distance, margin]))
 
     def learn(self, recording: Recording, label: Name, context: Name) -> None:
-        self._start(context)
+        """The signal is not restarted first, as beginning a lesson must do that."""
+        self._set_context(context)
         stream, labels = self.model.stream(context), self.model.labels
         self.steps.append(Step("b", [[*labels, label].index(label), context_key(context)]))
         for part, accel in self._segments(recording):
@@ -56,8 +58,8 @@ class Script:
     def text(self) -> bytes:
         return "".join(f"{' '.join(map(str, [c, *values]))}\n" for c, values in self.steps).encode()
 
-    def _start(self, context: Name | None) -> None:
-        self.steps += [Step("r", []), Step("c", [-1 if context is None else context_key(context)])]
+    def _set_context(self, context: Name | None) -> None:
+        self.steps.append(Step("c", [-1 if context is None else context_key(context)]))
 
     def _segments(self, recording: Recording) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         """Notes each segment's samples, then hands it to the caller, who notes the result."""

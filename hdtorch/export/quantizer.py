@@ -89,4 +89,5 @@ def _rescale(pipeline: Pipeline) -> None:
     level = calibration.active_level * units[0]
     pipeline.describe(calibration=calibration.changed(active_level=level))
     if isinstance(pipeline.encoder, WhiteningEncoder):
-        pipeline.encoder.rescale(torch.tensor(units).repeat_interleave(len(pipeline.channels.kept)))
+        by_feature = torch.tensor(units, dtype=torch.float32)
+        pipeline.encoder.rescale(by_feature.repeat_interleave(len(pipeline.channels.kept)))

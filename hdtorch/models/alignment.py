@@ -1,9 +1,9 @@
 """Finding how far the band was turned, from unlabelled use."""
 
-from dataclasses import dataclass, replace
+import copy
+from dataclasses import dataclass
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.data import Recordings
@@ -43,14 +43,20 @@ def angle_of(pipeline: Pipeline) -> float:
     return 360 * pipeline.channels.steps / (STEPS_PER_ELECTRODE * len(layout)) if layout else 0.0
 
 
-def align(pipeline: Pipeline, recordings: Recordings, layout: ArrayLike | None) -> Alignment:
-    """Turn the pipeline to where windows lie nearest to their nearest prototypes."""
+def align(
+    original: Pipeline, recordings: Recordings, layout: ArrayLike | None
+) -> tuple[Pipeline, Alignment]:
+    """A copy, turned to where windows lie nearest their prototypes; if declined, the original."""
+
+    def declined(reason: str, clarity: float = 0.0) -> tuple[Pipeline, Alignment]:
+        return original, Alignment(angle_of(original), clarity, reason)
+
+    pipeline = copy.deepcopy(original)
     windows = pipeline.windows(recordings)
     around = _adopt_layout(pipeline, recordings, layout)
-    before = Alignment(angle_of(pipeline), 0.0)
     active = window_levels(pipeline, windows) > pipeline.blueprint.calibration.active_level
-    if active.sum() * pipeline.settings.segment_ms < _LEAST_ACTIVE_MS:
-        return replace(before, declined="there is under a second of activity; make a few gestures")
+    if active.sum().item() * pipeline.settings.segment_ms < _LEAST_ACTIVE_MS:
+        return declined("there is under a second of activity; make a few gestures")
 
     circle = around * STEPS_PER_ELECTRODE
     turns = (np.arange(circle) + circle // 2) % circle - circle // 2
@@ -60,16 +66,18 @@ def align(pipeline: Pipeline, recordings: Recordings, layout: ArrayLike | None) 
         pipeline.channels.turn(steps)
         distances, classes = pipeline.distances(recordings, windows)[active].min(1)
         costs[index] = distances.sum().item() / len(distances)
-        variety[index] = (torch.bincount(classes) > _LEAST_CLASS_SHARE * len(classes)).sum().item()
+        shares = np.bincount(classes.cpu().numpy()) / len(classes)
+        variety[index] = np.count_nonzero(shares > _LEAST_CLASS_SHARE)
 
     best, clarity = _choose(costs, turns, current)
-    declined = None
     if variety[best] < 2:
-        declined = "the activity looks like one gesture, which fits several angles; make more"
-    elif clarity < _LEAST_CLARITY:
-        declined = "two distant angles fit equally well; make more different gestures"
-    pipeline.channels.turn(int(turns[current if declined else best]))
-    return Alignment(angle_of(pipeline), clarity, declined)
+        reason = "the activity looks like one gesture, which fits several angles; make more"
+        return declined(reason, clarity)
+    if clarity < _LEAST_CLARITY:
+        reason = "two distant angles fit equally well; make more different gestures"
+        return declined(reason, clarity)
+    pipeline.channels.turn(int(turns[best]))
+    return pipeline, Alignment(angle_of(pipeline), clarity)
 
 
 def _choose(

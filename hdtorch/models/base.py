@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
-from hdtorch.data.names import Name
+from hdtorch.data.names import Name, distinct
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError, listing
 
@@ -78,21 +78,29 @@ class Classifier(ABC):
 
     def evaluate(self, recordings: Recordings) -> Evaluation:
         """Accuracy, figures for each class and the confusion matrix."""
-        labels = with_new_labels(self.labels, recordings)
-        table = np.zeros((len(labels), len(labels) + 1), np.int64)
-        truths = label_indices(labels, recordings)
-        for truth, indices in zip(truths, self.classify(recordings), strict=True):
-            np.add.at(table[truth], indices, 1)
-        if min(truths) >= len(self.labels):
-            raise InputError(
-                f"the model knows none of the labels {listing(recordings.values('label'))}; "
-                f"it has {listing(self.labels)}"
-            )
-        return Evaluation(labels, table[:, :-1], table[:, -1])
+        truths = labels_of(recordings)
+        return tally(self.labels, truths, self.classify(recordings))
 
     def score(self, recordings: Recordings) -> float:
         """The share of windows that are right, from 0 to 1."""
         return self.evaluate(recordings).accuracy
+
+
+def tally(
+    known: Sequence[Name], truths: Sequence[Name], decisions: Sequence[NDArray[np.int64]]
+) -> Evaluation:
+    """Count each recording's decisions, as ``classify`` gives them, against its true label."""
+    labels = _extended(known, truths)
+    if len(labels) == len(known) + len(distinct(truths)):
+        raise InputError(
+            f"the model knows none of the labels {listing(distinct(truths))}; "
+            f"it has {listing(known)}"
+        )
+    rows = {str(label): row for row, label in enumerate(labels)}
+    table = np.zeros((len(labels), len(labels) + 1), np.int64)  # The last column: rejected.
+    for truth, indices in zip(truths, decisions, strict=True):
+        np.add.at(table[rows[str(truth)]], indices, 1)
+    return Evaluation(labels, table[:, :-1], table[:, -1])
 
 
 def _label_array(labels: Sequence[Name | None]) -> NDArray[Any]:
@@ -133,17 +141,28 @@ def check_recordings(recordings: Recordings, channels: int, rate: float, window:
             )
 
 
-def with_new_labels(known: Sequence[Name], recordings: Recordings) -> list[Name]:
-    """The known labels, then the recordings' other ones."""
+def labels_of(recordings: Recordings) -> list[Name]:
+    """Each recording's label. One without a label is refused."""
     require_recordings(recordings)
+    labels = []
     for recording in recordings:
         if recording.label is None:
             raise InputError(
                 f"{recording.source} has no label; give labels, {{label}} in the pattern, "
                 "a label column or events"
             )
+        labels.append(recording.label)
+    return labels
+
+
+def with_new_labels(known: Sequence[Name], recordings: Recordings) -> list[Name]:
+    """The known labels, then the recordings' other ones."""
+    return _extended(known, labels_of(recordings))
+
+
+def _extended(known: Sequence[Name], labels: Sequence[Name]) -> list[Name]:
     spelled = set(map(str, known))
-    return [*known, *(label for label in recordings.values("label") if str(label) not in spelled)]
+    return [*known, *(label for label in distinct(labels) if str(label) not in spelled)]
 
 
 def label_indices(labels: Sequence[Name], recordings: Recordings) -> list[int]:

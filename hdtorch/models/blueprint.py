@@ -11,6 +11,8 @@ from hdtorch.nn import FixedPoint
 from hdtorch.nn.memory import MAX_CLASSES
 from hdtorch.validation import Strict
 
+POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
+
 
 class SampleRange(Strict):
     """The range of the training samples, and whether all were ``whole`` numbers."""
@@ -49,6 +51,18 @@ class Blueprint(Strict):
     neighbours: list[int]
     calibration: Calibration
     fixed_point: FixedPoint | None = None
+
+    @property
+    def front_end(self) -> tuple[object, ...]:
+        """What a stream's unfinished segments and windows depend on, beside the settings."""
+        return self.rate, self.channels, self.neighbours, self.fixed_point
+
+    @property
+    def learned_contexts(self) -> list[str]:
+        """The names of all contexts, and of those that were pooled into one."""
+        names = [str(context) for context in self.contexts]
+        pooled = names[0].split(POOL_SEPARATOR) if names else []
+        return list(dict.fromkeys(pooled + names))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

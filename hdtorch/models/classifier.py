@@ -1,8 +1,7 @@
 """The classifier that users hold."""
 
 import copy
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -110,8 +109,9 @@ class HDClassifier(Classifier, nn.Module):
     def update(self, recordings: Recordings) -> Self:
         """Learn new contexts or gestures without the old data, one step for each context."""
         with_new_labels(self.labels, recordings)
-        with self._changing() as pipeline:
-            pipeline.learn(recordings, pipeline.encode(pipeline.windows(recordings)))
+        pipeline = copy.deepcopy(self.pipeline)
+        pipeline.learn(recordings, pipeline.encode(pipeline.windows(recordings)))
+        self._pipeline = pipeline
         return self
 
     def align(self, recordings: Recordings, layout: ArrayLike | None = None) -> alignment.Alignment:
@@ -119,8 +119,8 @@ class HDClassifier(Classifier, nn.Module):
 
         Labels are not used. ``layout`` is needed if neither the model nor the recordings has one.
         """
-        with self._changing() as pipeline:
-            return alignment.align(pipeline, recordings, layout)
+        self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
+        return found
 
     def configure(self, **settings: Any) -> Self:
         """Change ``min_confidence``, ``vote`` or ``context_source``, which need no training."""
@@ -158,6 +158,19 @@ class HDClassifier(Classifier, nn.Module):
         description = self.pipeline.blueprint.model_dump(mode="json")
         modelfile.write_model(path, ModelFile("hd", description, self.pipeline.state_dict()))
 
+    def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **options: Any) -> Any:
+        """As in torch, except that a state which does not fit leaves the model as it was."""
+        before = self._pipeline
+        self._pipeline = copy.deepcopy(before)
+        try:
+            keys = super().load_state_dict(state_dict, *args, **options)
+            if self._pipeline is not None:
+                self._pipeline.check_state()
+        except BaseException:
+            self._pipeline = before
+            raise
+        return keys
+
     def get_extra_state(self) -> Tensor:
         blueprint = self._pipeline and self._pipeline.blueprint.model_dump(mode="json")
         return modelfile.json_tensor(blueprint)
@@ -172,13 +185,6 @@ class HDClassifier(Classifier, nn.Module):
     def _distances(self, recordings: Recordings) -> list[NDArray[np.int32]]:
         distances = self(recordings).cpu().split(self.pipeline.window_counts(recordings))
         return [own.numpy() for own in distances]
-
-    @contextmanager
-    def _changing(self) -> Iterator[Pipeline]:
-        """A copy to work on, which takes the pipeline's place if all goes well."""
-        pipeline = copy.deepcopy(self.pipeline)
-        yield pipeline
-        self._pipeline = pipeline
 
 
 def holding(pipeline: Pipeline, **parts: Any) -> HDClassifier:
@@ -204,3 +210,8 @@ def pipeline_to_teach(model: HDClassifier, recordings: Recordings) -> Pipeline:
     with_new_labels(model.labels, recordings)
     model.pipeline.check(recordings)
     return copy.deepcopy(model.pipeline)
+
+
+def adopt(model: HDClassifier, pipeline: Pipeline) -> None:
+    """End what ``pipeline_to_teach`` began: the pipeline has learned, and becomes the model's."""
+    model._pipeline = pipeline

@@ -18,8 +18,8 @@ Timed = Iterator[tuple[float, Decision]]
 
 
 def _check_context(model: Any, context: str | None) -> None:
-    if context is not None and context not in map(str, model.contexts):
-        raise unknown("context", context, model.contexts)
+    if context is not None and not model.pipeline.has_learned(context):
+        raise unknown("context", context, model.pipeline.blueprint.learned_contexts)
 
 
 def _seconds(model: Any, index: int) -> float:

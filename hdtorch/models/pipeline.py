@@ -1,7 +1,8 @@
 """The modules of a fitted HD model, and the way from recordings through them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
+from typing import Self
 
 import numpy as np
 import torch
@@ -12,8 +13,8 @@ from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.models import parts as build
 from hdtorch.models.base import check_recordings, label_indices, with_new_labels
-from hdtorch.models.blueprint import Blueprint
-from hdtorch.models.settings import Settings
+from hdtorch.models.blueprint import POOL_SEPARATOR, Blueprint
+from hdtorch.models.settings import CUSTOM, Settings
 from hdtorch.models.windows import Windows, accel_means, extract, spans
 from hdtorch.nn import ChannelMap
 from hdtorch.nn.context import context_key
@@ -44,6 +45,15 @@ class Pipeline(nn.Module):
     @property
     def device(self) -> torch.device:
         return self.memory.stored.device
+
+    @property
+    def decides_by_context(self) -> bool:
+        """Whether naming the context changes decisions."""
+        binds = self.settings.context in ("orthogonal", CUSTOM)
+        return binds and self.settings.context_source == "auto"
+
+    def has_learned(self, context: Name) -> bool:
+        return str(context) in self.blueprint.learned_contexts
 
     def describe(self, **changes: object) -> None:
         self.blueprint = self.blueprint.changed(**changes)
@@ -125,23 +135,34 @@ class Pipeline(nn.Module):
             self.memory.commit()
             if context is None:
                 context = self.unnamed_context(labels.unique().tolist())
-            labels = labels.to(self.device)
-            bound = self.count(step, labels, accel, context)
-            if self.settings.refine_passes:
-                self.refiner.refine(self.memory, bound, labels)
-            self.memory.commit()
+            bound = self.bind(step, accel, context)
+            self.store(bound, labels.to(self.device), context_key(context))
 
-    def count(self, vectors: Tensor, labels: Tensor, accel: Tensor | None, context: Name) -> Tensor:
-        """Bind windows to their context, add them to the open counters, and return them."""
+    def store(self, bound: Tensor, labels: Tensor, key: int) -> None:
+        """Count, refine and commit the bound windows of one step, in the context with this key."""
+        self.memory.learn(bound, labels, key)
+        if self.settings.refine_passes:
+            self.refiner.refine(self.memory, bound, labels)
+        self.memory.commit()
+
+    def count(self, vectors: Tensor, labels: Tensor, accel: Tensor | None, context: Name) -> None:
+        """Bind windows to their context, and add them to the open counters."""
+        self.memory.learn(self.bind(vectors, accel, context), labels, context_key(context))
+
+    def bind(self, vectors: Tensor, accel: Tensor | None, context: Name) -> Tensor:
+        """Bind training windows to their context, which is known from here on."""
+        self.check_context_key(context)
         key = context_key(context)
         (bound,) = self.context(vectors, accel, key)
         if str(context) not in map(str, self.blueprint.contexts):
-            if key in map(context_key, self.blueprint.contexts):
-                raise InputError(f"the context {context!r} hashes like another; rename it")
             self.describe(contexts=[*self.blueprint.contexts, context])
         self.context.learn(accel, key)
-        self.memory.learn(bound, labels, key)
         return bound
+
+    def check_context_key(self, context: Name) -> None:
+        for known in self.blueprint.contexts:
+            if str(known) != str(context) and context_key(known) == context_key(context):
+                raise InputError(f"the context {context!r} hashes like {known!r}; rename it")
 
     def add_labels(self, labels: Sequence[Name]) -> None:
         """``labels`` begins with the known ones."""
@@ -164,10 +185,19 @@ class Pipeline(nn.Module):
         first_fit = not self.blueprint.contexts
         pooled = self.settings.pool_contexts and self.settings.context != "orthogonal"
         if first_fit and pooled and len(steps) > 1:
-            return [(" + ".join(steps), list(range(len(recordings))))]
+            return [(POOL_SEPARATOR.join(steps), list(range(len(recordings))))]
         return list(steps.values())
 
     def joined_accel(self, recordings: list[Recording]) -> Tensor | None:
         means = [self.window_accel(recording.accel) for recording in recordings]
         present = [each for each in means if each is not None]
         return torch.cat(present) if len(present) == len(means) else None
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Moves to a device, but ignores casts such as ``half()``, which would change the bits."""
+
+        def keeping_type(tensor: Tensor) -> Tensor:
+            changed = fn(tensor)
+            return changed if changed.dtype == tensor.dtype else tensor.to(changed.device)
+
+        return super()._apply(keeping_type, recurse)

@@ -77,4 +77,4 @@ def accel_means(accel: Tensor, scale: float, segment: int, ngram: int) -> Tensor
     """The mean acceleration of each window, rounded as a device's integers round it."""
     codes = (accel * scale).round().clamp(-32768, 32767)
     by_segment = segment_sum(split_segments(codes.int(), segment)) // segment
-    return by_segment.unfold(0, ngram, 1).sum(-1) // ngram / scale
+    return (by_segment.unfold(0, ngram, 1).sum(-1) // ngram).float() / scale

@@ -77,7 +77,7 @@ class AccelerometerContext(Context):
         self.levels = levels
         seeds = [key_for(seed, Purpose.LEVELS, 2 + axis) for axis in range(3)]
         self.axes = nn.ModuleList(LevelItems(levels, dim, distance=distance, seed=s) for s in seeds)
-        self.register_buffer("scale", torch.tensor(1.0))
+        self.register_buffer("scale", torch.tensor(1.0, dtype=torch.float32))
         self.register_buffer("gravity", torch.tensor(0, dtype=torch.int32))
 
     def calibrate(self, accel: Tensor | None) -> None:

@@ -157,7 +157,7 @@ class WhiteningEncoder(Encoder):
         super().__init__(channels, dim, ngram)
         self.kinds = kinds
         self.projection = WhitenedProjection(channels, dim, shrinkage, seed)
-        self.register_buffer("floor", torch.ones(channels))
+        self.register_buffer("floor", torch.ones(channels, dtype=torch.float32))
         self.register_buffer("log_table", torch.tensor(LOG_TABLE).int(), persistent=False)
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:

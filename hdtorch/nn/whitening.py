@@ -52,7 +52,7 @@ class WhitenedProjection(nn.Module):
         require_range("shrinkage", shrinkage, 0.001, 1)
         self.dim, self.shrinkage = dim, shrinkage
         outputs = kept_directions(inputs)
-        sizes = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64))
+        sizes = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64), dtype=torch.float32)
         sizes *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / sizes.norm()
         self.items = RandomItems(outputs + len(sizes), dim, seed=seed)
         self.register_buffer("offsets", sizes.round().to(torch.int8))
@@ -73,7 +73,8 @@ class WhitenedProjection(nn.Module):
         total /= len(values)
         within = total - sums.T @ (sums / counts) / len(values)
         # One unit of rounding noise keeps this invertible, even for constant input.
-        ridge = (self.shrinkage * within.diagonal().mean() + 1) * torch.eye(len(centre))
+        identity = torch.eye(len(centre), dtype=torch.float32)
+        ridge = (self.shrinkage * within.diagonal().mean() + 1) * identity
         variances, axes = torch.linalg.eigh((1 - self.shrinkage) * within + ridge)
         matrix = _widest(axes * variances.rsqrt(), total, self.matrix.shape[1])
         matrix *= _OUTPUT_RMS / (matrix.T @ total @ matrix).diagonal().mean().sqrt().clamp(min=0.1)

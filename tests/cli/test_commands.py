@@ -60,6 +60,13 @@ def test_the_main_job_on_real_recordings(call, tmp_path):
     assert "Session1Train, Session3Train" in call("inspect", model)
 
 
+def test_predict_takes_a_context_that_was_pooled_and_refuses_a_typo(folder, call):
+    call("train", "data", *FILES, "--set", "dim=64", "-o", "m")
+    command = "predict", "m", "data/up_fist_1.csv"
+    assert call(*command, "--context", "forward") == call(*command)
+    assert "did you mean 'forward'" in call(*command, "--context", "forwrad", status=2)
+
+
 def test_evaluate_inspect_and_align(folder, call):
     printed = call(
         "evaluate", "m", "data", *FILES, "--where", "context=down", "--plot", "c.png", "--quantized"

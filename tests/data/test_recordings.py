@@ -108,3 +108,11 @@ def test_the_simulator_is_seeded_and_an_untrained_position_costs_accuracy(simula
         model.score(simulated.select(context="up"))
         < model.score(simulated.select(context="down", trial=3)) - 0.15
     )
+
+
+def test_reusing_an_array_does_not_rewrite_the_recording():
+    signal, accel = np.ones((300, 2), np.float32), np.ones((300, 3), np.float32)
+    layout = np.array([0, 1])
+    data = Recordings.from_arrays([signal], "a", rate=200, accel=[accel], layout=layout)
+    signal[:], accel[:], layout[:] = 0, 0, 0
+    assert data[0].signal.all() and data[0].accel.all() and data.layout.tolist() == [[0], [1]]

@@ -1,8 +1,12 @@
+import copy
+
+import numpy as np
 import pytest
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
-from tests.support import real
+from hdtorch.models.alignment import _choose
+from tests.support import real, same_state
 
 
 def unlabelled(recordings):
@@ -51,3 +55,71 @@ def test_without_a_layout_it_says_how_to_give_one(simulated):
     with pytest.raises(InputError, match=r"layout=range\(8\)"):
         model.align(data)
     assert model.align(data, layout=range(8)).angle == 0
+
+
+def test_declining_keeps_the_layout_that_the_model_had(simulated):
+    turned = hdtorch.simulate(gestures=4, positions=1, seconds=1, rotation=90)
+    model = HDClassifier(dim=512).fit(simulated.select(context="down"))
+    angle = model.align(turned).angle
+    before = copy.deepcopy(model)
+    for few in (turned.select(label="rest"), turned.select(label="fist")):
+        found = model.align(few, layout=np.arange(8).reshape(4, 2))
+        assert found.declined and found.angle == angle == 90 and same_state(model, before)
+
+
+@pytest.mark.parametrize(
+    ("labels", "seconds", "reason"),
+    [
+        (["rest"], 3, "under a second"),
+        (["fist", "open"], 0.65, "under a second"),
+        (["fist", "open"], 0.7, None),
+        (["fist", "rest"], 3, "one gesture"),
+    ],
+)
+def test_it_needs_a_second_of_more_than_one_gesture(labels, seconds, reason):
+    model = HDClassifier().fit(hdtorch.simulate(positions=1, seconds=1))
+    use = hdtorch.simulate(positions=1, trials=1, seconds=seconds, rotation=45).select(label=labels)
+    found = model.align(unlabelled(use))
+    assert found.declined is None if reason is None else reason in found.declined
+    assert (found.angle == 0) == (reason is not None)
+
+
+def test_it_declines_where_a_turn_maps_the_gestures_onto_each_other():
+    def gestures(shift):
+        gains = [np.roll([9, 1, 1, 1, 1, 1, 1, 1], place + shift) for place in (0, 4)]
+        noise = np.random.default_rng(shift).normal(size=(3, 2000, 8))
+        signals = noise * np.array([*gains, np.full(8, 0.1)])[:, None]
+        return Recordings.from_arrays(signals, ["a", "b", "rest"], rate=1000, layout=range(8))
+
+    found = HDClassifier().fit(gestures(0)).align(gestures(2))
+    assert "two distant angles" in found.declined and found.angle == 0
+
+
+TURNS = (np.arange(32) + 16) % 32 - 16
+
+
+def costs_with(**dips):
+    """Costs of 1 at 32 turns, but for the named ones."""
+    places = {"here": 0, "next": 1, "quarter": 8, "opposite": 16}
+    costs = np.ones(32)
+    for name, cost in dips.items():
+        costs[places[name]] = cost
+    return costs
+
+
+@pytest.mark.parametrize(
+    ("costs", "expected"),
+    [
+        (costs_with(here=0.1, next=0), 0),  # Too small a gain to move for.
+        (costs_with(here=0.3, next=0), 1),
+        (costs_with(next=0.2, opposite=0), 1),  # A half turn must fit much better.
+        (costs_with(next=0.5, opposite=0), 16),
+    ],
+)
+def test_it_prefers_the_present_angle_and_small_turns(costs, expected):
+    assert _choose(costs, TURNS, current=0)[0] == expected
+
+
+def test_clarity_counts_distant_rivals_alone():
+    assert _choose(costs_with(here=0, next=0), TURNS, 0)[1] == 1
+    assert _choose(costs_with(here=0, quarter=0), TURNS, 0)[1] == pytest.approx(0.15)

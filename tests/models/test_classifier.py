@@ -239,3 +239,31 @@ def test_an_update_learns_its_data_where_gestures_have_swapped_places():
     model = HDClassifier().fit(old)
     assert model.score(new) < 0.4
     assert min(model.update(new).score(new), model.score(old)) > 0.9
+
+
+def test_truth_values_are_labels(simulated, tmp_path):
+    data = Recordings.from_arrays(
+        [each.signal for each in simulated[:6:3]], [False, True], rate=1000
+    )
+    HDClassifier().fit(data).save(tmp_path / "m")
+    predicted = hdtorch.load(tmp_path / "m").predict(data)
+    assert predicted.dtype == bool and predicted[::16].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16, torch.float64])
+def test_casts_and_torchs_default_type_change_no_bit(dtype, simulated):
+    def trained():
+        model = HDClassifier(dim=300, context="accelerometer").fit(simulated.select(trial=1))
+        model.align(hdtorch.simulate(gestures=4, positions=1, seconds=1, rotation=30))
+        return model.update(simulated.select(trial=2))
+
+    expected = trained()
+    assert same_state(copy.deepcopy(expected).to(dtype), expected)
+    distances, quantized = expected(simulated), hdtorch.export.quantize(expected)
+    torch.set_default_dtype(dtype)
+    try:
+        model = trained()
+        assert same_state(model, expected) and torch.equal(model(simulated), distances)
+        assert same_state(hdtorch.export.quantize(model), quantized)
+    finally:
+        torch.set_default_dtype(torch.float32)

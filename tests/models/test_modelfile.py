@@ -116,6 +116,7 @@ def test_a_full_disk_leaves_the_old_file(model, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="this system has no SIGKILL")
 def test_a_kill_in_mid_write_leaves_the_old_file(tmp_path):
     (tmp_path / "m").write_text("old")
     script = (

@@ -1,5 +1,6 @@
 import copy
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,9 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
+from tests.support import same_state
 
 CHOICES = [
     ("default", {"vote": 3, "min_confidence": 0.1}),
@@ -74,3 +77,52 @@ def test_a_bad_chunk_does_not_disturb_the_stream(model, simulated):
         with pytest.raises(InputError):
             stream.push(bad)
     assert first + stream.push(signal[333:]) == model.decide(simulated[:1])
+
+
+@pytest.mark.parametrize("before", ["learn", "push", "commit", "another context"])
+def test_a_lesson_holds_no_samples_from_before_it(before, simulated):
+    old, new = (simulated.select(context="up", label=name)[0].signal for name in ("fist", "open"))
+    streamed = HDClassifier(refine_passes=0).fit(simulated.select(context="down"))
+    updated, stream = copy.deepcopy(streamed), streamed.stream("up")
+    label = "fist" if before == "learn" else "open"
+    context = "side" if before == "another context" else "up"
+    stream.context = context
+    stream.learn(old[:777], label)
+    if before == "push":
+        stream.push(old[777:])
+    if before == "commit":
+        stream.commit()
+    stream.context = "up"
+    stream.learn(new, "open")
+    stream.commit()
+
+    first = Recordings.from_arrays([old[:777]], label, rate=1000, contexts=context)
+    second = Recordings.from_arrays([new], "open", rate=1000, contexts="up")
+    for lesson in [first, second] if before == "commit" else [first + second]:
+        updated.update(lesson)
+    assert same_state(streamed, updated)
+
+
+def test_contexts_that_were_pooled_are_known_and_a_typo_is_not(simulated):
+    pooled, signal = HDClassifier(dim=64).fit(simulated), simulated[0].signal
+    with warnings.catch_warnings(action="error"):
+        expected = pooled.stream("forward").push(signal)
+    with pytest.warns(UserWarning, match="did you mean 'forward'") as caught:
+        assert pooled.stream("forwrad").push(signal) == expected
+    assert caught[0].filename == __file__
+
+
+def test_a_model_that_binds_with_contexts_refuses_a_typo(simulated):
+    model, signal = HDClassifier(dim=64, context="orthogonal").fit(simulated), simulated[0].signal
+    stream = model.stream("forwrad")
+    with pytest.raises(InputError, match="did you mean 'forward'"):
+        stream.push(signal)
+    stream.learn(signal, "rest")
+    assert stream.push(signal)
+
+
+def test_a_stream_starts_afresh_when_its_model_is_fitted_on_another_device(model, simulated):
+    stream, other = model.stream(), hdtorch.simulate(channels=4, rate=200, positions=1, seconds=1)
+    stream.push(simulated[0].signal[:333])
+    model.fit(other)
+    assert stream.push(other[0].signal) == model.decide(other[:1])

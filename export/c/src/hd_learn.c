@@ -40,6 +40,7 @@ hd_status hd_learn_begin(hd_state *state, int32_t label, int32_t context)
         return HD_ERROR_CONTEXT;
     }
     memset(state->counters, 0, 32u * state->model->encoder.words);
+    hd_restart(state);
     state->learning = 1;
     state->label = (uint32_t)label;
     state->learning_context = context;

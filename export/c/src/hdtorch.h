@@ -26,10 +26,12 @@ void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z);
 /* Names the present context. If it is unknown, the accelerometer or a search finds it. */
 void hd_set_context(hd_state *state, int32_t context);
 
-/* Forgets the signal so far, as after a gap or before a new gesture. What was learned stays. */
+/* Forgets the signal so far, as after a gap. What was learned stays. */
 void hd_restart(hd_state *state);
 
-/* From here on, windows count as examples of a label in a context. Either may be new. */
+/* From here on, windows count as examples of a label in a context. Either may be new.
+ * The signal restarts, so that no example holds samples of the gesture before.
+ */
 hd_status hd_learn_begin(hd_state *state, int32_t label, int32_t context);
 
 /* Stores what was counted, as one incremental step. */

@@ -34,7 +34,11 @@
             "b": begin
                 read_number(first);
                 command_row = first;
+                // A lesson may begin in the middle of a sample, which is then left out.
+                second = {$random(seed)} % CHANNELS;
+                repeat (second) send($random(seed));
                 command(TRAIN, 0);
+                if (second != 0) repeat (CHANNELS - second) send($random(seed));
             end
             "e": command(COMMIT, 0);
             "p": begin

@@ -1,0 +1,24 @@
+`include "hd_bits.vh"
+
+// Starts the signal afresh when a lesson begins, so that none of its windows holds older samples.
+// If that is in the middle of a sample, the rest of the sample is dropped, to keep channels in order.
+module hd_restart #(
+    parameter integer CHANNELS = 2
+) (
+    input  wire clk,
+    input  wire rst,
+    input  wire lesson_begins,
+    input  wire code_taken,
+    output reg  restart,   // Resets the front end and the encoder, for one cycle.
+    output reg  dropping   // The codes that come now belong to a sample from before the lesson.
+);
+    wire [`HD_BITS(CHANNELS)-1:0] channel;
+    wire                          last_channel;
+    hd_counter #(CHANNELS) channels (clk, rst, code_taken, channel, last_channel);
+
+    always @(posedge clk) begin
+        restart <= !rst && lesson_begins;
+        if (rst || (code_taken && last_channel)) dropping <= 0;
+        else if (lesson_begins) dropping <= channel != 0;
+    end
+endmodule
