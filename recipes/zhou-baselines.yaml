@@ -6,7 +6,12 @@ about: >-
 paper: {reference: "Zhou, Muller and Rabaey 2021, TechRxiv, Figures 5 and 6b"}
 tasks:
   - name: effort levels
-    protocol: {kind: incremental, orders: 2, superpositions: [examples, prototypes, merge], budgets: all}
+    protocol:
+      kind: incremental
+      orders: 2
+      superpositions: [examples, prototypes, merge]
+      budgets: all
+      equal_contexts: true
     data: {dataset: contraction_intensity}
 models:
   - {name: SGD SVM, preset: sgd-svm}

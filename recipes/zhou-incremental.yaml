@@ -1,7 +1,8 @@
 title: Incremental learning over 128 orders of contexts
 about: >-
-  Three context encodings, three superpositions and every budget of separate slots. Intransigence
-  is measured against example accumulation without separate slots, which equals batch training.
+  Three context encodings, three superpositions and every budget of separate slots. Training trials
+  are cut so that all contexts have equally many windows, as in the paper. Intransigence is measured
+  against a model that learns all contexts so far at once.
 paper: {reference: "Zhou, Muller and Rabaey 2021, TechRxiv, Figures 4 and 6a"}
 tasks:
   - name: effort levels
@@ -10,6 +11,7 @@ tasks:
       orders: 128
       superpositions: [examples, prototypes, merge]
       budgets: all
+      equal_contexts: true
     models: [none, orthogonal]
     data: {dataset: contraction_intensity}
   - name: simulated positions

@@ -1,7 +1,8 @@
 title: Accuracy against the number of superimposed contexts
 about: >-
   One prototype for each class holds every combination of contexts in turn. Models are named by
-  their context encoding; the orthogonal one is told the true context.
+  their context encoding; the orthogonal one is told the true context. Training trials are cut so
+  that all contexts have equally many windows, as in the paper.
 paper: {reference: "Zhou, Muller and Rabaey 2021, TechRxiv, Figure 3"}
 tasks:
   - name: effort levels
@@ -10,6 +11,7 @@ tasks:
       orders: combinations
       superpositions: [examples, prototypes, merge]
       budgets: 0
+      equal_contexts: true
     models: [none, orthogonal]
     data: {dataset: contraction_intensity}
   - name: simulated positions

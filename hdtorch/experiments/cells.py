@@ -1,19 +1,21 @@
 """Cells: the smallest pieces of work, each named by all that its result depends on."""
 
-import hashlib
-import inspect
 import json
+import platform
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
+from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import hdtorch
 from hdtorch.data import Recordings
+from hdtorch.data.recordings import data_digest
 from hdtorch.errors import InputError
+from hdtorch.experiments.fingerprint import fingerprint
 from hdtorch.experiments.protocols.base import Protocol, Row
 from hdtorch.experiments.recipe import Recipe
 from hdtorch.experiments.sources import Source
@@ -21,30 +23,24 @@ from hdtorch.experiments.variants import Variant
 from hdtorch.files import write_file
 
 MAX_CELLS = 1_000_000
+_PACKAGES = ("hdtorch-emg", "torch", "numba", "numpy", "scikit-learn", "torch-hd", "lightning")
 
 
 @dataclass(frozen=True)
 class Cell:
-    """``data`` is the digest of its recordings, which are held apart, as many cells share them."""
+    """One part of a protocol, with one model, on one set of recordings.
+
+    Attributes:
+        data: the digest of its recordings, which are held apart, as many cells share them.
+        key: the digest of all that its result depends on.
+    """
 
     columns: Row
     protocol: Protocol
     part: Row
     variant: Variant
     data: str
-
-    @cached_property
-    def key(self) -> str:
-        variant = self.variant.preset, self.variant.settings
-        facts = (
-            _code_digest(type(self.protocol)),
-            repr(self.protocol),
-            self.part,
-            variant,
-            self.data,
-        )
-        text = json.dumps(facts, sort_keys=True, default=repr)
-        return hashlib.sha256(text.encode()).hexdigest()[:32]
+    key: str
 
 
 class Outcome(NamedTuple):
@@ -57,25 +53,15 @@ class Plan(NamedTuple):
     data: dict[str, Recordings]
 
 
+def versions() -> dict[str, str]:
+    """Of Python, and of the packages that results depend on."""
+    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+
+
 @cache
-def _code_digest(protocol: type) -> str:
-    """The library's version and source, and that of a user's own protocol."""
-    digest = hashlib.sha256(f"{hdtorch.__version__} {protocol.__qualname__}".encode())
-    for path in sorted(Path(hdtorch.__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    with suppress(OSError, TypeError):
-        digest.update(inspect.getsource(protocol).encode())
-    return digest.hexdigest()
-
-
-def data_digest(recordings: Recordings) -> str:
-    layout = None if recordings.layout is None else recordings.layout.tolist()
-    digest = hashlib.sha256(repr((recordings.rate, layout)).encode())
-    for recording in recordings:
-        digest.update(repr((recording.fields(), recording.signal.shape)).encode())
-        digest.update(recording.signal.tobytes())
-        digest.update(b"" if recording.accel is None else recording.accel.tobytes())
-    return digest.hexdigest()[:32]
+def _library_digest() -> str:
+    sources = [path.read_bytes() for path in sorted(Path(hdtorch.__file__).parent.rglob("*.py"))]
+    return fingerprint([versions(), sources])
 
 
 def by_subject(source: Source) -> Iterator[tuple[Any, Recordings]]:
@@ -95,10 +81,15 @@ def without_last_trial(recordings: Recordings) -> Recordings:
 
 def plan(recipe: Recipe, sources: list[Source], notes: list[str]) -> Plan:
     """A task that the data cannot serve is left out, with a note."""
-    whole, variants = Plan([], {}), list(recipe.variants())
+    whole = Plan([], {})
+    variants = [
+        (variant, fingerprint([variant.preset, sorted(variant.settings.items())]))
+        for variant in recipe.variants()
+    ]
     for source in sources:
         task, protocol = source.task, source.protocol
-        chosen = [variant for variant in variants if not task.models or variant.name in task.models]
+        code = fingerprint([_library_digest(), protocol])
+        chosen = [pair for pair in variants if not task.models or pair[0].name in task.models]
         for subject, recordings in by_subject(source):
             try:
                 recordings = without_last_trial(recordings) if recipe.choose else recordings
@@ -110,11 +101,10 @@ def plan(recipe: Recipe, sources: list[Source], notes: list[str]) -> Plan:
                 raise InputError(f"the recipe has over {MAX_CELLS:,} cells; split its grid")
             whole.data[digest := data_digest(recordings)] = recordings
             columns = {"task": task.name, "dataset": source.dataset, "subject": subject}
-            whole.cells.extend(
-                Cell(columns | variant.columns() | part, protocol, part, variant, digest)
-                for variant in chosen
-                for part in parts
-            )
+            for (variant, settings), part in product(chosen, parts):
+                key = fingerprint([code, settings, part, digest])[:32]
+                row = columns | variant.columns() | part
+                whole.cells.append(Cell(row, protocol, part, variant, digest, key))
     return whole
 
 

@@ -11,6 +11,7 @@ from hdtorch.data import Recordings
 from hdtorch.errors import InputError
 from hdtorch.experiments.cells import Outcome, Plan, by_subject, without_last_trial
 from hdtorch.experiments.protocols.base import Row
+from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.recipe import Choice
 from hdtorch.experiments.sources import Source
 from hdtorch.experiments.variants import Variant
@@ -41,11 +42,9 @@ def choose_models(
                 [variants[key] for key in ranked], recordings, choice
             )
             variant, last = variants[ranked[place]], recordings.values("trial")[-1]
-            tested = (
-                variant.create()
-                .fit(without_last_trial(recordings))
-                .score(recordings.select(trial=last))
-            )
+            learner = Learner(variant.create())
+            learner.teach("fit", without_last_trial(recordings))
+            tested = learner.score(recordings.select(trial=last))
             name = (
                 re.sub(r"[^\w.-]", "_", f"best-{len(chosen) + 1}-subject-{subject}"[:100])
                 + ".safetensors"

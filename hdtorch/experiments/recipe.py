@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
+from pydantic_core import to_jsonable_python
 
 from hdtorch import catalog, datasets
 from hdtorch.data.names import Selection
@@ -159,6 +161,14 @@ class Recipe(Strict):
             variant.create()
         return self
 
+    def to_json(self) -> dict[str, Any]:
+        """The recipe in values that JSON can hold. A user's own objects are given by ``repr``."""
+        content = self.model_dump()
+        # By itself, pydantic would give each protocol only the fields of their base class.
+        for task, described in zip(self.tasks, content["tasks"], strict=True):
+            described["protocol"] = task.protocol.model_dump()
+        return to_jsonable_python(content, fallback=_json_value)
+
     def check_views(self) -> None:
         """Refuse a misspelled column. A user's own protocol may have any."""
         if all(type(task.protocol) in PROTOCOLS.values() for task in self.tasks):
@@ -183,6 +193,10 @@ class Recipe(Strict):
                     for k, v in _settings(*pair).items()
                 }
                 yield Variant(model.title, model.preset, model.settings | varied, tuple(varied))
+
+
+def _json_value(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
 def _settings(key: str, choice: Any) -> dict[str, Any]:

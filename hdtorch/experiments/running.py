@@ -1,9 +1,7 @@
 """One run of a recipe, from its data to its report."""
 
-import platform
 import warnings
 from collections.abc import Iterator, Mapping
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +10,15 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from hdtorch.data import Recordings
 from hdtorch.errors import InputError
-from hdtorch.experiments.cells import Outcome, Plan, Store, compute, plan
+from hdtorch.experiments.cells import Outcome, Plan, Store, compute, plan, versions
 from hdtorch.experiments.choosing import choose_models
 from hdtorch.experiments.cluster import on_cluster
 from hdtorch.experiments.recipe import Recipe
 from hdtorch.experiments.recipe_file import load_recipe
 from hdtorch.experiments.results import Results, tidy
-from hdtorch.experiments.sources import Sources
+from hdtorch.experiments.sources import Source, Sources
 from hdtorch.files import PathLike, write_file
 from hdtorch.ops.dispatch import choose_device
-
-_PACKAGES = ("hdtorch-emg", "torch", "numba", "numpy", "scikit-learn", "torch-hd", "lightning")
 
 
 def run(
@@ -60,26 +56,28 @@ def run(
     for note in notes:
         warnings.warn(note, stacklevel=2)
 
+    facts = _facts(recipe, sources, work, notes)  # First, so that a fault in it costs no work.
     outcomes = _outcomes(work, Store(folder / "cells"), scheduler, device)
     table = tidy([(cell.columns, outcomes[cell.key]) for cell in work.cells])
     chosen = choose_models(recipe.choose, work, outcomes, sources, folder) if recipe.choose else []
-    facts = {
-        "recipe": recipe.model_dump(mode="json", serialize_as_any=True),
+    results = Results(table, facts | {"chosen": chosen})
+    results.save(folder)
+    write_report(results, folder)
+    return results
+
+
+def _facts(recipe: Recipe, sources: list[Source], work: Plan, notes: list[str]) -> dict[str, Any]:
+    return {
+        "recipe": recipe.to_json(),
         "tasks": [
             {"name": each.task.name, "dataset": each.dataset, "protocol": repr(each.protocol)}
             for each in sources
         ],
         "models": [_resolved(variant) for variant in recipe.variants()],
         "data": {digest: repr(recordings) for digest, recordings in work.data.items()},
-        "versions": {"python": platform.python_version()}
-        | {name: version(name) for name in _PACKAGES},
+        "versions": versions(),
         "notes": notes,
-        "chosen": chosen,
     }
-    results = Results(table, facts)
-    results.save(folder)
-    write_report(results, folder)
-    return results
 
 
 def _resolved(variant: Any) -> dict[str, Any]:

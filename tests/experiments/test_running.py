@@ -1,6 +1,5 @@
 import csv
 import os
-import signal
 import subprocess
 import threading
 import time
@@ -90,6 +89,7 @@ def test_a_failed_cell_is_recorded_and_the_exit_status_tells(tmp_path):
 
 def test_two_workers_give_the_local_table_also_when_one_is_killed(tmp_path):
     require_module("distributed")
+    import psutil
     from distributed import Client, LocalCluster
 
     (tmp_path / "r.yaml").write_text(LONG)
@@ -108,7 +108,7 @@ def test_two_workers_give_the_local_table_also_when_one_is_killed(tmp_path):
 
         def kill_one():
             wait_for_cells(tmp_path / "out", 10)
-            os.kill(victim, signal.SIGKILL)
+            psutil.Process(victim).kill()
 
         killer = threading.Thread(target=kill_one)
         killer.start()
@@ -131,7 +131,7 @@ def test_a_users_protocol_and_odd_names_that_stay_text(simulated, tmp_path):
     odd = Recordings((replace(each, subject="=1+1") for each in simulated), 1000)
     recipe = {"tasks": [{"name": "<script>$\\bad$", "protocol": Count()}], "models": ["default"]}
     assert experiments.run(recipe, tmp_path, odd).table["accuracy"].tolist() == [0.25]
-    assert "<script>" not in (tmp_path / "report.html").read_text()
+    assert "<script>" not in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert (
         next(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))["subject"]
         == "'=1+1"

@@ -6,6 +6,7 @@ from typing import Any
 
 from hdtorch.data import Recordings
 from hdtorch.errors import InputError
+from hdtorch.experiments.protocols.learner import Learner, Method
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import HDClassifier
 from hdtorch.validation import Strict
@@ -46,22 +47,27 @@ class Scored(Protocol):
     training_accuracy: bool = False
     quantized: bool = False
 
-    def fit_and_score(
-        self, model: Any, train: Recordings, test: Recordings, update: bool = False
-    ) -> Row:
+    def teach(self, learner: Learner, method: Method, recordings: Recordings) -> Row:
+        """Fit, update or align, and give the figures on that which were asked for."""
         started = time.perf_counter()
-        (model.update if update else model.fit)(train)
+        learner.teach(method, recordings)
         row = {"fit_seconds": time.perf_counter() - started} if self.timed else {}
         if self.training_accuracy:
-            row["training_accuracy"] = model.score(train)
-        return self.score(model, test) | row
+            row["training_accuracy"] = learner.model.score(recordings)
+        return row
 
-    def score(self, model: Any, test: Recordings) -> Row:
-        row = {"accuracy": model.score(test), "size_bytes": model.size_bytes}
-        if self.quantized and isinstance(model, HDClassifier):
+    def teach_and_score(
+        self, learner: Learner, method: Method, train: Recordings, test: Recordings
+    ) -> Row:
+        taught = self.teach(learner, method, train)
+        return self.score(learner, test) | taught
+
+    def score(self, learner: Learner, test: Recordings) -> Row:
+        row = {"accuracy": learner.score(test), "size_bytes": learner.model.size_bytes}
+        if self.quantized and isinstance(learner.model, HDClassifier):
             from hdtorch.export import quantize
 
-            row["quantized_accuracy"] = quantize(model).score(test)
+            row["quantized_accuracy"] = quantize(learner.model).score(test)
         return row
 
 

@@ -9,6 +9,7 @@ from pydantic import Field
 from hdtorch.data import Recordings
 from hdtorch.experiments.protocols.base import Row, hd_model
 from hdtorch.experiments.protocols.folds import Folds
+from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import rank_channels
 from hdtorch.models.settings import OneOrMore
@@ -64,4 +65,5 @@ class ChannelDropout(Folds):
             order = list(rank_channels(ranked, part["ranking"]))
         for count in sorted({min(count, train.channels) for count in self.kept}):
             model = variant.create(exclude=order[count:], exclude_faulty=False)
-            yield {"channels": count} | self.fit_and_score(model, train, test)
+            learner = Learner(model, shown=ranked)
+            yield {"channels": count} | self.teach_and_score(learner, "fit", train, test)

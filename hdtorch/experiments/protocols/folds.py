@@ -8,18 +8,26 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-import hdtorch
 from hdtorch import ops
 from hdtorch.data import FewShotSplit, GroupSplit, Recording, Recordings
-from hdtorch.errors import InputError
+from hdtorch.data.folds import Split
+from hdtorch.data.recordings import cut, like
+from hdtorch.errors import InputError, require_range
 from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, hd_model
+from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.models.settings import OneOrMore
 from hdtorch.nn import BlockFeatures
 
 
 class Folds(Scored):
-    """Leaves out each subject, context or trial in turn; or, given ``shots``, trains on so many."""
+    """Leaves out each subject, context or trial in turn.
+
+    Attributes:
+        folds: how many there are; by default, one for each subject, context or trial.
+        shots: train on so many trials. By subject or context, these are the first trials of those
+            that are not left out. By trial, each fold starts one trial later, and tests the rest.
+    """
 
     by: Literal["subject", "context", "trial"] = "trial"
     folds: int | None = Field(default=None, ge=2)
@@ -34,23 +42,30 @@ class Folds(Scored):
         return recordings
 
     def parts(self, recordings: Recordings) -> list[Row]:
-        splitter = FewShotSplit(self.shots) if self.shots else GroupSplit(self.by, self.folds)
-        return [{"fold": fold} for fold in range(splitter.get_n_splits(self.arranged(recordings)))]
+        return [{"fold": fold} for fold in range(len(self._splits(self.arranged(recordings))))]
 
     def split(self, recordings: Recordings, fold: int) -> tuple[Recordings, Recordings]:
-        module: hdtorch.lightning.RecordingsDataModule
-        if self.shots:
-            module = hdtorch.lightning.FewShotDataModule(
-                self.arranged(recordings), self.shots, fold
-            )
-        else:
-            module = hdtorch.lightning.FoldDataModule(
-                self.arranged(recordings), self.by, fold, self.folds
-            )
-        return module.train, module.test
+        """A fold's recordings for training and for testing."""
+        arranged = self.arranged(recordings)
+        train, test = self._splits(arranged)[fold]
+        return arranged[train], arranged[test]
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        yield self.fit_and_score(variant.create(), *self.split(recordings, part["fold"]))
+        train, test = self.split(recordings, part["fold"])
+        yield self.teach_and_score(Learner(variant.create()), "fit", train, test)
+
+    def _splits(self, recordings: Recordings) -> list[Split]:
+        if self.shots is None:
+            return list(GroupSplit(self.by, self.folds).split(recordings))
+        if self.by == "trial":
+            return list(FewShotSplit(self.shots).split(recordings))[: self.folds]
+        splits = []
+        for train, test in GroupSplit(self.by, self.folds).split(recordings):
+            trials = recordings[train].values("trial")
+            require_range("shots", self.shots, 1, len(trials))
+            few = [each.trial in trials[: self.shots] for each in recordings[train]]
+            splits.append((train[few], test))
+        return splits
 
 
 class Shuffled(Folds):
@@ -65,14 +80,18 @@ class Shuffled(Folds):
     def arranged(self, recordings: Recordings) -> Recordings:
         length = BlockFeatures.at_rate(recordings.rate).samples
         pieces = [
-            Recording(each.signal[start : start + length], each.label, source=each.source)
+            _piece(each, slice(start, start + length))
             for each in recordings
             for start in range(0, len(each.signal) - length + 1, length)
         ]
-        order = np.random.default_rng(self.seed).permutation(len(pieces)).tolist()
-        return Recordings(
-            map(lambda piece, place: replace(piece, trial=place), pieces, order), recordings.rate
-        )
+        places = np.random.default_rng(self.seed).permutation(len(pieces)).tolist()
+        trials = zip(pieces, places, strict=True)
+        return like(recordings, (replace(piece, trial=place) for piece, place in trials))
+
+
+def _piece(recording: Recording, span: slice) -> Recording:
+    """Without its context, as the paper takes all three days as one."""
+    return replace(cut(recording, span), context=None)
 
 
 class Days(Folds):
@@ -87,7 +106,7 @@ class Days(Folds):
             context: place * self.days // len(contexts) for place, context in enumerate(contexts)
         }
         by_day = (replace(each, context=day[str(each.context)]) for each in recordings)
-        return Recordings(by_day, recordings.rate, recordings.layout)
+        return like(recordings, by_day)
 
 
 class NewGestures(Folds):
@@ -104,12 +123,12 @@ class NewGestures(Folds):
         train, test = self.split(recordings, part["fold"])
         labels = recordings.values("label")
         count = min(max(round(self.first_share * len(labels)), 2), len(labels) - 2)
-        model = variant.create()
         for name, chosen in {"added alone": labels[count:], "first alone": labels[:count]}.items():
-            own = train.select(label=chosen), test.select(label=chosen)
-            yield {"gestures": name} | self.fit_and_score(model, *own)
+            learner = Learner(variant.create())
+            sides = train.select(label=chosen), test.select(label=chosen)
+            yield {"gestures": name} | self.teach_and_score(learner, "fit", *sides)
         added = train.select(label=labels[count:])
-        yield {"gestures": "all, updated"} | self.fit_and_score(model, added, test, update=True)
+        yield {"gestures": "all, updated"} | self.teach_and_score(learner, "update", added, test)
 
 
 class BitFlips(Folds):
@@ -131,4 +150,5 @@ class BitFlips(Folds):
                     flips = random.random((*vectors.shape[:-1], model.settings.dim)) < share
                     vectors ^= ops.pack(vectors.new_tensor(flips))
                 damaged.pipeline.load_state_dict(state)
-                yield {"memory": place, "flipped": share, "accuracy": damaged.score(test)}
+                accuracy = Learner(damaged, shown=train).score(test)
+                yield {"memory": place, "flipped": share, "accuracy": accuracy}

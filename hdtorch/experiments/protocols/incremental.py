@@ -1,20 +1,22 @@
 """Contexts learned one by one, in many orders (Zhou et al. 2021, Figures 3 to 6)."""
 
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import combinations, product
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from hdtorch.catalog import setting_names
-from hdtorch.data import Recordings
+from hdtorch.data import Recording, Recordings
+from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
 from hdtorch.experiments.metrics import Floats, incremental_metrics
 from hdtorch.experiments.protocols.base import Row, contexts_of
+from hdtorch.experiments.protocols.batch_training import EXAMPLE_ACCUMULATION, Order, batch_scores
 from hdtorch.experiments.protocols.folds import Folds
+from hdtorch.experiments.protocols.learner import require_unseen
 from hdtorch.experiments.sequences import Arrangement, EncodedFold, arrangements
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import HDClassifier, footprint
@@ -24,11 +26,8 @@ from hdtorch.models.parts import build_memory
 from hdtorch.models.pipeline import Pipeline
 from hdtorch.models.settings import OneOrMore
 
-Order = tuple[int, ...]
 Memory = dict[str, Any]
 
-_BATCH_TRAINED: Memory = {"superposition": "examples", "separate_slots": 0}
-_ALL_EXAMPLES = {"by_gesture": False, "misclassified": False, "share": 1.0}
 _MOST_COMBINED = 12
 _Superposition = Literal["examples", "prototypes", "merge", "mask"]
 
@@ -40,6 +39,8 @@ class Incremental(Folds):
         orders: how many random ones; or ``"combinations"``, for every subset of the contexts.
         superpositions, budgets: tried on each HD model, in place of its own. ``"all"`` budgets
             are 0 separate slots to one for each context.
+        equal_contexts: cut the training trials, so that a gesture has equally many windows in
+            every context. Otherwise the longest outvotes the others in example accumulation.
     """
 
     by: Literal["trial"] = "trial"
@@ -48,6 +49,7 @@ class Incremental(Folds):
     budgets: (
         Literal["all"] | Annotated[tuple[Annotated[int, Field(ge=0, le=255)], ...], OneOrMore]
     ) = ()
+    equal_contexts: bool = False
     seed: int = Field(default=0, ge=0)
 
     def parts(self, recordings: Recordings) -> list[Row]:
@@ -59,18 +61,18 @@ class Incremental(Folds):
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
         train, test = self.split(recordings, part["fold"])
+        require_unseen(test, train)
+        if self.equal_contexts:
+            train = with_equal_contexts(train)
         count = len(recordings.values("context"))
         orders, memories = self._orders(count), self._memories(variant, count)
-        measure = at_once if can_batch(variant, train) else step_by_step
-        is_hd = isinstance(variant.create(), HDClassifier)
-        if is_hd:
-            *scores, batch = measure(variant, [*memories, _BATCH_TRAINED], orders, train, test)
-            batch = np.diagonal(batch, axis1=-2, axis2=-1)
+        if isinstance(variant.create(), HDClassifier):
+            scores, batch = _hd_scores(variant, memories, orders, train, test)
             bits = [_footprint_bits(variant.changed(**memory), train) for memory in memories]
         else:
             sizes: list[int] = []
-            scores = list(step_by_step(variant, memories, orders, train, test, sizes))
-            batch, bits = _batch_trained(variant, orders, train, test), [sum(sizes) // len(sizes)]
+            scores = step_by_step(variant, memories, orders, train, test, sizes)
+            batch, bits = batch_scores(variant, orders, train, test), [sum(sizes) // len(sizes)]
 
         lengths = np.array([len(order) for order in orders])
         for memory, own, size in zip(memories, scores, bits, strict=True):
@@ -100,6 +102,25 @@ class Incremental(Folds):
         )
         choices = product(self.superpositions or [own.superposition], budgets)
         return [{"superposition": rule, "separate_slots": slots} for rule, slots in choices]
+
+
+def _hd_scores(
+    variant: Variant,
+    memories: list[Memory],
+    orders: list[Order],
+    train: Recordings,
+    test: Recordings,
+) -> tuple[Floats, Floats]:
+    """What ``step_by_step`` and ``batch_scores`` give, by the quickest way that is open."""
+    if not can_batch(variant, train):
+        scores = step_by_step(variant, memories, orders, train, test)
+    elif variant.create().settings.encoder != "spatiotemporal":
+        scores = at_once(variant, memories, orders, train, test)
+    else:
+        # This encoder learns nothing from data, so adding up examples is batch training.
+        scores = at_once(variant, [*memories, EXAMPLE_ACCUMULATION], orders, train, test)
+        return scores[:-1], np.diagonal(scores[-1], axis1=-2, axis2=-1)
+    return scores, batch_scores(variant, orders, train, test)
 
 
 def can_batch(variant: Variant, train: Recordings) -> bool:
@@ -135,7 +156,7 @@ def step_by_step(
     contexts = train.values("context")
     scores = np.full((len(memories), len(orders), len(contexts), len(contexts)), np.nan)
     for (row, memory), (number, order) in product(enumerate(memories), enumerate(orders)):
-        model = variant.create(**memory and memory | {"eviction_seed": number})
+        model = variant.create(**memory, eviction_seed=number) if memory else variant.create()
         for step, index in enumerate(order):
             (model.update if step else model.fit)(train.select(context=contexts[index]))
             tests = (test.select(context=contexts[each]) for each in order[: step + 1])
@@ -197,25 +218,17 @@ def _by_calibration(
         yield EncodedFold(pipeline, train, test, contexts), numbers
 
 
-def _batch_trained(
-    variant: Variant, orders: list[Order], train: Recordings, test: Recordings
-) -> Floats:
-    """``[order, i]``: the accuracy on the i-th context, trained on all so far as one context."""
-    contexts, models = train.values("context"), {}
-    whole = {
-        key: value for key, value in _ALL_EXAMPLES.items() if key in setting_names(variant.preset)
-    }
-    scores = np.full((len(orders), len(contexts)), np.nan)
-    for number, order in enumerate(orders):
-        for step, index in enumerate(order):
-            if (seen := frozenset(order[: step + 1])) not in models:
-                own = train.select(context=[contexts[each] for each in seen])
-                pooled = Recordings(
-                    (replace(each, context=None) for each in own), own.rate, own.layout
-                )
-                models[seen] = variant.create(**whole).fit(pooled)
-            scores[number, step] = models[seen].score(test.select(context=contexts[index]))
-    return scores
+def with_equal_contexts(train: Recordings) -> Recordings:
+    """Gives each gesture the same trial lengths in all contexts, by cutting and dropping trials."""
+    trials: dict[str, dict[str, list[Recording]]] = defaultdict(lambda: defaultdict(list))
+    for recording in train:
+        trials[str(recording.label)][str(recording.context)].append(recording)
+    lengths: dict[Recording, int] = {}
+    for by_context in trials.values():
+        for counterparts in zip(*by_context.values(), strict=False):
+            shortest = min(len(recording.signal) for recording in counterparts)
+            lengths |= dict.fromkeys(counterparts, shortest)
+    return like(train, (cut(each, slice(lengths[each])) for each in train if each in lengths))
 
 
 def _footprint_bits(variant: Variant, train: Recordings) -> int:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from hdtorch.data import Recordings
 from hdtorch.experiments.protocols.base import Row, Scored, contexts_of
+from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 
 
@@ -35,9 +36,9 @@ class Timeline(Scored):
         )
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        contexts, model, tested = (
+        contexts, learner, tested = (
             recordings.values("context"),
-            variant.create(),
+            Learner(variant.create()),
             self._tested(recordings),
         )
 
@@ -46,13 +47,12 @@ class Timeline(Scored):
 
         now = part.get("time", tested[0])
         train = at(1 if self.train_on == "all" else now - self.span, now - 1)
-        yield {"time": now} | self.fit_and_score(model, train, at(now, now))
+        yield {"time": now} | self.teach_and_score(learner, "fit", train, at(now, now))
         for later in () if part else range(now + 1, len(contexts) + 1):
             if self.train_on == "updates":
-                row = self.fit_and_score(
-                    model, at(later - 1, later - 1), at(later, later), update=True
-                )
+                latest = at(later - 1, later - 1)
+                row = self.teach_and_score(learner, "update", latest, at(later, later))
             else:
-                row = self.score(model, at(later, later))
+                row = self.score(learner, at(later, later))
             if later in tested:
                 yield {"time": later} | row

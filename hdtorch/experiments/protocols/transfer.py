@@ -1,28 +1,50 @@
 """Training in one context and testing in another, before and after adapting to it."""
 
+from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from hdtorch.data import FewShotSplit, Recordings
-from hdtorch.data.names import Name
+from hdtorch.data.names import Name, Selection
+from hdtorch.data.recordings import like
 from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import Row, Scored, contexts_of
+from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.models.settings import OneOrMore
 from hdtorch.validation import Strict
 
 
 class Move(Strict):
-    """Adapting takes the first trial of ``via``, or else takes it away from ``test``."""
+    """Adapting takes the first trial of ``via``, or else of ``test``. That is never tested."""
 
     train: Annotated[tuple[Name, ...], OneOrMore]
     test: Annotated[tuple[Name, ...], OneOrMore]
     via: Name | None = None
 
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        trained = set(map(Selection.text, self.train))
+        for context in self.test:
+            if Selection.text(context) in trained:
+                raise ValueError(
+                    f"the context {context} is in both train and test; "
+                    "to test within a context, use the protocol folds"
+                )
+        return self
+
     def __str__(self) -> str:
         return " to ".join("+".join(map(str, side)) for side in (self.train, self.test))
+
+
+class _Sides(NamedTuple):
+    """``tests`` has the ``"new"`` contexts and, with ``shots``, the rest of the ``"old"`` ones."""
+
+    train: Recordings
+    lesson: Recordings
+    tests: dict[str, Recordings]
 
 
 class Transfer(Scored):
@@ -37,47 +59,60 @@ class Transfer(Scored):
     adapt: Literal["update", "align"] | None = None
     shots: int | None = Field(default=None, ge=1)
 
-    def _moves(self, recordings: Recordings) -> dict[str, Move]:
-        moves = self.moves
-        if not moves:
-            first, *others = contexts_of(recordings, 2)
-            moves = tuple(Move(train=(first,), test=(other,)) for other in others)
-        return {str(move): move for move in moves}
-
     def parts(self, recordings: Recordings) -> list[Row]:
         if self.adapt == "align" and recordings.layout is None:
             raise InputError("aligning needs the electrodes' layout; give --layout")
-        parts = []
-        for name, move in self._moves(recordings).items():
-            self._new_context(recordings, move)
-            old = recordings.select(context=move.train)
-            folds = FewShotSplit(self.shots).get_n_splits(old) if self.shots else 1
-            parts += [{"move": name, "fold": fold} for fold in range(folds)]
-        return parts
-
-    def _new_context(self, recordings: Recordings, move: Move) -> tuple[Recordings, Recordings]:
-        """What there is to adapt with, and to test on."""
-        test = recordings.select(context=move.test)
-        source = test if move.via is None else recordings.select(context=move.via)
-        first, *others = source.values("trial")
-        if self.adapt and move.via is None:
-            if not others:
-                raise InputError(f"the move {move} needs two trials: one to adapt, and one to test")
-            test = test.select(trial=others)
-        return source.select(trial=first), test
+        return [
+            {"move": name, "fold": fold}
+            for name, move in self._moves(recordings).items()
+            for fold in range(len(self._folds(recordings, move)))
+        ]
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
         move = self._moves(recordings)[part["move"]]
-        lesson, test = self._new_context(recordings, move)
-        train, tests = recordings.select(context=move.train), {"new": test}
-        if self.shots:
-            chosen, rest = list(FewShotSplit(self.shots).split(train))[part["fold"]]
-            train, tests["old"] = train[chosen], train[rest]
-        model = variant.create().fit(train)
-        for stage in ("before", "after") if self.adapt else ("after",):
-            if stage == "after" and self.adapt:
-                if not hasattr(model, self.adapt):  # A baseline cannot align, and has no figure.
-                    return
-                getattr(model, self.adapt)(lesson)
-            for name, own in tests.items():
-                yield {"stage": stage, "tested": name} | self.score(model, own)
+        train, lesson, tests = self._folds(recordings, move)[part["fold"]]
+        learner = Learner(variant.create())
+
+        def rows(stage: str, taught: Row) -> Iterator[Row]:
+            for name, test in tests.items():
+                yield {"stage": stage, "tested": name} | self.score(learner, test) | taught
+
+        yield from rows("before" if self.adapt else "after", self.teach(learner, "fit", train))
+        # A baseline cannot align, and so has no figure after it.
+        if self.adapt and hasattr(learner.model, self.adapt):
+            yield from rows("after", self.teach(learner, self.adapt, lesson))
+
+    def _moves(self, recordings: Recordings) -> dict[str, Move]:
+        """By their names in the table, which mention ``via`` where only that tells two apart."""
+        moves = list(dict.fromkeys(self.moves))
+        if not moves:
+            first, *others = contexts_of(recordings, 2)
+            moves = [Move(train=(first,), test=(other,)) for other in others]
+        namesakes = Counter(map(str, moves))
+        named: dict[str, Move] = {}
+        for move in moves:
+            needs_via = namesakes[str(move)] > 1 and move.via is not None
+            name = f"{move} via {move.via}" if needs_via else str(move)
+            if name in named:
+                raise InputError(f"two moves are both called {name}; leave one out")
+            named[name] = move
+        return named
+
+    def _folds(self, recordings: Recordings, move: Move) -> list[_Sides]:
+        old, new = recordings.select(context=move.train), recordings.select(context=move.test)
+        source = new if move.via is None else recordings.select(context=move.via)
+        lesson = source.select(trial=source.values("trial")[0])
+
+        def unseen(test: Recordings) -> Recordings:
+            adapted_on = set(lesson) if self.adapt else set()
+            others = [recording for recording in test if recording not in adapted_on]
+            if not others:
+                raise InputError(f"the move {move} needs two trials: one to adapt, and one to test")
+            return like(test, others)
+
+        if self.shots is None:
+            return [_Sides(old, lesson, {"new": unseen(new)})]
+        return [
+            _Sides(old[chosen], lesson, {"new": unseen(new), "old": unseen(old[rest])})
+            for chosen, rest in FewShotSplit(self.shots).split(old)
+        ]

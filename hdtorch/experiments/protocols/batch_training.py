@@ -1,0 +1,60 @@
+"""The models that intransigence is measured against: trained on all contexts so far at once."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from hdtorch.catalog import setting_names
+from hdtorch.data import Recordings
+from hdtorch.data.recordings import like
+from hdtorch.experiments.metrics import Floats
+from hdtorch.experiments.variants import Variant
+from hdtorch.models import Classifier, HDClassifier
+from hdtorch.models.base import label_indices
+from hdtorch.models.classifier import holding, pipeline_to_teach
+
+Order = tuple[int, ...]
+
+EXAMPLE_ACCUMULATION = {"superposition": "examples", "separate_slots": 0}
+_ALL_EXAMPLES = {"by_gesture": False, "misclassified": False, "share": 1.0}
+
+
+def batch_scores(
+    variant: Variant, orders: list[Order], train: Recordings, test: Recordings
+) -> Floats:
+    """``[order, i]``: the accuracy on an order's i-th context, trained on its first i together."""
+    contexts = train.values("context")
+    models: dict[frozenset[int], Classifier] = {}
+    scores = np.full((len(orders), len(contexts)), np.nan)
+    for number, order in enumerate(orders):
+        for step, index in enumerate(order):
+            seen = frozenset(order[: step + 1])
+            if seen not in models:
+                so_far = train.select(context=[contexts[each] for each in seen])
+                models[seen] = fit_at_once(variant, so_far)
+            scores[number, step] = models[seen].score(test.select(context=contexts[index]))
+    return scores
+
+
+def fit_at_once(variant: Variant, train: Recordings) -> Classifier:
+    """A model that is calibrated on all contexts, and learns them in a single step."""
+    names = setting_names(variant.preset)
+    model = variant.create(**{key: value for key, value in _ALL_EXAMPLES.items() if key in names})
+    if isinstance(model, HDClassifier) and model.settings.context == "orthogonal":
+        return _fit_bound(variant.create(**EXAMPLE_ACCUMULATION), train)
+    return model.fit(like(train, (replace(each, context=None) for each in train)))
+
+
+def _fit_bound(model: HDClassifier, train: Recordings) -> HDClassifier:
+    """Pooling would lose the contexts that windows are bound with, and ``fit`` goes one by one."""
+    pipeline = pipeline_to_teach(model, train)
+    bound, labels = [], []
+    for context in train.values("context"):
+        recordings = train.select(context=context)
+        windows = pipeline.windows(recordings)
+        accel = pipeline.joined_accel(list(recordings))
+        bound.append(pipeline.bind(pipeline.encode(windows), accel, context))
+        labels.append(windows.spread(label_indices(pipeline.blueprint.labels, recordings)))
+    pipeline.store(torch.cat(bound), torch.cat(labels).to(pipeline.device), key=0)
+    return holding(pipeline)

@@ -1,0 +1,120 @@
+"""Finished cells are reused only while the code and the objects behind them are the same."""
+
+import sys
+import threading
+from types import ModuleType
+
+import pytest
+import torch
+
+from hdtorch import experiments, nn
+from hdtorch.experiments import cells
+from hdtorch.experiments.fingerprint import fingerprint
+from tests.support import run
+
+NOTEBOOK = """
+import functools
+from hdtorch.experiments import Protocol
+import helpers
+
+OFFSET = {"value": 0}
+
+@functools.cache
+def helper(default=0):
+    return default + sum(0 for _ in "x")
+
+def make(captured):
+    return lambda: captured
+closure = make(0)
+
+class Base(Protocol):
+    @property
+    def inherited(self):
+        return 0
+
+class Mine(Base):
+    option: int = 0
+
+    def run(self, part, recordings, variant):
+        parts = OFFSET["value"], helper(), closure(), self.inherited, helpers.value(), self.option
+        yield {"accuracy": 0 + sum(parts)}
+"""
+EDITS = [
+    ('"accuracy": 0 +', '"accuracy": 1 +'),
+    ('"value": 0', '"value": 1'),
+    ("default=0", "default=1"),
+    ("sum(0 for", "sum(1 for"),
+    ("make(0)", "make(1)"),
+    ("return 0", "return 1"),
+    ("int = 0", "int = 1"),
+    ("import helpers", "import helpers; helpers.value = lambda: 1"),
+]
+
+
+@pytest.fixture
+def accuracy(simulated, tmp_path, monkeypatch):
+    """Runs a notebook's cell, and then its protocol into one folder."""
+    helpers = ModuleType("helpers")
+    exec("def value(): return 0", vars(helpers))
+    monkeypatch.setitem(sys.modules, "helpers", helpers)
+    monkeypatch.setattr("hdtorch.experiments.report.write_report", lambda *_: None)
+
+    def run_cell(source):
+        exec(source, namespace := {"__name__": "__main__"})
+        recipe = {"tasks": [{"name": "t", "protocol": namespace["Mine"]()}], "models": ["default"]}
+        return experiments.run(recipe, tmp_path, simulated[:1]).table["accuracy"].item()
+
+    return run_cell
+
+
+@pytest.mark.parametrize(("old", "new"), EDITS)
+def test_a_protocol_that_is_defined_anew_runs_anew(accuracy, old, new):
+    assert [accuracy(NOTEBOOK), accuracy(NOTEBOOK.replace(old, new))] == [0, 1]
+
+
+def test_the_same_definition_is_resumed(accuracy, tmp_path):
+    accuracy(NOTEBOOK)
+    accuracy("\n\n# Other lines, the same code.\n" + NOTEBOOK)
+    assert len(list(tmp_path.glob("cells/*.json"))) == 1
+
+
+def test_other_versions_of_the_dependencies_run_anew(accuracy, tmp_path, monkeypatch, request):
+    accuracy(NOTEBOOK)
+    monkeypatch.setattr(cells, "version", lambda name: "99")
+    cells._library_digest.cache_clear()
+    request.addfinalizer(cells._library_digest.cache_clear)
+    accuracy(NOTEBOOK)
+    assert len(list(tmp_path.glob("cells/*.json"))) == 2
+
+
+def test_a_users_own_part_counts_by_its_content(simulated, tmp_path):
+    def accuracy(seed):
+        encoder = nn.SpatioTemporalEncoder(24, 20, seed=seed)
+        model = {"preset": "default", "settings": {"encoder": encoder}}
+        recipe = {"tasks": [{"name": "t", "protocol": "folds"}], "models": [model]}
+        return experiments.run(recipe, tmp_path, simulated).table["accuracy"].tolist()
+
+    assert accuracy(0) != accuracy(1)
+    accuracy(0)
+    assert len(list(tmp_path.glob("cells/*.json"))) == 6
+
+
+def test_large_values_count_whole():
+    first, second = torch.zeros(5000), torch.zeros(5000)
+    second[2500] = 1
+    assert fingerprint(first) != fingerprint(second)
+    assert fingerprint(first.numpy()) != fingerprint(second.numpy())
+    assert fingerprint(first) == fingerprint(first.clone())
+
+
+def test_what_cannot_be_looked_into_is_never_the_same():
+    lock = threading.Lock()
+    assert fingerprint([lock]) != fingerprint([lock])
+
+
+def test_a_scripts_protocol_is_the_same_in_every_process(tmp_path):
+    (tmp_path / "helpers.py").write_text("def value(): return 'a' in {'a', 'b', 'c', 'd'}")
+    ending = "from hdtorch.experiments.fingerprint import fingerprint; print(fingerprint(Mine()))"
+    (tmp_path / "script.py").write_text(NOTEBOOK + ending)
+    first, second = (run(sys.executable, tmp_path / "script.py").stdout for _ in range(2))
+    assert first == second
