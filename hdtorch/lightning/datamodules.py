@@ -1,7 +1,7 @@
 """DataModules. They deal whole recordings, so windows of one trial never fall on both sides."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Dataset
@@ -33,17 +33,38 @@ class RecordingsDataset(Dataset[int]):
 
 
 class RecordingsDataModule(LightningDataModule):
-    """Trains on ``train``; tests and predicts on ``test``. ``batch_size`` counts recordings."""
+    """Deals recordings to a Trainer.
+
+    Args:
+        train: what ``Trainer.fit`` learns.
+        test: what ``Trainer.test`` and ``Trainer.predict`` run on.
+        validation: what ``Trainer.fit`` validates on. Without it a fit does not validate, so that
+            no checkpoint is chosen by the test recordings, and ``Trainer.validate`` takes ``test``.
+        batch_size: the recordings in a batch.
+        num_workers: the processes of each ``DataLoader``.
+    """
 
     def __init__(
-        self, train: Recordings, test: Recordings, *, batch_size: int = 32, num_workers: int = 0
+        self,
+        train: Recordings,
+        test: Recordings,
+        *,
+        validation: Recordings | None = None,
+        batch_size: int = 32,
+        num_workers: int = 0,
     ) -> None:
         super().__init__()
-        self.train, self.test = train, test
+        self.train, self.test, self.validation = train, test, validation
         self.batch_size, self.num_workers = batch_size, num_workers
 
     def train_dataloader(self) -> DataLoader[int]:
         return self._loader(self.train)
+
+    def val_dataloader(self) -> DataLoader[int] | list[DataLoader[int]]:
+        if self.validation is not None:
+            return self._loader(self.validation)
+        fitting = self.trainer is not None and self.trainer.state.fn == "fit"
+        return [] if fitting else self._loader(self.test)
 
     def test_dataloader(self) -> DataLoader[int]:
         return self._loader(self.test)
@@ -81,7 +102,7 @@ class FoldDataModule(RecordingsDataModule):
         by: str = "trial",
         fold: int = 0,
         folds: int | None = None,
-        **loader: int,
+        **loader: Any,
     ) -> None:
         train, test, self.folds = _fold(recordings, GroupSplit(by, folds), fold)
         super().__init__(train, test, **loader)
@@ -91,7 +112,7 @@ class FewShotDataModule(RecordingsDataModule):
     """Trains on ``shots`` trials from number ``fold`` of ``folds`` on, and tests on the others."""
 
     def __init__(
-        self, recordings: Recordings, shots: int = 1, fold: int = 0, **loader: int
+        self, recordings: Recordings, shots: int = 1, fold: int = 0, **loader: Any
     ) -> None:
         train, test, self.folds = _fold(recordings, FewShotSplit(shots), fold)
         super().__init__(train, test, **loader)
@@ -113,7 +134,7 @@ class IncrementalDataModule(RecordingsDataModule):
         order: Sequence[Name] | None = None,
         fold: int = 0,
         folds: int | None = None,
-        **loader: int,
+        **loader: Any,
     ) -> None:
         self.order = list(recordings.values("context") if order is None else order)
         if not self.order:

@@ -84,7 +84,8 @@ def test_two_processes_give_the_prototypes_of_one(tmp_path):
         cwd=tmp_path,
     )
     plain = HDClassifier(dim=128).fit(data().train)
-    assert all(same_state(hdtorch.load(tmp_path / f"rank{rank}"), plain) for rank in (0, 1))
     assert float(re.search(r"accuracy ([\d.]+)", done.stdout)[1]) == pytest.approx(
         plain.score(data().test)
     )
+    plain.update(data().test[:1])
+    assert all(same_state(hdtorch.load(tmp_path / f"rank{rank}"), plain) for rank in (0, 1))

@@ -28,5 +28,6 @@ if __name__ == "__main__":
     module = HDModule("default", dim=128)
     trainer.fit(module, data())
     accuracy = trainer.test(module, data(), verbose=False)[0]["accuracy"]
+    trainer.fit(module, RecordingsDataModule(data().test[:1], data().test))  # One has no share.
     module.model.save(f"{sys.argv[1]}/rank{trainer.global_rank}")
     print("accuracy", accuracy)
