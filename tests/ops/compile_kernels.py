@@ -28,8 +28,11 @@ def instructions(name, pointers, constants, architecture):
     kernel, constants = getattr(module, f"{name}_kernel"), constants | module.TILE
     signature = {key: "constexpr" if key in constants else "i32" for key in kernel.arg_names}
     signature |= dict(zip(kernel.arg_names, pointers, strict=False))
+    if triton.__version__.startswith(("3.1.", "3.2.")):  # These take constants apart.
+        signature = {key: kind for key, kind in signature.items() if key not in constants}
     source = ASTSource(kernel, signature, constants)
-    ptx = triton.compile(source, target=GPUTarget("cuda", architecture, 32)).asm["ptx"]
+    target = GPUTarget("cuda", architecture, 32)
+    ptx = triton.compile(source, target, getattr(module, "OPTIONS", None)).asm["ptx"]
     return sorted(set(re.findall(r"mma|popc|tf32|[.][su]64", ptx)))
 
 

@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader
 import hdtorch
 from hdtorch import InputError, nn, ops
 from hdtorch.ops.dispatch import choose_device
-from tests.support import ROOT, require_module, run, same_state
+from tests.support import ROOT, require_module, require_triton_kernels, run, same_state
 
 VECTORS = ops.random(12, 100)
 CALLS = {
@@ -84,7 +84,8 @@ def test_batches_need_no_value_from_the_device(model):
 @pytest.mark.parametrize("backend", ["reference", "cuda"])
 @pytest.mark.parametrize("preset", ["default", "zhou2021"])
 def test_every_back_end_learns_the_same_model(simulated, preset, backend):
-    require_module("triton")
+    if backend == "cuda":
+        require_triton_kernels()
     data = simulated.select(context="down", trial=1, label=["fist", "open"])
     ours, theirs = (hdtorch.HDClassifier.from_preset(preset, dim=100) for _ in range(2))
     with ops.use_backend(backend):
@@ -93,7 +94,7 @@ def test_every_back_end_learns_the_same_model(simulated, preset, backend):
     assert torch.equal(ours(data), distances)
 
 
-@pytest.mark.parametrize("architecture", [80, 90])
+@pytest.mark.parametrize("architecture", [80, 86, 90])
 def test_kernels_compile_for_gpus(architecture, tmp_path):
     require_module("triton")
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
@@ -120,6 +121,7 @@ def test_results_do_not_depend_on_threads_or_forks():
         torch.set_num_threads(threads)
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 def test_a_forked_process_can_use_a_model(model, simulated):
     def child():
         sys.exit(int(not torch.equal(_encode(), expected) or model.score(simulated) != score))

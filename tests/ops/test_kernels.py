@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from hdtorch import InputError, ops
 from hdtorch.ops.algebra import segment_sum
 from hdtorch.ops.bits import bipolar
-from tests.support import require_module
+from tests.support import require_triton_kernels
 
 dims = st.sampled_from([1, 31, 32, 33, 100, 316, 513])
 seeds = st.integers(0, 2**31)
@@ -18,7 +18,7 @@ seeds = st.integers(0, 2**31)
 def on_backend(request):
     """Without a GPU, the Triton kernels run in Triton's interpreter."""
     if request.param == "cuda":
-        require_module("triton")
+        require_triton_kernels()
     device = "cuda" if request.param == "cuda" and torch.cuda.is_available() else "cpu"
 
     def call(function, *arguments):

@@ -4,10 +4,11 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from hdtorch.ops.cuda.launch import block, launch, load_signs
+from hdtorch.ops.cuda.launch import UNPIPELINED, block, launch, load_signs
 
 # A program's ROWS int8 weights add up exactly in float32.
 TILE = {"ROWS": 2048, "STEP": 64, "SUMS": 16, "ELEMENTS": 128}
+OPTIONS = UNPIPELINED
 
 
 def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
@@ -16,7 +17,7 @@ def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
     tiles = triton.cdiv(sums, TILE["SUMS"]) * triton.cdiv(dim, TILE["ELEMENTS"])
     tensors = vectors.contiguous(), weights.contiguous(), result
     programs = tiles * triton.cdiv(count, TILE["ROWS"])
-    launch(accumulate_kernel, programs, *tensors, count, width, sums, dim, **TILE)
+    launch(accumulate_kernel, programs, *tensors, count, width, sums, dim, **TILE, **OPTIONS)
     return result
 
 

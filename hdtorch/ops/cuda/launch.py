@@ -8,6 +8,9 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
+# Triton 3.1 and 3.2 kill the process when they pipeline a loop that multiplies by `load_signs`.
+UNPIPELINED = {"num_stages": 1}
+
 
 def launch(kernel: Any, programs: int, first: Tensor, /, *others: Any, **constants: Any) -> None:
     """Run on the GPU that holds ``first``. The grid is flat, as only its first axis is long."""

@@ -8,10 +8,11 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from hdtorch.ops.cuda.launch import block, launch, load_signs
+from hdtorch.ops.cuda.launch import UNPIPELINED, block, launch, load_signs
 from hdtorch.ops.reference import to_fixed_point
 
 TILE = {"ROWS": 64, "WORDS": 4, "INPUTS": 32}
+OPTIONS = UNPIPELINED
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
@@ -22,7 +23,8 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     result = items.new_empty(rows, width)
     programs = triton.cdiv(rows, TILE["ROWS"]) * triton.cdiv(width, TILE["WORDS"])
     tensors = features.contiguous(), items.contiguous(), result
-    launch(project_kernel, programs, *tensors, rows, inputs, width, dim, BYTES=size, **TILE)
+    sizes = rows, inputs, width, dim
+    launch(project_kernel, programs, *tensors, *sizes, BYTES=size, **TILE, **OPTIONS)
     return result
 
 
