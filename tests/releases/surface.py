@@ -1,0 +1,67 @@
+"""Prints the commands, settings, protocols, recipes and Verilog ports of the hdtorch on the path.
+
+It is a program of its own, so that it can describe a release beside the checkout. Each line is one
+thing that programs may rely on, and that later releases must go on printing.
+"""
+
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+import typer
+
+import hdtorch
+from hdtorch.cli import app
+from hdtorch.experiments.protocols import PROTOCOLS
+from hdtorch.experiments.recipe import Choice, Data, Model, Recipe, Task, View
+from hdtorch.models.settings import PRESETS
+
+
+def commands():
+    for name, command in typer.main.get_command(app).commands.items():
+        arguments = [each for each in command.params if each.param_type_name == "argument"]
+        options = [each for each in command.params if each not in arguments]
+        required = [each.opts[0] for each in options if each.required]
+        yield f"hdtorch {name} requires {sum(each.required for each in arguments)} and {required}"
+        for place, argument in enumerate(arguments):
+            yield f"hdtorch {name} argument {place}: {argument.name}"
+        for option in options:
+            kind = "flag" if option.is_flag else "value"
+            for spelling in option.opts:
+                yield f"hdtorch {name} {spelling}: {kind}, many {option.multiple}, {option.default}"
+
+
+def keywords():
+    """What is passed by ``**``, or written in a recipe, which no signature shows."""
+    from hdtorch.data.options import ReadOptions
+
+    kinds = [hdtorch.models.Settings, hdtorch.export.ExportOptions, ReadOptions]
+    kinds += [Choice, Data, Model, Recipe, Task, View, *PROTOCOLS.values()]
+    kinds += [hdtorch.evolvable.FURClassifier().settings.__class__]
+    kinds += [hdtorch.evolvable.ECGPClassifier().settings.__class__]
+    for kind in kinds:
+        yield from (f"{kind.__name__} takes {name}" for name in kind.model_fields)
+
+
+def names():
+    yield from (f"preset {name}" for name in PRESETS)
+    yield from (f"protocol {name}" for name in PROTOCOLS)
+    yield from (f"baseline {name}" for name in hdtorch.baselines.names())
+    yield from (f"data set {name}" for name in hdtorch.datasets.names())
+    yield from (f"recipe {name}" for name in hdtorch.experiments.recipes())
+
+
+def ports(models):
+    for name in ("moin2021-device", "fur", "ecgp"):
+        with tempfile.TemporaryDirectory() as folder:
+            hdtorch.export.write(hdtorch.load(models / f"{name}.safetensors"), folder, "verilog")
+            top = Path(folder, "rtl/model.v").read_text(encoding="utf-8")
+        header = top[top.index("module model") :].partition(");")[0]
+        found = re.findall(r"(input|output)\s+wire\s+(\[\d+:0\])?\s*(\w+)", header)
+        for place, (direction, bits, port) in enumerate(found):
+            yield f"{name} port {place}: {direction} {bits} {port}"
+
+
+if __name__ == "__main__":
+    print(hdtorch.__file__, *commands(), *keywords(), *names(), *ports(Path(sys.argv[1])), sep="\n")

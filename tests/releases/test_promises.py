@@ -1,0 +1,119 @@
+"""Programs that were written for a release keep working. Each release is taken from git."""
+
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from lightning import LightningModule
+
+import hdtorch
+from tests.support import ROOT, require, require_module, require_tools, run
+
+RELEASES = ["e7c76da"]
+HERE = Path(__file__).parent
+MODELS = ROOT / "tests/formats/1"
+
+
+@pytest.fixture(scope="module", params=RELEASES)
+def release(request, tmp_path_factory):
+    """A folder from which that release can be imported."""
+    require_tools("git")
+    folder = tmp_path_factory.mktemp("release")
+    archive = folder / "release.zip"
+    archived = run("git", "archive", "-o", archive, request.param, cwd=ROOT, check=False)
+    require(archived.returncode == 0, f"the commit {request.param} (git fetch --unshallow)")
+    shutil.unpack_archive(archive, folder)
+    shutil.copytree(folder / "export", folder / "hdtorch/targets")
+    shutil.copytree(folder / "recipes", folder / "hdtorch/recipes")
+    return folder
+
+
+def public_names(package, folder):
+    """What an ``__all__`` lists, and what the API page names."""
+    page = (folder / "docs/api.md").read_text(encoding="utf-8")
+    names = set(re.findall(r"auto(?:class|function|exception):: hdtorch\.([\w.]+)", page))
+    waiting = [package]
+    while waiting:
+        module = waiting.pop()
+        waiting += [each for each in module.modules.values() if not each.is_alias]
+        names |= {f"{module.path}.{name}".removeprefix("hdtorch.") for name in module.exports or []}
+    return sorted(names)
+
+
+def python_breaks(release, checkout):
+    import griffe
+
+    old, new = (
+        griffe.load("hdtorch", search_paths=[folder], resolve_aliases=True, try_relative_path=False)
+        for folder in (release, checkout)
+    )
+    breaks = []
+    for name in public_names(old, release):
+        if old[name].is_module:
+            continue
+        # griffe compares modules, and takes every name without an underscore for public.
+        before, after = griffe.Module("public"), griffe.Module("public")
+        before.members["it"] = old[name].final_target if old[name].is_alias else old[name]
+        try:
+            after.members["it"] = new[name].final_target if new[name].is_alias else new[name]
+        except KeyError:
+            breaks.append(f"{name} was removed")
+            continue
+        before.exports = ["it"]
+        before.members["it"].public = True
+        for change in griffe.find_breaking_changes(before, after):
+            # A hook that is no longer overridden is still there, in a class unknown to griffe.
+            inherited = change.obj.parent.name == "HDModule" and hasattr(
+                LightningModule, change.obj.name
+            )
+            removed = change.kind is griffe.BreakageKind.OBJECT_REMOVED
+            if (
+                not (inherited and removed)
+                and change.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
+            ):
+                breaks.append(f"{change.obj.path}: {change.kind.value}")
+    return breaks
+
+
+def test_python_names_and_signatures_are_kept(release):
+    require_module("griffe")
+    assert python_breaks(release, ROOT) == []
+
+
+def test_that_check_notices_breaks(release, tmp_path):
+    require_module("griffe")
+    package = shutil.copytree(release / "hdtorch", tmp_path / "hdtorch")
+    for file, old, new in [
+        ("models/base.py", "def score(", "def rate_it("),
+        ("data/simulator.py", "    rings: int = 1,\n", ""),
+        ("nn/__init__.py", "BlockFeatures", "Blocks"),
+    ]:
+        source = (package / file).read_text(encoding="utf-8")
+        (package / file).write_text(source.replace(old, new), encoding="utf-8")
+    found = " ".join(python_breaks(release, tmp_path))
+    assert all(name in found for name in ("score", "simulate", "nn.BlockFeatures was removed"))
+
+
+def test_flags_settings_recipes_and_ports_are_kept(release):
+    def surface(folder):
+        environment = os.environ | {"PYTHONPATH": str(folder)}
+        done = run(sys.executable, HERE / "surface.py", MODELS, env=environment)
+        source, *lines = done.stdout.splitlines()
+        assert Path(source).is_relative_to(folder)
+        return set(lines)
+
+    promised = surface(release)
+    assert "fur port 0: input  clk" in promised and promised - surface(ROOT) == set()
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_a_c_program_builds_and_prints_the_same(commit, tmp_path):
+    require_tools("cc")
+    hdtorch.export.write(hdtorch.load(MODELS / "default.safetensors"), tmp_path, name="hand")
+    sources = [HERE / f"{commit}.c", *tmp_path.glob("src/*.c")]
+    strict = "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"
+    run("cc", *strict, f"-I{tmp_path / 'src'}", *sources, "-o", tmp_path / "program")
+    assert run(tmp_path / "program").stdout == (HERE / f"{commit}.txt").read_text(encoding="utf-8")
