@@ -1,4 +1,6 @@
 import io
+import re
+import tarfile
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -9,7 +11,7 @@ from scipy.io import loadmat, savemat
 
 from hdtorch import InputError, datasets
 from hdtorch.datasets.readers import FLEXEMG_LAYOUT
-from tests.support import data_path, real
+from tests.support import ROOT, data_path, real
 
 
 @pytest.mark.parametrize(
@@ -70,12 +72,12 @@ def server(tmp_path, monkeypatch):
         def do_GET(self):
             served.paths.append(self.path)
             self.send_response(200)
-            self.send_header("Content-Length", str(len(content.getvalue())))
+            self.send_header("Content-Length", str(len(served.archive)))
             self.end_headers()
-            self.wfile.write(content.getvalue()[: served.cut])
+            self.wfile.write(served.archive[: served.cut])
 
     with HTTPServer(("127.0.0.1", 0), Handler) as served:
-        served.paths, served.cut = [], None
+        served.archive, served.paths, served.cut = content.getvalue(), [], None
         monkeypatch.setenv("HDTORCH_MIRROR", f"http://127.0.0.1:{served.server_port}")
         monkeypatch.setenv("HDTORCH_CACHE", str(tmp_path))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -97,3 +99,18 @@ def test_a_broken_download_leaves_nothing(server, tmp_path):
     with pytest.raises(InputError, match="cannot download"):
         datasets.load("contraction_intensity")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_readmes_example_runs_on_the_real_recordings(server, tmp_path, monkeypatch, capsys):
+    content = io.BytesIO()
+    with (
+        tarfile.open(data_path("electrode_shift.tar.xz")) as tar,
+        zipfile.ZipFile(content, "w") as archive,
+    ):
+        for member in filter(tarfile.TarInfo.isfile, tar):
+            archive.writestr(f"repository/{member.name}", tar.extractfile(member).read())
+    server.archive = content.getvalue()
+    monkeypatch.chdir(tmp_path)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], {})
+    assert float(capsys.readouterr().out) > 0.9 and (tmp_path / "hand/src/hand.h").exists()

@@ -118,3 +118,21 @@ def test_a_scripts_protocol_is_the_same_in_every_process(tmp_path):
     (tmp_path / "script.py").write_text(NOTEBOOK + ending)
     first, second = (run(sys.executable, tmp_path / "script.py").stdout for _ in range(2))
     assert first == second
+
+
+def test_a_module_that_a_function_imports_for_itself_counts(monkeypatch):
+    def uses_helpers():
+        from helpers import SCALE
+
+        return SCALE
+
+    monkeypatch.setitem(sys.modules, "helpers", helpers := ModuleType("helpers"))
+    helpers.SCALE = 1
+    before = fingerprint(uses_helpers)
+    helpers.SCALE = 2
+    assert fingerprint(uses_helpers) != before
+
+
+def test_a_set_counts_whatever_its_order():
+    first, second = set(range(0, 9, 8)), set(range(8, -1, -8))
+    assert list(first) != list(second) and fingerprint(first) == fingerprint(second)

@@ -131,3 +131,30 @@ def test_with_equal_contexts_no_context_outvotes_the_other():
 @pytest.mark.parametrize("name", ["zhou-incremental", "zhou-superposition", "zhou-baselines"])
 def test_zhous_recipes_have_equal_contexts(name):
     assert all(task.protocol.equal_contexts for task in load_recipe(name).tasks)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"vote": 3}, {"min_confidence": 0.1}, {"feature_bits": 8}, {"context_source": "search"}],
+)
+def test_what_the_batched_sweep_cannot_do_goes_step_by_step(fold, settings):
+    assert not can_batch(Variant("hd", "zhou2021", settings), fold[0])
+
+
+def test_a_baselines_batch_model_gets_every_example(fold):
+    variant = Variant("svm", "retrained-svm", {"share": 0.05, "by_gesture": True})
+    estimator = fit_at_once(variant, fold[0]).estimator
+    assert (estimator.share, estimator.by_gesture) == (1, False)
+
+
+def test_combinations_count_each_subset_once_and_slots_cost_memory(fold):
+    (train, test), variant = fold, Variant("hd", "moin2021", {"dim": 70})
+    protocol = Incremental(orders="combinations", budgets=[0, 4], superpositions="merge")
+    rows = list(protocol.run({"fold": 1}, train + test, variant))
+    alone = [
+        variant.create().fit(train.select(context=context)).score(test.select(context=context))
+        for context in train.values("context")
+    ]
+    assert rows[0]["accuracy"] == pytest.approx(np.mean(alone))
+    three_more_slots = 3 * 3 * 70 / 1024
+    assert rows[7]["kilobits"] - rows[3]["kilobits"] == pytest.approx(three_more_slots)

@@ -227,3 +227,35 @@ def test_the_quantized_figure_is_the_quantized_models():
     expected = [model.score(data.select(context=context)) for context in CONTEXTS[1:]]
     assert column("quantized_accuracy", table) == expected != column("accuracy", table)
     assert min(column("fit_seconds", table)) > 0
+
+
+def test_channels_are_not_ranked_on_a_copy_of_the_test_trial():
+    twin = Recordings((replace(each, subject=2, trial=each.trial % 3 + 1) for each in DATA), 400)
+    with pytest.raises(InputError, match="the same samples"):
+        rows("channel-dropout", DATA + twin, rankings="fisher", kept=2, shots=1)
+
+
+def test_folds_by_subject_get_all_subjects_in_one_cell(tmp_path):
+    task = {"name": "t", "protocol": {"kind": "folds", "by": "subject"}}
+    recipe = {"tasks": [task], "models": [{"preset": "default", "settings": SMALL}]}
+    expected = [
+        fitted(TWO_SUBJECTS, subject=3 - n).score(TWO_SUBJECTS.select(subject=n)) for n in (1, 2)
+    ]
+    assert experiments.run(recipe, tmp_path, TWO_SUBJECTS).table["accuracy"].tolist() == expected
+
+
+def test_transfer_aligns_the_models_that_can():
+    worn, turned = (hdtorch.simulate(positions=1, seconds=0.6, rotation=angle) for angle in (0, 90))
+    data = worn + Recordings((replace(each, context="turned") for each in turned), 1000)
+    before, after = rows("transfer", data, Variant("hd", "default"), adapt="align")
+    assert before["accuracy"] + 0.3 < after["accuracy"]
+    assert column("stage", rows("transfer", data, Variant("lda", "lda"), adapt="align")) == [
+        "before"
+    ]
+
+
+def test_explained_variance_adds_up_to_all():
+    for space in ("features", "hypervectors"):
+        table = [row for row in rows("components") if row["space"] == space and "explained" in row]
+        shares = column("explained", table)
+        assert shares == sorted(shares) and shares[-1] == pytest.approx(1, abs=1e-4)

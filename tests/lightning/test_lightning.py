@@ -83,7 +83,7 @@ def test_two_processes_give_the_prototypes_of_one(tmp_path):
         env=os.environ | loopback,
         cwd=tmp_path,
     )
-    plain = HDClassifier(dim=128).fit(data().train)
+    plain = HDClassifier(dim=16).fit(data().train)
     assert float(re.search(r"accuracy ([\d.]+)", done.stdout)[1]) == pytest.approx(
         plain.score(data().test)
     )

@@ -25,7 +25,7 @@ if __name__ == "__main__":
         logger=False,
         enable_checkpointing=False,
     )
-    module = HDModule("default", dim=128)
+    module = HDModule("default", dim=16)
     trainer.fit(module, data())
     accuracy = trainer.test(module, data(), verbose=False)[0]["accuracy"]
     trainer.fit(module, RecordingsDataModule(data().test[:1], data().test))  # One has no share.

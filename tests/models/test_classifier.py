@@ -267,3 +267,53 @@ def test_casts_and_torchs_default_type_change_no_bit(dtype, simulated):
         assert same_state(hdtorch.export.quantize(model), quantized)
     finally:
         torch.set_default_dtype(torch.float32)
+
+
+@pytest.mark.parametrize("source", ["auto", "accelerometer", "search"])
+def test_each_source_of_the_context_is_the_one_that_is_asked(source, simulated):
+    model = HDClassifier(dim=256, context="orthogonal", context_source=source).fit(simulated)
+    recording, elsewhere = simulated[0], simulated[-1]
+
+    def changes_distances(**fields):
+        other = Recordings([replace(recording, **fields)], 1000)
+        return not torch.equal(model(other), model(simulated[:1]))
+
+    assert changes_distances(context=elsewhere.context) == (source == "auto")
+    assert changes_distances(accel=elsewhere.accel) == (source == "accelerometer")
+
+
+def test_fit_pools_contexts_unless_told_not_to_and_update_never_does(simulated):
+    assert HDClassifier(dim=64, pool_contexts=False).fit(simulated).contexts == [
+        "down",
+        "forward",
+        "up",
+    ]
+    pooled = HDClassifier(dim=64).fit(simulated).update(simulated)
+    assert pooled.contexts == ["down + forward + up", "down", "forward", "up"]
+
+
+def test_neighbours_follow_the_layout(simulated):
+    data = Recordings(simulated[:6], 1000, np.arange(8).reshape(4, 2))
+    assert HDClassifier(dim=64).fit(data).pipeline.extractor.neighbours.tolist() == [
+        2,
+        3,
+        4,
+        5,
+        6,
+        7,
+        0,
+        1,
+    ]
+
+
+def test_a_large_offset_is_taken_off_before_samples_become_codes(simulated):
+    data = with_signals(simulated.select(context="down"), lambda signal: signal + 2**23)
+    model = HDClassifier(dim=256).fit(data)
+    codes = hdtorch.export.quantize(model).pipeline.extractor.fixed_point
+    assert codes.scale == 1 and codes.zero == pytest.approx(2**23 + 2048, abs=1000)
+
+
+def test_the_size_counts_filled_prototypes_alone(model, simulated):
+    before = model.size_bytes
+    model.update(simulated.select(context="up", label=["fist", "open"]))
+    assert model.size_bytes == before + 2 * 512 // 8

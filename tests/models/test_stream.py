@@ -126,3 +126,36 @@ def test_a_stream_starts_afresh_when_its_model_is_fitted_on_another_device(model
     stream.push(simulated[0].signal[:333])
     model.fit(other)
     assert stream.push(other[0].signal) == model.decide(other[:1])
+
+
+def test_a_lesson_that_fails_adds_no_label(simulated):
+    data = Recordings.from_arrays([simulated[0].signal], "rest", rate=1000, contexts="plumless")
+    model = HDClassifier(dim=64).fit(data)
+    with pytest.raises(InputError, match="hashes like 'plumless'"):
+        model.stream("buckeroo").learn(simulated[3].signal, "fist")
+    assert model.labels == ["rest"]
+
+
+def test_lessons_without_a_context_share_one_until_they_are_committed(model, simulated):
+    stream = model.stream()
+    for _ in range(2):
+        stream.learn(simulated[0].signal, "rest")
+        stream.learn(simulated[3].signal, "fist")
+        stream.commit()
+    assert model.contexts == ["down", 1, 2]
+
+
+def test_an_update_first_ends_a_streams_open_lesson(model, simulated):
+    lesson, committed = simulated.select(context="up", trial=1), copy.deepcopy(model)
+    model.stream("up").learn(simulated[0].signal, "rest")
+    stream = committed.stream("up")
+    stream.learn(simulated[0].signal, "rest")
+    stream.commit()
+    assert same_state(model.update(lesson), committed.update(lesson))
+
+
+def test_a_stream_follows_configure(model, simulated):
+    stream, signal = model.stream(), simulated[0].signal
+    assert stream.push(signal)[-1].label == "rest"
+    model.configure(min_confidence=1)
+    assert stream.push(signal)[-1].label is None

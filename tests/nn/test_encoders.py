@@ -6,6 +6,7 @@ import torch
 import torchhd
 
 from hdtorch import InputError, nn, ops
+from hdtorch.nn.whitening import WhitenedProjection
 from tests.support import data_path
 
 
@@ -85,3 +86,39 @@ def test_the_316_bit_classifier_finds_the_position():
     assert context.counters.shape == (3, 316)
     assert torch.equal(context.classify(accel[:, 20:].flatten(0, 1)), torch.arange(60) // 20)
     assert len(context(ops.random(2, 1000), None, None)) == 3
+
+
+def test_positions_add_up_over_lessons_and_all_must_be_known_to_be_used():
+    accel = torch.randn(10, 3, generator=torch.manual_seed(0))
+    whole, parts = nn.OrthogonalContext(400), nn.OrthogonalContext(400)
+    for context, lessons in [(whole, [accel]), (parts, accel.split(5))]:
+        context.calibrate(accel)
+        for lesson in lessons:
+            context.learn(lesson, key=1)
+    assert torch.equal(parts.counters, whole.counters)
+    whole.learn(None, key=2)
+    assert len(whole(ops.random(10, 400), accel, None)) == 2
+
+
+def test_whitening_evens_out_the_spread_within_classes():
+    labels = torch.arange(2000) % 2
+    values = torch.randn(2000, 3, generator=torch.manual_seed(0)) * torch.tensor([100, 300, 50])
+    values[:, 0] += 500 * labels
+    projection = WhitenedProjection(3, 64, shrinkage=0.001, seed=0)
+    projection.calibrate(values.int(), labels)
+    within = (values[labels == 0] @ projection.matrix.float()).T.cov()
+    assert torch.allclose(within / within.diagonal().mean(), torch.eye(3), atol=0.15)
+
+
+def test_a_far_outlier_saturates_and_does_not_wrap_around():
+    values = (100 * torch.randn(500, 1, generator=torch.manual_seed(0))).int()
+    projection = WhitenedProjection(1, 1000, shrinkage=0.25, seed=0)
+    projection.calibrate(values, torch.zeros(500).long())
+    assert len(projection(torch.arange(1000, 5000, 100).unsqueeze(1)).unique(dim=0)) == 1
+
+
+def test_the_floor_hides_what_is_a_thousand_times_fainter_than_the_strongest_channel():
+    features = torch.rand(84, 2, generator=torch.manual_seed(0)) * torch.tensor([1, 1e-6])
+    encoder = nn.WhiteningEncoder(2, 1024)
+    encoder.calibrate(features, torch.arange(80), torch.arange(80) // 40)
+    assert encoder.floor[1] == pytest.approx(2**-10, rel=0.1)

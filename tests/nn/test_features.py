@@ -91,3 +91,16 @@ def test_channels_turn_by_interpolation_and_skip_excluded_ones():
 def test_a_filter_above_half_the_rate_is_refused():
     with pytest.raises(InputError, match="half the sampling rate"):
         nn.FeatureExtractor(200, bandpass=(20, 450))
+
+
+def test_a_turn_past_an_excluded_channel_mixes_the_kept_ones_on_both_sides():
+    channels = nn.ChannelMap(4, exclude=[1], layout=[[0], [1], [2], [3]])
+    channels.turn(6)  # Channel 0 would read halfway between channels 1 and 2.
+    assert channels(torch.tensor([[8.0, 999, 16, 64]]))[0] == (8 + 16) / 2
+
+
+def test_a_notch_lets_the_offset_through_and_a_band_pass_does_not():
+    signal = torch.full((200, 1), 7.0)
+    for filters, level in [({"notch": 50}, 7), ({"bandpass": (20, 400)}, 0)]:
+        features = nn.FeatureExtractor(1000, trend="none", **filters)(signal)
+        assert features.flatten().tolist() == [level] * 4

@@ -123,3 +123,49 @@ def test_answers_follow_every_change():
         assert torch.equal(memory(VECTORS), fresh(VECTORS)) and not torch.equal(
             before, fresh(VECTORS)
         )
+
+
+def test_a_class_that_was_not_learned_is_never_nearest():
+    memory = nn.PrototypeMemory(2, DIM)
+    memory.learn(VECTORS[:1], torch.tensor([1]))
+    assert memory(torch.zeros_like(VECTORS[0]))[0] == DIM + 1
+
+
+def test_saturating_counters_let_recent_examples_win():
+    old, new = VECTORS[:1], ops.pack(bipolar(VECTORS[:1], DIM) > 0)
+    lesson = torch.cat([old.expand(300, -1), new.expand(130, -1)])
+    for saturate, expected in [(True, new), (False, old)]:
+        memory = nn.PrototypeMemory(1, DIM, saturate=saturate)
+        memory.learn(lesson, torch.zeros(430).long())
+        assert torch.equal(memory.prototypes[0], expected)
+
+
+def test_saturating_sums_stay_within_16_bits():
+    memory = nn.PrototypeMemory(1, 8, saturate=True)
+    for _ in range(2):
+        memory.learn(ops.random(1, 8), torch.tensor([0]))
+        memory.set_counters(torch.tensor([0]), torch.full((1, 8), 20_000, dtype=torch.int32))
+        memory.commit()
+    assert memory.sums.tolist() == [[32767] * 8]
+
+
+def test_a_vacated_slot_weighs_as_much_as_its_examples():
+    memory = nn.PrototypeMemory(1, DIM, separate_slots=1, eviction="oldest")
+    for context, count in enumerate([5, 1, 1, 1]):
+        memory.learn(VECTORS[[context] * count], torch.zeros(count).long(), context)
+    assert torch.equal(memory.prototypes[0, -1], VECTORS[0])
+
+
+def test_ties_differ_from_context_to_context():
+    memory, opposite = nn.PrototypeMemory(1, DIM, separate_slots=2), ~VECTORS[0]
+    for context in range(2):
+        memory.learn(torch.stack([VECTORS[0], opposite]), torch.tensor([0, 0]), context)
+    assert 1800 < ops.hamming(memory.prototypes[0, 0], memory.prototypes[0, 1:2]) < 2200
+
+
+def test_state_with_bits_beyond_the_dimension_is_refused():
+    memory = nn.PrototypeMemory(1, 20)
+    memory.check_state(1)
+    memory.stored[0, 0, 0] = 1 << 20
+    with pytest.raises(InputError, match="do not fit together"):
+        memory.check_state(1)

@@ -4,7 +4,7 @@ import torch
 
 import hdtorch
 from hdtorch import HDClassifier, nn, ops
-from hdtorch.nn.refinement import TEMPERATURE, Refiner
+from hdtorch.nn.refinement import TEMPERATURE, Refiner, _Attempt, _Objective
 from hdtorch.ops.bits import bipolar
 from tests.envelopes import SETTINGS, envelope_task
 
@@ -95,3 +95,33 @@ def test_a_pass_that_overshoots_is_not_kept_and_later_ones_get_past_it(passes):
         return (memory(vectors).argmin(1) == labels).float().mean()
 
     assert accuracy(0) <= accuracy(passes) and accuracy(0) + 0.1 < accuracy(16)
+
+
+class Scripted:
+    """An objective with given losses, that always pulls by 1."""
+
+    def __init__(self, losses):
+        self.losses, self.tried = iter(losses), []
+
+    def attempt(self, means):
+        self.tried.append(means.item())
+        return _Attempt(means, None, next(self.losses) * 10**6)
+
+    def pull(self, errors):
+        return torch.ones(1)
+
+
+def test_a_rise_in_the_loss_halves_the_rate_and_the_best_pass_is_kept():
+    objective = Scripted([9, 5, 8, 7])
+    kept = Refiner(DIM, 3, 1)._descend(objective, torch.zeros(1))
+    assert np.diff(objective.tried).tolist() == [1, 1.5 * 15 / 16, 14 / 16 / 2] and kept == 1
+
+
+def test_the_loss_counts_an_anchor_for_the_windows_that_it_stands_for():
+    old = ops.random(1, DIM)
+    memory, refiner = taught([(old.expand(80, -1), torch.zeros(80).long())])
+    memory.learn(old.expand(80, -1), torch.ones(80).long(), 1)
+    objective = _Objective(refiner, memory, old.expand(80, -1), torch.ones(80).long())
+    # Both classes get a half, for the 80 new windows and the 80 old ones alike.
+    loss = objective.attempt(bipolar(old, DIM).float()).loss
+    assert loss / 127**2 == pytest.approx(160 * 0.5**2, rel=0.02)
