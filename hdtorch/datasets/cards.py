@@ -56,7 +56,7 @@ CARDS = {
             4,
             2048,
             "0 to 10, all of them contractions; samples 3,072 to 7,271, the steady part",
-            "recording sessions 1 to 121",
+            "recording sessions 1 to 121, of which 7, 68 and 112 are copies of 5, 63 and 110",
             "Kaufmann, Englehart and Platzner, Fluctuating EMG signals: Investigating long-term "
             "effects of pattern matching algorithms, EMBC 2010",
             "LibEMG/MultiDay",

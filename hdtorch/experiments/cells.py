@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import hdtorch
-from hdtorch.data import Recordings
-from hdtorch.data.recordings import data_digest
+from hdtorch.data import Recording, Recordings
+from hdtorch.data.copies import find_copies
+from hdtorch.data.recordings import data_digest, like
 from hdtorch.errors import InputError
 from hdtorch.experiments.fingerprint import fingerprint
 from hdtorch.experiments.protocols.base import Protocol, Row
@@ -64,12 +65,33 @@ def _library_digest() -> str:
     return fingerprint([versions(), sources])
 
 
-def by_subject(source: Source) -> Iterator[tuple[Any, Recordings]]:
+def by_subject(source: Source, notes: list[str]) -> Iterator[tuple[Any, Recordings]]:
+    """What each subject's cells run on."""
     subjects = source.recordings.values("subject")
     if source.protocol.pools_subjects or not subjects:
-        yield "all", source.recordings
+        yield "all", _without_copies(source.recordings, notes)
     else:
-        yield from ((subject, source.recordings.select(subject=subject)) for subject in subjects)
+        for subject in subjects:
+            yield subject, _without_copies(source.recordings.select(subject=subject), notes)
+
+
+def _without_copies(recordings: Recordings, notes: list[str]) -> Recordings:
+    """A file that lies in two places would be trained on in one, and tested in the other."""
+    originals = find_copies(recordings)
+    if originals:
+        copy, original = next(iter(originals.items()))
+        note = (
+            f"{len(originals)} recordings were left out, as they repeat the samples of earlier "
+            f"ones. The first is {_named(copy)}, which repeats {_named(original)}."
+        )
+        if note not in notes:
+            notes.append(note)
+    return like(recordings, (each for each in recordings if each not in originals))
+
+
+def _named(recording: Recording) -> str:
+    fields = recording.fields().items()
+    return " ".join(f"{field}={value}" for field, value in fields if value is not None)
 
 
 def without_last_trial(recordings: Recordings) -> Recordings:
@@ -90,7 +112,7 @@ def plan(recipe: Recipe, sources: list[Source], notes: list[str]) -> Plan:
         task, protocol = source.task, source.protocol
         code = fingerprint([_library_digest(), protocol])
         chosen = [pair for pair in variants if not task.models or pair[0].name in task.models]
-        for subject, recordings in by_subject(source):
+        for subject, recordings in by_subject(source, notes):
             try:
                 recordings = without_last_trial(recordings) if recipe.choose else recordings
                 parts = protocol.parts(recordings)

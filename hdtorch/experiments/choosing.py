@@ -31,7 +31,7 @@ def choose_models(
 
     chosen: list[Row] = []
     for source in sources:
-        for subject, recordings in by_subject(source):
+        for subject, recordings in by_subject(source, notes=[]):
             means = {
                 key: fmean(own) for key, own in scores[source.task.name, subject].items() if own
             }

@@ -10,6 +10,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from hdtorch import InputError, datasets
+from hdtorch.data.copies import find_copies
 from hdtorch.datasets.readers import FLEXEMG_LAYOUT
 from tests.support import ROOT, data_path, real
 
@@ -58,6 +59,15 @@ def test_moins_offline_layout(tmp_path):
     (recording,) = datasets.load("flexemg2021", tmp_path)
     assert recording.fields() == {"subject": 2, "context": 3, "label": 104, "trial": 5}
     np.testing.assert_array_equal(recording.signal, data[3500:7500])
+
+
+def test_the_copies_in_multiday_are_those_on_its_card():
+    pairs = find_copies(real("multiday")).items()
+    assert {(copy.context, first.context) for copy, first in pairs} == {
+        (7, 5),
+        (68, 63),
+        (112, 110),
+    }
 
 
 @pytest.fixture

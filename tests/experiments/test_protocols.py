@@ -46,11 +46,14 @@ def test_every_protocol_refuses_to_test_what_was_trained_on(kind):
         rows(kind, copies)
 
 
-def test_the_best_models_last_trial_must_be_unseen(tmp_path):
+def test_a_run_leaves_copies_out_and_says_so(tmp_path):
     copied = Recordings((replace(each, trial=4) for each in DATA.select(trial=1)), 400)
     recipe = {"tasks": [{"name": "t", "protocol": "folds"}], "models": ["default"], "choose": {}}
-    with pytest.raises(InputError, match="the same samples"):
-        experiments.run(recipe, tmp_path, DATA + copied)
+    with pytest.warns(UserWarning, match="20 recordings were left out.*trial=4, which.*trial=1"):
+        results = experiments.run(recipe, tmp_path / "with", DATA + copied)
+    expected = experiments.run(recipe, tmp_path / "without", DATA)
+    assert results.table.equals(expected.table)
+    assert results.facts["chosen"] == expected.facts["chosen"]
 
 
 @pytest.mark.parametrize("method", ["update", "align"])

@@ -1,0 +1,45 @@
+"""Finding recordings that hold the same samples, whatever they are called."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from hdtorch.data.recordings import Recording
+
+_OPENING_SAMPLES = 16
+
+
+class SampleIndex:
+    """Recordings, which can be looked up by their samples."""
+
+    def __init__(self, recordings: Iterable[Recording] = ()) -> None:
+        self._by_opening: dict[bytes, list[Recording]] = defaultdict(list)
+        for recording in recordings:
+            self.add(recording)
+
+    def add(self, recording: Recording) -> None:
+        self._by_opening[_opening(recording)].append(recording)
+
+    def original_of(self, recording: Recording) -> Recording | None:
+        """One with the same samples, for as long as the shorter of the two lasts."""
+        for other in self._by_opening.get(_opening(recording), []):
+            length = min(len(recording.signal), len(other.signal))
+            if np.array_equal(recording.signal[:length], other.signal[:length]):
+                return other
+        return None
+
+
+def find_copies(recordings: Iterable[Recording]) -> dict[Recording, Recording]:
+    """Each recording that repeats an earlier one, with that earlier one."""
+    earlier, originals = SampleIndex(), {}
+    for recording in recordings:
+        if (original := earlier.original_of(recording)) is None:
+            earlier.add(recording)
+        else:
+            originals[recording] = original
+    return originals
+
+
+def _opening(recording: Recording) -> bytes:
+    return recording.signal[:_OPENING_SAMPLES].tobytes()
