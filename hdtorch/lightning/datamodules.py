@@ -44,6 +44,8 @@ class RecordingsDataModule(LightningDataModule):
         num_workers: the processes of each ``DataLoader``.
     """
 
+    validation: Recordings | None = None  # For subclasses that set their recordings themselves.
+
     def __init__(
         self,
         train: Recordings,

@@ -31,8 +31,8 @@ def epoch_recordings(trainer: Trainer) -> Recordings:
             "HDModule trains on one loader of a RecordingsDataModule; to train on several sets "
             "of recordings, join them with +"
         )
-    assert loader.batch_sampler is not None
-    batches = islice(loader.batch_sampler, int(trainer.num_training_batches))
+    sampler = loader.sampler if loader.batch_sampler is None else loader.batch_sampler
+    batches = islice(sampler, int(trainer.num_training_batches))
     dealt = [index for batch in batches for index in batch]
     indices = {index for share in from_all_processes(dealt, trainer) for index in share}
     return loader.dataset.recordings[sorted(indices)]

@@ -1,28 +1,32 @@
 """``HDClassifier`` as a LightningModule."""
 
+import warnings
 from typing import Any, TypedDict, Unpack
 
 import torch
 from lightning import LightningModule
 from numpy.typing import NDArray
 
-from hdtorch.data.recordings import data_digest
-from hdtorch.errors import InputError
+from hdtorch.data import Recordings
+from hdtorch.data.recordings import data_digest, like
 from hdtorch.lightning.datamodules import Batch
 from hdtorch.lightning.lessons import epoch_recordings, teach
+from hdtorch.lightning.progress import allow_another_epoch, resume_at_next_epoch
 from hdtorch.lightning.scores import Scores
 from hdtorch.models import HDClassifier, Settings
+from hdtorch.models.classifier import is_fitted
+from hdtorch.models.parts import split_parts
 
-_LESSONS_KEY = "hdtorch_lessons"
+_LEARNED_KEY = "hdtorch_learned"
 
 
 class HDModule(LightningModule):
     """The first ``Trainer.fit`` fits ``model``, and each later one updates it.
 
-    An epoch's recordings are learned in one piece when it starts, since whitening and refinement
+    An epoch's recordings are learned together in its first step, since whitening and refinement
     need them all. So every checkpoint holds a whole model, and a fit needs just one epoch. That
-    epoch runs even if an earlier fit has used up the Trainer's ``max_epochs``. A fit that resumes
-    from a checkpoint counts its epochs anew, and does not learn the same recordings twice.
+    epoch runs even if earlier fits have used up the Trainer's ``max_epochs``. No recording is
+    learned twice in one fit, or in a fit that resumes from its checkpoint.
 
     Processes share the encoding, exchange the packed vectors, and each learn all of them in the
     data's order. So any number of processes, at any ``precision``, gives the same prototypes.
@@ -40,82 +44,115 @@ class HDModule(LightningModule):
         super().__init__()
         self.model = HDClassifier.from_preset(preset, **settings)
         self.save_hyperparameters(logger=False)
-        self.hparams.update(self.model.settings.model_dump(mode="json", include=set(settings)))
+        self._keep_hyperparameters_plain(settings)
         self.automatic_optimization = False
         # DistributedDataParallel refuses a module without parameters.
         self.unused = torch.nn.Parameter(torch.zeros(()))
-        self._lessons: list[str] = []  # The digests of the recordings that this fit has learned.
-        self._epoch_started = False
+        # The digests of the recordings that this fit has learned; None if that is not known.
+        self._learned: set[str] | None = set()
+        self._resumed_loop: dict[str, Any] | None = None
+        self._idle_epochs = 0
         self._scores = Scores()
 
     def configure_optimizers(self) -> None:
         return None
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint[_LESSONS_KEY] = list(self._lessons)
+        if self._learned is not None:
+            checkpoint[_LEARNED_KEY] = sorted(self._learned)
+        state = checkpoint["state_dict"]
+        for name, value in state.items():
+            if isinstance(value, torch.Tensor):  # A subclass, such as torchhd's, would be pickled.
+                state[name] = value.as_subclass(torch.Tensor)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self._lessons = list(checkpoint.get(_LESSONS_KEY, []))
-        # Lightning would skip the batches that it has been through, or the whole fit, though the
-        # recordings may be other ones. Without its counters, it runs an epoch from the start.
-        checkpoint.pop("loops", None)
+        self._learned = set(checkpoint[_LEARNED_KEY]) if _LEARNED_KEY in checkpoint else None
+        self._resumed_loop = checkpoint.pop("loops", {}).get("fit_loop")
 
     def on_fit_start(self) -> None:
-        trainer = self.trainer
-        if trainer.ckpt_path is None:
-            self._lessons = []
-        self._epoch_started = False
-        trainer.should_stop = False  # Older versions of Lightning keep it from the last fit.
-        if trainer.max_epochs is not None and 0 < trainer.max_epochs <= trainer.current_epoch:
-            trainer.fit_loop.max_epochs = trainer.current_epoch + 1
-
-    def on_train_epoch_start(self) -> None:
-        self._epoch_started = True
-        recordings = epoch_recordings(self.trainer)
-        if (lesson := data_digest(recordings)) not in self._lessons:
-            teach(self.model, recordings, self.trainer)
-            self._lessons.append(lesson)
+        if self.trainer.ckpt_path is None:
+            self._learned = set()
+        elif self._resumed_loop is not None:
+            resume_at_next_epoch(self.trainer, self._resumed_loop)
+        allow_another_epoch(self.trainer)
+        self._idle_epochs = 0
 
     def training_step(self, batch: Batch) -> None:
+        if self.trainer.fit_loop.batch_idx == 0:
+            learned_any = self._learn_what_is_new(epoch_recordings(self.trainer))
+            self._idle_epochs = 0 if learned_any else self._idle_epochs + 1
         self.optimizers().step()  # type: ignore[union-attr]  # Lightning checkpoints only after steps.
 
     def on_train_epoch_end(self) -> None:
-        if not self.trainer.reload_dataloaders_every_n_epochs:  # type: ignore[attr-defined]
+        # Further epochs are of use only while reloading the loader brings new recordings.
+        if self._idle_epochs >= self.trainer.reload_dataloaders_every_n_epochs:  # type: ignore[attr-defined]
             self.trainer.should_stop = True
 
-    def on_fit_end(self) -> None:
-        trainer = self.trainer
-        if not self._epoch_started and 0 < trainer.max_steps <= trainer.global_step:
-            raise InputError(
-                f"nothing was learned, as this Trainer has used up its max_steps="
-                f"{trainer.max_steps}; make a new Trainer, or leave max_steps out"
-            )
+    def on_validation_start(self) -> None:
+        self._scores = Scores()
 
-    def validation_step(self, batch: Batch, batch_idx: int, dataloader_idx: int = 0) -> None:
+    def validation_step(self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
         if not self.trainer.sanity_checking:  # That comes before the model has learned.
-            batches = self.trainer.num_val_batches[dataloader_idx]
-            self._score(batch, batch_idx, batches, prefix="val_")
+            self._score(batch, self.trainer.num_val_batches[dataloader_idx], prefix="val_")
+
+    def on_test_start(self) -> None:
+        self._scores = Scores()
 
     def test_step(self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0) -> None:
-        self._score(batch, batch_idx, self.trainer.num_test_batches[dataloader_idx], prefix="")
+        self._score(batch, self.trainer.num_test_batches[dataloader_idx], prefix="")
 
     def predict_step(
         self, batch: Batch, batch_idx: int = 0, dataloader_idx: int = 0
     ) -> NDArray[Any]:
         return self.model.predict(batch.recordings)
 
-    def _score(self, batch: Batch, batch_idx: int, batches: float, prefix: str) -> None:
+    def _keep_hyperparameters_plain(self, settings: dict[str, Any]) -> None:
+        """A user's own objects are named ``"custom"``, or left out if a subclass passed them on."""
+        _, parts = split_parts(dict(self.model.settings) | settings)
+        own_objects = [settings[name] for name in parts]
+        plain = self.model.settings.model_dump(mode="json")
+        for name, value in list(self.hparams.items()):
+            if name in settings and value is settings[name]:
+                self.hparams[name] = plain[name]
+            elif any(value is each for each in own_objects):
+                del self.hparams[name]
+
+    def _learn_what_is_new(self, recordings: Recordings) -> bool:
+        """Whether any of the recordings was new."""
+        digests = {each: data_digest(like(recordings, [each])) for each in recordings}
+        if self._learned is None:
+            self._learned = set(digests.values()) if self._knows_contexts(recordings) else set()
+        new = [each for each in recordings if digests[each] not in self._learned]
+        if new:
+            teach(self.model, like(recordings, new), self.trainer)
+            self._learned |= set(digests.values())
+        return bool(new)
+
+    def _knows_contexts(self, recordings: Recordings) -> bool:
+        """The best guess at whether a checkpoint that does not say has learned these recordings."""
+        if not is_fitted(self.model):
+            return False
+        known = all(map(self.model.pipeline.has_learned, recordings.values("context")))
+        if known:
+            warnings.warn(
+                "this checkpoint does not list the recordings that it has learned, and these are "
+                "in no new context, so they were not learned again; to learn them, fit once more "
+                "without ckpt_path",
+                stacklevel=2,
+            )
+        return known
+
+    def _score(self, batch: Batch, batches: float, prefix: str) -> None:
         """Logs at a loader's last batch, as a mean over batches would not be exact."""
-        if batch_idx == 0:
-            self._scores = Scores()
         self._scores.add(self.model, batch)
-        if batch_idx == batches - 1:
-            figures = self._scores.figures(self.model, self.trainer)
+        if self._scores.batches == batches:
+            figures, self._scores = self._scores.figures(self.model, self.trainer), Scores()
             for name, value in figures.items():
                 figure = torch.tensor(value, dtype=torch.float32)
                 self.log(prefix + name, figure, batch_size=1, sync_dist=self.trainer.world_size > 1)
 
 
-# LightningCLI makes an option of each key of this. `Settings` checks the values.
+# LightningCLI makes its options from the constructor's annotations, and `**settings: Any` names
+# none. So at run time it is annotated with every setting; `Settings` checks the values.
 _Keywords = TypedDict("_Keywords", dict.fromkeys(Settings.model_fields, Any), total=False)  # type: ignore[misc]
 HDModule.__init__.__annotations__["settings"] = Unpack[_Keywords]

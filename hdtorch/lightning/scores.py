@@ -23,11 +23,13 @@ class Scores:
 
     def __init__(self) -> None:
         self._by_index: dict[int, _Classified] = {}
+        self.batches = 0
 
     def add(self, model: HDClassifier, batch: Batch) -> None:
         labels, decisions = labels_of(batch.recordings), model.classify(batch.recordings)
         for index, label, decided in zip(batch.indices, labels, decisions, strict=True):
             self._by_index[index] = _Classified(label, decided)
+        self.batches += 1
 
     def figures(self, model: HDClassifier, trainer: Trainer) -> dict[str, float]:
         # Lightning evens out the processes' shares with repeats, which count once here.

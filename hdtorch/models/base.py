@@ -79,7 +79,13 @@ class Classifier(ABC):
     def evaluate(self, recordings: Recordings) -> Evaluation:
         """Accuracy, figures for each class and the confusion matrix."""
         truths = labels_of(recordings)
-        return tally(self.labels, truths, self.classify(recordings))
+        evaluation = tally(self.labels, truths, self.classify(recordings))
+        if set(map(str, truths)).isdisjoint(map(str, self.labels)):
+            raise InputError(
+                f"the model knows none of the labels {listing(distinct(truths))}; "
+                f"it has {listing(self.labels)}"
+            )
+        return evaluation
 
     def score(self, recordings: Recordings) -> float:
         """The share of windows that are right, from 0 to 1."""
@@ -91,11 +97,6 @@ def tally(
 ) -> Evaluation:
     """Count each recording's decisions, as ``classify`` gives them, against its true label."""
     labels = _extended(known, truths)
-    if len(labels) == len(known) + len(distinct(truths)):
-        raise InputError(
-            f"the model knows none of the labels {listing(distinct(truths))}; "
-            f"it has {listing(known)}"
-        )
     rows = {str(label): row for row, label in enumerate(labels)}
     table = np.zeros((len(labels), len(labels) + 1), np.int64)  # The last column: rejected.
     for truth, indices in zip(truths, decisions, strict=True):

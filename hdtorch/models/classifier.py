@@ -202,6 +202,10 @@ def from_file(content: ModelFile, **parts: Any) -> HDClassifier:
     return holding(pipeline, **parts)
 
 
+def is_fitted(model: HDClassifier) -> bool:
+    return model._pipeline is not None
+
+
 def pipeline_to_teach(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """What ``fit``, or on a fitted model ``update``, would have learn these recordings."""
     if model._pipeline is None:

@@ -14,7 +14,7 @@ from hdtorch.errors import InputError
 from hdtorch.models import parts as build
 from hdtorch.models.base import check_recordings, label_indices, with_new_labels
 from hdtorch.models.blueprint import POOL_SEPARATOR, Blueprint
-from hdtorch.models.settings import CUSTOM, Settings
+from hdtorch.models.settings import Settings
 from hdtorch.models.windows import Windows, accel_means, extract, spans
 from hdtorch.nn import ChannelMap
 from hdtorch.nn.context import context_key
@@ -45,12 +45,6 @@ class Pipeline(nn.Module):
     @property
     def device(self) -> torch.device:
         return self.memory.stored.device
-
-    @property
-    def decides_by_context(self) -> bool:
-        """Whether naming the context changes decisions."""
-        binds = self.settings.context in ("orthogonal", CUSTOM)
-        return binds and self.settings.context_source == "auto"
 
     def has_learned(self, context: Name) -> bool:
         return str(context) in self.blueprint.learned_contexts

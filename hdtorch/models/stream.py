@@ -30,8 +30,7 @@ class Stream:
 
     Attributes:
         context: the present context, or ``None``. Set it when it changes. ``learn`` takes a new
-            one. ``push`` refuses one that was never learned if the model binds with contexts,
-            and otherwise warns of it, as it then has no effect on decisions.
+            one. ``push`` warns of one that was never learned, and decides as if it were ``None``.
     """
 
     def __init__(self, model: "HDClassifier", context: Name | None = None) -> None:
@@ -48,6 +47,7 @@ class Stream:
         self._accel = np.zeros((0, 3), np.float32)
         self._has_accel: bool | None = None
         self._lesson: tuple[str, str] | None = None
+        self._samples_since_lesson = 0
 
     @torch.inference_mode()
     def push(self, samples: ArrayLike, accel: ArrayLike | None = None) -> list[Decision]:
@@ -56,7 +56,7 @@ class Stream:
         chunk = self._checked_chunk(samples, accel)
         if chunk is None:
             return []
-        self._lesson = None
+        self._samples_since_lesson += len(chunk.signal)
         vectors, motion = self._advance(chunk)
         if vectors is None:
             return []
@@ -68,8 +68,8 @@ class Stream:
     def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
         """Take samples, and count each window that they end as ``label``, which may be new.
 
-        A lesson is a run of calls with one label and context, up to a ``push`` or a ``commit``.
-        It starts the signal afresh, so that no window of it holds samples of the gesture before.
+        The signal starts afresh when the label or the context changes, or when a window's worth
+        of samples has gone to ``push``. So no window that is counted holds the gesture before.
         The model answers with what it has counted at once. As on a device, nothing is refined.
         """
         pipeline, name, context = self._model.pipeline, as_name(label), as_name(self.context)
@@ -81,9 +81,9 @@ class Stream:
         if chunk is None:
             return
         lesson = str(name), str(context)
-        if lesson != self._lesson:
+        if lesson != self._lesson or self._samples_since_lesson >= self._model.window_samples:
             self.reset()
-            self._lesson = lesson
+        self._lesson, self._samples_since_lesson = lesson, 0
         vectors, motion = self._advance(chunk)
         if vectors is None:
             return
@@ -99,15 +99,13 @@ class Stream:
     def commit(self) -> None:
         """End the incremental step that ``learn`` began."""
         self._model.pipeline.memory.commit()
-        self._unnamed = self._lesson = None
+        self._unnamed = None
 
     def _deciding_context(self) -> Name | None:
         pipeline, context = self._model.pipeline, as_name(self.context)
         if context is not None and not pipeline.has_learned(context):
             mistake = unknown("context", context, pipeline.blueprint.learned_contexts)
-            if pipeline.decides_by_context:
-                raise InputError(f"{mistake} (learn it first, or set the context to None)")
-            warnings.warn(str(mistake), stacklevel=4)
+            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=4)
         return context
 
     def _checked_chunk(self, samples: ArrayLike, accel: ArrayLike | None) -> _Chunk | None:

@@ -5,6 +5,7 @@ import csv
 import numpy as np
 import pytest
 import torch
+import torchhd
 from lightning import Callback, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.cli import LightningCLI
@@ -55,12 +56,67 @@ def test_each_fit_of_one_trainer_learns(trainer, max_epochs):
     assert same_state(newest.model, module.model)
 
 
-def test_a_trainer_without_steps_left_says_so(trainer):
+def test_a_trainer_without_steps_left_still_learns(trainer):
     module, runner = HDModule(dim=256), trainer(max_steps=2)
+    for lesson in (DOWN, UP):
+        runner.fit(module, feed(lesson))
+    assert same_state(module.model, plain(DOWN, UP))
+
+
+def test_resuming_counts_on_and_so_overwrites_no_checkpoint(trainer, tmp_path):
+    saver = ModelCheckpoint(tmp_path, save_top_k=-1, save_last=True)
+    trainer(callbacks=[saver]).fit(HDModule(dim=256), feed(DOWN))
+    trainer(callbacks=[saver]).fit(HDModule(dim=256), feed(UP), ckpt_path=saver.best_model_path)
+    expected = {"epoch=0-step=3": plain(DOWN), "epoch=1-step=6": plain(DOWN, UP)}
+    for name, model in expected.items():
+        assert same_state(HDModule.load_from_checkpoint(tmp_path / f"{name}.ckpt").model, model)
+    assert HDModule.load_from_checkpoint(saver.last_model_path).model.contexts == ["down", "up"]
+
+
+def test_a_checkpoint_that_lists_no_recordings_goes_by_their_contexts(trainer, tmp_path):
+    runner, path = trainer(), tmp_path / "older.ckpt"
+    runner.fit(HDModule(dim=256), feed(DOWN))
+    checkpoint = torch.load(runner.checkpoint_callback.best_model_path, weights_only=True)
+    del checkpoint["hdtorch_learned"]
+    torch.save(checkpoint, path)
+    same, other = HDModule(dim=256), HDModule(dim=256)
+    with pytest.warns(UserWarning, match="not learned again"):
+        trainer().fit(same, feed(DOWN), ckpt_path=path)
+    trainer().fit(other, feed(UP), ckpt_path=path)
+    assert same_state(same.model, plain(DOWN)) and same_state(other.model, plain(DOWN, UP))
+
+
+def test_a_subclass_may_have_hooks_of_its_own(trainer):
+    class Mine(HDModule):
+        def on_train_epoch_start(self):
+            pass
+
+        def test_step(self, batch):
+            super().test_step(batch)
+
+    module, runner = Mine(dim=256), trainer()
     runner.fit(module, feed(DOWN))
-    with pytest.raises(InputError, match="max_steps=2"):
-        runner.fit(module, feed(UP))
-    assert same_state(module.model, plain(DOWN))
+    (figures,) = runner.test(module, feed(DOWN), verbose=False)
+    assert figures["accuracy"] == pytest.approx(plain(DOWN).score(FORWARD))
+
+
+def test_a_loader_may_deal_its_own_batches(trainer):
+    module, dataset = HDModule(dim=256), feed(DOWN).train_dataloader().dataset
+    batches = [[0, 1, 2], [3, 4, 5]]
+    trainer().fit(module, DataLoader(dataset, None, sampler=batches, collate_fn=dataset.collate))
+    assert same_state(module.model, plain(DOWN[:6]))
+
+
+def test_reloading_stops_once_it_brings_nothing_new(trainer):
+    runner = trainer(max_epochs=9, reload_dataloaders_every_n_epochs=1)
+    runner.fit(HDModule(dim=256), feed(DOWN))
+    assert runner.current_epoch == 2
+
+
+def test_gestures_that_were_not_learned_count_as_wrong(trainer):
+    runner = trainer()
+    runner.fit(HDModule(dim=256), feed(DOWN[:6], validation=UP[6:]))
+    assert runner.callback_metrics["val_accuracy"] == 0
 
 
 @pytest.mark.parametrize("by_hand", [False, True])
@@ -72,7 +128,11 @@ def test_a_checkpoint_goes_on_with_new_recordings_and_does_not_repeat_old_ones(
     path = first.checkpoint_callback.best_model_path
     if by_hand:
         first.save_checkpoint(path := tmp_path / "by-hand.ckpt")
-    for lesson, expected in [(UP, plain(DOWN, UP)), (DOWN, plain(DOWN))]:
+    for lesson, expected in [
+        (UP, plain(DOWN, UP)),
+        (DOWN + UP, plain(DOWN, UP)),
+        (DOWN, plain(DOWN)),
+    ]:
         module = HDModule(dim=256)
         trainer(enable_checkpointing=False).fit(module, feed(lesson), ckpt_path=path)
         assert same_state(module.model, expected)
@@ -199,7 +259,18 @@ def test_precision_changes_no_bit(trainer, precision, tmp_path):
 
 def test_a_users_own_objects_stay_out_of_the_checkpoint(trainer):
     class Local(nn.SpatioTemporalEncoder):
-        pass
+        def __init__(self, *sizes):
+            super().__init__(*sizes)
+            self.keys = torchhd.embeddings.Random(2, 8)
+
+    class PassesOn(HDModule):
+        def __init__(self, coder):
+            super().__init__(encoder=coder)
+
+    runner = trainer()
+    runner.fit(PassesOn(Local(24, 256)), feed(DOWN))
+    checkpoint = torch.load(runner.checkpoint_callback.best_model_path, weights_only=True)
+    assert "coder" not in checkpoint["hyper_parameters"]
 
     parts = {"encoder": Local(16, 256), "features": ["mav", lambda x: x.abs().amax(-2)]}
     module, runner = HDModule(**parts), trainer()

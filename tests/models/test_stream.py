@@ -79,7 +79,7 @@ def test_a_bad_chunk_does_not_disturb_the_stream(model, simulated):
     assert first + stream.push(signal[333:]) == model.decide(simulated[:1])
 
 
-@pytest.mark.parametrize("before", ["learn", "push", "commit", "another context"])
+@pytest.mark.parametrize("before", ["learn", "push", "another context"])
 def test_a_lesson_holds_no_samples_from_before_it(before, simulated):
     old, new = (simulated.select(context="up", label=name)[0].signal for name in ("fist", "open"))
     streamed = HDClassifier(refine_passes=0).fit(simulated.select(context="down"))
@@ -89,18 +89,28 @@ def test_a_lesson_holds_no_samples_from_before_it(before, simulated):
     stream.context = context
     stream.learn(old[:777], label)
     if before == "push":
-        stream.push(old[777:])
-    if before == "commit":
-        stream.commit()
+        stream.push(old[750:])
     stream.context = "up"
     stream.learn(new, "open")
     stream.commit()
 
     first = Recordings.from_arrays([old[:777]], label, rate=1000, contexts=context)
     second = Recordings.from_arrays([new], "open", rate=1000, contexts="up")
-    for lesson in [first, second] if before == "commit" else [first + second]:
-        updated.update(lesson)
-    assert same_state(streamed, updated)
+    assert same_state(streamed, updated.update(first + second))
+
+
+@pytest.mark.parametrize("between", ["push", "commit"])
+def test_one_gesture_goes_on_through_short_pushes_and_commits(between, model, simulated):
+    stream = model.stream()
+    for number, chunk in enumerate(np.split(simulated[3].signal, 20)):
+        if between == "push" and number % 2:
+            assert len(stream.push(chunk)) == (number >= 4)
+        else:
+            stream.learn(chunk, "new")
+        if between == "commit":
+            stream.commit()
+    stream.commit()
+    assert model.pipeline.memory.examples[-1].sum() == {"push": 8, "commit": 16}[between]
 
 
 def test_contexts_that_were_pooled_are_known_and_a_typo_is_not(simulated):
@@ -112,13 +122,14 @@ def test_contexts_that_were_pooled_are_known_and_a_typo_is_not(simulated):
     assert caught[0].filename == __file__
 
 
-def test_a_model_that_binds_with_contexts_refuses_a_typo(simulated):
+def test_a_new_context_is_searched_for_with_a_warning_until_it_is_learned(simulated):
     model, signal = HDClassifier(dim=64, context="orthogonal").fit(simulated), simulated[0].signal
-    stream = model.stream("forwrad")
-    with pytest.raises(InputError, match="did you mean 'forward'"):
-        stream.push(signal)
+    stream = model.stream("side")
+    with pytest.warns(UserWarning, match="unknown context 'side'"):
+        assert stream.push(signal) == model.stream().push(signal)
     stream.learn(signal, "rest")
-    assert stream.push(signal)
+    with warnings.catch_warnings(action="error"):
+        assert stream.push(signal)
 
 
 def test_a_stream_starts_afresh_when_its_model_is_fitted_on_another_device(model, simulated):
