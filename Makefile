@@ -6,8 +6,11 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(CONSTRAINTS)
 
 # On Linux, the usual build of torch brings CUDA, which is of no use without an NVIDIA GPU.
-ifeq ($(shell uname -s),Linux)
-TORCH ?= $(if $(shell command -v nvidia-smi),cuda,cpu)
+ifdef TORCH
+WITHOUT_CPU_TORCH = exit 1
+else ifeq ($(shell uname -s),Linux)
+TORCH := $(if $(shell command -v nvidia-smi),cuda,cpu)
+WITHOUT_CPU_TORCH = echo "$(CUDA_NOTICE)"; sleep 10
 endif
 CPU_TORCH = torch==$(shell sed -n 's/^torch==//p' $(CONSTRAINTS))+cpu
 CUDA_NOTICE := Installing torch with CUDA, a download of about 3 GB. Ctrl-C stops it.
@@ -60,11 +63,11 @@ bench-scale bench-mcu bench-fpga: bench-%: $(VENV)/peers
 $(VENV)/library: pyproject.toml $(CONSTRAINTS)
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 ifeq ($(TORCH),cpu)
-	@echo "No NVIDIA GPU was found, so torch is installed without CUDA. TORCH=cuda overrides that."
+	@echo "Installing torch without CUDA. To use an NVIDIA GPU, give TORCH=cuda."
 	@# The sources that pip is set up with come first, as a mirror may be all that is in reach.
 	@$(INSTALL) --no-deps $(CPU_TORCH) 2>/dev/null \
 		|| $(INSTALL) --no-deps $(CPU_TORCH) --index-url https://download.pytorch.org/whl/cpu \
-		|| echo "The build without CUDA is out of reach. $(CUDA_NOTICE)"
+		|| { echo "The build without CUDA is out of reach."; $(WITHOUT_CPU_TORCH); }
 else ifeq ($(TORCH),cuda)
 	@echo "$(CUDA_NOTICE)"
 endif
