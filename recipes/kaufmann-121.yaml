@@ -1,6 +1,7 @@
 title: Evolved circuits, conventional classifiers and HD over 121 recording sessions
 about: >-
-  Each recording session from the sixth on is tested with a model of earlier ones. The paper's
+  Each recording session from the sixth on is tested with a model of earlier ones. Three of the 121
+  are copies of others, and are left out. The paper's
   classifiers decide on 293 ms windows that do not overlap, HD models on 250 ms every 50 ms. Only
   the steadiest 2 s of each contraction are used, which probably makes errors lower than the
   paper's. The tree is scikit-learn's CART with the entropy criterion: unlike C4.5 it splits by

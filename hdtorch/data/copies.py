@@ -22,18 +22,22 @@ class SampleIndex:
         self._by_opening[_opening(recording)].append(recording)
 
     def original_of(self, recording: Recording) -> Recording | None:
-        """One with the same samples, for as long as the shorter of the two lasts."""
+        """One with the same samples, for as long as the shorter of the two lasts.
+
+        A flat signal is no copy: a gated sensor gives the same one at every rest.
+        """
         for other in self._by_opening.get(_opening(recording), []):
             length = min(len(recording.signal), len(other.signal))
-            if np.array_equal(recording.signal[:length], other.signal[:length]):
+            shared = recording.signal[:length]
+            if np.array_equal(shared, other.signal[:length]) and (shared != shared[0]).any():
                 return other
         return None
 
 
 def find_copies(recordings: Iterable[Recording]) -> dict[Recording, Recording]:
-    """Each recording that repeats an earlier one, with that earlier one."""
+    """Each recording that repeats a longer or an earlier one, with that one."""
     earlier, originals = SampleIndex(), {}
-    for recording in recordings:
+    for recording in sorted(recordings, key=lambda each: -len(each.signal)):
         if (original := earlier.original_of(recording)) is None:
             earlier.add(recording)
         else:

@@ -81,8 +81,8 @@ def _without_copies(recordings: Recordings, notes: list[str]) -> Recordings:
     if originals:
         copy, original = next(iter(originals.items()))
         note = (
-            f"{len(originals)} recordings were left out, as they repeat the samples of earlier "
-            f"ones. The first is {_named(copy)}, which repeats {_named(original)}."
+            f"Recordings that repeat the samples of others were left out, {len(originals)} in all. "
+            f"For example, {_named(copy)} repeats {_named(original)}."
         )
         if note not in notes:
             notes.append(note)

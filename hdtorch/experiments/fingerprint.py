@@ -2,7 +2,7 @@
 
 Names and source files do not tell that: a notebook defines a class again under the same name, with
 no file behind it. So a user's code is taken as its byte code, with every function, class and value
-that it refers to. Installed code is taken by its name.
+that it refers to. Installed code is taken by its name, and by when it was installed.
 """
 
 import dis
@@ -67,7 +67,7 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, BaseModel):
         return [type(value), dict(value), value.__pydantic_private__]
     if isinstance(value, ModuleType):
-        return [value.__name__, _version(value.__name__)]
+        return [value.__name__, _installation(value.__name__)]
     if isinstance(value, type):
         return _class_parts(value)
     if isinstance(value, FunctionType):
@@ -78,8 +78,8 @@ def _parts(value: Any) -> list[Any]:
         return [value.fget]
     if isinstance(value, functools.cached_property):
         return [value.func]
-    if hasattr(value, "__wrapped__"):  # A static or class method, or a cached function.
-        return [value.__wrapped__]
+    if hasattr(value, "__wrapped__"):  # A decorated function, which pickle would take by its name.
+        return [type(value), value.__wrapped__, getattr(value, "__dict__", None)]
     return _pickled_parts(value)
 
 
@@ -92,8 +92,12 @@ def _pickled_parts(value: Any) -> list[Any]:
 
 
 def _class_parts(cls: type) -> list[Any]:
-    if _is_installed(cls.__module__):
-        return [cls.__module__, cls.__qualname__, _version(cls.__module__)]
+    # A class that `type(...)` made claims to come from wherever its metaclass does.
+    home = vars(sys.modules.get(cls.__module__, sys))
+    has_methods = any(isinstance(member, FunctionType) for member in vars(cls).values())
+    made_on_the_fly = has_methods and cls.__qualname__.partition(".")[0] not in home
+    if _is_installed(cls.__module__) and not made_on_the_fly:
+        return [cls.__module__, cls.__qualname__, _installation(cls.__module__)]
     members = {
         name: member
         for name, member in vars(cls).items()
@@ -105,16 +109,16 @@ def _class_parts(cls: type) -> list[Any]:
 def _field_defaults(cls: type) -> dict[str, Any]:
     """pydantic takes these out of the class."""
     fields = cls.model_fields if issubclass(cls, BaseModel) else {}
-    return {name: field.default for name, field in fields.items()}
+    return {name: (field.default, field.default_factory) for name, field in fields.items()}
 
 
 def _function_parts(function: FunctionType) -> list[Any]:
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
     home = function.__globals__.get("__name__", "")
     if _is_installed(home):
-        return [home, function.__qualname__, _version(home), captured]
+        return [home, function.__qualname__, _installation(home), captured]
     defaults = function.__defaults__, function.__kwdefaults__
-    return [function.__code__, defaults, captured, _referred_to(function, captured)]
+    return [function.__code__, defaults, captured, vars(function), _referred_to(function, captured)]
 
 
 def _referred_to(function: FunctionType, captured: list[Any]) -> dict[str, Any]:
@@ -162,6 +166,10 @@ def _is_installed(module_name: str) -> bool:
     return file is not None and any(Path(file).is_relative_to(folder) for folder in folders)
 
 
-def _version(module_name: str) -> str:
-    package = sys.modules.get(module_name.partition(".")[0])
-    return str(vars(package).get("__version__")) if package else ""
+def _installation(module_name: str) -> list[object]:
+    """A package's version may stay the same when it is installed again, but its files are new."""
+    package = module_name.partition(".")[0]
+    if package == "hdtorch":  # Cells are named by its source.
+        return []
+    files = (getattr(sys.modules.get(name), "__file__", None) for name in (package, module_name))
+    return [Path(file).stat().st_mtime_ns for file in files if file is not None]

@@ -13,8 +13,9 @@ The rate falls from 1 to 1/16 over the first 16 passes, however many follow.
 
 Where classes lie close together, such a step overshoots and the means swing ever wider. The loss,
 the sum of e_c(x) squared, guards against that. A pass that raises it halves all later rates and
-clears v_c, and the result is the pass with the least loss. So more passes never fit worse. A rise
-is not undone, because the way to a better fit can lead through a worse one.
+clears v_c. It is not undone, because the way to a better fit can lead through a worse one, but it
+is not the result either: that is the latest pass that fits about as well as the best. Beyond 16
+passes, the result changes only for a loss that is 5 % lower, as less than that is chance.
 """
 
 import math
@@ -30,6 +31,7 @@ from hdtorch.nn.memory import PrototypeMemory
 TEMPERATURE = 0.025  # As a share of the dimension.
 _MOMENTUM = 0.5
 _SLOWING_PASSES = 16
+_LEAST_LATE_GAIN = 0.05
 _ANCHORS_PER_CLASS = 8
 _CERTAIN = 127  # A probability of 1, so that an error fits in a signed byte.
 
@@ -131,7 +133,7 @@ class Refiner(GrowingModule):
         return ((likelihoods * _CERTAIN).float() / totals).round_()
 
     def _descend(self, objective: _Objective, means: Tensor) -> Tensor:
-        current = best = objective.attempt(means)
+        current = best = result = objective.attempt(means)
         velocity, caution = torch.zeros_like(means), 1.0
         for done in range(self.passes):
             rate = caution * max(_SLOWING_PASSES - done, 1) / _SLOWING_PASSES
@@ -141,7 +143,11 @@ class Refiner(GrowingModule):
                 best = current
             elif current.is_worse_than(previous):
                 velocity, caution = torch.zeros_like(means), caution / 2
-        return best.means if current.is_worse_than(best) else current.means
+            if done < _SLOWING_PASSES:
+                result = best if current.is_worse_than(best) else current
+            elif current.loss < (1 - _LEAST_LATE_GAIN) * result.loss:
+                result = current
+        return result.means
 
     def _keep_anchors(self, vectors: Tensor, labels: Tensor, classes: list[int]) -> None:
         for label in classes:

@@ -28,11 +28,12 @@ def measure(name, task, settings):
             models = (HDClassifier(**settings, seed=seed, refine_passes=n) for n in PASSES)
             scores.append([100 * model.fit(train).score(test) for model in models])
     mean = np.mean(scores, axis=0)
-    figures = *mean, largest_fall(mean), largest_fall(np.array(scores))
+    single, late = np.array(scores), PASSES.index(16)
+    figures = *mean, largest_fall(mean), largest_fall(single), largest_fall(single[:, late:])
     row(name, *(f"{figure:.1f}" for figure in figures))
 
 
 if __name__ == "__main__":
-    header("passes", *map(str, PASSES), "largest fall", "in a single model")
+    header("passes", *map(str, PASSES), "largest fall", "in one model", "in one, from 16 on")
     measure("envelope", envelope_task, SETTINGS)
     measure("effort", effort_task, {})

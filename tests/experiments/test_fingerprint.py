@@ -1,7 +1,9 @@
 """Finished cells are reused only while the code and the objects behind them are the same."""
 
+import os
 import sys
 import threading
+from importlib import import_module
 from types import ModuleType
 
 import pytest
@@ -14,6 +16,7 @@ from tests.support import run
 
 NOTEBOOK = """
 import functools
+import pydantic
 from hdtorch.experiments import Protocol
 import helpers
 
@@ -27,6 +30,21 @@ def make(captured):
     return lambda: captured
 closure = make(0)
 
+class Scaled:
+    def __init__(self, function, extra):
+        functools.update_wrapper(self, function)
+        self.extra = extra
+
+    def __call__(self):
+        return self.extra + closure.attribute + Made().get() + Config().value
+
+class Config(pydantic.BaseModel):
+    value: float = pydantic.Field(default_factory=lambda: 0.0)
+
+Made = type("Made", (Protocol,), {"get": lambda self: 0 * 2})
+decorated = Scaled(helper, extra=0)
+closure.attribute = 0
+
 class Base(Protocol):
     @property
     def inherited(self):
@@ -37,7 +55,7 @@ class Mine(Base):
 
     def run(self, part, recordings, variant):
         parts = OFFSET["value"], helper(), closure(), self.inherited, helpers.value(), self.option
-        yield {"accuracy": 0 + sum(parts)}
+        yield {"accuracy": 0 + sum(parts) + decorated()}
 """
 EDITS = [
     ('"accuracy": 0 +', '"accuracy": 1 +'),
@@ -47,6 +65,10 @@ EDITS = [
     ("make(0)", "make(1)"),
     ("return 0", "return 1"),
     ("int = 0", "int = 1"),
+    ("extra=0", "extra=1"),
+    ("attribute = 0", "attribute = 1"),
+    ("lambda: 0.0", "lambda: 1.0"),
+    ("0 * 2", "1"),
     ("import helpers", "import helpers; helpers.value = lambda: 1"),
 ]
 
@@ -136,3 +158,14 @@ def test_a_module_that_a_function_imports_for_itself_counts(monkeypatch):
 def test_a_set_counts_whatever_its_order():
     first, second = set(range(0, 9, 8)), set(range(8, -1, -8))
     assert list(first) != list(second) and fingerprint(first) == fingerprint(second)
+
+
+def test_a_package_that_was_installed_again_counts_as_changed(tmp_path, monkeypatch):
+    (file := tmp_path / "installed_lab.py").write_text("class Mine: ...")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("site.getusersitepackages", lambda: str(tmp_path))
+    mine = import_module("installed_lab").Mine
+    before = fingerprint(mine)
+    assert fingerprint(mine) == before
+    os.utime(file, (1, 1))
+    assert fingerprint(mine) != before

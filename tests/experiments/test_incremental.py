@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -158,3 +159,23 @@ def test_combinations_count_each_subset_once_and_slots_cost_memory(fold):
     assert rows[0]["accuracy"] == pytest.approx(np.mean(alone))
     three_more_slots = 3 * 3 * 70 / 1024
     assert rows[7]["kilobits"] - rows[3]["kilobits"] == pytest.approx(three_more_slots)
+
+
+@pytest.mark.parametrize("dead_channels", [0, 3])
+def test_the_batched_sweep_has_the_same_intransigence(fold, dead_channels):
+    def with_dead_channels(each):
+        signal = each.signal.copy()
+        signal[:, : dead_channels * (each.context == "down")] = 2048
+        return replace(each, signal=signal)
+
+    data = Recordings(map(with_dead_channels, fold[0] + fold[1]), 400)
+    quick = Variant("hd", "zhou2021", {"dim": 70, "context": "none"})
+    slow = quick.changed(min_confidence=1e-9)  # Too little to reject anything.
+    with warnings.catch_warnings(action="ignore"):
+        tables = [
+            list(Incremental(orders="combinations").run({"fold": 0}, data, each))
+            for each in (quick, slow)
+        ]
+    assert [row["intransigence"] for row in tables[0]] == [
+        row["intransigence"] for row in tables[1]
+    ]

@@ -7,6 +7,7 @@ import pytest
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, experiments
+from hdtorch.data.copies import find_copies
 from hdtorch.experiments import Variant
 from hdtorch.experiments.protocols import PROTOCOLS
 from hdtorch.experiments.protocols.learner import Learner
@@ -49,7 +50,7 @@ def test_every_protocol_refuses_to_test_what_was_trained_on(kind):
 def test_a_run_leaves_copies_out_and_says_so(tmp_path):
     copied = Recordings((replace(each, trial=4) for each in DATA.select(trial=1)), 400)
     recipe = {"tasks": [{"name": "t", "protocol": "folds"}], "models": ["default"], "choose": {}}
-    with pytest.warns(UserWarning, match="20 recordings were left out.*trial=4, which.*trial=1"):
+    with pytest.warns(UserWarning, match="left out, 20 in all.*trial=4 repeats .*trial=1"):
         results = experiments.run(recipe, tmp_path / "with", DATA + copied)
     expected = experiments.run(recipe, tmp_path / "without", DATA)
     assert results.table.equals(expected.table)
@@ -86,8 +87,24 @@ def test_few_shots_keep_to_what_is_left_out(by):
         others = [each for each in groups if each != group]
         assert list(train) == list(TWO_SUBJECTS.select(**{by: others}, trial=[1, 2]))
         assert list(test) == list(TWO_SUBJECTS.select(**{by: group}))
-    with pytest.raises(InputError, match="shots must be between 1 and 3"):
+    with pytest.raises(InputError, match=r"needs 4 trials of the .* which has 3"):
         protocol.changed(shots=4).parts(TWO_SUBJECTS)
+
+
+def test_first_trials_are_counted_within_each_subject_or_context():
+    data = Recordings(
+        (replace(each, trial=each.trial + 10 * CONTEXTS.index(each.context)) for each in DATA), 400
+    )
+    train, _ = PROTOCOLS["folds"](by="context", shots=1).split(data, 0)
+    assert train.values("trial") == [11, 21, 31]
+    options = {"moves": [{"train": "down", "test": ["up", "side"]}], "adapt": "update"}
+    assert rows("transfer", data, **options) == rows("transfer", **options)
+
+
+def test_flat_signals_are_no_copies_and_of_two_the_shorter_is():
+    flat = [replace(each, signal=np.zeros_like(each.signal)) for each in DATA[:2]]
+    start = replace(DATA[0], signal=DATA[0].signal[:100])
+    assert find_copies([*flat, start, DATA[0]]) == {start: DATA[0]}
 
 
 def test_few_shots_keep_to_the_number_of_folds():

@@ -69,15 +69,16 @@ def test_anchors_are_bundles_of_the_latest_steps():
     assert nearest.tolist() == [1] * 8 + [2] * 8 and distances.max() < 0.06 * DIM
 
 
-def test_more_passes_cost_no_accuracy_on_real_envelopes():
-    train, test = envelope_task(2)
+@pytest.mark.parametrize("user", [1, 2, 3])
+def test_more_passes_cost_no_accuracy_on_real_envelopes(user):
+    train, test = envelope_task(user)
     scores = np.array(
         [
             HDClassifier(**SETTINGS, refine_passes=passes).fit(train).score(test)
             for passes in (0, 16, 32, 128)
         ]
     )
-    assert scores[1] > scores[0] + 0.03 and scores[2:].min() > scores[1] - 0.005
+    assert scores[1] > scores[0] + 0.03 and (np.diff(scores[1:]) > -0.005).all()
 
 
 @pytest.mark.parametrize("passes", [1, 2, 3])
@@ -115,6 +116,12 @@ def test_a_rise_in_the_loss_halves_the_rate_and_the_best_pass_is_kept():
     objective = Scripted([9, 5, 8, 7])
     kept = Refiner(DIM, 3, 1)._descend(objective, torch.zeros(1))
     assert np.diff(objective.tried).tolist() == [1, 1.5 * 15 / 16, 14 / 16 / 2] and kept == 1
+
+
+@pytest.mark.parametrize(("last_loss", "kept_pass"), [(96, 16), (94, 17)])
+def test_a_late_pass_must_gain_clearly(last_loss, kept_pass):
+    objective = Scripted([100] * 17 + [last_loss])
+    assert Refiner(DIM, 17, 1)._descend(objective, torch.zeros(1)) == objective.tried[kept_pass]
 
 
 def test_the_loss_counts_an_anchor_for_the_windows_that_it_stands_for():

@@ -8,6 +8,7 @@ import re
 import sys
 import tempfile
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import typer
 
@@ -16,6 +17,7 @@ from hdtorch.cli import app
 from hdtorch.experiments.protocols import PROTOCOLS
 from hdtorch.experiments.recipe import Choice, Data, Model, Recipe, Task, View
 from hdtorch.models.settings import PRESETS
+from hdtorch.nn.features import FEATURE_NAMES
 
 
 def commands():
@@ -41,11 +43,25 @@ def keywords():
     kinds += [hdtorch.evolvable.FURClassifier().settings.__class__]
     kinds += [hdtorch.evolvable.ECGPClassifier().settings.__class__]
     for kind in kinds:
-        yield from (f"{kind.__name__} takes {name}" for name in kind.model_fields)
+        for name, field in kind.model_fields.items():
+            yield f"{kind.__name__} takes {name}"
+            yield from (
+                f"{kind.__name__} takes {name}={each}" for each in choices(field.annotation)
+            )
+            # A model's own settings are its preset, which may improve.
+            if not kind.__name__.endswith("Settings") and not field.is_required():
+                yield f"{kind.__name__} has {name}={field.get_default(call_default_factory=True)}"
+
+
+def choices(annotation):
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)
+    return [choice for part in get_args(annotation) for choice in choices(part)]
 
 
 def names():
     yield from (f"preset {name}" for name in PRESETS)
+    yield from (f"feature {name}" for name in FEATURE_NAMES)
     yield from (f"protocol {name}" for name in PROTOCOLS)
     yield from (f"baseline {name}" for name in hdtorch.baselines.names())
     yield from (f"data set {name}" for name in hdtorch.datasets.names())

@@ -106,7 +106,12 @@ def test_flags_settings_recipes_and_ports_are_kept(release):
         return set(lines)
 
     promised = surface(release)
-    assert "fur port 0: input  clk" in promised and promised - surface(ROOT) == set()
+    assert {
+        "fur port 0: input  clk",
+        "Settings takes items=rule90",
+        "Timeline has span=5",
+    } < promised
+    assert promised - surface(ROOT) == set()
 
 
 @pytest.mark.parametrize("commit", RELEASES)

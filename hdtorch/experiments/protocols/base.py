@@ -4,7 +4,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from hdtorch.data import Recordings
+from hdtorch.data import Recording, Recordings
+from hdtorch.data.recordings import like
 from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.learner import Learner, Method
 from hdtorch.experiments.variants import Variant
@@ -39,7 +40,7 @@ class Scored(Protocol):
 
     Attributes:
         timed: also record ``fit_seconds``, which no two runs agree on.
-        training_accuracy: also score on the training recordings.
+        training_accuracy: also score on the recordings that were last trained or adapted on.
         quantized: also score as the exported device computes.
     """
 
@@ -79,6 +80,20 @@ def contexts_of(recordings: Recordings, fewest: int) -> list[Any]:
             "put {context} in the pattern"
         )
     return contexts
+
+
+def first_trials(recordings: Recordings, by: str, count: int) -> Recordings:
+    """Of each subject or context, whose trials need not be numbered alike."""
+    chosen: set[Recording] = set()
+    for value in recordings.values(by):
+        group = recordings.select(**{by: value})
+        trials = group.values("trial")
+        if len(trials) < count:
+            raise InputError(
+                f"it needs {count} trials of the {by} {value}, which has {len(trials)}"
+            )
+        chosen.update(group.select(trial=trials[:count]))
+    return like(recordings, (recording for recording in recordings if recording in chosen))
 
 
 def hd_model(variant: Variant, purpose: str) -> HDClassifier:

@@ -7,6 +7,7 @@ import torch
 
 from hdtorch.catalog import setting_names
 from hdtorch.data import Recordings
+from hdtorch.data.health import faulty_channels
 from hdtorch.data.recordings import like
 from hdtorch.experiments.metrics import Floats
 from hdtorch.experiments.variants import Variant
@@ -43,7 +44,20 @@ def fit_at_once(variant: Variant, train: Recordings) -> Classifier:
     model = variant.create(**{key: value for key, value in _ALL_EXAMPLES.items() if key in names})
     if isinstance(model, HDClassifier) and model.settings.context == "orthogonal":
         return _fit_bound(variant.create(**EXAMPLE_ACCUMULATION), train)
+    if isinstance(model, HDClassifier) and model.settings.encoder == "spatiotemporal":
+        model = variant.create(**EXAMPLE_ACCUMULATION)  # With the tie bits of the batched sweep.
     return model.fit(like(train, (replace(each, context=None) for each in train)))
+
+
+def accumulating_is_batch_training(model: HDClassifier, train: Recordings) -> bool:
+    """Whether ``fit`` takes nothing from the first context that it would take otherwise from all.
+
+    The papers' encoder has no whitening. That leaves the faulty channels, and the accelerometer's
+    measure of gravity, which is the same in every context but for noise.
+    """
+    contexts = (train.select(context=context) for context in train.values("context"))
+    any_faulty = model.settings.exclude_faulty and any(map(faulty_channels, contexts))
+    return model.settings.encoder == "spatiotemporal" and not any_faulty
 
 
 def _fit_bound(model: HDClassifier, train: Recordings) -> HDClassifier:

@@ -12,8 +12,8 @@ from hdtorch import ops
 from hdtorch.data import FewShotSplit, GroupSplit, Recording, Recordings
 from hdtorch.data.folds import Split
 from hdtorch.data.recordings import cut, like
-from hdtorch.errors import InputError, require_range
-from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, hd_model
+from hdtorch.errors import InputError
+from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, first_trials, hd_model
 from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.models.settings import OneOrMore
@@ -25,8 +25,8 @@ class Folds(Scored):
 
     Attributes:
         folds: how many there are; by default, one for each subject, context or trial.
-        shots: train on so many trials. By subject or context, these are the first trials of those
-            that are not left out. By trial, each fold starts one trial later, and tests the rest.
+        shots: train on so many trials. By subject or context, these are the first trials of each
+            that is not left out. By trial, each fold starts one trial later, and tests the rest.
     """
 
     by: Literal["subject", "context", "trial"] = "trial"
@@ -59,13 +59,10 @@ class Folds(Scored):
             return list(GroupSplit(self.by, self.folds).split(recordings))
         if self.by == "trial":
             return list(FewShotSplit(self.shots).split(recordings))[: self.folds]
-        splits = []
-        for train, test in GroupSplit(self.by, self.folds).split(recordings):
-            trials = recordings[train].values("trial")
-            require_range("shots", self.shots, 1, len(trials))
-            few = [each.trial in trials[: self.shots] for each in recordings[train]]
-            splits.append((train[few], test))
-        return splits
+        few = set(first_trials(recordings, self.by, self.shots))
+        is_few = np.array([recording in few for recording in recordings])
+        splits = GroupSplit(self.by, self.folds).split(recordings)
+        return [(train[is_few[train]], test) for train, test in splits]
 
 
 class Shuffled(Folds):

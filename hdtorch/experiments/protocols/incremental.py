@@ -14,7 +14,12 @@ from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
 from hdtorch.experiments.metrics import Floats, incremental_metrics
 from hdtorch.experiments.protocols.base import Row, contexts_of
-from hdtorch.experiments.protocols.batch_training import EXAMPLE_ACCUMULATION, Order, batch_scores
+from hdtorch.experiments.protocols.batch_training import (
+    EXAMPLE_ACCUMULATION,
+    Order,
+    accumulating_is_batch_training,
+    batch_scores,
+)
 from hdtorch.experiments.protocols.folds import Folds
 from hdtorch.experiments.protocols.learner import require_unseen
 from hdtorch.experiments.sequences import Arrangement, EncodedFold, arrangements
@@ -39,8 +44,8 @@ class Incremental(Folds):
         orders: how many random ones; or ``"combinations"``, for every subset of the contexts.
         superpositions, budgets: tried on each HD model, in place of its own. ``"all"`` budgets
             are 0 separate slots to one for each context.
-        equal_contexts: cut the training trials, so that a gesture has equally many windows in
-            every context. Otherwise the longest outvotes the others in example accumulation.
+        equal_contexts: cut and drop training trials, so that a gesture has equally many windows
+            in every context. Otherwise the longest outvotes the others in example accumulation.
     """
 
     by: Literal["trial"] = "trial"
@@ -114,10 +119,9 @@ def _hd_scores(
     """What ``step_by_step`` and ``batch_scores`` give, by the quickest way that is open."""
     if not can_batch(variant, train):
         scores = step_by_step(variant, memories, orders, train, test)
-    elif variant.create().settings.encoder != "spatiotemporal":
+    elif not accumulating_is_batch_training(variant.create(), train):
         scores = at_once(variant, memories, orders, train, test)
     else:
-        # This encoder learns nothing from data, so adding up examples is batch training.
         scores = at_once(variant, [*memories, EXAMPLE_ACCUMULATION], orders, train, test)
         return scores[:-1], np.diagonal(scores[-1], axis1=-2, axis2=-1)
     return scores, batch_scores(variant, orders, train, test)

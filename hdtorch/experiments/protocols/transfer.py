@@ -10,7 +10,7 @@ from hdtorch.data import FewShotSplit, Recordings
 from hdtorch.data.names import Name, Selection
 from hdtorch.data.recordings import like
 from hdtorch.errors import InputError
-from hdtorch.experiments.protocols.base import Row, Scored, contexts_of
+from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, first_trials
 from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.models.settings import OneOrMore
@@ -101,13 +101,15 @@ class Transfer(Scored):
     def _folds(self, recordings: Recordings, move: Move) -> list[_Sides]:
         old, new = recordings.select(context=move.train), recordings.select(context=move.test)
         source = new if move.via is None else recordings.select(context=move.via)
-        lesson = source.select(trial=source.values("trial")[0])
+        lesson = first_trials(source, "context", 1)
 
         def unseen(test: Recordings) -> Recordings:
             adapted_on = set(lesson) if self.adapt else set()
             others = [recording for recording in test if recording not in adapted_on]
             if not others:
-                raise InputError(f"the move {move} needs two trials: one to adapt, and one to test")
+                raise InputError(
+                    f"the move {move} trains or adapts on every trial, and can test none"
+                )
             return like(test, others)
 
         if self.shots is None:
