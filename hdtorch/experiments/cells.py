@@ -111,7 +111,11 @@ def plan(recipe: Recipe, sources: list[Source], notes: list[str]) -> Plan:
     for source in sources:
         task, protocol = source.task, source.protocol
         code = fingerprint([_library_digest(), protocol])
-        chosen = [pair for pair in variants if not task.models or pair[0].name in task.models]
+        chosen = [
+            (variant, settings)
+            for variant, settings in variants
+            if not task.models or variant.name in task.models
+        ]
         for subject, recordings in by_subject(source, notes):
             try:
                 recordings = without_last_trial(recordings) if recipe.choose else recordings

@@ -43,6 +43,14 @@ def public_names(package, folder):
     return sorted(names)
 
 
+def breaks_programs(change):
+    if change.kind.name == "OBJECT_REMOVED" and change.obj.parent.name == "HDModule":
+        # A hook that is no longer overridden is still there, in a class unknown to griffe.
+        return not hasattr(LightningModule, change.obj.name)
+    # griffe compares the source text of attributes' values, which any rewrite changes.
+    return change.kind.name != "ATTRIBUTE_CHANGED_VALUE"
+
+
 def python_breaks(release, checkout):
     import griffe
 
@@ -64,17 +72,8 @@ def python_breaks(release, checkout):
             continue
         before.exports = ["it"]
         before.members["it"].public = True
-        for change in griffe.find_breaking_changes(before, after):
-            # A hook that is no longer overridden is still there, in a class unknown to griffe.
-            inherited = change.obj.parent.name == "HDModule" and hasattr(
-                LightningModule, change.obj.name
-            )
-            removed = change.kind is griffe.BreakageKind.OBJECT_REMOVED
-            if (
-                not (inherited and removed)
-                and change.kind is not griffe.BreakageKind.ATTRIBUTE_CHANGED_VALUE
-            ):
-                breaks.append(f"{change.obj.path}: {change.kind.value}")
+        for change in filter(breaks_programs, griffe.find_breaking_changes(before, after)):
+            breaks.append(f"{change.obj.path}: {change.kind.value}")
     return breaks
 
 
