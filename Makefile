@@ -16,7 +16,7 @@ CPU_TORCH = torch==$(shell sed -n 's/^torch==//p' $(CONSTRAINTS))+cpu
 CUDA_NOTICE := Installing torch with CUDA, a download of about 3 GB. Ctrl-C stops it.
 
 .PHONY: demo test test-lowest fuzz lint docs wheel platforms
-.PHONY: bench bench-speed bench-scale bench-mcu bench-fpga bench-refinement
+.PHONY: bench bench-speed bench-scale bench-mcu bench-fpga bench-refinement bench-calibration
 
 demo: $(VENV)/library
 	$(BIN)/hdtorch demo -o demo
@@ -54,8 +54,8 @@ bench: bench-speed bench-scale
 bench-speed: $(VENV)/peers .venv-libemg/ready
 	$(BIN)/python -m tests.benchmarks.speed
 
-bench-refinement: $(VENV)/tools
-	$(BIN)/python -m tests.benchmarks.refinement
+bench-refinement bench-calibration: bench-%: $(VENV)/tools
+	$(BIN)/python -m tests.benchmarks.$*
 
 bench-scale bench-mcu bench-fpga: bench-%: $(VENV)/peers
 	$(BIN)/python -m tests.benchmarks.$*

@@ -13,7 +13,13 @@ from hdtorch.baselines.sizes import parameter_bytes
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
-from hdtorch.models.base import Classifier, fitted, label_indices, with_new_labels
+from hdtorch.models.base import (
+    Classifier,
+    fitted,
+    label_indices,
+    refuse_separate_labels,
+    with_new_labels,
+)
 
 
 @dataclass(frozen=True)
@@ -59,12 +65,14 @@ class Baseline(Classifier):
         """An incremental estimator's memory, with its scratch space, as Zhou et al. count it."""
         return getattr(fitted(self._state).estimator, "memory_bits_", None)
 
-    def fit(self, recordings: Recordings) -> Self:
+    def fit(self, recordings: Recordings, y: None = None) -> Self:
+        refuse_separate_labels(y)
         labels = with_new_labels([], recordings)
         matrix = FeatureMatrix(self.settings, recordings)
         return self._learn(_Fitted(matrix, labels, clone(self.estimator), []), recordings)
 
-    def update(self, recordings: Recordings) -> Self:
+    def update(self, recordings: Recordings, y: None = None) -> Self:
+        refuse_separate_labels(y)
         return self._learn(fitted(self._state), recordings)
 
     def classify(self, recordings: Recordings) -> list[NDArray[np.int64]]:

@@ -3,43 +3,17 @@
 import csv
 import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hdtorch.errors import listing
 from hdtorch.files import spreadsheet_safe
+from hdtorch.text import shown, table
 
 if TYPE_CHECKING:
     from hdtorch.data import Recordings
-    from hdtorch.models import Decision, Evaluation
-
-
-def shown(value: object) -> str:
-    """Text that cannot steer a terminal."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(value))
-
-
-def table(rows: Sequence[Sequence[object]]) -> str:
-    cells = [[shown(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
-    )
-
-
-def evaluation(result: "Evaluation") -> str:
-    def percent(share: float | None) -> str:
-        return "-" if share is None else f"{100 * share:.1f} %"
-
-    figures = result.to_dict()
-    rows = [
-        (each["label"], each["windows"], percent(each["recall"]), percent(each["precision"]))
-        for each in figures["classes"]
-    ]
-    rejected = f", {figures['rejected']} of them rejected" if figures["rejected"] else ""
-    headline = f"accuracy {percent(result.accuracy)} on {result.windows} windows{rejected}"
-    return f"{headline}\n\n{table([('label', 'windows', 'recall', 'precision'), *rows])}"
+    from hdtorch.models import Decision
 
 
 def decisions(timed: Iterable[tuple[float, "Decision"]], labels_only: bool, flush: bool) -> None:

@@ -41,10 +41,11 @@ def evaluate(
     classifier = open_model(model, device, changes, quantized)
     evaluation = classifier.evaluate(source.load(data, classifier.rate))
     if plot is not None:
+        from hdtorch import figures
         from hdtorch.experiments import pictures
 
-        pictures.save(pictures.confusion(evaluation), plot)
-    print(json.dumps(evaluation.to_dict()) if as_json else printing.evaluation(evaluation))
+        figures.save(pictures.confusion(evaluation), plot)
+    print(json.dumps(evaluation.to_dict()) if as_json else evaluation)
 
 
 @with_options
@@ -91,7 +92,8 @@ def inspect(
         recordings = source.load(path, quiet=True)
         facts = printing.data_facts(recordings, source.dataset)
         if plot is not None:
+            from hdtorch import figures
             from hdtorch.experiments import pictures
 
-            pictures.save(pictures.signals(recordings), plot)
+            figures.save(pictures.signals(recordings), plot)
     print(json.dumps(facts) if as_json else printing.facts(facts))

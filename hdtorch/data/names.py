@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,12 @@ def distinct(names: Iterable[Name | None]) -> list[Name]:
     """The names in natural order. Those that read alike, such as 1 and "1", count once."""
     by_text = {str(name): name for name in dict.fromkeys(names) if name is not None}
     return sorted(by_text.values(), key=natural_key)
+
+
+def extended(known: Sequence[Name], names: Iterable[Name]) -> list[Name]:
+    """The known names in their order, then the other ones in natural order."""
+    spelled = set(map(str, known))
+    return [*known, *(name for name in distinct(names) if str(name) not in spelled)]
 
 
 class Selection:

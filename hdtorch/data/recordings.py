@@ -13,6 +13,7 @@ from hdtorch.data.arrays import as_accel, as_layout, as_signal, label_runs
 from hdtorch.data.names import FIELDS, Name, Selection, as_name, distinct
 from hdtorch.errors import InputError, listing, require_range, unknown
 from hdtorch.files import PathLike
+from hdtorch.text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Recordings:
 
     >>> data = Recordings.from_arrays([np.zeros((600, 8))] * 2, labels=["rest", "fist"], rate=200)
     >>> data.select(label="fist")
-    <Recordings: 1 of 8 channels at 200 Hz; labels fist>
+    <1 recording, 8 channels at 200 Hz; labels fist>
     """
 
     def __init__(
@@ -176,7 +177,8 @@ class Recordings:
     def __repr__(self) -> str:
         shown = [field for field in FIELDS[:3] if self.values(field)]
         details = "".join(f"; {field}s {listing(self.values(field), 6)}" for field in shown)
-        return f"<Recordings: {len(self)} of {self.channels} channels at {self.rate:g} Hz{details}>"
+        device = f"{counted(self.channels, 'channel')} at {self.rate:g} Hz"
+        return f"<{counted(len(self), 'recording')}, {device}{details}>"
 
 
 def cut(recording: Recording, span: slice) -> Recording:

@@ -78,7 +78,7 @@ def simulate(
         rotation: of the band in degrees; activity moves towards later rows of the layout.
 
     >>> simulate(gestures=3, positions=2, trials=1)
-    <Recordings: 6 of 8 channels at 1000 Hz; subjects 1; contexts down, forward; labels fist, open, rest>
+    <6 recordings, 8 channels at 1000 Hz; subjects 1; contexts down, forward; labels fist, open, rest>
     """  # noqa: E501
     require_range("gestures", gestures, 1, 1000)
     require_range("positions", positions, 1, len(POSITIONS))

@@ -18,11 +18,18 @@ from hdtorch.evolvable.settings import ECGPSettings, EvolvedSettings, FURSetting
 from hdtorch.evolvable.state import Description, State
 from hdtorch.evolvable.stream import WindowStream
 from hdtorch.files import PathLike
-from hdtorch.models import Classifier, Decision, Settings
-from hdtorch.models.base import check_recordings, fitted, label_indices, with_new_labels
+from hdtorch.models import Decision, Settings
+from hdtorch.models.base import (
+    check_recordings,
+    fitted,
+    label_indices,
+    refuse_separate_labels,
+    with_new_labels,
+)
 from hdtorch.models.calibration import input_scale, sample_range
 from hdtorch.models.decisions import Decider
 from hdtorch.models.modelfile import ModelFile, write_model
+from hdtorch.models.windowed import Signals, WindowedClassifier
 from hdtorch.nn import BlockFeatures, FixedPoint
 from hdtorch.ops.cpu.launch import Array
 from hdtorch.ops.seeding import Purpose, key_for
@@ -33,7 +40,7 @@ _LONGEST_WINDOW = 1 << 15  # Sums of 16-bit codes then fit in 32 bits.
 _CHUNK_WINDOWS = 1024
 
 
-class EvolvedClassifier(Classifier):
+class EvolvedClassifier(WindowedClassifier):
     """The class with the most matching circuits wins; on a tie, the lowest. It runs on the CPU."""
 
     kind: ClassVar[str]
@@ -65,7 +72,10 @@ class EvolvedClassifier(Classifier):
     def window_samples(self) -> int:
         return self.blocks(self.state.description).samples
 
-    step_samples = window_samples
+    @property
+    def step_samples(self) -> int:
+        """Windows do not overlap."""
+        return self.window_samples
 
     @property
     def size_bytes(self) -> int:
@@ -75,7 +85,9 @@ class EvolvedClassifier(Classifier):
             -(-self.architecture.size_bits(self._all_circuits, features) // 8) + 4 * self.channels
         )
 
-    def fit(self, recordings: Recordings) -> Self:
+    def fit(self, recordings: Recordings, y: None = None) -> Self:
+        """Evolve circuits on labelled recordings, from nothing. ``y`` is refused with advice."""
+        refuse_separate_labels(y)
         state, examples = self._begin(recordings)
         self._state = self._evolved(state, examples, range(self.settings.circuits))
         return self
@@ -87,8 +99,9 @@ class EvolvedClassifier(Classifier):
             self._state = state = self._evolved(state, examples, range(circuit, circuit + 1))
             yield self
 
-    def update(self, recordings: Recordings) -> Self:
+    def update(self, recordings: Recordings, y: None = None) -> Self:
         """Go on evolving from the present circuits. Gestures may be new, or left out."""
+        refuse_separate_labels(y)
         state = self.state
         labels = with_new_labels(self.labels, recordings)
         description = state.description.changed(labels=labels, steps=state.description.steps + 1)
@@ -101,10 +114,10 @@ class EvolvedClassifier(Classifier):
         )
         return self
 
-    def classify(self, recordings: Recordings) -> list[NDArray[np.int64]]:
+    def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
         return [misses.argmin(1) for misses in self._misses(recordings)]
 
-    def decide(self, recordings: Recordings) -> list[Decision]:
+    def decide(self, recordings: Signals) -> list[Decision]:
         """Like ``predict``. A distance is the number of the class's circuits that do not match."""
         decider = Decider(Settings(dim=self.state.circuits.shape[1]))
         return decider.decide(np.concatenate(self._misses(recordings)), self.labels)
@@ -114,6 +127,12 @@ class EvolvedClassifier(Classifier):
 
     def save(self, path: PathLike) -> None:
         write_model(path, self.state.to_file(self.kind, self.settings))
+
+    def __repr__(self) -> str:
+        changed = self.settings.model_dump(exclude_defaults=True)
+        settings = ", ".join([f"preset {self.kind}", *(f"{k}={v!r}" for k, v in changed.items())])
+        learned = "not fitted" if self._state is None else self._what_was_learned()
+        return f"<{type(self).__name__}: {settings}; {learned}>"
 
     @classmethod
     def from_file(cls, content: ModelFile) -> Self:
@@ -142,10 +161,10 @@ class EvolvedClassifier(Classifier):
         check_recordings(recordings, description.channels, description.rate, blocks.samples)
         return [log_sums(recording.signal, codes, blocks) for recording in recordings]
 
-    def _misses(self, recordings: Recordings) -> list[Array]:
+    def _misses(self, recordings: Signals) -> list[Array]:
         """For each recording, ``(windows, classes)``."""
         state = self.state
-        logs = self._logs(state.description, recordings)
+        logs = self._logs(state.description, self._as_recordings(recordings))
         levels = state.quantizer(np.concatenate(logs))
         parts = np.split(levels, range(_CHUNK_WINDOWS, len(levels), _CHUNK_WINDOWS))
         matches = np.hstack([self.architecture.matches(part, self._all_circuits) for part in parts])

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hdtorch import export
+from hdtorch import export, figures
 from hdtorch.data import Recordings, simulate
 from hdtorch.errors import InputError
 from hdtorch.experiments import pictures
@@ -33,7 +33,7 @@ def story(folder: Path, device: str) -> Iterator[str]:
     yield f"3. Update with one trial, no old data. Arm up:   {right(up)}, arm down: {right(down)}"
 
     model.save(folder / "model.safetensors")
-    pictures.save(pictures.confusion(model.evaluate(up.select(trial=3))), folder / "confusion.png")
+    figures.save(pictures.confusion(model.evaluate(up.select(trial=3))), folder / "confusion.png")
     facts = export.write(model, folder / "c", data=up)
     yield "4. Export C: about {flash_bytes:,} bytes of flash and {ram_bytes:,} of RAM.".format(
         **facts

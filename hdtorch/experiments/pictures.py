@@ -1,87 +1,18 @@
-"""The style of every figure, and the pictures that single commands draw."""
+"""The pictures that single commands draw."""
 
-import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-
-import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
 from hdtorch.data import Recordings
-from hdtorch.errors import unknown
-from hdtorch.files import PathLike, write_file
+from hdtorch.figures import COLOURS, confusion_matrix, short, styled
 from hdtorch.models import Evaluation
 
-# Okabe and Ito's colours, which people with colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555", "#B8A800")
-_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.axisbelow": True,
-    "grid.color": "#e5e5e5",
-    "legend.frameon": False,
-    "text.parse_math": False,  # A label with dollar signs stays text.
-    "axes.formatter.useoffset": False,
-    "pdf.fonttype": 42,
-    "svg.hashsalt": "hdtorch",
-    "figure.constrained_layout.use": True,
-}
-_FORMATS = ("png", "svg", "pdf")
 _MOST_SHOWN = 16
 
 
-@contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
-@styled()
-def rendered(figure: Figure, kind: str) -> bytes:
-    if kind not in _FORMATS:
-        raise unknown("picture format", kind, _FORMATS)
-    content = io.BytesIO()
-    figure.savefig(content, format=kind, dpi=150)
-    return content.getvalue()
-
-
-def save(figure: Figure, path: PathLike) -> None:
-    write_file(path, rendered(figure, Path(path).suffix.lower().lstrip(".") or "png"))
-
-
-def short(name: object) -> str:
-    text = "".join(each if each.isprintable() else " " for each in str(name))
-    return text if len(text) <= 48 else text[:47] + "…"
-
-
-@styled()
 def confusion(evaluation: Evaluation) -> Figure:
-    counts, labels = evaluation.confusion, list(map(short, evaluation.labels))
-    if evaluation.rejected.any():
-        counts = np.column_stack([counts, evaluation.rejected])
-    shares = 100 * counts / np.maximum(counts.sum(1, keepdims=True), 1)
-    side = min(2.2 + 0.4 * len(labels), 16)
-    axes = (figure := Figure((side + 0.4, side))).subplots()
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
-    for row, column in np.argwhere(shares >= 0.5) if len(labels) <= 40 else ():
-        colour = "white" if shares[row, column] > 55 else "black"
-        axes.text(column, row, f"{shares[row, column]:.0f}", ha="center", va="center", color=colour)
-    axes.set_xticks(
-        range(counts.shape[1]), [*labels, "rejected"][: counts.shape[1]], rotation=45, ha="right"
-    )
-    axes.set_yticks(range(len(labels)), labels)
-    axes.set(
-        xlabel="predicted (% of windows)",
-        ylabel="true",
-        title=f"accuracy {100 * evaluation.accuracy:.1f} %",
-    )
-    return figure
+    """As ``Evaluation.plot``, but without pyplot, which would look for a screen."""
+    return confusion_matrix(evaluation.labels, evaluation.confusion, evaluation.rejected)
 
 
 @styled()

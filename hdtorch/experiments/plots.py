@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from hdtorch.experiments.pictures import COLOURS, short, styled
 from hdtorch.experiments.recipe import View
 from hdtorch.experiments.tables import heading, is_share, means, selected, with_series
+from hdtorch.figures import COLOURS, short, styled
 
 Styles = dict[str, dict[str, Any]]
 

@@ -10,10 +10,11 @@ from typing import Any
 import jinja2
 
 from hdtorch import datasets
-from hdtorch.experiments import pictures, plots, tables
+from hdtorch.experiments import plots, tables
 from hdtorch.experiments.recipe import SIMULATED
 from hdtorch.experiments.results import Results
 from hdtorch.experiments.sources import OWN
+from hdtorch.figures import rendered, save
 from hdtorch.files import write_file
 
 
@@ -21,10 +22,8 @@ def write_report(results: Results, folder: Path) -> None:
     figures = []
     for view in tables.views(results.facts):
         if view.kind != "table" and (figure := plots.draw(results.table, view)) is not None:
-            figures.append(
-                (view.title, base64.b64encode(pictures.rendered(figure, "svg")).decode())
-            )
-            pictures.save(figure, folder / "figures" / f"figure-{len(figures)}.pdf")
+            figures.append((view.title, base64.b64encode(rendered(figure, "svg")).decode()))
+            save(figure, folder / "figures" / f"figure-{len(figures)}.pdf")
     template = files("hdtorch.experiments").joinpath("report.html.j2").read_text("utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         recipe=results.facts["recipe"],

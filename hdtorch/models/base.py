@@ -2,57 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
-from hdtorch.data.names import Name, distinct
+from hdtorch.data.names import Name, distinct, extended
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError, listing
+from hdtorch.models.evaluation import Evaluation, tally
 
 T = TypeVar("T")
 
-
-@dataclass(frozen=True)
-class Evaluation:
-    """``confusion[true, predicted]`` counts windows; ``rejected`` does so for each true label."""
-
-    labels: list[Name]
-    confusion: NDArray[np.int64]
-    rejected: NDArray[np.int64]
-
-    @property
-    def windows(self) -> int:
-        return int(self.confusion.sum() + self.rejected.sum())
-
-    @property
-    def accuracy(self) -> float:
-        """The share of windows that are right. A rejected window is not."""
-        return float(self.confusion.trace() / self.windows)
-
-    def to_dict(self) -> dict[str, Any]:
-        """All figures, with recall and precision for each class, ready for JSON."""
-        right, called = self.confusion.diagonal(), self.confusion.sum(0)
-        present = self.confusion.sum(1) + self.rejected
-        classes = [
-            {
-                "label": label,
-                "windows": int(present[index]),
-                "recall": float(right[index] / present[index]) if present[index] else None,
-                "precision": float(right[index] / called[index]) if called[index] else None,
-            }
-            for index, label in enumerate(self.labels)
-        ]
-        return {
-            "accuracy": self.accuracy,
-            "windows": self.windows,
-            "rejected": int(self.rejected.sum()),
-            "classes": classes,
-            "confusion": self.confusion.tolist(),
-        }
+_MOST_FRACTIONS = 10  # A few, such as levels of effort, are labels like any others.
 
 
 class Classifier(ABC):
@@ -74,7 +37,7 @@ class Classifier(ABC):
     def predict(self, recordings: Recordings) -> NDArray[Any]:
         """One label for each window, recording after recording; ``None`` if it is rejected."""
         indices = np.concatenate(self.classify(recordings))
-        return _label_array([*self.labels, *([None] if (indices < 0).any() else [])])[indices]
+        return label_array([*self.labels, *([None] if (indices < 0).any() else [])])[indices]
 
     def evaluate(self, recordings: Recordings) -> Evaluation:
         """Accuracy, figures for each class and the confusion matrix."""
@@ -87,24 +50,14 @@ class Classifier(ABC):
             )
         return evaluation
 
-    def score(self, recordings: Recordings) -> float:
-        """The share of windows that are right, from 0 to 1."""
+    def score(self, recordings: Recordings, y: None = None) -> float:
+        """The share of windows that are right, from 0 to 1. ``y`` is refused, as in ``fit``."""
+        refuse_separate_labels(y)
         return self.evaluate(recordings).accuracy
 
 
-def tally(
-    known: Sequence[Name], truths: Sequence[Name], decisions: Sequence[NDArray[np.int64]]
-) -> Evaluation:
-    """Count each recording's decisions, as ``classify`` gives them, against its true label."""
-    labels = _extended(known, truths)
-    rows = {str(label): row for row, label in enumerate(labels)}
-    table = np.zeros((len(labels), len(labels) + 1), np.int64)  # The last column: rejected.
-    for truth, indices in zip(truths, decisions, strict=True):
-        np.add.at(table[rows[str(truth)]], indices, 1)
-    return Evaluation(labels, table[:, :-1], table[:, -1])
-
-
-def _label_array(labels: Sequence[Name | None]) -> NDArray[Any]:
+def label_array(labels: Sequence[Name | None]) -> NDArray[Any]:
+    """Of objects if the labels differ in type, so that none is converted."""
     return np.array(labels, dtype=None if len(set(map(type, labels))) == 1 else object)
 
 
@@ -157,13 +110,25 @@ def labels_of(recordings: Recordings) -> list[Name]:
 
 
 def with_new_labels(known: Sequence[Name], recordings: Recordings) -> list[Name]:
-    """The known labels, then the recordings' other ones."""
-    return _extended(known, labels_of(recordings))
+    """The known labels, then the other ones of recordings that are about to be learned."""
+    labels = labels_of(recordings)
+    fractions = {label for label in labels if isinstance(label, float)}
+    if len(fractions) > max(_MOST_FRACTIONS, len(labels) / 2):
+        raise InputError(
+            f"the labels are {len(fractions):,} different fractions, such as {min(fractions):g}, "
+            "and regression is not supported; label each recording with its gesture, or if these "
+            "numbers do name gestures, give them as text"
+        )
+    return extended(known, labels)
 
 
-def _extended(known: Sequence[Name], labels: Sequence[Name]) -> list[Name]:
-    spelled = set(map(str, known))
-    return [*known, *(label for label in distinct(labels) if str(label) not in spelled)]
+def refuse_separate_labels(y: object) -> None:
+    if y is not None:
+        raise InputError(
+            "labels go inside the recordings: pass Recordings.from_arrays(X, labels=y, rate=...), "
+            "where X lists (samples, channels) arrays. For a matrix of ready-made features, use "
+            "hdtorch.HDEstimator"
+        )
 
 
 def label_indices(labels: Sequence[Name], recordings: Recordings) -> list[int]:

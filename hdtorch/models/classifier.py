@@ -14,7 +14,7 @@ from hdtorch.data.names import Name
 from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
 from hdtorch.models import alignment, modelfile
-from hdtorch.models.base import Classifier, fitted, with_new_labels
+from hdtorch.models.base import fitted, refuse_separate_labels, with_new_labels
 from hdtorch.models.blueprint import Blueprint
 from hdtorch.models.decisions import Decider, Decision
 from hdtorch.models.fitting import calibrated_pipeline
@@ -22,11 +22,17 @@ from hdtorch.models.footprint import inference_bytes
 from hdtorch.models.modelfile import ModelFile
 from hdtorch.models.parts import split_parts
 from hdtorch.models.pipeline import Pipeline
-from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings
+from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
 from hdtorch.models.stream import Stream
+from hdtorch.models.windowed import Signals, WindowedClassifier
+from hdtorch.text import shown
+
+# Of `predict_proba`, as shares of the dimension. They gave the least log loss on real recordings.
+_WHITENING_TEMPERATURE = 0.016
+_OTHER_TEMPERATURE = 0.05
 
 
-class HDClassifier(Classifier, nn.Module):
+class HDClassifier(WindowedClassifier, nn.Module):
     """Raw EMG to gestures, by the nearest binary prototype. A call that fails changes nothing.
 
     Args:
@@ -99,26 +105,45 @@ class HDClassifier(Classifier, nn.Module):
         """The bytes of all tables that inference reads, in the types that a device stores."""
         return inference_bytes(self.pipeline)
 
-    def fit(self, recordings: Recordings) -> Self:
+    def fit(self, recordings: Recordings, y: None = None) -> Self:
+        """Learn from labelled recordings, forgetting whatever was learned before.
+
+        It leaves out faulty channels and calibrates the encoder, and those stay as they are in
+        later updates. Then it counts each gesture's windows into a prototype, and refines that.
+
+        Args:
+            recordings: each with a label, and at least one window long.
+            y: is refused with advice, as the labels belong in the recordings.
+
+        Returns:
+            The model itself.
+
+        >>> import hdtorch
+        >>> HDClassifier().fit(hdtorch.simulate(gestures=3, positions=1)).labels
+        ['fist', 'open', 'rest']
+        """
+        refuse_separate_labels(y)
         device = self._placeholder.device
         pipeline, windows = calibrated_pipeline(self.settings, self._parts, recordings, device)
         pipeline.learn(recordings, pipeline.encode(windows))
         self._pipeline = pipeline
         return self
 
-    def update(self, recordings: Recordings) -> Self:
+    def update(self, recordings: Recordings, y: None = None) -> Self:
         """Learn new contexts or gestures without the old data, one step for each context."""
+        refuse_separate_labels(y)
         with_new_labels(self.labels, recordings)
         pipeline = copy.deepcopy(self.pipeline)
         pipeline.learn(recordings, pipeline.encode(pipeline.windows(recordings)))
         self._pipeline = pipeline
         return self
 
-    def align(self, recordings: Recordings, layout: ArrayLike | None = None) -> alignment.Alignment:
+    def align(self, recordings: Signals, layout: ArrayLike | None = None) -> alignment.Alignment:
         """Find and undo the band's rotation, from a few seconds of different gestures.
 
         Labels are not used. ``layout`` is needed if neither the model nor the recordings has one.
         """
+        recordings = self._as_recordings(recordings)
         self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
         return found
 
@@ -134,21 +159,44 @@ class HDClassifier(Classifier, nn.Module):
             self._pipeline.describe(settings=changed)
         return self
 
-    def encode(self, recordings: Recordings) -> Tensor:
+    def encode(self, recordings: Signals) -> Tensor:
         """``(windows, words)`` hypervectors, before context binding."""
-        return self.pipeline.encode(self.pipeline.windows(recordings))
+        return self.pipeline.encode(self.pipeline.windows(self._as_recordings(recordings)))
 
-    def forward(self, recordings: Recordings) -> Tensor:
+    def forward(self, recordings: Signals) -> Tensor:
         """``(windows, classes)`` Hamming distances."""
+        recordings = self._as_recordings(recordings)
         return self.pipeline.distances(recordings, self.pipeline.windows(recordings))
 
-    def classify(self, recordings: Recordings) -> list[NDArray[np.int64]]:
+    def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
         return [Decider(self.settings).indices(own) for own in self._distances(recordings)]
 
-    def decide(self, recordings: Recordings) -> list[Decision]:
+    def decide(self, recordings: Signals) -> list[Decision]:
         """Like ``predict``, with each window's distance, margin and confidence."""
         each = (Decider(self.settings).decide(d, self.labels) for d in self._distances(recordings))
         return [decision for decisions in each for decision in decisions]
+
+    def predict_proba(self, recordings: Signals) -> NDArray[np.float64]:
+        """Each class's probability in each window, as a softmax of the distances.
+
+        Rejection and the vote play no part. The page "Results" gives the measured calibration,
+        which holds only while the signal is like one that the model has learned.
+
+        Args:
+            recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+
+        Returns:
+            ``(windows, classes)``, with columns in the order of ``classes_``. Rows add up to 1.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(gestures=3, positions=1)
+        >>> HDClassifier().fit(data).predict_proba(data[0]).shape
+        (56, 3)
+        """
+        whitening = self.settings.encoder == "whitening"
+        temperature = _WHITENING_TEMPERATURE if whitening else _OTHER_TEMPERATURE
+        distances = self(recordings).cpu().double()
+        return (-distances / (temperature * self.settings.dim)).softmax(1).numpy()
 
     def stream(self, context: Name | None = None) -> Stream:
         return Stream(self, context)
@@ -182,7 +230,14 @@ class HDClassifier(Classifier, nn.Module):
             pipeline = Pipeline(Blueprint.parse(description), self._parts)
             self._pipeline = pipeline.to(self._placeholder.device)
 
-    def _distances(self, recordings: Recordings) -> list[NDArray[np.int32]]:
+    def __repr__(self) -> str:
+        if self._pipeline is None:
+            return f"<HDClassifier: {in_terms_of_a_preset(self.settings)}; not fitted>"
+        learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
+        return f"<HDClassifier: {in_terms_of_a_preset(self.settings)}; {learned}>"
+
+    def _distances(self, recordings: Signals) -> list[NDArray[np.int32]]:
+        recordings = self._as_recordings(recordings)
         distances = self(recordings).cpu().split(self.pipeline.window_counts(recordings))
         return [own.numpy() for own in distances]
 

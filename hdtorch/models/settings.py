@@ -120,3 +120,13 @@ PRESETS: dict[str, dict[str, Any]] = {
         "pool_contexts": False,
     },
 }
+
+
+def in_terms_of_a_preset(settings: Settings) -> str:
+    """The preset that is nearest to these settings, and those that differ from it."""
+    differences = {}
+    for preset, values in PRESETS.items():
+        usual = dict(Settings.parse(values))
+        differences[preset] = [f"{key}={value!r}" for key, value in settings if value != usual[key]]
+    nearest = min(differences, key=lambda preset: len(differences[preset]))
+    return ", ".join([f"preset {nearest}", *differences[nearest]])
