@@ -13,6 +13,8 @@ def resume_at_next_epoch(trainer: Trainer, fit_loop: dict[str, Any]) -> None:
     """Restore a checkpoint's counters, as if the epoch that it was in had ended."""
     for counts in fit_loop["epoch_progress"].values():
         counts.update(dict.fromkeys(counts, counts["ready"]))
+    batches = fit_loop["epoch_loop.batch_progress"]
+    batches.update(current=dict.fromkeys(batches["current"], 0), is_last_batch=False)
     trainer.fit_loop.load_state_dict(fit_loop)
     trainer.fit_loop.restarting = False
 

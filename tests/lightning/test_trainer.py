@@ -63,6 +63,16 @@ def test_a_trainer_without_steps_left_still_learns(trainer):
     assert same_state(module.model, plain(DOWN, UP))
 
 
+@pytest.mark.parametrize("max_steps", [1, 3, 100])
+def test_resuming_learns_when_steps_are_counted_and_not_epochs(trainer, max_steps, tmp_path):
+    first, resumed = (trainer(max_epochs=None, max_steps=max_steps) for _ in range(2))
+    first.fit(HDModule(dim=256), feed(DOWN, validation=FORWARD))
+    first.save_checkpoint(tmp_path / "first.ckpt")
+    module = HDModule(dim=256)
+    resumed.fit(module, feed(UP, validation=FORWARD), ckpt_path=tmp_path / "first.ckpt")
+    assert same_state(module.model, plain(DOWN, UP))
+
+
 def test_resuming_counts_on_and_so_overwrites_no_checkpoint(trainer, tmp_path):
     saver = ModelCheckpoint(tmp_path, save_top_k=-1, save_last=True)
     trainer(callbacks=[saver]).fit(HDModule(dim=256), feed(DOWN))
