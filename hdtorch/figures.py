@@ -84,5 +84,5 @@ def confusion_matrix(
     axes.set_xticks(range(len(predicted_names)), predicted_names, rotation=45, ha="right")
     axes.set_yticks(range(len(true_names)), true_names)
     accuracy = 100 * confusion.trace() / counts.sum()
-    axes.set(xlabel="predicted (% of windows)", ylabel="true", title=f"accuracy {accuracy:.1f} %")
+    axes.set(xlabel="predicted (% of each row)", ylabel="true", title=f"accuracy {accuracy:.1f} %")
     return figure

@@ -86,7 +86,7 @@ class EvolvedClassifier(WindowedClassifier):
         )
 
     def fit(self, recordings: Recordings, y: None = None) -> Self:
-        """Evolve circuits on labelled recordings, from nothing. ``y`` is refused with advice."""
+        """Evolve circuits on labelled recordings, from nothing. ``y`` must be left out."""
         refuse_separate_labels(y)
         state, examples = self._begin(recordings)
         self._state = self._evolved(state, examples, range(self.settings.circuits))

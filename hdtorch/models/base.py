@@ -15,11 +15,37 @@ from hdtorch.models.evaluation import Evaluation, tally
 
 T = TypeVar("T")
 
-_MOST_FRACTIONS = 10  # A few, such as levels of effort, are labels like any others.
+# A few labels that are not whole numbers, such as levels of effort, are labels like any others.
+_FEW_FRACTIONS = 10
+_MOST_FRACTIONS = 50
+
+
+def sorted_order(labels: Sequence[Name]) -> list[int]:
+    """The labels' indices in the order of ``numpy.unique``, with any numbers before any text."""
+    return sorted(range(len(labels)), key=lambda at: (isinstance(labels[at], str), labels[at]))
+
+
+class _SortedClasses:
+    """The labels as a sorted array, which is what scikit-learn's metrics expect.
+
+    As in scikit-learn, the attribute is missing until the model is fitted.
+    """
+
+    # This is no property, so that a subclass can still assign a `classes_` of its own.
+    def __get__(self, model: "Classifier | None", owner: type | None = None) -> Any:
+        if model is None:
+            return self
+        try:
+            labels = model.labels
+        except InputError as error:
+            raise AttributeError(str(error)) from error
+        return label_array(labels)[sorted_order(labels)]
 
 
 class Classifier(ABC):
     """A classifier of windows. A subclass defines ``fit``, ``labels`` and ``classify``."""
+
+    classes_ = _SortedClasses()
 
     @abstractmethod
     def fit(self, recordings: Recordings) -> Self:
@@ -51,7 +77,7 @@ class Classifier(ABC):
         return evaluation
 
     def score(self, recordings: Recordings, y: None = None) -> float:
-        """The share of windows that are right, from 0 to 1. ``y`` is refused, as in ``fit``."""
+        """The share of windows that are right, from 0 to 1. ``y`` must be left out."""
         refuse_separate_labels(y)
         return self.evaluate(recordings).accuracy
 
@@ -113,9 +139,10 @@ def with_new_labels(known: Sequence[Name], recordings: Recordings) -> list[Name]
     """The known labels, then the other ones of recordings that are about to be learned."""
     labels = labels_of(recordings)
     fractions = {label for label in labels if isinstance(label, float)}
-    if len(fractions) > max(_MOST_FRACTIONS, len(labels) / 2):
+    hardly_repeated = len(fractions) > max(_FEW_FRACTIONS, len(labels) / 2)
+    if hardly_repeated or len(fractions) > _MOST_FRACTIONS:
         raise InputError(
-            f"the labels are {len(fractions):,} different fractions, such as {min(fractions):g}, "
+            f"the labels are {len(fractions):,} different measurements, like {min(fractions):g}, "
             "and regression is not supported; label each recording with its gesture, or if these "
             "numbers do name gestures, give them as text"
         )

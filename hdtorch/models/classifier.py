@@ -14,7 +14,7 @@ from hdtorch.data.names import Name
 from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
 from hdtorch.models import alignment, modelfile
-from hdtorch.models.base import fitted, refuse_separate_labels, with_new_labels
+from hdtorch.models.base import fitted, refuse_separate_labels, sorted_order, with_new_labels
 from hdtorch.models.blueprint import Blueprint
 from hdtorch.models.decisions import Decider, Decision
 from hdtorch.models.fitting import calibrated_pipeline
@@ -113,7 +113,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
         Args:
             recordings: each with a label, and at least one window long.
-            y: is refused with advice, as the labels belong in the recordings.
+            y: must be left out. To give arrays and labels, use ``Recordings.from_arrays``.
 
         Returns:
             The model itself.
@@ -141,7 +141,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def align(self, recordings: Signals, layout: ArrayLike | None = None) -> alignment.Alignment:
         """Find and undo the band's rotation, from a few seconds of different gestures.
 
-        Labels are not used. ``layout`` is needed if neither the model nor the recordings has one.
+        Labels are not used, so a bare ``(samples, channels)`` array at the model's rate will do.
+        ``layout`` is needed if neither the model nor the recordings has one.
         """
         recordings = self._as_recordings(recordings)
         self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
@@ -184,9 +185,11 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
         Args:
             recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+                The last two state no rate, so they must be at the model's.
 
         Returns:
-            ``(windows, classes)``, with columns in the order of ``classes_``. Rows add up to 1.
+            ``(windows, classes)``, with columns in the order of ``classes_``, which is sorted
+            where ``labels`` is in the order of learning. Each row adds up to 1.
 
         >>> import hdtorch
         >>> data = hdtorch.simulate(gestures=3, positions=1)
@@ -195,7 +198,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         whitening = self.settings.encoder == "whitening"
         temperature = _WHITENING_TEMPERATURE if whitening else _OTHER_TEMPERATURE
-        distances = self(recordings).cpu().double()
+        distances = self(recordings).cpu().double()[:, sorted_order(self.labels)]
         return (-distances / (temperature * self.settings.dim)).softmax(1).numpy()
 
     def stream(self, context: Name | None = None) -> Stream:
@@ -231,10 +234,10 @@ class HDClassifier(WindowedClassifier, nn.Module):
             self._pipeline = pipeline.to(self._placeholder.device)
 
     def __repr__(self) -> str:
-        if self._pipeline is None:
-            return f"<HDClassifier: {in_terms_of_a_preset(self.settings)}; not fitted>"
-        learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
-        return f"<HDClassifier: {in_terms_of_a_preset(self.settings)}; {learned}>"
+        learned = "not fitted"
+        if self._pipeline is not None:
+            learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
+        return f"<{type(self).__name__}: {in_terms_of_a_preset(self.settings)}; {learned}>"
 
     def _distances(self, recordings: Signals) -> list[NDArray[np.int32]]:
         recordings = self._as_recordings(recordings)

@@ -69,7 +69,7 @@ class Stream:
         """Take samples, and count each window that they end as ``label``, which may be new.
 
         The signal starts afresh when the label or the context changes, or when a window's worth
-        of samples has gone to ``push``. So no window that is counted holds the gesture before.
+        of samples has gone to ``push``. So a new gesture is not mixed with the one before.
         The model answers with what it has counted at once. As on a device, nothing is refined.
         """
         pipeline, name, context = self._model.pipeline, as_name(label), as_name(self.context)

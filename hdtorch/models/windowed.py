@@ -1,6 +1,7 @@
 """What HD and evolved classifiers offer beyond the contract: timed decisions on any signal."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,16 +51,12 @@ class WindowedClassifier(Classifier):
     def decide(self, recordings: Signals) -> list[Decision]:
         """Like ``predict``, with each window's distance, margin and confidence."""
 
-    @property
-    def classes_(self) -> NDArray[Any]:
-        """``labels`` as an array, under scikit-learn's name for it."""
-        return label_array(self.labels)
-
     def predict(self, recordings: Signals) -> NDArray[Any]:
         """Decide each window.
 
         Args:
             recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+                The last two state no rate, so they must be at the model's.
 
         Returns:
             ``(windows,)`` labels, recording after recording; ``None`` where one is rejected.
@@ -76,13 +73,15 @@ class WindowedClassifier(Classifier):
 
         Args:
             recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+                The last two state no rate, so they must be at the model's.
 
         Returns:
             A row for each window. ``recording`` is the index in ``recordings``, and ``time`` is
             the window's end, in seconds from that recording's start. ``label`` is the true label
-            and ``predicted`` the decided one; either is missing where there is none. The others
-            are the ``Decision``'s ``confidence``, ``distance`` and ``margin``, and the
-            recording's ``subject``, ``context`` and ``trial``.
+            and ``predicted`` the decided one; they are missing for an unlabelled recording and
+            for a rejected window. The others are the recording's ``subject``, ``context`` and
+            ``trial``, and the ``Decision``'s ``distance``, ``margin`` and ``confidence``, which
+            is a share of a distance and not a probability.
 
         >>> import hdtorch
         >>> data = hdtorch.simulate(positions=1)
@@ -102,6 +101,13 @@ class WindowedClassifier(Classifier):
         ]
         indices = np.repeat(np.arange(len(recordings)), [len(each) for each in ends])
 
+        # The model takes 1 and "1" for one label, and so must a comparison of the two columns.
+        spelling = {str(label): label for label in self.labels}
+        truths = [
+            each.label if each.label is None else spelling.get(str(each.label), each.label)
+            for each in recordings
+        ]
+
         def for_each_window(field: str) -> NDArray[Any]:
             return label_array([each.fields()[field] for each in recordings])[indices]
 
@@ -109,7 +115,7 @@ class WindowedClassifier(Classifier):
             {
                 "recording": indices,
                 "time": np.concatenate(ends) / recordings.rate,
-                "label": for_each_window("label"),
+                "label": label_array(truths)[indices],
                 "predicted": label_array(predicted),
                 "confidence": confidences,
                 "distance": distances,
@@ -122,9 +128,13 @@ class WindowedClassifier(Classifier):
         if isinstance(signals, Recordings):
             return signals
         if isinstance(signals, Recording):
-            return Recordings([signals], self.rate)
+            checked = replace(signals, signal=as_signal(signals.signal, signals.source))
+            return Recordings([checked], self.rate)
         if isinstance(signals, list | tuple) and any(np.ndim(each) != 1 for each in signals):
-            raise InputError("give several signals as Recordings.from_arrays(signals, rate=...)")
+            raise InputError(
+                "give several signals as Recordings: index those that you have with a list, "
+                "or use Recordings.from_arrays(signals, rate=...)"
+            )
         return Recordings(
             [Recording(as_signal(signals, "the array"), source="the array")], self.rate
         )

@@ -13,6 +13,7 @@ from sklearn.metrics import balanced_accuracy_score, log_loss
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
 from hdtorch.catalog import create
+from hdtorch.data import Recording
 from hdtorch.models import Evaluation
 from tests.support import real
 
@@ -43,6 +44,7 @@ def test_align_takes_an_array(model):
         (np.ones((8, 900)), "the array has 900 channels"),
         (np.ones(900), r"shaped \(samples, channels\)"),
         ([np.ones((900, 8)), np.ones((700, 8))], "Recordings.from_arrays"),
+        (Recording(np.full((900, 8), np.nan)), "NaN"),
         ("trial.csv", "not an array of real numbers"),
     ],
 )
@@ -60,7 +62,10 @@ def test_x_and_y_get_advice(preset, method):
 
 def test_measurements_as_labels_are_refused_and_a_few_levels_are_not(simulated):
     signals = [each.signal for each in simulated]
-    for x, y in [(signals, np.linspace(0, 1, 36)), (signals[:1], [np.linspace(0, 1, 1000)])]:
+    for x, y in [
+        (signals, np.linspace(0, 1, 36)),
+        (signals[:1], [np.sin(np.arange(1000) / 50).round(2)]),
+    ]:
         with pytest.raises(InputError, match="regression is not supported"):
             HDClassifier().fit(Recordings.from_arrays(x, y, rate=1000))
     for count, levels in [(10, 10), (36, 12)]:
@@ -72,8 +77,34 @@ def test_measurements_as_labels_are_refused_and_a_few_levels_are_not(simulated):
 def test_probabilities_follow_the_classes_and_the_decisions(model, simulated):
     model.update(Recordings([replace(simulated[20], label=7)], 1000))
     probabilities = model.predict_proba(simulated)
-    assert model.classes_.tolist() == model.labels and np.allclose(probabilities.sum(1), 1)
-    assert np.array_equal(model.classes_[probabilities.argmax(1)], model.predict(simulated))
+    assert model.classes_.tolist() == [7, "fist", "flex", "open", "rest"]
+    assert np.allclose(probabilities.sum(1), 1)
+    clear = [decision.margin > 0 for decision in model.decide(simulated)]
+    likeliest = model.classes_[probabilities.argmax(1)]
+    assert np.array_equal(likeliest[clear], model.predict(simulated)[clear])
+
+
+def test_scikit_learns_metrics_take_the_probabilities_after_an_update(simulated):
+    data = simulated.select(context="down")
+    model = HDClassifier().fit(data.select(label=["open", "rest"]))
+    model.update(data.select(label=["fist", "flex"]))
+    assert log_loss(model.predict_table(data)["label"], model.predict_proba(data)) < 0.1
+
+
+@pytest.mark.parametrize("preset", ["default", "fur", "lda"])
+def test_classes_appear_with_fitting_and_can_be_replaced(preset, simulated):
+    model = create(preset)
+    assert not hasattr(model, "classes_")
+    assert model.fit(simulated[:6]).classes_.tolist() == ["fist", "rest"]
+    model.classes_ = "mine"
+    assert model.classes_ == "mine"
+
+
+def test_the_table_spells_true_labels_as_the_model_does(simulated):
+    signals = [each.signal for each in simulated[:6:3]]
+    model = HDClassifier().fit(Recordings.from_arrays(signals, [0, 1], rate=1000))
+    table = model.predict_table(Recordings.from_arrays(signals, ["0", "1"], rate=1000))
+    assert (table["label"] == table["predicted"]).all()
 
 
 @pytest.mark.parametrize("preset", ["default", "moin2021"])
