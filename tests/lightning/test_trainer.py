@@ -278,7 +278,7 @@ def test_a_users_own_objects_stay_out_of_the_checkpoint(trainer):
             super().__init__(encoder=coder)
 
     runner = trainer()
-    runner.fit(PassesOn(Local(24, 256)), feed(DOWN))
+    runner.fit(PassesOn(nn.SpatioTemporalEncoder(24, 256)), feed(DOWN))
     checkpoint = torch.load(runner.checkpoint_callback.best_model_path, weights_only=True)
     assert "coder" not in checkpoint["hyper_parameters"]
 
