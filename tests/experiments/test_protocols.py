@@ -37,9 +37,8 @@ def fitted(data=DATA, **where):
     return HDClassifier(**SMALL).fit(data.select(**where))
 
 
-@pytest.mark.parametrize(
-    "kind", sorted(PROTOCOLS.keys() - {"components"})
-)  # That one tests nothing.
+# The protocol "components" tests nothing.
+@pytest.mark.parametrize("kind", sorted(PROTOCOLS.keys() - {"components"}))
 def test_every_protocol_refuses_to_test_what_was_trained_on(kind):
     first = {each.label: each.signal for each in DATA[::-1]}
     copies = Recordings((replace(each, signal=first[each.label].copy()) for each in DATA), 400)
@@ -137,7 +136,7 @@ def test_transfer_never_tests_the_trial_that_it_adapts_on(via):
     move = {"train": "down", "test": ["up", "side"], "via": via}
     before, after = rows("transfer", moves=[move], adapt="update", training_accuracy=True)
     model, lesson = fitted(context="down"), DATA.select(context=via or move["test"], trial=1)
-    test = DATA[[n for n, each in enumerate(DATA) if each.context in move["test"]]]
+    test = DATA.select(context=move["test"])
     test = Recordings((each for each in test if each not in list(lesson)), 400)
     assert (before["stage"], before["accuracy"]) == ("before", model.score(test))
     assert before["training_accuracy"] == model.score(DATA.select(context="down"))

@@ -80,8 +80,10 @@ def test_it_needs_a_second_of_more_than_one_gesture(labels, seconds, reason):
     model = HDClassifier().fit(hdtorch.simulate(positions=1, seconds=1))
     use = hdtorch.simulate(positions=1, trials=1, seconds=seconds, rotation=45).select(label=labels)
     found = model.align(unlabelled(use))
-    assert found.declined is None if reason is None else reason in found.declined
-    assert (found.angle == 0) == (reason is not None)
+    if reason is None:
+        assert found.declined is None and found.angle != 0
+    else:
+        assert reason in found.declined and found.angle == 0
 
 
 def test_it_declines_where_a_turn_maps_the_gestures_onto_each_other():

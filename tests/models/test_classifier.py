@@ -283,27 +283,16 @@ def test_each_source_of_the_context_is_the_one_that_is_asked(source, simulated):
 
 
 def test_fit_pools_contexts_unless_told_not_to_and_update_never_does(simulated):
-    assert HDClassifier(dim=64, pool_contexts=False).fit(simulated).contexts == [
-        "down",
-        "forward",
-        "up",
-    ]
+    apart = HDClassifier(dim=64, pool_contexts=False).fit(simulated)
+    assert apart.contexts == ["down", "forward", "up"]
     pooled = HDClassifier(dim=64).fit(simulated).update(simulated)
     assert pooled.contexts == ["down + forward + up", "down", "forward", "up"]
 
 
 def test_neighbours_follow_the_layout(simulated):
     data = Recordings(simulated[:6], 1000, np.arange(8).reshape(4, 2))
-    assert HDClassifier(dim=64).fit(data).pipeline.extractor.neighbours.tolist() == [
-        2,
-        3,
-        4,
-        5,
-        6,
-        7,
-        0,
-        1,
-    ]
+    neighbours = HDClassifier(dim=64).fit(data).pipeline.extractor.neighbours
+    assert neighbours.tolist() == [2, 3, 4, 5, 6, 7, 0, 1]
 
 
 def test_a_large_offset_is_taken_off_before_samples_become_codes(simulated):
