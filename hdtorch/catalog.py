@@ -1,43 +1,86 @@
 """Every kind of classifier: by name, and from a file."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import hdtorch
+import torch
+
 from hdtorch.errors import choose, unknown
 from hdtorch.files import PathLike
-from hdtorch.models import HDClassifier, Settings, classifier, modelfile
-from hdtorch.models.settings import PRESETS
+from hdtorch.models import HDClassifier, Settings, classifier
+from hdtorch.models.contract import modelfile
+from hdtorch.models.contract.interface import Model
+from hdtorch.models.hd.settings import PRESETS
+from hdtorch.ops.dispatch import choose_device
 
-# By name, as `hdtorch.evolvable` and `hdtorch.baselines` are slow to import.
-_EVOLVED = {"fur": "FURClassifier", "ecgp": "ECGPClassifier"}
+if TYPE_CHECKING:
+    from hdtorch.evolvable.classifier import EvolvedClassifier
+
+Placed = TypeVar("Placed")
+
+# Evolved classifiers and baselines are slow to import, so that waits until one is asked for.
+_EVOLVED = ("fur", "ecgp")
 
 
-def create(name: str, **settings: Any) -> Any:
+def _evolved_class(kind: str) -> "type[EvolvedClassifier]":
+    from hdtorch.evolvable import ECGPClassifier, FURClassifier
+
+    return choose("kind of model", kind, {"fur": FURClassifier, "ecgp": ECGPClassifier})
+
+
+def create(name: str, **settings: Any) -> Model:
     """An unfitted HD preset, evolvable classifier or baseline."""
     if name in PRESETS:
         return HDClassifier.from_preset(name, **settings)
     if name in _EVOLVED:
-        return getattr(hdtorch.evolvable, _EVOLVED[name])(**settings)
-    if name not in hdtorch.baselines.names():
-        raise unknown("preset", name, [*PRESETS, *_EVOLVED, *hdtorch.baselines.names()])
-    return hdtorch.baselines.create(name, **settings)
+        return _evolved_class(name)(**settings)
+    from hdtorch import baselines
+
+    if name not in baselines.names():
+        raise unknown("preset", name, [*PRESETS, *_EVOLVED, *baselines.names()])
+    return baselines.create(name, **settings)
 
 
 def setting_names(name: str) -> Collection[str]:
     """The settings that ``create`` takes for this name."""
     if name in PRESETS:
         return Settings.model_fields
-    model = create(name)
-    own = hdtorch.baselines.presets.parameters(model.estimator) if name not in _EVOLVED else ()
-    return {"seed", *type(model.settings).model_fields, *own}
+    names = {"seed", *type(create(name).settings).model_fields}
+    if name in _EVOLVED:
+        return names
+    from hdtorch.baselines import presets
+
+    return names | presets.parameters(presets.create(name).estimator).keys()
+
+
+def on_device(model: Placed, device: str) -> Placed:
+    """The model, on the device of this name if it computes with torch modules."""
+    chosen = choose_device(device)
+    if isinstance(model, torch.nn.Module):
+        model.to(chosen)
+    return model
 
 
 def load(path: PathLike, **parts: Any) -> Any:
-    """Open a model file. A model made with your own objects needs them again, as ``parts``."""
+    """Open a model file, of this release or of an earlier one.
+
+    Args:
+        path: a file that ``save`` wrote.
+        parts: a file holds no code, so a model that was made with objects of your own needs them
+            again, under the same keywords.
+
+    Returns:
+        An ``HDClassifier``, ``FURClassifier`` or ``ECGPClassifier``, as the file says, on the CPU.
+
+    >>> import hdtorch, tempfile
+    >>> data = hdtorch.simulate(positions=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     HDClassifier().fit(data).save(f"{folder}/hand.safetensors")
+    ...     load(f"{folder}/hand.safetensors").score(data) > 0.9
+    True
+    """
     content = modelfile.read_model(path)
     with modelfile.refusing_damage(path):
-        if content.kind == "hd":
+        if content.kind == HDClassifier.kind:
             return classifier.from_file(content, **parts)
-        kind = choose("kind of model", content.kind, _EVOLVED)
-        return getattr(hdtorch.evolvable, kind).from_file(content)
+        return _evolved_class(content.kind).from_file(content)

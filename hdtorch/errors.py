@@ -10,7 +10,13 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """Bad data, settings or files. The message names the cause, and nothing was changed."""
+    """Bad data, settings or files. The message names the cause, and nothing was changed.
+
+    >>> import hdtorch
+    >>> hdtorch.HDClassifier(dims=1024)
+    Traceback (most recent call last):
+    hdtorch.errors.InputError: unknown setting 'dims'; did you mean 'dim'?
+    """
 
 
 def listing(values: Iterable[object], most: int = 12) -> str:

@@ -1,16 +1,19 @@
-"""The style of every figure, saving one, and the picture of a confusion matrix."""
+"""The style of every figure, saving one, and the pictures of confusions and of signals."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Protocol
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from hdtorch.data import Recordings
 from hdtorch.errors import unknown
 from hdtorch.files import PathLike, write_file
 
@@ -32,6 +35,8 @@ _STYLE = {
 }
 _FORMATS = ("png", "svg", "pdf")
 _MOST_NUMBERED = 40
+_MOST_SIGNALS = 16
+_MOST_TICKS = 16
 
 
 @contextmanager
@@ -59,14 +64,23 @@ def short(name: object) -> str:
     return text if len(text) <= 48 else text[:47] + "…"
 
 
+class Confusion(Protocol):
+    """What an ``Evaluation`` has counted."""
+
+    @property
+    def labels(self) -> Sequence[object]: ...
+
+    @property
+    def confusion(self) -> NDArray[np.int64]: ...
+
+    @property
+    def rejected(self) -> NDArray[np.int64]: ...
+
+
 @styled()
-def confusion_matrix(
-    labels: Sequence[object],
-    confusion: NDArray[np.int64],
-    rejected: NDArray[np.int64],
-    new_figure: Callable[..., Figure] = Figure,
-) -> Figure:
+def confusion_matrix(counted: Confusion, new_figure: Callable[..., Figure] = Figure) -> Figure:
     """Rejected windows, if there are any, get a last column."""
+    labels, confusion, rejected = counted.labels, counted.confusion, counted.rejected
     true_names = list(map(short, labels))
     counts, predicted_names = confusion, true_names
     if rejected.any():
@@ -85,4 +99,24 @@ def confusion_matrix(
     axes.set_yticks(range(len(true_names)), true_names)
     accuracy = 100 * confusion.trace() / counts.sum()
     axes.set(xlabel="predicted (% of each row)", ylabel="true", title=f"accuracy {accuracy:.1f} %")
+    return figure
+
+
+@styled()
+def signals(recordings: Recordings) -> Figure:
+    """The first seconds of each label's first recording, all on one scale."""
+    labels, channels = recordings.values("label")[:_MOST_SIGNALS], recordings.channels
+    shown = [recordings.select(label=label)[0] for label in labels] or [recordings[0]]
+    traces = [each.signal[: round(3 * recordings.rate)] for each in shown]
+    traces = [trace - np.median(trace, axis=0) for trace in traces]
+    spacing = 2.5 * max(np.percentile(abs(trace), 99) for trace in traces) or 1
+    figure = Figure((1 + 1.6 * max(len(shown), 3), min(2.5 + 0.12 * channels, 14)))
+    panels = figure.subplots(1, len(shown), sharey=True, squeeze=False)[0]
+    for axes, recording, trace in zip(panels, shown, traces, strict=True):
+        seconds = np.arange(len(trace)) / recordings.rate
+        axes.plot(seconds, trace / spacing + np.arange(channels), color=COLOURS[0], linewidth=0.3)
+        title = "unlabelled" if recording.label is None else recording.label
+        axes.set(title=short(title), xlabel="seconds")
+    panels[0].set(ylabel="channel", ylim=(channels, -1))
+    panels[0].set_yticks(range(0, channels, math.ceil(channels / _MOST_TICKS)))
     return figure

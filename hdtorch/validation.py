@@ -2,12 +2,21 @@
 
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from hdtorch.errors import InputError, unknown
 
 
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+OneOrMore = BeforeValidator(_as_list)  # Lets a tuple's only item be given by itself.
+
+
 class Strict(BaseModel):
+    """Frozen settings. Whatever is wrong with them is raised as an ``InputError``."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
@@ -20,6 +29,7 @@ class Strict(BaseModel):
 
     @classmethod
     def parse(cls, values: Any) -> Self:
+        """Check a mapping of values, and make the settings from it."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -31,4 +41,5 @@ class Strict(BaseModel):
             raise InputError(f"{place}: {message}" if place else message) from None
 
     def changed(self, **changes: Any) -> Self:
+        """A checked copy, with some values changed."""
         return self.parse({**dict(self), **changes})

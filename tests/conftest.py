@@ -1,4 +1,5 @@
 import os
+import shutil
 
 import pytest
 import torch
@@ -34,3 +35,11 @@ def simulated():
 @pytest.fixture
 def model(simulated):
     return hdtorch.HDClassifier(dim=512).fit(simulated.select(context="down", trial=[1, 2]))
+
+
+def pytest_collection_modifyitems(items):
+    """One docstring's example runs the exported C."""
+    if not (os.environ.get("CI") or (shutil.which("make") and shutil.which("cc"))):
+        for item in items:
+            if item.name.endswith(".read_dump"):
+                item.add_marker(pytest.mark.skip("the tools make and cc are missing"))

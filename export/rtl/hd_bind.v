@@ -2,17 +2,17 @@
 
 // Binds each slice with the same slice of a context's vector. Slices come at most every other cycle.
 module hd_bind #(
-    parameter integer LANES    = 8,
-    parameter integer SLICES   = 2,
-    parameter integer CONTEXTS = 2,
-    parameter         IMAGE    = ""
+    parameter integer LANES    = 8,  // Bits in a slice.
+    parameter integer SLICES   = 2,  // Slices in a hypervector.
+    parameter integer CONTEXTS = 2,  // Contexts that there is room for.
+    parameter         IMAGE    = ""  // The contexts' vectors, by slice.
 ) (
-    input  wire                          clk,
-    input  wire                          rst,
-    input  wire [`HD_BITS(CONTEXTS)-1:0] context_index,
-    input  wire                          step,
-    input  wire [LANES-1:0]              in_slice,
-    output wire [LANES-1:0]              out_slice
+    input  wire                          clk,            // The clock.
+    input  wire                          rst,            // Synchronous reset, active high.
+    input  wire [`HD_BITS(CONTEXTS)-1:0] context_index,  // The present context.
+    input  wire                          step,           // This slice is taken.
+    input  wire [LANES-1:0]              in_slice,       // The next slice of a hypervector.
+    output wire [LANES-1:0]              out_slice       // The next slice of the result.
 );
     wire [`HD_BITS(SLICES)-1:0] slice;
     wire [LANES-1:0]            vector;

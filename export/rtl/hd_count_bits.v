@@ -2,11 +2,11 @@
 
 // The number of set bits, as a tree of adders.
 module hd_count_bits #(
-    parameter integer WIDTH = 8,
-    parameter integer SUM   = 4
+    parameter integer WIDTH = 8,  // Bits to count.
+    parameter integer SUM   = 4   // Bits in the count.
 ) (
-    input  wire [WIDTH-1:0] bits,
-    output wire [SUM-1:0]   count
+    input  wire [WIDTH-1:0] bits,  // What is counted.
+    output wire [SUM-1:0]   count  // How many of them are 1.
 );
     localparam integer LEAVES = 1 << `HD_BITS(WIDTH);
 

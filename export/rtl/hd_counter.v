@@ -2,13 +2,13 @@
 
 // Counts from 0 to COUNT - 1, and starts again.
 module hd_counter #(
-    parameter integer COUNT = 2
+    parameter integer COUNT = 2  // Values to go through.
 ) (
-    input  wire                       clk,
-    input  wire                       clear,
-    input  wire                       step,
-    output reg  [`HD_BITS(COUNT)-1:0] value,
-    output wire                       last
+    input  wire                       clk,    // The clock.
+    input  wire                       clear,  // Back to 0.
+    input  wire                       step,   // On to the next value.
+    output reg  [`HD_BITS(COUNT)-1:0] value,  // The present value.
+    output wire                       last    // It is COUNT - 1.
 );
     localparam integer LAST = COUNT - 1;
 

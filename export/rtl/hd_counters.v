@@ -2,17 +2,17 @@
 
 // Adds hypervectors into 8-bit saturating counters, an element every other cycle.
 module hd_counters #(
-    parameter integer DIM   = 16,
-    parameter integer LANES = 8
+    parameter integer DIM   = 16,  // Bits in a hypervector.
+    parameter integer LANES = 8    // Bits in a slice.
 ) (
-    input  wire                     clk,
-    input  wire                     clear,
-    output reg                      empty,
-    input  wire                     in_valid,
-    output wire                     in_ready,
-    input  wire [LANES-1:0]         in_slice,
-    input  wire [`HD_BITS(DIM)-1:0] address,   // Of the counter to read while none is counting.
-    output wire [7:0]               counter
+    input  wire                     clk,       // The clock.
+    input  wire                     clear,     // Forget what was counted.
+    output reg                      empty,     // No whole vector has been counted.
+    input  wire                     in_valid,  // The input is offered.
+    output wire                     in_ready,  // The input is taken, if it is offered.
+    input  wire [LANES-1:0]         in_slice,  // The next slice of a hypervector.
+    input  wire [`HD_BITS(DIM)-1:0] address,   // The counter to read while none is counting.
+    output wire [7:0]               counter    // That counter, signed, a cycle later.
 );
     reg             counting, fetched;
     reg [LANES-1:0] bits;
@@ -25,7 +25,8 @@ module hd_counters #(
     hd_counter #(DIM) elements (clk, clear, fetched, element, last_element);
 
     wire [7:0] old = empty ? 8'd0 : counter;
-    wire [7:0] counted = bits[0] ? old - {7'd0, old != 8'h80} : old + {7'd0, old != 8'h7F};
+    wire       above_least = old != 8'h80, below_most = old != 8'h7F;
+    wire [7:0] counted = bits[0] ? old - {7'd0, above_least} : old + {7'd0, below_most};
     hd_ram #(.WIDTH(8), .DEPTH(DIM)) counters (
         .clk(clk), .write(fetched), .write_address(element), .write_data(counted),
         .read_address(counting ? element : address), .read_data(counter));

@@ -2,14 +2,14 @@
 
 // Gives back what came in LENGTH steps ago, from the second cycle after a step on.
 module hd_delay #(
-    parameter integer WIDTH  = 8,
-    parameter integer LENGTH = 2
+    parameter integer WIDTH  = 8,  // Bits in a value.
+    parameter integer LENGTH = 2   // Steps of delay.
 ) (
-    input  wire             clk,
-    input  wire             rst,
-    input  wire             step,
-    input  wire [WIDTH-1:0] in,
-    output wire [WIDTH-1:0] out
+    input  wire             clk,   // The clock.
+    input  wire             rst,   // Synchronous reset, active high.
+    input  wire             step,  // Take `in`, and move on.
+    input  wire [WIDTH-1:0] in,    // The newest value.
+    output wire [WIDTH-1:0] out    // The oldest value.
 );
     generate
         if (LENGTH <= 8) begin : registers

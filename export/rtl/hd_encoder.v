@@ -2,32 +2,32 @@
 
 // A segment's inputs to its window's hypervector, in slices: Moin's encoder, or the whitening one.
 module hd_encoder #(
-    parameter integer         FEATURE_BITS = 6,
-    parameter integer         INPUTS       = 64,
-    parameter integer         NGRAM        = 5,
-    parameter integer         DIM          = 1000,
-    parameter integer         LANES        = 250,
-    parameter integer         ITEMS        = 64,
-    parameter integer         RULE         = 30,
-    parameter [DIM-1:0]       FIRST_ITEM   = 0,
-    parameter                 ITEM_IMAGE   = "",
-    parameter [0:0]           WHITENING    = 0,
-    parameter [16*INPUTS-1:0] FLOOR        = 0,
-    parameter [32*INPUTS-1:0] CENTRE       = 0,
-    parameter [8*64-1:0]      LOG_TABLE    = 0,
-    parameter integer         MATRIX_SHIFT = 0,
-    parameter [32*ITEMS-1:0]  BIAS         = 0,
-    parameter                 MATRIX_IMAGE = ""
+    parameter integer         FEATURE_BITS = 6,     // Bits in a feature.
+    parameter integer         INPUTS       = 64,    // Inputs in a segment.
+    parameter integer         NGRAM        = 5,     // Segments in a window.
+    parameter integer         DIM          = 1000,  // Bits in a hypervector.
+    parameter integer         LANES        = 250,   // Bits in a slice.
+    parameter integer         ITEMS        = 64,    // Vectors that are weighted and added.
+    parameter integer         RULE         = 30,    // The items' automaton, or 0 if they are stored.
+    parameter [DIM-1:0]       FIRST_ITEM   = 0,     // The automaton's first item.
+    parameter                 ITEM_IMAGE   = "",    // The stored items, by slice.
+    parameter [0:0]           WHITENING    = 0,     // Which of the two encoders it is.
+    parameter [16*INPUTS-1:0] FLOOR        = 0,     // Added to each input before its logarithm.
+    parameter [32*INPUTS-1:0] CENTRE       = 0,     // Subtracted from each window's sum.
+    parameter [8*64-1:0]      LOG_TABLE    = 0,     // The logarithm's fractions.
+    parameter integer         MATRIX_SHIFT = 0,     // Fraction bits of the whitening matrix.
+    parameter [32*ITEMS-1:0]  BIAS         = 0,     // Added to each whitened output.
+    parameter                 MATRIX_IMAGE = ""     // The whitening matrix, by output.
 ) (
-    input  wire                    clk,
-    input  wire                    rst,
-    output wire                    idle,
-    input  wire                    in_valid,
-    output wire                    in_ready,
-    input  wire [FEATURE_BITS-1:0] in_input,
-    output wire                    out_valid,
-    input  wire                    out_ready,
-    output wire [LANES-1:0]        out_slice
+    input  wire                    clk,        // The clock.
+    input  wire                    rst,        // Synchronous reset, active high.
+    output wire                    idle,       // Nothing is on its way through.
+    input  wire                    in_valid,   // The input is offered.
+    output wire                    in_ready,   // The input is taken, if it is offered.
+    input  wire [FEATURE_BITS-1:0] in_input,   // The next input of a segment.
+    output wire                    out_valid,  // The output is offered.
+    input  wire                    out_ready,  // The output is taken, if it is offered.
+    output wire [LANES-1:0]        out_slice   // The next slice of the result.
 );
     localparam integer WIDTH = WHITENING ? 8 : FEATURE_BITS + 1;
 

@@ -2,28 +2,29 @@
 
 // Raw codes to the encoder's inputs: running mean, features, channel exclusion and alignment.
 module hd_front_end #(
-    parameter integer                   CHANNELS      = 64,
-    parameter integer                   SEGMENT       = 50,
-    parameter integer                   RUNNING_BITS  = 5,
-    parameter integer                   FRACTION_BITS = 0,
-    parameter integer                   FEATURES      = 1,
-    parameter [2*FEATURES-1:0]          KINDS         = 0,
-    parameter [32*CHANNELS*FEATURES-1:0] NEIGHBOURS   = 0,
-    parameter integer                   FEATURE_SHIFT = 5,
-    parameter integer                   FEATURE_BITS  = 6,
-    parameter integer                   INPUTS        = 64,
-    parameter [32*INPUTS-1:0]           SOURCES       = 0,
-    parameter [2:0]                     SECOND_SHARE  = 0   // In quarters.
+    parameter integer                    CHANNELS      = 64,  // Channels in a sample.
+    parameter integer                    SEGMENT       = 50,  // Samples in a segment.
+    parameter integer                    RUNNING_BITS  = 5,   // Log2 of the samples in the running mean.
+    parameter integer                    FRACTION_BITS = 0,   // Bits kept below a code's last.
+    parameter integer                    FEATURES      = 1,   // Features of a channel.
+    parameter integer                    KIND_BITS     = 2,   // Bits in a kind.
+    parameter [KIND_BITS*FEATURES-1:0]   KINDS         = 0,   // What each feature sums; see hd_features.
+    parameter [32*CHANNELS*FEATURES-1:0] NEIGHBOURS    = 0,   // Each channel and its neighbour, by feature.
+    parameter integer                    FEATURE_SHIFT = 5,   // Bits that a sum is shifted right by.
+    parameter integer                    FEATURE_BITS  = 6,   // Bits in a feature.
+    parameter integer                    INPUTS        = 64,  // Inputs in a segment.
+    parameter [32*INPUTS-1:0]            SOURCES       = 0,   // The two features that each input mixes.
+    parameter [2:0]                      SECOND_SHARE  = 0    // Quarters taken from the second.
 ) (
-    input  wire                    clk,
-    input  wire                    rst,
-    output wire                    idle,
-    input  wire                    in_valid,
-    output wire                    in_ready,
-    input  wire signed [15:0]      in_code,
-    output wire                    out_valid,
-    input  wire                    out_ready,
-    output wire [FEATURE_BITS-1:0] out_input
+    input  wire                    clk,        // The clock.
+    input  wire                    rst,        // Synchronous reset, active high.
+    output wire                    idle,       // Nothing is on its way through.
+    input  wire                    in_valid,   // The input is offered.
+    output wire                    in_ready,   // The input is taken, if it is offered.
+    input  wire signed [15:0]      in_code,    // The next channel's ADC code.
+    output wire                    out_valid,  // The output is offered.
+    input  wire                    out_ready,  // The output is taken, if it is offered.
+    output wire [FEATURE_BITS-1:0] out_input   // The encoder's next input.
 );
     localparam integer SUM = 16 + RUNNING_BITS, WIDTH = 17 + FRACTION_BITS;
 
@@ -40,24 +41,27 @@ module hd_front_end #(
     wire             unused_fraction = &sum;
 
     wire             paired_valid, paired_ready, pairing;
-    wire [WIDTH-1:0] own, neighbour;
+    wire [WIDTH-1:0] value, neighbour;
     generate
-        if (FEATURES > 1 || KINDS[1:0] == 3) begin : paired
+        // A lone feature of the first three kinds needs each value once, and no neighbour.
+        if (FEATURES > 1 || KINDS > 2) begin : paired
             assign pairing = !summed_ready;
             hd_gather #(WIDTH, CHANNELS, CHANNELS * FEATURES, NEIGHBOURS) pairs (
                 .clk(clk), .rst(rst), .in_valid(summed_valid), .in_ready(summed_ready),
                 .in_value(residual), .out_valid(paired_valid), .out_ready(paired_ready),
-                .out_first(own), .out_second(neighbour));
+                .out_first(value), .out_second(neighbour));
         end else begin : direct
             assign {paired_valid, summed_ready, pairing} = {summed_valid, paired_ready, 1'b0};
-            assign {own, neighbour} = {2{residual}};
+            assign {value, neighbour} = {2{residual}};
         end
     endgenerate
 
     wire                    feature_valid, feature_ready;
     wire [FEATURE_BITS-1:0] feature, first, second;
-    hd_features #(WIDTH, CHANNELS, SEGMENT, FEATURES, KINDS, FEATURE_SHIFT, FEATURE_BITS) features (
-        .clk(clk), .rst(rst), .in_valid(paired_valid), .in_ready(paired_ready), .in_value(own),
+    hd_features #(
+        WIDTH, CHANNELS, SEGMENT, FEATURES, KIND_BITS, KINDS, FEATURE_SHIFT, FEATURE_BITS
+    ) features (
+        .clk(clk), .rst(rst), .in_valid(paired_valid), .in_ready(paired_ready), .in_value(value),
         .in_neighbour(neighbour), .out_valid(feature_valid), .out_ready(feature_ready),
         .out_feature(feature));
 

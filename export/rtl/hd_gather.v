@@ -2,20 +2,20 @@
 
 // Collects INPUTS values, then gives OUTPUTS pairs of them. PAIRS has two 16-bit indices for each.
 module hd_gather #(
-    parameter integer          WIDTH   = 8,
-    parameter integer          INPUTS  = 2,
-    parameter integer          OUTPUTS = 2,
-    parameter [32*OUTPUTS-1:0] PAIRS   = 0
+    parameter integer          WIDTH   = 8,  // Bits in a value.
+    parameter integer          INPUTS  = 2,  // Values to collect.
+    parameter integer          OUTPUTS = 2,  // Pairs to give.
+    parameter [32*OUTPUTS-1:0] PAIRS   = 0   // The indices of each pair.
 ) (
-    input  wire             clk,
-    input  wire             rst,
-    input  wire             in_valid,
-    output wire             in_ready,
-    input  wire [WIDTH-1:0] in_value,
-    output reg              out_valid,
-    input  wire             out_ready,
-    output wire [WIDTH-1:0] out_first,
-    output wire [WIDTH-1:0] out_second
+    input  wire             clk,        // The clock.
+    input  wire             rst,        // Synchronous reset, active high.
+    input  wire             in_valid,   // The input is offered.
+    output wire             in_ready,   // The input is taken, if it is offered.
+    input  wire [WIDTH-1:0] in_value,   // The next value.
+    output reg              out_valid,  // The output is offered.
+    input  wire             out_ready,  // The output is taken, if it is offered.
+    output wire [WIDTH-1:0] out_first,  // A pair's first value.
+    output wire [WIDTH-1:0] out_second  // Its second value.
 );
     localparam integer INDEX = `HD_BITS(INPUTS);
 

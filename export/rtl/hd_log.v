@@ -1,10 +1,10 @@
 // 64 times the base-2 logarithm: the position of the leading one, and a table for the next six bits.
 module hd_log #(
-    parameter integer    WIDTH = 17,  // At most 32.
-    parameter [8*64-1:0] TABLE = 0
+    parameter integer    WIDTH = 17,  // Bits in the value, at most 32.
+    parameter [8*64-1:0] TABLE = 0    // The logarithm's fractions.
 ) (
-    input  wire [WIDTH-1:0] value,
-    output wire [11:0]      logarithm
+    input  wire [WIDTH-1:0] value,     // At least 1.
+    output wire [11:0]      logarithm  // In the same cycle.
 );
     reg [4:0] exponent;
     reg [5:0] mantissa;

@@ -2,22 +2,22 @@
 
 // The fixed-point logarithm of each input, summed over the window and centred.
 module hd_log_window #(
-    parameter integer         FEATURE_BITS = 16,
-    parameter integer         INPUTS       = 2,
-    parameter integer         NGRAM        = 5,
-    parameter [16*INPUTS-1:0] FLOOR        = 0,
-    parameter [32*INPUTS-1:0] CENTRE       = 0,
-    parameter [8*64-1:0]      LOG_TABLE    = 0
+    parameter integer         FEATURE_BITS = 16,  // Bits in a feature.
+    parameter integer         INPUTS       = 2,   // Inputs in a segment.
+    parameter integer         NGRAM        = 5,   // Segments in a window.
+    parameter [16*INPUTS-1:0] FLOOR        = 0,   // Added to each input before its logarithm.
+    parameter [32*INPUTS-1:0] CENTRE       = 0,   // Subtracted from each window's sum.
+    parameter [8*64-1:0]      LOG_TABLE    = 0    // The logarithm's fractions.
 ) (
-    input  wire                    clk,
-    input  wire                    rst,
-    output wire                    idle,
-    input  wire                    in_valid,
-    output wire                    in_ready,
-    input  wire [FEATURE_BITS-1:0] in_input,
-    output wire                    out_valid,
-    input  wire                    out_ready,
-    output wire signed [15:0]      out_centred
+    input  wire                    clk,         // The clock.
+    input  wire                    rst,         // Synchronous reset, active high.
+    output wire                    idle,        // Nothing is on its way through.
+    input  wire                    in_valid,    // The input is offered.
+    output wire                    in_ready,    // The input is taken, if it is offered.
+    input  wire [FEATURE_BITS-1:0] in_input,    // The next input of a segment.
+    output wire                    out_valid,   // The output is offered.
+    input  wire                    out_ready,   // The output is taken, if it is offered.
+    output wire signed [15:0]      out_centred  // The next input's centred sum.
 );
     localparam integer SUM = 12 + `HD_BITS(NGRAM);
 

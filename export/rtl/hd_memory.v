@@ -3,44 +3,44 @@
 // The associative memory: prototypes in block RAM, and who may use them when.
 // A command is taken only while no window is on its way, so the ports never compete.
 module hd_memory #(
-    parameter integer           DIM             = 16,
-    parameter integer           LANES           = 8,
-    parameter integer           CLASSES         = 2,
-    parameter integer           SLOTS           = 1,
-    parameter                   PROTOTYPE_IMAGE = "",
-    parameter                   STEP_IMAGE      = "",
-    parameter [0:0]             LEARNING        = 1,
-    parameter integer           CONTEXTS        = 2,
-    parameter integer           KNOWN           = 1,
-    parameter [32*CONTEXTS-1:0] CONTEXT_KEYS    = 0,
-    parameter [16*SLOTS-1:0]    HELD            = 0,
-    parameter [8*CONTEXTS-1:0]  PLACEMENTS      = 0,
-    parameter integer           SHARE           = -1,
-    parameter [31:0]            CANDIDATE_KEY   = 0,
-    parameter [31:0]            MERGE_KEY       = 0
+    parameter integer           DIM             = 16,  // Bits in a hypervector.
+    parameter integer           LANES           = 8,   // Bits in a slice.
+    parameter integer           CLASSES         = 2,   // Gestures that there is room for.
+    parameter integer           SLOTS           = 1,   // Prototypes of a class; the last is shared.
+    parameter                   PROTOTYPE_IMAGE = "",  // The prototypes, by row and slice.
+    parameter                   STEP_IMAGE      = "",  // The steps in each; 0 if it is empty.
+    parameter [0:0]             LEARNING        = 1,   // Whether it can be taught.
+    parameter integer           CONTEXTS        = 2,   // Contexts that there is room for.
+    parameter integer           KNOWN           = 1,   // Contexts learned before export.
+    parameter [32*CONTEXTS-1:0] CONTEXT_KEYS    = 0,   // Each context's hash key.
+    parameter [16*SLOTS-1:0]    HELD            = 0,   // The context in each slot, or all ones.
+    parameter [8*CONTEXTS-1:0]  PLACEMENTS      = 0,   // The slot for each context to arrive.
+    parameter integer           SHARE           = -1,  // Of a merge, in 65,536ths; -1 is 1/step, -2 a mask.
+    parameter [31:0]            CANDIDATE_KEY   = 0,   // The hash key of ties.
+    parameter [31:0]            MERGE_KEY       = 0    // The hash key of merge masks.
 ) (
-    input  wire                               clk,
-    input  wire                               rst,
-    output wire                               idle,
-    output wire                               commanded,   // A command is still being carried out.
-    output wire                               lesson_begins,
-    input  wire [`HD_BITS(CONTEXTS)-1:0]      context_index,
-    input  wire                               in_valid,
-    output wire                               in_ready,
-    input  wire [LANES-1:0]                   in_slice,
-    output wire                               decision_valid,
-    input  wire                               decision_ready,
-    output wire [`HD_BITS(CLASSES)-1:0]       decision_label,
-    output wire [`HD_BITS(DIM+2)-1:0]         decision_distance,
-    output wire [`HD_BITS(DIM+2)-1:0]         decision_margin,
-    input  wire                               command,
-    input  wire [1:0]                         command_op,
-    input  wire [`HD_BITS(CLASSES*SLOTS)-1:0] command_row,
-    input  wire [`HD_BITS(DIM/LANES)-1:0]     command_slice,
-    input  wire [LANES-1:0]                   command_data,
-    output reg                                read_valid,
-    input  wire                               read_ready,
-    output wire [LANES-1:0]                   read_data
+    input  wire                               clk,                // The clock.
+    input  wire                               rst,                // Synchronous reset, active high.
+    output wire                               idle,               // Nothing is on its way through.
+    output wire                               commanded,          // A command is still being carried out.
+    output wire                               lesson_begins,      // A lesson begins in this cycle.
+    input  wire [`HD_BITS(CONTEXTS)-1:0]      context_index,      // The present context.
+    input  wire                               in_valid,           // The input is offered.
+    output wire                               in_ready,           // The input is taken, if it is offered.
+    input  wire [LANES-1:0]                   in_slice,           // The next slice of a hypervector.
+    output wire                               decision_valid,     // A decision is offered.
+    input  wire                               decision_ready,     // The decision is taken, if it is offered.
+    output wire [`HD_BITS(CLASSES)-1:0]       decision_label,     // The nearest class.
+    output wire [`HD_BITS(DIM+2)-1:0]         decision_distance,  // Its distance.
+    output wire [`HD_BITS(DIM+2)-1:0]         decision_margin,    // How much further the runner-up is.
+    input  wire                               command,            // A command is taken in this cycle.
+    input  wire [1:0]                         command_op,         // TRAIN, COMMIT, READ or WRITE.
+    input  wire [`HD_BITS(CLASSES*SLOTS)-1:0] command_row,        // The prototype; to train, the label.
+    input  wire [`HD_BITS(DIM/LANES)-1:0]     command_slice,      // The slice to read or write.
+    input  wire [LANES-1:0]                   command_data,       // The bits to write.
+    output reg                                read_valid,         // The answer to a read is offered.
+    input  wire                               read_ready,         // The answer is taken, if it is offered.
+    output wire [LANES-1:0]                   read_data           // The bits that were read.
 );
     localparam [1:0] TRAIN = 0, COMMIT = 1, READ = 2, WRITE = 3;
     localparam integer ROWS = CLASSES * SLOTS, ROW = `HD_BITS(ROWS), SLICE = `HD_BITS(DIM / LANES);

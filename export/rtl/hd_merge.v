@@ -4,33 +4,33 @@
 // This is rare, so it is built to be small: a bit at a time, and every state lasts four cycles,
 // in which the RAMs and the hash settle.
 module hd_merge #(
-    parameter integer DIM           = 16,
-    parameter integer LANES         = 8,
-    parameter integer ROWS          = 2,
-    parameter integer SHARE         = -1,   // In 65,536ths; -1 is 1/step, -2 the even elements.
-    parameter [31:0]  CANDIDATE_KEY = 0,
-    parameter [31:0]  MERGE_KEY     = 0
+    parameter integer DIM           = 16,  // Bits in a hypervector.
+    parameter integer LANES         = 8,   // Bits in a slice.
+    parameter integer ROWS          = 2,   // Prototypes in the memory.
+    parameter integer SHARE         = -1,  // Of a merge, in 65,536ths; -1 is 1/step, -2 a mask.
+    parameter [31:0]  CANDIDATE_KEY = 0,   // The hash key of ties.
+    parameter [31:0]  MERGE_KEY     = 0    // The hash key of merge masks.
 ) (
-    input  wire                           clk,
-    input  wire                           rst,
-    input  wire                           start,   // The inputs below hold until it is idle again.
-    output wire                           idle,
-    input  wire [31:0]                    label,
-    input  wire [31:0]                    context_key,
-    input  wire                           vacating,
-    input  wire                           into_shared,
-    input  wire [`HD_BITS(ROWS)-1:0]      source_row,
-    input  wire [`HD_BITS(ROWS)-1:0]      target_row,
-    output wire [`HD_BITS(DIM)-1:0]       element,
-    input  wire [7:0]                     counter,
-    output wire [`HD_BITS(ROWS)-1:0]      row,
-    output wire [`HD_BITS(DIM/LANES)-1:0] slice,
-    input  wire [LANES-1:0]               stored_bits,
-    input  wire [15:0]                    stored_steps,
-    output wire                           write_bits,
-    output reg  [LANES-1:0]               bits,
-    output wire                           write_steps,
-    output wire [15:0]                    steps
+    input  wire                           clk,           // The clock.
+    input  wire                           rst,           // Synchronous reset, active high.
+    input  wire                           start,         // Begin. The inputs hold until it is idle.
+    output wire                           idle,          // The merge is done.
+    input  wire [31:0]                    label,         // The class.
+    input  wire [31:0]                    context_key,   // The hash key of the context.
+    input  wire                           vacating,      // The candidate is a stored row.
+    input  wire                           into_shared,   // The target is a shared slot.
+    input  wire [`HD_BITS(ROWS)-1:0]      source_row,    // The row that is vacated.
+    input  wire [`HD_BITS(ROWS)-1:0]      target_row,    // The row that is merged into.
+    output wire [`HD_BITS(DIM)-1:0]       element,       // The counter to read.
+    input  wire [7:0]                     counter,       // That counter, a cycle later.
+    output wire [`HD_BITS(ROWS)-1:0]      row,           // The prototype to read or write.
+    output wire [`HD_BITS(DIM/LANES)-1:0] slice,         // The slice of that prototype.
+    input  wire [LANES-1:0]               stored_bits,   // That slice, a cycle later.
+    input  wire [15:0]                    stored_steps,  // The steps in that prototype.
+    output wire                           write_bits,    // Store `bits` in that slice.
+    output reg  [LANES-1:0]               bits,          // The merged slice.
+    output wire                           write_steps,   // Store `steps` for that prototype.
+    output wire [15:0]                    steps          // Its new number of steps.
 );
     localparam [3:0] IDLE = 0, CHECK = 1, LABEL_TIE = 2, CONTEXT_TIE = 3, LABEL_MASK = 4,
         STEP_MASK = 5, DIVIDE = 6, LOAD = 7, CANDIDATE = 8, TAKE = 9, STORE = 10, BOOK = 11, VACATE = 12;
@@ -64,7 +64,8 @@ module hd_merge #(
         endcase
 
     assign idle = state == IDLE;
-    assign row = state == CHECK || state == CANDIDATE || state == VACATE ? source_row : target_row;
+    wire at_source = state == CHECK || state == CANDIDATE || state == VACATE;
+    assign row = at_source ? source_row : target_row;
     assign write_bits = tick && state == STORE;
     assign write_steps = tick && (state == BOOK || state == VACATE);
     assign steps = state == BOOK ? step : 16'd0;
@@ -74,7 +75,9 @@ module hd_merge #(
     wire           fits = partial >= {1'b0, step};
     wire           by_step = SHARE == -1 || !into_shared || step == 1;
     wire [16:0]    share = by_step ? quotient : SHARE[16:0];
-    wire           taken = !by_step && SHARE == -2 ? !element[0] : {1'b0, hashed[31:16]} < share;
+    wire           by_mask = !by_step && SHARE == -2;
+    wire           taken = by_mask ? !element[0] : {1'b0, hashed[31:16]} < share;
+    wire           majority = counter == 0 ? hashed[index[4:0]] : counter[7];
     wire [LANES:0] shifted = {taken ? candidate : bits[0], bits};
     wire           unused_bit = shifted[0];
 
@@ -94,7 +97,7 @@ module hd_merge #(
                     if (!last_digit) state <= DIVIDE;
                 end
                 LOAD:      bits <= stored_bits;
-                CANDIDATE: candidate <= vacating ? stored_bits[lane] : counter == 0 ? hashed[index[4:0]] : counter[7];
+                CANDIDATE: candidate <= vacating ? stored_bits[lane] : majority;
                 TAKE: begin
                     bits <= shifted[LANES:1];
                     if (!last_lane) state <= CANDIDATE;

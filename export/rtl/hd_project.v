@@ -4,22 +4,22 @@
 // A lane adds only the inputs whose item bit is set. The signed sum is negative if that exceeds
 // half the total, so a lane starts at minus that half, less one, and needs no subtractor.
 module hd_project #(
-    parameter integer   WIDTH = 8,
-    parameter integer   ITEMS = 2,
-    parameter integer   DIM   = 16,
-    parameter integer   LANES = 8,
-    parameter integer   RULE  = 0,   // 0 takes the items from IMAGE.
-    parameter [DIM-1:0] FIRST = 0,
-    parameter           IMAGE = ""
+    parameter integer   WIDTH = 8,   // Bits in a value.
+    parameter integer   ITEMS = 2,   // Vectors that are weighted and added.
+    parameter integer   DIM   = 16,  // Bits in a hypervector.
+    parameter integer   LANES = 8,   // Bits in a slice.
+    parameter integer   RULE  = 0,   // The items' automaton, or 0 if they are stored.
+    parameter [DIM-1:0] FIRST = 0,   // The automaton's first item.
+    parameter           IMAGE = ""   // The stored items, by slice.
 ) (
-    input  wire             clk,
-    input  wire             rst,
-    input  wire             in_valid,
-    output wire             in_ready,
-    input  wire [WIDTH-1:0] in_value,   // Signed.
-    output wire             out_valid,
-    input  wire             out_ready,
-    output wire [LANES-1:0] out_slice
+    input  wire             clk,        // The clock.
+    input  wire             rst,        // Synchronous reset, active high.
+    input  wire             in_valid,   // The input is offered.
+    output wire             in_ready,   // The input is taken, if it is offered.
+    input  wire [WIDTH-1:0] in_value,   // The next item's weight; signed.
+    output wire             out_valid,  // The output is offered.
+    input  wire             out_ready,  // The output is taken, if it is offered.
+    output wire [LANES-1:0] out_slice   // The next slice of the result.
 );
     localparam integer SLICES = DIM / LANES, SUM = WIDTH + `HD_BITS(ITEMS);
 

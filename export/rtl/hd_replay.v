@@ -3,23 +3,23 @@
 // Collects COUNT values and plays them PASSES times, one a cycle, to an accumulator outside.
 // `start` comes the cycle before a pass's first value; out_valid says that its result is ready.
 module hd_replay #(
-    parameter integer WIDTH  = 8,
-    parameter integer COUNT  = 2,
-    parameter integer PASSES = 2
+    parameter integer WIDTH  = 8,  // Bits in a value.
+    parameter integer COUNT  = 2,  // Values to collect.
+    parameter integer PASSES = 2   // Times to play them.
 ) (
-    input  wire                              clk,
-    input  wire                              rst,
-    input  wire                              in_valid,
-    output wire                              in_ready,
-    input  wire [WIDTH-1:0]                  in_value,
-    output wire [`HD_BITS(PASSES)-1:0]       pass,
-    output wire [`HD_BITS(COUNT*PASSES)-1:0] address,   // For a ROM: a cycle ahead of `value`.
-    output reg                               start,
-    output reg                               playing,
-    output wire [WIDTH-1:0]                  value,
-    output wire                              out_valid,
-    input  wire                              out_ready,
-    output wire                              out_last
+    input  wire                              clk,        // The clock.
+    input  wire                              rst,        // Synchronous reset, active high.
+    input  wire                              in_valid,   // The input is offered.
+    output wire                              in_ready,   // The input is taken, if it is offered.
+    input  wire [WIDTH-1:0]                  in_value,   // The next value.
+    output wire [`HD_BITS(PASSES)-1:0]       pass,       // The number of this pass.
+    output wire [`HD_BITS(COUNT*PASSES)-1:0] address,    // For a ROM: a cycle ahead of `value`.
+    output reg                               start,      // A pass begins in the next cycle.
+    output reg                               playing,    // `value` is to be added.
+    output wire [WIDTH-1:0]                  value,      // The value that is played.
+    output wire                              out_valid,  // The accumulator holds a pass's result.
+    input  wire                              out_ready,  // The output is taken, if it is offered.
+    output wire                              out_last    // This pass is the last.
 );
     localparam [2:0] COLLECT = 0, START = 1, PLAY = 2, DRAIN = 3, HOLD = 4;
 

@@ -3,14 +3,14 @@
 // Starts the signal afresh when a lesson begins, so that none of its windows holds older samples.
 // If that is in the middle of a sample, the rest of the sample is dropped, to keep channels in order.
 module hd_restart #(
-    parameter integer CHANNELS = 2
+    parameter integer CHANNELS = 2  // Channels in a sample.
 ) (
-    input  wire clk,
-    input  wire rst,
-    input  wire lesson_begins,
-    input  wire code_taken,
-    output reg  restart,   // Resets the front end and the encoder, for one cycle.
-    output reg  dropping   // The codes that come now belong to a sample from before the lesson.
+    input  wire clk,            // The clock.
+    input  wire rst,            // Synchronous reset, active high.
+    input  wire lesson_begins,  // A lesson begins in this cycle.
+    input  wire code_taken,     // A code enters the core in this cycle.
+    output reg  restart,        // Resets the front end and the encoder, for one cycle.
+    output reg  dropping        // The codes that come now are from before the lesson.
 );
     wire [`HD_BITS(CHANNELS)-1:0] channel;
     wire                          last_channel;

@@ -3,20 +3,20 @@
 // For interleaved channels, the sum of each one's last LENGTH values.
 // Until there are that many, the first value stands in for the missing ones.
 module hd_running_sum #(
-    parameter integer WIDTH    = 16,
-    parameter integer CHANNELS = 2,
-    parameter integer LENGTH   = 2,
-    parameter integer SUM_BITS = WIDTH + `HD_BITS(LENGTH)
+    parameter integer WIDTH    = 16,                       // Bits in a value.
+    parameter integer CHANNELS = 2,                        // Channels in a sample.
+    parameter integer LENGTH   = 2,                        // Values in a sum.
+    parameter integer SUM_BITS = WIDTH + `HD_BITS(LENGTH)  // Bits in a sum.
 ) (
-    input  wire                       clk,
-    input  wire                       rst,
-    input  wire                       in_valid,
-    output wire                       in_ready,
-    input  wire signed [WIDTH-1:0]    in_value,
-    output reg                        out_valid,
-    input  wire                       out_ready,
-    output reg  signed [WIDTH-1:0]    out_value,
-    output reg  signed [SUM_BITS-1:0] out_sum,
+    input  wire                       clk,        // The clock.
+    input  wire                       rst,        // Synchronous reset, active high.
+    input  wire                       in_valid,   // The input is offered.
+    output wire                       in_ready,   // The input is taken, if it is offered.
+    input  wire signed [WIDTH-1:0]    in_value,   // The next channel's value.
+    output reg                        out_valid,  // The output is offered.
+    input  wire                       out_ready,  // The output is taken, if it is offered.
+    output reg  signed [WIDTH-1:0]    out_value,  // The same value.
+    output reg  signed [SUM_BITS-1:0] out_sum,    // The sum that ends with it.
     output reg                        out_whole   // LENGTH values have come in.
 );
     reg  fetched, filled;

@@ -3,25 +3,25 @@
 // Compares each slice with every prototype while the next is encoded, one prototype a cycle.
 // A tie goes to the lowest class, and the runner-up is the nearest other class.
 module hd_search #(
-    parameter integer DIM     = 16,
-    parameter integer LANES   = 8,
-    parameter integer CLASSES = 2,
-    parameter integer SLOTS   = 1
+    parameter integer DIM     = 16,  // Bits in a hypervector.
+    parameter integer LANES   = 8,   // Bits in a slice.
+    parameter integer CLASSES = 2,   // Gestures that there is room for.
+    parameter integer SLOTS   = 1    // Prototypes of a class; the last is shared.
 ) (
-    input  wire                               clk,
-    input  wire                               rst,
-    input  wire                               in_valid,
-    output wire                               in_ready,
-    input  wire [LANES-1:0]                   in_slice,
-    output wire [`HD_BITS(CLASSES*SLOTS)-1:0] row,         // The store answers a cycle later.
-    output wire [`HD_BITS(DIM/LANES)-1:0]     slice,
-    input  wire [LANES-1:0]                   prototype,
-    input  wire                               filled,
-    output reg                                out_valid,
-    input  wire                               out_ready,
-    output reg  [`HD_BITS(CLASSES)-1:0]       out_label,
-    output reg  [`HD_BITS(DIM+2)-1:0]         out_distance,
-    output wire [`HD_BITS(DIM+2)-1:0]         out_margin
+    input  wire                               clk,           // The clock.
+    input  wire                               rst,           // Synchronous reset, active high.
+    input  wire                               in_valid,      // The input is offered.
+    output wire                               in_ready,      // The input is taken, if it is offered.
+    input  wire [LANES-1:0]                   in_slice,      // The next slice of a hypervector.
+    output wire [`HD_BITS(CLASSES*SLOTS)-1:0] row,           // The prototype to read.
+    output wire [`HD_BITS(DIM/LANES)-1:0]     slice,         // The slice of that prototype.
+    input  wire [LANES-1:0]                   prototype,     // That slice, a cycle later.
+    input  wire                               filled,        // That prototype is not empty.
+    output reg                                out_valid,     // The output is offered.
+    input  wire                               out_ready,     // The output is taken, if it is offered.
+    output reg  [`HD_BITS(CLASSES)-1:0]       out_label,     // The nearest class.
+    output reg  [`HD_BITS(DIM+2)-1:0]         out_distance,  // Its distance, in bits.
+    output wire [`HD_BITS(DIM+2)-1:0]         out_margin     // How much further the runner-up is.
 );
     localparam integer ROWS = CLASSES * SLOTS, LABEL = `HD_BITS(CLASSES), SUM = `HD_BITS(DIM + 2);
     localparam [SUM-1:0] FARTHEST = DIM[SUM-1:0];

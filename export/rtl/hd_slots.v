@@ -3,17 +3,17 @@
 // Which slot holds a context, by Algorithm 1 of Zhou et al. 2021. It is learned, so no reset clears it.
 // The slot for each arrival follows from the seed alone, and is tabulated in PLACEMENTS.
 module hd_slots #(
-    parameter integer           SLOTS      = 1,
-    parameter integer           CONTEXTS   = 2,
-    parameter integer           KNOWN      = 1,
-    parameter [16*SLOTS-1:0]    HELD       = 0,   // The context in each slot, or all ones.
-    parameter [8*CONTEXTS-1:0]  PLACEMENTS = 0
+    parameter integer          SLOTS      = 1,  // Prototypes of a class; the last is shared.
+    parameter integer          CONTEXTS   = 2,  // Contexts that there is room for.
+    parameter integer          KNOWN      = 1,  // Contexts learned before export.
+    parameter [16*SLOTS-1:0]   HELD       = 0,  // The context in each slot, or all ones.
+    parameter [8*CONTEXTS-1:0] PLACEMENTS = 0   // The slot for each context to arrive.
 ) (
-    input  wire                          clk,
-    input  wire [`HD_BITS(CONTEXTS)-1:0] context_index,
-    input  wire                          place,
-    output reg  [`HD_BITS(SLOTS)-1:0]    slot,
-    output wire                          evicts
+    input  wire                          clk,            // The clock.
+    input  wire [`HD_BITS(CONTEXTS)-1:0] context_index,  // The present context.
+    input  wire                          place,          // Give the context its slot, if it is new.
+    output reg  [`HD_BITS(SLOTS)-1:0]    slot,           // The context's slot.
+    output wire                          evicts          // That slot must be vacated first.
 );
     localparam integer SHARED = SLOTS - 1, SLOT = `HD_BITS(SLOTS), INDEX = `HD_BITS(CONTEXTS);
 

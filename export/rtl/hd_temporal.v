@@ -3,18 +3,18 @@
 // Binds the last NGRAM spatial vectors, each rotated by its age, a slice at a time. NGRAM > 1.
 // Partial k binds the last k + 1 vectors: the new one, and the old partial k - 1 rotated by one.
 module hd_temporal #(
-    parameter integer LANES  = 8,
-    parameter integer SLICES = 2,
-    parameter integer NGRAM  = 5
+    parameter integer LANES  = 8,  // Bits in a slice.
+    parameter integer SLICES = 2,  // Slices in a hypervector.
+    parameter integer NGRAM  = 5   // Segments in a window.
 ) (
-    input  wire             clk,
-    input  wire             rst,
-    input  wire             in_valid,
-    output wire             in_ready,
-    input  wire [LANES-1:0] in_slice,   // At most every other cycle.
-    output wire             out_valid,
-    input  wire             out_ready,
-    output wire [LANES-1:0] out_slice
+    input  wire             clk,        // The clock.
+    input  wire             rst,        // Synchronous reset, active high.
+    input  wire             in_valid,   // The input is offered.
+    output wire             in_ready,   // The input is taken, if it is offered.
+    input  wire [LANES-1:0] in_slice,   // The next slice, at most every other cycle.
+    output wire             out_valid,  // The output is offered.
+    input  wire             out_ready,  // The output is taken, if it is offered.
+    output wire [LANES-1:0] out_slice   // The next slice of the result.
 );
     wire [`HD_BITS(SLICES)-1:0] unused_slice;
     wire [`HD_BITS(NGRAM)-1:0]  unused_segments;

@@ -3,20 +3,20 @@
 // A matrix of bytes times the inputs, on one multiplier, shifted and saturated to a byte.
 // BIAS holds the rounding, and makes constant offsets of the rows that are zero.
 module hd_whiten #(
-    parameter integer          INPUTS  = 2,
-    parameter integer          OUTPUTS = 2,
-    parameter integer          SHIFT   = 0,
-    parameter [32*OUTPUTS-1:0] BIAS    = 0,
-    parameter                  MATRIX  = ""
+    parameter integer          INPUTS  = 2,  // Inputs in a segment.
+    parameter integer          OUTPUTS = 2,  // Rows of the matrix.
+    parameter integer          SHIFT   = 0,  // Fraction bits of the matrix.
+    parameter [32*OUTPUTS-1:0] BIAS    = 0,  // Added to each row's sum.
+    parameter                  MATRIX  = ""  // A $readmemh file with it, by row.
 ) (
-    input  wire               clk,
-    input  wire               rst,
-    input  wire               in_valid,
-    output wire               in_ready,
-    input  wire signed [15:0] in_value,
-    output wire               out_valid,
-    input  wire               out_ready,
-    output wire signed [7:0]  out_value
+    input  wire               clk,        // The clock.
+    input  wire               rst,        // Synchronous reset, active high.
+    input  wire               in_valid,   // The input is offered.
+    output wire               in_ready,   // The input is taken, if it is offered.
+    input  wire signed [15:0] in_value,   // The next centred input.
+    output wire               out_valid,  // The output is offered.
+    input  wire               out_ready,  // The output is taken, if it is offered.
+    output wire signed [7:0]  out_value   // The next whitened output.
 );
     wire [`HD_BITS(OUTPUTS)-1:0]        row;
     wire [`HD_BITS(INPUTS*OUTPUTS)-1:0] address;

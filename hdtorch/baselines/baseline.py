@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,14 +12,19 @@ from hdtorch.baselines.matrices import FeatureMatrix, Matrix, MatrixSettings
 from hdtorch.baselines.sizes import parameter_bytes
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
-from hdtorch.errors import InputError
-from hdtorch.models.base import (
-    Classifier,
-    fitted,
-    label_indices,
-    refuse_separate_labels,
-    with_new_labels,
-)
+from hdtorch.errors import InputError, listing
+from hdtorch.models.contract.checks import fitted, refuse_separate_labels
+from hdtorch.models.contract.interface import Classifier
+from hdtorch.models.contract.labels import check_labels, label_indices, with_new_labels
+from hdtorch.models.contract.signals import Signals, as_recordings
+from hdtorch.text import shown
+
+
+@runtime_checkable
+class LearnsByContext(Protocol):
+    """An estimator that is given each new context alone."""
+
+    def learn_context(self, rows: Matrix, labels: Matrix) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class Baseline(Classifier):
     alone.
 
     Args:
+        estimator: an unfitted scikit-learn classifier. It is cloned, not changed.
         rows: ``"log"``, ``"segments"`` or ``"blocks"``: how a window becomes a row.
         settings: ``features``, ``trend``, ``segment_ms``, ``window_ms``, ``block_ms``, ``accel``.
 
@@ -63,22 +69,46 @@ class Baseline(Classifier):
     @property
     def learning_bits(self) -> int | None:
         """An incremental estimator's memory, with its scratch space, as Zhou et al. count it."""
-        return getattr(fitted(self._state).estimator, "memory_bits_", None)
+        return vars(fitted(self._state).estimator).get("memory_bits_")
 
     def fit(self, recordings: Recordings, y: None = None) -> Self:
+        """Train the estimator, forgetting whatever was learned before.
+
+        Args:
+            recordings: the training data. Each has a label, and is at least one window long.
+            y: must be left out, as the labels are in the recordings.
+
+        Returns:
+            The model itself.
+        """
         refuse_separate_labels(y)
-        labels = with_new_labels([], recordings)
+        check_labels(recordings)
         matrix = FeatureMatrix(self.settings, recordings)
-        return self._learn(_Fitted(matrix, labels, clone(self.estimator), []), recordings)
+        return self._learn(_Fitted(matrix, [], clone(self.estimator), []), recordings)
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
+        """Learn more recordings, by retraining or a context at a time.
+
+        Args:
+            recordings: labelled recordings from the same device.
+            y: must be left out, as the labels are in the recordings.
+
+        Returns:
+            The model itself.
+        """
         refuse_separate_labels(y)
+        check_labels(recordings)
         return self._learn(fitted(self._state), recordings)
 
-    def classify(self, recordings: Recordings) -> list[NDArray[np.int64]]:
+    def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
         state = fitted(self._state)
-        rows, counts = state.matrix(recordings)
+        rows, counts = state.matrix(as_recordings(recordings, state.matrix.rate))
         return np.split(np.asarray(state.estimator.predict(rows)), np.cumsum(counts)[:-1])
+
+    def __repr__(self) -> str:
+        estimator = " ".join(repr(self.estimator).split())
+        learned = "not fitted" if self._state is None else f"labels {shown(listing(self.labels))}"
+        return f"<{type(self).__name__}: {estimator}, rows={self.settings.rows!r}; {learned}>"
 
     def _learn(self, state: _Fitted, recordings: Recordings) -> Self:
         labels = with_new_labels(state.labels, recordings)
@@ -86,14 +116,16 @@ class Baseline(Classifier):
         classes = np.repeat(label_indices(labels, recordings), counts)
         kept = state.kept
         try:
-            if hasattr(state.estimator, "learn_context"):
+            if isinstance(state.estimator, LearnsByContext):
                 estimator = copy.deepcopy(state.estimator)
                 contexts = np.repeat([str(each.context) for each in recordings], counts)
                 for context in dict.fromkeys(contexts):
                     estimator.learn_context(rows[contexts == context], classes[contexts == context])
             else:
                 kept = [*kept, (rows, classes)]
-                estimator = clone(self.estimator).fit(*map(np.concatenate, zip(*kept, strict=True)))
+                all_rows, all_classes = zip(*kept, strict=True)
+                estimator = clone(self.estimator)
+                estimator.fit(np.concatenate(all_rows), np.concatenate(all_classes))
         except ValueError as error:
             raise InputError(f"{type(self.estimator).__name__} cannot learn: {error}") from error
         self._state = _Fitted(state.matrix, labels, estimator, kept)

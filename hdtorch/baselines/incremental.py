@@ -23,12 +23,10 @@ class SgdSvm(BaseEstimator):
         self.seed = seed
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if not hasattr(self, "svm_"):
+        if "svm_" not in vars(self):
             # The paper standardizes by the whole data set, which would use test recordings.
-            self.scaler_, self.svm_ = (
-                StandardScaler().fit(rows),
-                SGDClassifier(random_state=self.seed),
-            )
+            self.scaler_ = StandardScaler().fit(rows)
+            self.svm_ = SGDClassifier(random_state=self.seed)
             self.classes_, self.memory_bits_ = np.unique(labels), 0
         for _ in range(_SGD_EPOCHS):
             self.svm_.partial_fit(self.scaler_.transform(rows), labels, classes=self.classes_)
@@ -61,33 +59,31 @@ class RetrainedSvm(BaseEstimator):
         self.cost, self.seed = cost, seed
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if not hasattr(self, "scaler_"):
-            self.scaler_, self.random_ = (
-                StandardScaler().fit(rows),
-                np.random.default_rng(self.seed),
-            )
+        if "scaler_" not in vars(self):
+            self.scaler_ = StandardScaler().fit(rows)
+            self.random_ = np.random.default_rng(self.seed)
             self.rows_, self.labels_, self.scratch_ = rows[:0], labels[:0], 0
         rows = self.scaler_.transform(rows)
-        for group in np.unique(labels) if self.by_gesture else [None]:
-            own = slice(None) if group is None else labels == group
-            self._add(rows[own], labels[own])
+        if self.by_gesture:
+            for label in np.unique(labels):
+                self._add(rows[labels == label], labels[labels == label])
+        else:
+            self._add(rows, labels)
         self.size_bytes_ = 4 * (self.svm_.coef_.size + self.svm_.intercept_.size)
         self.memory_bits_ = 32 * (self.rows_.size + self.scratch_)
 
     def _add(self, rows: Matrix, labels: Matrix) -> None:
         chosen = self.random_.random(len(rows)) < self.share
         chosen[np.unique(labels, return_index=True)[1]] = True  # No gesture may vanish.
-        if self.misclassified and hasattr(self, "svm_"):
+        if self.misclassified and "svm_" in vars(self):
             chosen &= self.svm_.predict(rows) != labels
         self.scratch_ = max(self.scratch_, rows[chosen].size)
         self.rows_ = np.concatenate([self.rows_, rows[chosen]])
         self.labels_ = np.concatenate([self.labels_, labels[chosen]])
         if len(np.unique(self.labels_)) > 1:
             self.svm_ = SVC(kernel="linear", C=self.cost).fit(self.rows_, self.labels_)
-            self.rows_, self.labels_ = (
-                self.rows_[self.svm_.support_],
-                self.labels_[self.svm_.support_],
-            )
+            support = self.svm_.support_
+            self.rows_, self.labels_ = self.rows_[support], self.labels_[support]
 
     def predict(self, rows: Matrix) -> Matrix:
         return self.svm_.predict(self.scaler_.transform(rows))
@@ -97,17 +93,16 @@ class IncrementalLda(BaseEstimator):
     """Exact: its class means and pooled scatter are those of all the data so far."""
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if not hasattr(self, "scatter_"):
+        if "scatter_" not in vars(self):
             self.scatter_ = np.zeros((rows.shape[1], rows.shape[1]))
             self.moments_: dict[int, tuple[int, Matrix]] = {}
         for label in np.unique(labels).tolist():
-            own = rows[labels == label].astype(np.float64)
-            before, mean = self.moments_.get(label, (0, own.mean(0)))
-            total, shift, centred = before + len(own), own.mean(0) - mean, own - own.mean(0)
-            self.scatter_ += (
-                centred.T @ centred + np.outer(shift, shift) * before * len(own) / total
-            )
-            self.moments_[label] = (total, mean + shift * len(own) / total)
+            new = rows[labels == label].astype(np.float64)
+            before, mean = self.moments_.get(label, (0, new.mean(0)))
+            total, shift, centred = before + len(new), new.mean(0) - mean, new - new.mean(0)
+            between = np.outer(shift, shift) * before * len(new) / total
+            self.scatter_ += centred.T @ centred + between
+            self.moments_[label] = (total, mean + shift * len(new) / total)
         self.classes_ = np.array(sorted(self.moments_))
         counts, means = map(np.array, zip(*(self.moments_[c] for c in self.classes_), strict=True))
         self.coef_ = np.linalg.lstsq(self.scatter_ / counts.sum(), means.T)[0].T
@@ -130,7 +125,7 @@ class ContextEnsemble(BaseEstimator):
         self.member = member
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if not hasattr(self, "estimators_"):
+        if "estimators_" not in vars(self):
             self.scaler_ = StandardScaler().fit(rows)
             self.estimators_: list[BaseEstimator] = []
             self.means_: list[Matrix] = []

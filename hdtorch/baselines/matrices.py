@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from hdtorch.data import Recordings
-from hdtorch.models.base import check_recordings
-from hdtorch.models.settings import OneOrMore
-from hdtorch.models.windows import extract
+from hdtorch.models.contract.checks import check_recordings
+from hdtorch.models.hd.windows import extract
 from hdtorch.nn import BlockFeatures, FeatureExtractor
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.features import BLOCK_MS, split_segments
-from hdtorch.validation import Strict
+from hdtorch.validation import OneOrMore, Strict
 
 Matrix = NDArray[Any]
 

@@ -16,7 +16,7 @@ from hdtorch.baselines.diagonal import DiagonalLda
 from hdtorch.baselines.incremental import ContextEnsemble, IncrementalLda, RetrainedSvm, SgdSvm
 from hdtorch.baselines.matrices import MatrixSettings
 from hdtorch.baselines.rivals import TorchhdClassifier
-from hdtorch.errors import choose
+from hdtorch.errors import choose, unknown
 
 _SEGMENTS = {"rows": "segments", "features": ("mav",)}
 _WITH_ACCEL = _SEGMENTS | {"accel": True}
@@ -65,6 +65,14 @@ _PRESETS: dict[str, tuple[Any, dict[str, Any]]] = {
 
 
 def names() -> list[str]:
+    """List the baselines.
+
+    Returns:
+        The names that ``create`` and recipes take.
+
+    >>> "shrinkage-lda" in names()
+    True
+    """
     return list(_PRESETS)
 
 
@@ -74,16 +82,28 @@ def parameters(estimator: Any) -> dict[str, str]:
 
 
 def create(name: str, *, seed: int = 0, **settings: Any) -> Baseline:
-    """A baseline by name. ``settings`` are those of ``Baseline`` or of its estimator.
+    """Make a baseline by name.
+
+    Args:
+        name: one of ``names()``.
+        seed: the seed of its estimator, if that draws random numbers.
+        settings: those of ``Baseline``, or the parameters of its estimator.
+
+    Returns:
+        The unfitted model.
 
     >>> create("rbf-svm", C=10, features=["mav", "rms"]).estimator[-1].C
     10
     """
-    template, rows = choose("baseline", name, _PRESETS)
+    template, matrix_settings = choose("baseline", name, _PRESETS)
     estimator = clone(template)
-    own = parameters(estimator)
-    seeds = {own[key]: seed for key in ("seed", "random_state") if key in own}
-    known = own | dict.fromkeys(MatrixSettings.model_fields)
-    paths = {key: choose("setting", key, known) for key in settings}
-    estimator.set_params(**seeds, **{path: settings[key] for key, path in paths.items() if path})
-    return Baseline(estimator, **rows | {key: settings[key] for key in paths if not paths[key]})
+    paths = parameters(estimator)
+    estimator.set_params(**{paths[key]: seed for key in ("seed", "random_state") if key in paths})
+    for key, value in settings.items():
+        if key in MatrixSettings.model_fields:
+            matrix_settings = matrix_settings | {key: value}
+        elif key in paths:
+            estimator.set_params(**{paths[key]: value})
+        else:
+            raise unknown("setting", key, [*paths, *MatrixSettings.model_fields])
+    return Baseline(estimator, **matrix_settings)

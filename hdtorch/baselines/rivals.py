@@ -50,11 +50,10 @@ class TorchhdClassifier(ClassifierMixin, BaseEstimator):
             order = torch.randperm(len(rows))
             vectors, targets = self._encode(rows)[order], torch.from_numpy(indices)[order]
             self.model_.fit(list(zip(vectors.split(_BATCH), targets.split(_BATCH), strict=True)))
-        self.size_bytes_ = (
-            4 * self.dim * (features + 1 + classes)
-            if online
-            else self.dim * (features + _LEVELS + classes) // 8
-        )
+        if online:
+            self.size_bytes_ = 4 * self.dim * (features + 1 + classes)
+        else:
+            self.size_bytes_ = self.dim * (features + _LEVELS + classes) // 8
         return self
 
     def predict(self, rows: Matrix) -> Matrix:

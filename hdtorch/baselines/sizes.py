@@ -16,7 +16,10 @@ _PARAMETERS = (
 
 
 def parameter_bytes(estimator: Any) -> int:
-    """Four bytes for each number; 0 for an estimator of an unknown kind."""
+    """Four bytes for each number; 0 for an estimator of an unknown kind.
+
+    scikit-learn's estimators have no type in common for this, only customary attributes.
+    """
     if hasattr(estimator, "size_bytes_"):
         return estimator.size_bytes_
     if hasattr(estimator, "steps"):

@@ -15,7 +15,6 @@ from hdtorch.cli.options import (
     hd_only,
     open_model,
     parse_value,
-    placed,
     with_options,
 )
 from hdtorch.errors import InputError, listing
@@ -28,7 +27,9 @@ def _bytes(text: str | None) -> int | None:
         return None
     if not (size := re.fullmatch(r"(0x[0-9a-f]+|[0-9]+) ?([km]?)i?b?", text.lower())):
         raise InputError(f"expected a number of bytes, as in 4096, 12K or 0x8000; not {text!r}")
-    return int(size[1], 16 if "x" in size[1] else 10) << {"": 0, "k": 10, "m": 20}[size[2]]
+    number, prefix = size.groups()
+    base = 16 if number.startswith("0x") else 10
+    return int(number, base) * {"": 1, "k": 1024, "m": 1024**2}[prefix]
 
 
 @with_options
@@ -58,17 +59,17 @@ def export(
     device: Device = "auto",
 ) -> None:
     """Write a model as C, as memory images or as a Verilog core."""
+    from hdtorch.catalog import on_device
     from hdtorch.export import quantize, write
 
     classifier = open_model(model, device, changes)
     recordings = source.load(data, classifier.rate) if data or source.dataset else None
     report = []
     if recordings is not None and recordings.values("label"):
-        before, after = (
-            m.score(recordings) for m in (classifier, placed(quantize(classifier), device))
-        )
+        before = classifier.score(recordings)
+        after = on_device(quantize(classifier), device).score(recordings)
         report.append(f"accuracy {100 * before:.1f} % before quantizing, {100 * after:.1f} % after")
-    facts = write(
+    manifest = write(
         classifier,
         output,
         target,
@@ -91,7 +92,7 @@ def export(
         "images": "{bytes:,} bytes of tables; see memory_map.json",
         "verilog": "try make sim",
     }
-    print(*report, f"{output}: {outcomes[target].format(**facts)}", sep="\n")
+    print(*report, f"{output}: {outcomes[target].format(**manifest)}", sep="\n")
 
 
 def restore(
@@ -106,8 +107,7 @@ def restore(
     """Read what a device has learned back into a model."""
     from hdtorch.export import read_dump
 
-    restored = read_dump(
-        hd_only(open_model(model, device), "restore"), dump, tuple(new_label or ())
-    )
+    exported = hd_only(open_model(model, device), "restore")
+    restored = read_dump(exported, dump, tuple(new_label or ()))
     restored.save(output)
     print(f"{output}: labels {listing(restored.labels)}; contexts {listing(restored.contexts)}")

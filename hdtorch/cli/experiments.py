@@ -45,7 +45,7 @@ def run(
     from hdtorch import experiments
 
     if recipe is None:
-        print(printing.facts(experiments.recipes()))
+        print(printing.outline(experiments.recipes()))
         return
     if output is None:
         raise InputError("say where the results go, with -o DIR")

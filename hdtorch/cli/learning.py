@@ -16,7 +16,6 @@ from hdtorch.cli.options import (
     open_model,
     parse_changes,
     parse_layout,
-    placed,
     with_options,
 )
 from hdtorch.errors import InputError, listing
@@ -35,17 +34,19 @@ def train(
     device: Device = "auto",
 ) -> None:
     """Train a model on labelled recordings."""
-    from hdtorch.catalog import create
+    from hdtorch.catalog import create, on_device
+    from hdtorch.models.contract.windowed import WindowedClassifier
 
-    model = placed(create(preset, **parse_changes(changes)), device)
-    if not hasattr(model, "save"):
+    model = on_device(create(preset, **parse_changes(changes)), device)
+    if not isinstance(model, WindowedClassifier):
         raise InputError(f"{preset} is a baseline, which has no model file; use it in a recipe")
     recordings = source.load(data)
     if len(subjects := recordings.values("subject")) > 1:
         note(
             f"note: this pools {len(subjects)} subjects; for one, add --where subject={subjects[0]}"
         )
-    model.fit(recordings).save(output)
+    model.fit(recordings)
+    model.save(output)
     print(f"{output}: {len(recordings)} recordings, labels {listing(model.labels)}")
 
 
@@ -77,7 +78,7 @@ def align(
     """Find and undo the band's rotation, from unlabelled use."""
     classifier = hd_only(open_model(model, device), "align")
     recordings = source.load(data, classifier.rate)
-    layout = source.layout and parse_layout(source.layout, recordings.channels)
+    layout = None if source.layout is None else parse_layout(source.layout, recordings.channels)
     found = classifier.align(recordings, layout)
     classifier.save(output)
     if found.declined:

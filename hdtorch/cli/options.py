@@ -15,6 +15,8 @@ from hdtorch.errors import InputError
 
 if TYPE_CHECKING:
     from hdtorch.data import Recordings
+    from hdtorch.models import HDClassifier
+    from hdtorch.models.contract.windowed import WindowedClassifier
 
 _MOST_NOTES = 5
 
@@ -74,9 +76,9 @@ def parse_columns(text: str) -> list[int | str]:
 
 def parse_layout(text: str, channels: int) -> list[list[int]]:
     """``ring``, ``AROUNDxALONG`` in channel order, or the channels, with ``/`` between places."""
-    if grid := re.fullmatch(
-        r"([0-9]{1,4})x([0-9]{1,4})", f"{channels}x1" if text == "ring" else text
-    ):
+    if text == "ring":
+        return [[channel] for channel in range(channels)]
+    if grid := re.fullmatch(r"([0-9]{1,4})x([0-9]{1,4})", text):
         along = int(grid[2])
         return [[place * along + row for row in range(along)] for place in range(int(grid[1]))]
     if not re.fullmatch(r"[0-9]{1,4}([,/][0-9]{1,4})+", text):
@@ -107,12 +109,13 @@ class FileOptions:
     def reader_options(self) -> dict[str, Any]:
         options: dict[str, Any] = dict(split_pairs(self.read))
         for name in ("label_column", "time_column", "emg_columns", "accel_columns"):
-            if (text := getattr(self, name)) is not None:
+            if (text := vars(self)[name]) is not None:
                 columns = parse_columns(text)
-                options[name] = (
-                    columns[0] if name.endswith("column") and len(columns) == 1 else columns
-                )
-        return options | ({} if self.rate is None else {"rate": self.rate})
+                takes_one = name.endswith("column") and len(columns) == 1
+                options[name] = columns[0] if takes_one else columns
+        if self.rate is not None:
+            options["rate"] = self.rate
+        return options
 
 
 @dataclass(frozen=True)
@@ -141,7 +144,7 @@ class DataOptions(FileOptions):
     ) -> "Recordings":
         from hdtorch import datasets
         from hdtorch.data import Recordings
-        from hdtorch.data.reading import read_recordings, summarized
+        from hdtorch.data.readers.reading import read_recordings, summarized
 
         options = self.reader_options()
         if self.dataset is not None and (options or self.pattern):
@@ -154,8 +157,9 @@ class DataOptions(FileOptions):
             recordings = read_recordings(
                 path, self.pattern, None, self.selection(), options, usual_rate
             )
-        for line in () if quiet or self.dataset else summarized(recordings.notes)[:_MOST_NOTES]:
-            note(f"note: {line}")
+        if not quiet and self.dataset is None:
+            for line in summarized(recordings.notes)[:_MOST_NOTES]:
+                note(f"note: {line}")
         if self.layout is None:
             return recordings
         layout = parse_layout(self.layout, recordings.channels)
@@ -164,31 +168,23 @@ class DataOptions(FileOptions):
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:
     """Spread the command's first parameter, a dataclass of options, into options of its own."""
-    group, *own = inspect.signature(command).parameters.values()
+    group, *others = inspect.signature(command).parameters.values()
     shared = inspect.signature(group.annotation).parameters
 
     @functools.wraps(command)
     def spread(**values: Any) -> None:
         command(group.annotation(**{name: values.pop(name) for name in shared}), **values)
 
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*others, *shared.values())]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {each.name: each.annotation for each in parameters}
     return spread
 
 
-def placed(model: Any, device: str) -> Any:
-    """The model, on the chosen device if it computes with torch modules."""
-    from hdtorch.ops.dispatch import choose_device
-
-    chosen = choose_device(device)
-    return model.to(chosen) if hasattr(model, "to") else model
-
-
 def open_model(
     path: Path, device: str, changes: list[str] | None = None, quantized: bool = False
-) -> Any:
-    from hdtorch.catalog import load
+) -> "WindowedClassifier":
+    from hdtorch.catalog import load, on_device
 
     model = load(path)
     if changes:
@@ -197,10 +193,10 @@ def open_model(
         from hdtorch.export.quantizer import quantize
 
         model = quantize(model)
-    return placed(model, device)
+    return on_device(model, device)
 
 
-def hd_only(model: Any, what: str) -> Any:
+def hd_only(model: "WindowedClassifier", what: str) -> "HDClassifier":
     from hdtorch.models import HDClassifier
 
     if not isinstance(model, HDClassifier):

@@ -14,6 +14,7 @@ from hdtorch.text import shown, table
 if TYPE_CHECKING:
     from hdtorch.data import Recordings
     from hdtorch.models import Decision
+    from hdtorch.models.contract.windowed import WindowedClassifier
 
 
 def decisions(timed: Iterable[tuple[float, "Decision"]], labels_only: bool, flush: bool) -> None:
@@ -40,35 +41,31 @@ def is_model(path: Path) -> bool:
         return file.read(10)[4:] == b'\0\0\0\0{"'
 
 
-def model_facts(model: Any) -> dict[str, Any]:
+def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
     from hdtorch.models import HDClassifier
-    from hdtorch.models.alignment import angle_of
+    from hdtorch.models.hd.alignment import angle_of
 
-    facts = {"channels": model.channels, "rate": model.rate, "labels": model.labels}
+    summary: dict[str, Any] = {
+        "channels": model.channels,
+        "rate": model.rate,
+        "labels": model.labels,
+    }
     if isinstance(model, HDClassifier):
-        facts["contexts"], facts["excluded channels"] = model.contexts, model.excluded_channels
-        facts["aligned by degrees"] = angle_of(model.pipeline)
-    return facts | {
+        summary["contexts"] = model.contexts
+        summary["excluded channels"] = model.excluded_channels
+        summary["aligned by degrees"] = angle_of(model.pipeline)
+    return summary | {
         "bytes for inference": model.size_bytes,
         "settings": model.settings.model_dump(),
     }
 
 
-def data_facts(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
+def data_summary(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
     from hdtorch import datasets
     from hdtorch.data.health import faulty_channels
-    from hdtorch.data.reading import summarized
+    from hdtorch.data.readers.reading import summarized
 
-    counts = Counter((str(each.context), str(each.label)) for each in recordings)
     lengths = [len(recording.signal) / recordings.rate for recording in recordings]
-    absent: list[Any] = [None]
-    trials = {
-        "all" if context is None else str(context): {
-            "unlabelled" if label is None else str(label): counts[str(context), str(label)]
-            for label in [*recordings.values("label")] or absent
-        }
-        for context in [*recordings.values("context")] or absent
-    }
     layout = recordings.layout
     return {
         **({"card": vars(datasets.card(dataset))} if dataset else {}),
@@ -80,12 +77,25 @@ def data_facts(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
         "accelerometer": all(recording.accel is not None for recording in recordings),
         "subjects": recordings.values("subject"),
         "faulty channels": faulty_channels(recordings),
-        "trials": trials,
+        "trials": _trial_counts(recordings),
         "notes": dict(enumerate(summarized(recordings.notes), 1)),
     }
 
 
-def facts(values: Mapping[Any, Any], indent: str = "") -> str:
+def _trial_counts(recordings: "Recordings") -> dict[str, dict[str, int]]:
+    """How many recordings each context has of each label."""
+    counts = Counter((str(each.context), str(each.label)) for each in recordings)
+    # Each heading, with the text under which its recordings were counted.
+    contexts = {str(name): str(name) for name in recordings.values("context")} or {"all": "None"}
+    labels = {str(name): str(name) for name in recordings.values("label")} or {"unlabelled": "None"}
+    return {
+        row: {column: counts[context, label] for column, label in labels.items()}
+        for row, context in contexts.items()
+    }
+
+
+def outline(values: Mapping[Any, Any], indent: str = "") -> str:
+    """A line for each key, with any mapping indented below it."""
     lines = []
     for key, value in values.items():
         if key == "trials":
@@ -93,11 +103,13 @@ def facts(values: Mapping[Any, Any], indent: str = "") -> str:
             rows = [[context, *counts.values()] for context, counts in value.items()]
             lines += ["", table([["trials", *labels], *rows]), ""]
         elif isinstance(value, Mapping) and value:
-            lines += [f"{indent}{key}:", facts(value, indent + "  ")]
-        elif isinstance(value, list | tuple | Mapping) or value is None:
-            lines.append(f"{indent}{key}: {shown(listing(value or ['none'], 200))}")
+            lines += [f"{indent}{key}:", outline(value, indent + "  ")]
         else:
-            lines.append(
-                f"{indent}{key}: {f'{value:g}' if isinstance(value, float) else shown(value)}"
-            )
+            lines.append(f"{indent}{key}: {_in_a_line(value)}")
     return "\n".join(lines)
+
+
+def _in_a_line(value: object) -> str:
+    if isinstance(value, list | tuple | Mapping | None):
+        return shown(listing(value, 200)) if value else "none"
+    return f"{value:g}" if isinstance(value, float) else shown(value)

@@ -22,6 +22,7 @@ from hdtorch.cli.options import (
     open_model,
     with_options,
 )
+from hdtorch.errors import unknown
 
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Write a picture: PNG, SVG or PDF.")]
 
@@ -42,9 +43,8 @@ def evaluate(
     evaluation = classifier.evaluate(source.load(data, classifier.rate))
     if plot is not None:
         from hdtorch import figures
-        from hdtorch.experiments import pictures
 
-        figures.save(pictures.confusion(evaluation), plot)
+        figures.save(figures.confusion_matrix(evaluation), plot)
     print(json.dumps(evaluation.to_dict()) if as_json else evaluation)
 
 
@@ -60,13 +60,15 @@ def predict(
     device: Device = "auto",
 ) -> None:
     """A decision for each window, as CSV. A rejected window is "?"."""
-    from hdtorch.data.options import ReadOptions
-    from hdtorch.models.deciding import decide_file, decide_live
+    from hdtorch.data.readers.options import ReadOptions
+    from hdtorch.models.decisions.timed import decide_file, decide_live
 
     classifier = open_model(model, device, changes, quantized)
     options = ReadOptions.parse(source.reader_options())
     if context is not None:
-        hd_only(classifier, "--context")
+        blueprint = hd_only(classifier, "--context").pipeline.blueprint
+        if not blueprint.has_learned(context):
+            raise unknown("context", context, blueprint.learned_contexts)
     live = str(file) == "-"
     if live:
         decisions = decide_live(classifier, sys.stdin.buffer, options, context)
@@ -87,13 +89,12 @@ def inspect(
 ) -> None:
     """Show what a model holds, or what was understood of data."""
     if path is not None and source.dataset is None and printing.is_model(path):
-        facts = printing.model_facts(open_model(path, device))
+        summary = printing.model_summary(open_model(path, device))
     else:
         recordings = source.load(path, quiet=True)
-        facts = printing.data_facts(recordings, source.dataset)
+        summary = printing.data_summary(recordings, source.dataset)
         if plot is not None:
             from hdtorch import figures
-            from hdtorch.experiments import pictures
 
-            figures.save(pictures.signals(recordings), plot)
-    print(json.dumps(facts) if as_json else printing.facts(facts))
+            figures.save(figures.signals(recordings), plot)
+    print(json.dumps(summary) if as_json else printing.outline(summary))

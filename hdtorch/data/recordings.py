@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,7 +18,20 @@ from hdtorch.text import counted
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One trial: ``signal`` is ``(samples, channels)``, and ``accel`` is ``(samples, 3)``."""
+    """One trial. Indexing ``Recordings`` with a number gives one.
+
+    Attributes:
+        signal: ``(samples, channels)``, in the units of the device.
+        label: the gesture, or ``None``.
+        subject: who made it, or ``None``.
+        context: the circumstances, such as a limb position, an effort or a day, or ``None``.
+        trial: which repetition it is.
+        accel: ``(samples, 3)`` accelerations, or ``None``.
+        source: what messages call it.
+
+    >>> Recording(np.zeros((600, 8), np.float32), label="rest", trial=1).fields()
+    {'subject': None, 'context': None, 'label': 'rest', 'trial': 1}
+    """
 
     signal: NDArray[np.float32]
     label: Name | None = None
@@ -29,7 +42,12 @@ class Recording:
     source: str = "the recording"
 
     def fields(self) -> dict[str, Name | None]:
-        return {field: getattr(self, field) for field in FIELDS}
+        """Gather the names that recordings are selected by.
+
+        Returns:
+            Its ``subject``, ``context``, ``label`` and ``trial``.
+        """
+        return {field: vars(self)[field] for field in FIELDS}
 
 
 class Recordings:
@@ -38,10 +56,13 @@ class Recordings:
     Index with a number for one ``Recording``, or with a slice or list for fewer of them; join
     two sets with ``+``.
 
-    Attributes:
-        rate: samples a second.
-        layout: channel numbers shaped (around the limb, along it), or ``None``.
+    Args:
+        recordings: at least one ``Recording``. Their samples are not checked or copied.
+        rate: the sampling rate in Hz.
+        layout: channel numbers from 0, shaped (around the limb, along it), or ``None``.
         notes: what the reader skipped or decided, and why.
+
+    ``rate``, ``layout`` and ``notes`` are attributes too, and so is the number of ``channels``.
 
     >>> data = Recordings.from_arrays([np.zeros((600, 8))] * 2, labels=["rest", "fist"], rate=200)
     >>> data.select(label="fist")
@@ -83,26 +104,36 @@ class Recordings:
         accel: Sequence[ArrayLike] | None = None,
         layout: ArrayLike | None = None,
     ) -> "Recordings":
-        """Recordings from a list of ``(samples, channels)`` arrays, which are copied.
+        """Make recordings from arrays, which are checked and copied.
 
         Args:
+            signals: a list of ``(samples, channels)`` arrays, or just one.
             labels, subjects, contexts, trials: one value for all signals, or one for each. A
                 signal's label may also be an array with one label a sample; the signal is then
                 cut at each change. Trials are numbered from 1 unless given.
+            rate: the sampling rate in Hz.
             accel: ``(samples, 3)`` for each signal. It spans the same time, at any rate.
             layout: channel numbers from 0, shaped (around the limb, along it).
+
+        Returns:
+            The recordings, in the order given.
+
+        >>> cues = np.repeat(["rest", "fist"], 400)
+        >>> Recordings.from_arrays(np.zeros((800, 8)), labels=cues, rate=200)
+        <2 recordings, 8 channels at 200 Hz; labels fist, rest>
         """
-        if getattr(signals, "ndim", 3) == 2:
+        if _is_matrix(signals):
             signals = [np.asarray(signals)]
-            labels = [labels] if np.ndim(labels) and len(labels) > 1 else labels
-            accel = [np.asarray(accel)] if getattr(accel, "ndim", 3) == 2 else accel
+            if np.ndim(labels) and len(labels) > 1:
+                labels = [labels]
+            if _is_matrix(accel):
+                accel = [np.asarray(accel)]
         given = {"labels": labels, "subjects": subjects, "contexts": contexts, "trials": trials}
         columns = [_one_each(name, values, len(signals)) for name, values in given.items()]
         columns.append(_one_each("accel", accel, len(signals)))
         recordings = []
-        for index, (label, subject, context, trial, motion) in enumerate(
-            zip(*columns, strict=True)
-        ):
+        for index, row in enumerate(zip(*columns, strict=True)):
+            label, subject, context, trial, motion = row
             source = f"signal {index}"
             signal = as_signal(signals[index], source, copy=True)
             motion = None if motion is None else as_accel(motion, len(signal), source)
@@ -123,25 +154,46 @@ class Recordings:
         where: dict[str, Any] | None = None,
         **options: Any,
     ) -> "Recordings":
-        """Recordings from a folder, an archive or one file.
+        """Read recordings from files.
 
         Args:
+            path: a folder, an archive or one file.
             pattern: the end of each file's path, with ``{subject}``, ``{context}``, ``{label}``,
                 ``{trial}`` and ``*``. By default, every file of a known format.
-            rate: needed unless the files or their time column give it.
+            rate: the sampling rate in Hz. It is needed unless the files state it.
+            layout: channel numbers from 0, shaped (around the limb, along it).
             where: as in ``select``; files that it rules out are not opened.
             options: ``label_column``, ``emg_columns``, ``accel_columns``, ``time_column``,
                 ``events``, ``trim_ms`` and the others on the page "Reading files".
-        """
-        from hdtorch.data.reading import read_recordings
 
-        return read_recordings(path, pattern, layout, where or {}, {"rate": rate, **options})
+        Returns:
+            The recordings, in the natural order of their files' names.
+
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.save(f"{folder}/fist_1.npy", np.random.randn(600, 8))
+        ...     Recordings.from_files(folder, "{label}_{trial}.npy", rate=200)
+        <1 recording, 8 channels at 200 Hz; labels fist>
+        """
+        return _file_reader(path, pattern, layout, where or {}, {"rate": rate, **options})
 
     def select(self, **where: Any) -> "Recordings":
-        """Those with the given ``subject``, ``context``, ``label`` and ``trial``: one or a list."""
+        """Pick recordings by their names. A value that none has is refused.
+
+        Args:
+            where: the wanted ``subject``, ``context``, ``label`` or ``trial``, each as one value or
+                a list. 1, ``"1"`` and ``"001"`` pick the same.
+
+        Returns:
+            The recordings that have all of them, in their order. They share their samples.
+
+        >>> import hdtorch
+        >>> len(hdtorch.simulate(gestures=6).select(context="up", trial=[1, 2]))
+        12
+        """
         selection = Selection(where)
         for field, wanted in selection.wanted.items():
-            present = {Selection.text(getattr(recording, field)) for recording in self}
+            present = {Selection.text(recording.fields()[field]) for recording in self}
             if missing := [value for text, value in wanted.items() if text not in present]:
                 choices = listing(self.values(field)) or "none"
                 raise InputError(f"no recording has {field} {missing[0]!r}; there are: {choices}")
@@ -151,10 +203,21 @@ class Recordings:
         return self[chosen]
 
     def values(self, field: str) -> list[Name]:
-        """The distinct subjects, contexts, labels or trials, in natural order."""
+        """List the names that occur.
+
+        Args:
+            field: ``"subject"``, ``"context"``, ``"label"`` or ``"trial"``.
+
+        Returns:
+            Each once, in natural order, so that "day 2" comes before "day 10".
+
+        >>> import hdtorch
+        >>> hdtorch.simulate(positions=2).values("context")
+        ['down', 'forward']
+        """
         if field not in FIELDS:
             raise unknown("field", field, FIELDS)
-        return distinct(getattr(recording, field) for recording in self)
+        return distinct(recording.fields()[field] for recording in self)
 
     def __len__(self) -> int:
         return len(self._recordings)
@@ -175,10 +238,23 @@ class Recordings:
         return Recordings([*self, *other], self.rate, layout, self.notes + other.notes)
 
     def __repr__(self) -> str:
-        shown = [field for field in FIELDS[:3] if self.values(field)]
+        shown = [field for field in ("subject", "context", "label") if self.values(field)]
         details = "".join(f"; {field}s {listing(self.values(field), 6)}" for field in shown)
         device = f"{counted(self.channels, 'channel')} at {self.rate:g} Hz"
         return f"<{counted(len(self), 'recording')}, {device}{details}>"
+
+
+FileReader = Callable[
+    [PathLike, str | None, ArrayLike | None, Mapping[str, Any], Mapping[str, Any]], Recordings
+]
+_file_reader: FileReader
+
+
+def use_file_reader(reader: FileReader) -> FileReader:
+    """Tell ``from_files`` what to call. The readers import this module, so it cannot know them."""
+    global _file_reader
+    _file_reader = reader
+    return reader
 
 
 def cut(recording: Recording, span: slice) -> Recording:
@@ -215,6 +291,11 @@ def number_trials(recordings: Iterable[Recording]) -> Iterator[Recording]:
         group = (recording.subject, recording.context, recording.label)
         seen[group] = seen.get(group, 0) + 1
         yield recording if recording.trial is not None else replace(recording, trial=seen[group])
+
+
+def _is_matrix(values: Any) -> bool:
+    """Whether it is one two-dimensional array, tensor or data frame, and not a list of them."""
+    return not isinstance(values, Sequence) and np.ndim(values) == 2
 
 
 def _one_each(name: str, values: Any, count: int) -> list[Any]:

@@ -74,8 +74,20 @@ def simulate(
     asked for, so that two calls can stand for two wearings.
 
     Args:
-        rings: of electrodes along the limb, among which the channels are shared.
-        rotation: of the band in degrees; activity moves towards later rows of the layout.
+        gestures: the number of gestures, of which the first is rest.
+        positions: the number of limb positions, up to 8.
+        trials: the repetitions of each gesture in each position.
+        subjects: the number of arms.
+        channels: the number of electrodes.
+        rings: the number of rings along the limb. Each has an equal share of the electrodes.
+        rate: the sampling rate in Hz.
+        seconds: the length of a trial.
+        rotation: how far the band is turned, in degrees. Activity moves towards later rows of
+            the layout.
+        seed: the arms and the noise follow from it.
+
+    Returns:
+        A recording for each subject, position, gesture and trial.
 
     >>> simulate(gestures=3, positions=2, trials=1)
     <6 recordings, 8 channels at 1000 Hz; subjects 1; contexts down, forward; labels fist, open, rest>

@@ -5,7 +5,23 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Card:
-    """``repository`` is on GitHub; without a pinned ``commit``, there is no download."""
+    """What a data set is. It prints as a line for each attribute.
+
+    Attributes:
+        name: what ``load`` calls it.
+        device: the electrodes, and where they were worn.
+        channels: the number of electrodes.
+        rate: the sampling rate in Hz.
+        labels: what its labels mean.
+        contexts: what its contexts mean.
+        citation: who recorded it, and whom to cite.
+        repository: where it is on GitHub.
+        commit: the version that is downloaded, or ``None`` if there is no download.
+
+    >>> import hdtorch
+    >>> hdtorch.datasets.card("multiday").repository
+    'LibEMG/MultiDay'
+    """
 
     name: str
     device: str

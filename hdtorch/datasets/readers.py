@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.arrays import as_signal, runs
-from hdtorch.data.formats import naming_damage
-from hdtorch.data.formats.matrices import mat_variables
 from hdtorch.data.names import Name
-from hdtorch.data.reading import in_natural_order, matching_files
-from hdtorch.data.sources import file_source
+from hdtorch.data.readers.files import file_source
+from hdtorch.data.readers.formats import naming_damage
+from hdtorch.data.readers.formats.matrices import mat_variables
+from hdtorch.data.readers.reading import in_natural_order, matching_files
 from hdtorch.datasets.cards import Card
 from hdtorch.errors import InputError
 

@@ -1,5 +1,6 @@
 """The structure that both kinds share: circuits for each class, and a count of their matches."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -18,18 +19,14 @@ from hdtorch.evolvable.settings import ECGPSettings, EvolvedSettings, FURSetting
 from hdtorch.evolvable.state import Description, State
 from hdtorch.evolvable.stream import WindowStream
 from hdtorch.files import PathLike
-from hdtorch.models import Decision, Settings
-from hdtorch.models.base import (
-    check_recordings,
-    fitted,
-    label_indices,
-    refuse_separate_labels,
-    with_new_labels,
-)
-from hdtorch.models.calibration import input_scale, sample_range
-from hdtorch.models.decisions import Decider
-from hdtorch.models.modelfile import ModelFile, write_model
-from hdtorch.models.windowed import Signals, WindowedClassifier
+from hdtorch.models import Decision
+from hdtorch.models.contract.checks import check_recordings, fitted, refuse_separate_labels
+from hdtorch.models.contract.labels import check_labels, label_indices, with_new_labels
+from hdtorch.models.contract.modelfile import ModelFile, write_model
+from hdtorch.models.contract.samples import input_scale, sample_range
+from hdtorch.models.contract.signals import Signals, as_recordings
+from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.models.decisions.decider import Decider
 from hdtorch.nn import BlockFeatures, FixedPoint
 from hdtorch.ops.cpu.launch import Array
 from hdtorch.ops.seeding import Purpose, key_for
@@ -41,19 +38,38 @@ _CHUNK_WINDOWS = 1024
 
 
 class EvolvedClassifier(WindowedClassifier):
-    """The class with the most matching circuits wins; on a tie, the lowest. It runs on the CPU."""
+    """The class with the most matching circuits wins; on a tie, the lowest. It runs on the CPU.
 
-    kind: ClassVar[str]
+    This is the base of ``FURClassifier`` and ``ECGPClassifier``.
+
+    Args:
+        settings: those on the page "Evolvable hardware", such as ``circuits`` and ``generations``.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(positions=1, channels=4)
+    >>> [model.size_bytes for model in FURClassifier(circuits=2).grow(data)]
+    [100, 184]
+    """
+
     settings_type: ClassVar[type[EvolvedSettings]]
     architecture_type: ClassVar[Any]
 
     def __init__(self, **settings: Any) -> None:
-        self.settings = self.settings_type.parse(settings)
+        self._settings = self.settings_type.parse(settings)
         self.architecture: Architecture = self.architecture_type(self.settings)
         self._state: State | None = None
 
     @property
+    def settings(self) -> EvolvedSettings:
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: EvolvedSettings) -> None:
+        self._settings = settings
+
+    @property
     def state(self) -> State:
+        """All that the fitted model knows."""
         return fitted(self._state)
 
     @property
@@ -74,34 +90,57 @@ class EvolvedClassifier(WindowedClassifier):
 
     @property
     def step_samples(self) -> int:
-        """Windows do not overlap."""
+        """The samples from one window to the next. Windows do not overlap."""
         return self.window_samples
 
     @property
     def size_bytes(self) -> int:
         """The circuits' genes, packed, and two 16-bit numbers to quantize each channel."""
         features = self.channels * self.settings.values
-        return (
-            -(-self.architecture.size_bits(self._all_circuits, features) // 8) + 4 * self.channels
-        )
+        gene_bits = self.architecture.size_bits(self._all_circuits, features)
+        return math.ceil(gene_bits / 8) + 4 * self.channels
 
     def fit(self, recordings: Recordings, y: None = None) -> Self:
-        """Evolve circuits on labelled recordings, from nothing. ``y`` must be left out."""
+        """Evolve circuits on labelled recordings, from nothing.
+
+        Args:
+            recordings: the training data. Each has a label, and is at least one window long.
+            y: must be left out, as the labels are in the recordings.
+
+        Returns:
+            The model itself.
+        """
         refuse_separate_labels(y)
         state, examples = self._begin(recordings)
         self._state = self._evolved(state, examples, range(self.settings.circuits))
         return self
 
     def grow(self, recordings: Recordings) -> Iterator[Self]:
-        """``fit``, one circuit for each class at a time. The model works after every round."""
+        """Fit the model in rounds, each of which adds one circuit to every class.
+
+        Args:
+            recordings: the training data.
+
+        Yields:
+            The model itself, which works after every round.
+        """
         state, examples = self._begin(recordings)
         for circuit in range(self.settings.circuits):
             self._state = state = self._evolved(state, examples, range(circuit, circuit + 1))
             yield self
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
-        """Go on evolving from the present circuits. Gestures may be new, or left out."""
+        """Go on evolving from the present circuits. Gestures may be new, or left out.
+
+        Args:
+            recordings: labelled recordings from the same device.
+            y: must be left out, as the labels are in the recordings.
+
+        Returns:
+            The model itself.
+        """
         refuse_separate_labels(y)
+        check_labels(recordings)
         state = self.state
         labels = with_new_labels(self.labels, recordings)
         description = state.description.changed(labels=labels, steps=state.description.steps + 1)
@@ -118,30 +157,67 @@ class EvolvedClassifier(WindowedClassifier):
         return [misses.argmin(1) for misses in self._misses(recordings)]
 
     def decide(self, recordings: Signals) -> list[Decision]:
-        """Like ``predict``. A distance is the number of the class's circuits that do not match."""
-        decider = Decider(Settings(dim=self.state.circuits.shape[1]))
+        """Decide each window as ``predict`` does, and say how clear each decision is.
+
+        Args:
+            recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+
+        Returns:
+            A decision for each window. Its distance counts the class's circuits that do not match.
+        """
+        decider = Decider(farthest=self.state.circuits.shape[1])
         return decider.decide(np.concatenate(self._misses(recordings)), self.labels)
 
     def stream(self, context: Name | None = None) -> WindowStream:
+        """Begin to decide on a live signal.
+
+        Args:
+            context: not used.
+
+        Returns:
+            A stream, whose ``push`` takes chunks of any size.
+        """
         return WindowStream(self)
 
     def save(self, path: PathLike) -> None:
+        """Write a model file, which ``hdtorch.load`` opens.
+
+        Args:
+            path: the file.
+        """
         write_model(path, self.state.to_file(self.kind, self.settings))
 
     def __repr__(self) -> str:
         changed = self.settings.model_dump(exclude_defaults=True)
-        settings = ", ".join([f"preset {self.kind}", *(f"{k}={v!r}" for k, v in changed.items())])
+        changes = [f"{name}={value!r}" for name, value in changed.items()]
+        settings = ", ".join([f"preset {self.kind}", *changes])
         learned = "not fitted" if self._state is None else self._what_was_learned()
         return f"<{type(self).__name__}: {settings}; {learned}>"
 
     @classmethod
     def from_file(cls, content: ModelFile) -> Self:
+        """Make the model that a file holds. ``hdtorch.load`` calls this.
+
+        Args:
+            content: the file's description and tensors.
+
+        Returns:
+            The fitted model.
+        """
         model = cls(**content.description["settings"])
         model._state = State.from_file(content, model.settings.values, model.architecture)
         model.blocks(model.state.description)
         return model
 
     def blocks(self, description: Description) -> BlockFeatures:
+        """Build the features that the settings ask for.
+
+        Args:
+            description: the device that they are for, as in ``state.description``.
+
+        Returns:
+            The module.
+        """
         settings = self.settings
         blocks = BlockFeatures.at_rate(
             description.rate, settings.block_ms, settings.span, settings.values
@@ -164,7 +240,7 @@ class EvolvedClassifier(WindowedClassifier):
     def _misses(self, recordings: Signals) -> list[Array]:
         """For each recording, ``(windows, classes)``."""
         state = self.state
-        logs = self._logs(state.description, self._as_recordings(recordings))
+        logs = self._logs(state.description, as_recordings(recordings, self.rate))
         levels = state.quantizer(np.concatenate(logs))
         parts = np.split(levels, range(_CHUNK_WINDOWS, len(levels), _CHUNK_WINDOWS))
         matches = np.hstack([self.architecture.matches(part, self._all_circuits) for part in parts])
@@ -173,14 +249,14 @@ class EvolvedClassifier(WindowedClassifier):
 
     def _begin(self, recordings: Recordings) -> tuple[State, Array]:
         """A calibrated state without circuits, and the examples to evolve them on."""
+        check_labels(recordings)
         labels, architecture = with_new_labels([], recordings), self.architecture
         samples = sample_range(recordings, list(range(recordings.channels)))
         if samples.low == samples.high:
             raise InputError("no channel carries a signal: all are constant")
-        device = {"rate": recordings.rate, "channels": recordings.channels, "labels": labels}
-        description = Description.parse(
-            device | dict(zip(("scale", "zero"), input_scale(samples), strict=True))
-        )
+        scale, zero = input_scale(samples)
+        device = {"rate": recordings.rate, "channels": recordings.channels}
+        description = Description.parse({**device, "labels": labels, "scale": scale, "zero": zero})
         logs = self._logs(description, recordings)
         quantizer = Quantizer.fit(
             np.concatenate(logs), architecture.level_count, architecture.levels_per_octave
@@ -200,33 +276,33 @@ class EvolvedClassifier(WindowedClassifier):
     def _evolved(self, state: State, examples: Array, chosen: range) -> State:
         """Evolve these circuits of every class. With dice of their own, they run side by side."""
         classes, steps = range(len(state.description.labels)), state.description.steps
-        circuits = _padded(state.circuits, len(classes), chosen.stop, 0)
+        circuits = _padded(state.circuits, classes=len(classes), circuits=chosen.stop)
         keys = [
-            key_for(self.settings.seed, Purpose.EVOLUTION, steps, c, n)
-            for c in classes
-            for n in chosen
+            key_for(self.settings.seed, Purpose.EVOLUTION, steps, label, circuit)
+            for label in classes
+            for circuit in chosen
         ]
         wanted = examples[:, 0] == np.repeat(classes, len(chosen))[:, None]
         start = circuits[:, chosen].reshape(len(keys), *circuits.shape[2:])
         found = self.architecture.evolve(examples[:, 1:], wanted, np.array(keys, np.uint64), start)
-        circuits = _padded(circuits, 0, 0, found.shape[1])
-        circuits[:, chosen] = _padded(
-            found.reshape(len(classes), len(chosen), *found.shape[1:]), 0, 0, circuits.shape[2]
-        )
+        by_class = found.reshape(len(classes), len(chosen), *found.shape[1:])
+        circuits = _padded(circuits, elements=found.shape[1])
+        circuits[:, chosen] = _padded(by_class, elements=circuits.shape[2])
         latest = [examples[examples[:, 0] == label][-_REMINDERS_PER_CLASS:] for label in classes]
         return replace(state, circuits=circuits, reminders=np.vstack(latest))
 
 
-def _padded(circuits: Array, *least: int) -> Array:
-    """A copy whose first axes are at least this long."""
-    padding = [
-        (0, max(size - own, 0)) for size, own in zip((*least, 0), circuits.shape, strict=True)
-    ]
-    return np.pad(circuits, padding, constant_values=EMPTY)
+def _padded(genes: Array, classes: int = 0, circuits: int = 0, elements: int = 0) -> Array:
+    """A copy of ``(classes, circuits, elements, fields)`` that has at least these sizes."""
+    missing = np.maximum(np.subtract((classes, circuits, elements, 0), genes.shape), 0)
+    return np.pad(genes, [(0, count) for count in missing], constant_values=EMPTY)
 
 
 class FURClassifier(EvolvedClassifier):
     """Rows of comparators, evolved by a genetic algorithm. The preset ``fur``.
+
+    Args:
+        settings: those on the page "Evolvable hardware", such as ``circuits`` and ``units``.
 
     >>> import hdtorch
     >>> data = hdtorch.simulate(positions=1, channels=4)
@@ -241,6 +317,14 @@ class FURClassifier(EvolvedClassifier):
 
 class ECGPClassifier(EvolvedClassifier):
     """Netlists of lookup tables, by embedded Cartesian genetic programming. The preset ``ecgp``.
+
+    Args:
+        settings: those on the page "Evolvable hardware", such as ``circuits`` and ``generations``.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(gestures=2, positions=1, channels=4)
+    >>> ECGPClassifier(circuits=4).fit(data).score(data) > 0.9
+    True
 
     Kaufmann et al. 2013, Section V-A1.
     """

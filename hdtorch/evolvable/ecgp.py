@@ -82,15 +82,15 @@ def _outputs(netlists: Array, wires: Array) -> Array:
 
 
 @helper
-def _errors(output: Array, own: Array, others: Array) -> int:
+def _errors(output: Array, wanted: Array, others: Array) -> int:
     """The share of its own class that is missed, plus that of the others that match, scaled."""
-    missed = matched = own_count = other_count = 0
-    for word in range(len(own)):
-        missed += count_bits(~output[word] & own[word])
+    missed = matched = wanted_count = other_count = 0
+    for word in range(len(wanted)):
+        missed += count_bits(~output[word] & wanted[word])
         matched += count_bits(output[word] & others[word])
-        own_count += count_bits(own[word])
+        wanted_count += count_bits(wanted[word])
         other_count += count_bits(others[word])
-    return missed * max(other_count, 1) + matched * own_count
+    return missed * max(other_count, 1) + matched * wanted_count
 
 
 @helper
@@ -127,7 +127,7 @@ def _evolve(
     all_dice: Array,
     wires: Array,
     live: Array,
-    own: Array,
+    wanted: Array,
     others: Array,
     generations: int,
     points: int,
@@ -145,7 +145,7 @@ def _evolve(
                 continue
             length = flatten(genome, netlist, places, path)
             run(netlist, length, wires, inputs)
-            errors = _errors(wires[inputs + length - 1], own[index], others[index])
+            errors = _errors(wires[inputs + length - 1], wanted[index], others[index])
             if errors > fewest:  # An equal offspring is kept, so inactive genes drift.
                 undo(genome, journal)
                 continue

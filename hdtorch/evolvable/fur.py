@@ -22,7 +22,8 @@ def gene_bits(features: int) -> int:
 
 def decode(genes: Array, features: int) -> tuple[Array, Array, Array]:
     """Each unit's feature, function and constant. An address past the last feature wraps."""
-    return (genes >> CONSTANT_BITS + 1) % features, genes >> CONSTANT_BITS & 1, genes & 0xFF
+    address, function = genes >> (CONSTANT_BITS + 1), (genes >> CONSTANT_BITS) & 1
+    return address % features, function, genes & 0xFF
 
 
 def unit_slices(levels: Array) -> Array:
@@ -61,14 +62,14 @@ class Rows(Architecture):
 
 
 @helper
-def fitness(row: Array, units: Array, own: Array, others: Array, weight: int) -> int:
+def fitness(row: Array, units: Array, wanted: Array, others: Array, weight: int) -> int:
     """``weight`` for each match of the row's own class, and 1 for each other example refused."""
     total = 0
-    for word in range(len(own)):
+    for word in range(len(wanted)):
         matched = -1
         for gene in row:
             matched &= units[gene, word]
-        total += weight * count_bits(matched & own[word]) + count_bits(~matched & others[word])
+        total += weight * count_bits(matched & wanted[word]) + count_bits(~matched & others[word])
     return total
 
 
@@ -89,7 +90,7 @@ def _breed(
     cut = roll(dice, length) if roll(dice, 1000) < crossover else length
     for unit in range(len(child)):
         tail = (1 << min(max((unit + 1) * bits - cut, 0), bits)) - 1
-        child[unit] = first[unit] & ~tail | second[unit] & tail
+        child[unit] = (first[unit] & ~tail) | (second[unit] & tail)
     for _ in range(_MUTATIONS[roll(dice, len(_MUTATIONS))]):
         child[roll(dice, len(child))] ^= 1 << roll(dice, bits)
 
@@ -101,7 +102,7 @@ def _evolve_rows(
     rows: Array,
     all_dice: Array,
     units: Array,
-    own: Array,
+    wanted: Array,
     others: Array,
     weight: int,
     population: int,
@@ -119,11 +120,13 @@ def _evolve_rows(
         if rows[index, 0] != EMPTY:
             parents[0] = rows[index]
         perfect = 0
-        for word in range(own.shape[1]):
-            perfect += weight * count_bits(own[index, word]) + count_bits(others[index, word])
+        for word in range(wanted.shape[1]):
+            perfect += weight * count_bits(wanted[index, word]) + count_bits(others[index, word])
         for _ in range(generations):
             for member in range(population):
-                scores[member] = fitness(parents[member], units, own[index], others[index], weight)
+                scores[member] = fitness(
+                    parents[member], units, wanted[index], others[index], weight
+                )
             children[0] = parents[scores.argmax()]
             rows[index] = children[0]
             if scores.max() == perfect:

@@ -7,21 +7,17 @@ import numpy as np
 import torch
 
 from hdtorch.nn import BlockFeatures, FixedPoint
-from hdtorch.nn.encoders import LOG_BITS, LOG_TABLE
+from hdtorch.nn.logarithm import OCTAVE, integer_log
 from hdtorch.ops.cpu.launch import Array
 
 GAIN_BITS = 12
-OCTAVE = 1 << LOG_BITS
 LARGEST_LOG = 32 * OCTAVE
 
 
 def log_sums(signal: Array, fixed_point: FixedPoint, blocks: BlockFeatures) -> Array:
     """``(windows, channels, values)``: 64 log2(1 + the sum of absolute codes)."""
     sums = blocks.sums(fixed_point.codes(torch.from_numpy(signal))).numpy()
-    mantissa, exponent = np.frexp(sums + 1.0)
-    steps = (mantissa * 2 * OCTAVE).astype(np.int64) - OCTAVE
-    logs = (exponent - 1) * OCTAVE + np.take(LOG_TABLE, steps)
-    return logs.reshape(len(logs), -1, blocks.values)
+    return integer_log(sums + 1.0).reshape(len(sums), -1, blocks.values)
 
 
 @dataclass(frozen=True)
@@ -43,5 +39,5 @@ class Quantizer:
 
     def __call__(self, logs: Array) -> Array:
         """``(windows, channels * values)``."""
-        levels = (self.top[:, None] - logs) * self.gain[:, None] >> GAIN_BITS
+        levels = ((self.top[:, None] - logs) * self.gain[:, None]) >> GAIN_BITS
         return levels.clip(0, self.levels - 1).reshape(len(logs), -1)

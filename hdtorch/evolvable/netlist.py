@@ -94,14 +94,10 @@ def run(netlist: Array, length: int, wires: Array, inputs: int) -> None:
     for row in range(length):
         table = netlist[row, 0]
         for word in range(0, words, WORDS_PER_VECTOR):
-            a, b = (
-                load(wires, netlist[row, 1] * words + word),
-                load(wires, netlist[row, 2] * words + word),
-            )
-            c, d = (
-                load(wires, netlist[row, 3] * words + word),
-                load(wires, netlist[row, 4] * words + word),
-            )
+            a = load(wires, netlist[row, 1] * words + word)
+            b = load(wires, netlist[row, 2] * words + word)
+            c = load(wires, netlist[row, 3] * words + word)
+            d = load(wires, netlist[row, 4] * words + word)
             low = _choose(c, _two_inputs(wires, table, a, b), _two_inputs(wires, table >> 4, a, b))
             high = _choose(
                 c, _two_inputs(wires, table >> 8, a, b), _two_inputs(wires, table >> 12, a, b)

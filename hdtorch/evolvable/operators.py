@@ -135,10 +135,8 @@ def _birth(genome: Array, first: int, cells: int) -> int:
 def compress(genome: Array, dice: Array) -> None:
     """Turn the older of two random runs of nodes into a module. The circuit stays the same."""
     cells = 2 + roll(dice, MODULE_SIZE - 1)
-    first, rival = (
-        roll(dice, genome[TOTALS, NODES] - cells),
-        roll(dice, genome[TOTALS, NODES] - cells),
-    )
+    first = roll(dice, genome[TOTALS, NODES] - cells)
+    rival = roll(dice, genome[TOTALS, NODES] - cells)
     if not 0 <= _birth(genome, first, cells) <= _birth(genome, rival, cells):
         first = rival
     module = module_row(0)
@@ -155,10 +153,8 @@ def compress(genome: Array, dice: Array) -> None:
             if source >= start:
                 genome[module + 1 + cell, column] = MOST_SOURCES + (source - start) // MODULE_SIZE
             else:
-                genome[module + 1 + cell, column], genome[first, SOURCE + arguments] = (
-                    arguments,
-                    source,
-                )
+                genome[module + 1 + cell, column] = arguments
+                genome[first, SOURCE + arguments] = source
                 arguments += 1
     genome[module, CALLS], genome[module, CELLS] = 1, cells
     genome[module, ARGUMENTS], genome[module, OUTPUTS] = arguments, cells
@@ -179,9 +175,8 @@ def expand(genome: Array, now: int, dice: Array) -> None:
     module = genome[call, FUNCTION] - TABLES
     cells, start = genome[module, CELLS], genome[TOTALS, INPUTS] + MODULE_SIZE * call
     _move_later_nodes(genome, call, 1, cells, module)
-    for cell in range(
-        cells - 1, -1, -1
-    ):  # The call holds the arguments, so it is overwritten last.
+    # The call holds the arguments, so it is overwritten last.
+    for cell in range(cells - 1, -1, -1):
         for column in range(COLUMNS):
             genome[call + cell, column] = genome[call, column]
         pins = genome[module + 1 + cell, SOURCE:]
@@ -223,7 +218,7 @@ def _move_later_nodes(genome: Array, first: int, before: int, after: int, module
                 else:
                     cell = genome[module, OUTPUT + (source - start) % genome[module, OUTPUTS]]
                     source = start + MODULE_SIZE * cell
-            else:
-                source += MODULE_SIZE * shift * (source >= stop)
+            elif source >= stop:
+                source += MODULE_SIZE * shift
             genome[node + shift, column] = source
     genome[TOTALS, NODES] = nodes + shift

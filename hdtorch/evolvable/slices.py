@@ -1,5 +1,6 @@
 """Bit slices, in which one word holds a wire's value for 64 examples, and dice for kernels."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,22 +12,20 @@ WORDS_PER_VECTOR = BYTES // 8
 
 
 def slice_words(examples: int) -> int:
-    return -(-examples // (8 * BYTES)) * WORDS_PER_VECTOR
+    return math.ceil(examples / (8 * BYTES)) * WORDS_PER_VECTOR
 
 
 def to_slices(bits: Array) -> Array:
     """``(..., examples)`` truth values as ``(..., words)``, padded with zeros."""
     packed = np.packbits(bits, axis=-1, bitorder="little")
     padding = 8 * slice_words(bits.shape[-1]) - packed.shape[-1]
-    return np.ascontiguousarray(np.pad(packed, [(0, 0)] * (bits.ndim - 1) + [(0, padding)])).view(
-        np.int64
-    )
+    padded = np.pad(packed, [(0, 0)] * (bits.ndim - 1) + [(0, padding)])
+    return np.ascontiguousarray(padded).view(np.int64)
 
 
 def from_slices(words: Array, examples: int) -> Array:
-    return np.unpackbits(words.view(np.uint8), axis=-1, count=examples, bitorder="little").view(
-        bool
-    )
+    bits = np.unpackbits(words.view(np.uint8), axis=-1, count=examples, bitorder="little")
+    return bits.view(bool)
 
 
 def level_slices(levels: Array, count: int) -> Array:

@@ -12,7 +12,7 @@ from hdtorch.data.names import Name
 from hdtorch.evolvable.architecture import Architecture
 from hdtorch.evolvable.levels import GAIN_BITS, LARGEST_LOG, Quantizer
 from hdtorch.evolvable.settings import EvolvedSettings
-from hdtorch.models.modelfile import ModelFile
+from hdtorch.models.contract.modelfile import ModelFile
 from hdtorch.nn.memory import MAX_CLASSES
 from hdtorch.ops.cpu.launch import Array
 from hdtorch.validation import Strict

@@ -1,20 +1,17 @@
 """An evolved classifier on a live signal."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdtorch.data import Recordings
-from hdtorch.data.arrays import as_signal
-from hdtorch.errors import InputError
 from hdtorch.models import Decision
+from hdtorch.models.contract.signals import as_chunk
+from hdtorch.models.contract.windowed import WindowedClassifier
 
 
 class WindowStream:
     """Takes chunks of any size. Windows do not overlap, so it only has to wait for whole ones."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: WindowedClassifier) -> None:
         self._model = model
         self.reset()
 
@@ -25,14 +22,7 @@ class WindowStream:
         """As ``Stream.push``. The accelerometer is not used."""
         if np.size(samples) == 0:
             return []
-        chunk, model = as_signal(np.atleast_2d(samples), "the chunk"), self._model
-        if chunk.shape[1] != model.channels:
-            raise InputError(
-                f"the chunk has {chunk.shape[1]} channels, but the model has {model.channels}"
-            )
-        signal = np.concatenate([self._waiting, chunk])
-        whole = len(signal) - len(signal) % model.window_samples
+        signal = np.concatenate([self._waiting, as_chunk(samples, self._model.channels)])
+        whole = len(signal) - len(signal) % self._model.window_samples
         self._waiting = signal[whole:].copy()
-        return (
-            model.decide(Recordings.from_arrays([signal[:whole]], rate=model.rate)) if whole else []
-        )
+        return self._model.decide(signal[:whole]) if whole else []

@@ -11,7 +11,6 @@ import numpy as np
 from hdtorch import export, figures
 from hdtorch.data import Recordings, simulate
 from hdtorch.errors import InputError
-from hdtorch.experiments import pictures
 from hdtorch.files import write_file
 from hdtorch.models import HDClassifier
 from hdtorch.ops.dispatch import choose_device
@@ -33,11 +32,11 @@ def story(folder: Path, device: str) -> Iterator[str]:
     yield f"3. Update with one trial, no old data. Arm up:   {right(up)}, arm down: {right(down)}"
 
     model.save(folder / "model.safetensors")
-    figures.save(pictures.confusion(model.evaluate(up.select(trial=3))), folder / "confusion.png")
-    facts = export.write(model, folder / "c", data=up)
-    yield "4. Export C: about {flash_bytes:,} bytes of flash and {ram_bytes:,} of RAM.".format(
-        **facts
-    )
+    evaluation = model.evaluate(up.select(trial=3))
+    figures.save(figures.confusion_matrix(evaluation), folder / "confusion.png")
+    manifest = export.write(model, folder / "c", data=up)
+    flash, ram = manifest["flash_bytes"], manifest["ram_bytes"]
+    yield f"4. Export C: about {flash:,} bytes of flash and {ram:,} of RAM."
     yield f"5. {_check_c(model, up.select(trial=3), folder)}\n"
     yield f"The model, its C and a recording are in {folder}. Try:"
     yield f"hdtorch predict {folder / 'model.safetensors'} {folder / 'gestures.csv'}"
@@ -59,6 +58,6 @@ def _check_c(model: HDClassifier, recordings: Recordings, folder: Path) -> str:
     printed = subprocess.check_output(
         [(folder / "c/predict").resolve()], input=text.getvalue(), text=True
     )
-    expected = export.quantize(model).predict(Recordings.from_arrays([signal], rate=model.rate))
+    expected = export.quantize(model).predict(signal)
     same = sum(ours == theirs for ours, theirs in zip(expected, printed.splitlines(), strict=True))
     return f"Compile and run the C: {same} of {len(expected)} decisions equal Python's."

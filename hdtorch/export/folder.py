@@ -18,11 +18,11 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def write_folder(path: PathLike, files: Mapping[str, bytes], facts: Mapping[str, Any]) -> None:
-    """The manifest holds ``facts`` and each file's checksum, by which a later export knows it."""
+def write_folder(path: PathLike, files: Mapping[str, bytes], entries: Mapping[str, Any]) -> None:
+    """The manifest holds ``entries`` and each file's checksum, by which a later export knows it."""
     folder = Path(path).resolve()
     digests = {name: _digest(content) for name, content in files.items()}
-    manifest = json.dumps({"written_by": _WRITER, **facts, "files": digests}, indent=2) + "\n"
+    manifest = json.dumps({"written_by": _WRITER, **entries, "files": digests}, indent=2) + "\n"
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{path} is a file; an export needs a folder")
     replacing = folder.exists()
@@ -58,8 +58,10 @@ def _check_ownership(folder: Path, digests: Mapping[str, str]) -> list[Path]:
     for name in digests:
         path = folder / name
         blocked = [parent for parent in path.parents if parent.is_file() or parent.is_symlink()]
-        if blocked or ((path.exists() or path.is_symlink()) and not written_by_export(name)):
-            raise _in_the_way([*blocked, path][0])
+        if blocked:
+            raise _in_the_way(blocked[0])
+        if (path.exists() or path.is_symlink()) and not written_by_export(name):
+            raise _in_the_way(path)
     return [folder / name for name in earlier if name not in digests and written_by_export(name)]
 
 

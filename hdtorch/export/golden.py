@@ -2,16 +2,16 @@
 
 import copy
 from collections.abc import Iterator
-from itertools import count, cycle, islice
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
-from hdtorch.export.dump import Capacity, learned_words
+from hdtorch.export.device.learned import Capacity, learned_words, spare_contexts
+from hdtorch.export.shipped import text_file
 from hdtorch.models import HDClassifier
-from hdtorch.models.pipeline import Pipeline
 from hdtorch.nn.context import context_key
 
 _MOST_RECORDINGS = 6
@@ -28,8 +28,8 @@ class Step(NamedTuple):
 class Script:
     """Plays recordings to a copy of an integer model, and writes down what a device must do."""
 
-    def __init__(self, model: HDClassifier, room: Capacity) -> None:
-        self.model, self.room = copy.deepcopy(model), room
+    def __init__(self, model: HDClassifier, capacity: Capacity) -> None:
+        self.model, self.capacity = copy.deepcopy(model), capacity
         self.steps: list[Step] = []
 
     def predict(self, recording: Recording, context: Name | None = None) -> None:
@@ -52,11 +52,11 @@ class Script:
         self.steps.append(Step("e", []))
 
     def check_memory(self) -> None:
-        words = learned_words(self.model.pipeline, self.room).tolist()
+        words = learned_words(self.model.pipeline, self.capacity).tolist()
         self.steps.append(Step("m", [len(words), *words]))
 
     def text(self) -> bytes:
-        return "".join(f"{' '.join(map(str, [c, *values]))}\n" for c, values in self.steps).encode()
+        return text_file(" ".join(map(str, [step.command, *step.values])) for step in self.steps)
 
     def _set_context(self, context: Name | None) -> None:
         self.steps.append(Step("c", [-1 if context is None else context_key(context)]))
@@ -69,7 +69,9 @@ class Script:
         length, scale = pipeline.extractor.segment, pipeline.blueprint.calibration.accel_scale
         for start in range(0, len(recording.signal), length):
             part = recording.signal[start : start + length]
-            accel = recording.accel[start : start + length] if scale else None  # type: ignore[index]
+            accel = None
+            if scale is not None and recording.accel is not None:
+                accel = recording.accel[start : start + length]
             for position, sample in enumerate(codes.array_codes(part).tolist()):
                 if accel is not None:
                     reading = np.rint(accel[position] * scale).clip(-32768, 32767)
@@ -90,8 +92,9 @@ def noise(middle: float, amplitude: float, length: int, channels: int) -> np.nda
     return (middle + gains * random.normal(size=(len(gains), length, channels))).astype(np.float32)
 
 
-def short_signals(pipeline: Pipeline, recordings: Recordings | None) -> list[Recording]:
+def short_signals(model: HDClassifier, recordings: Recordings | None) -> list[Recording]:
     """A few short stretches of the recordings or, without any, of noise of the right size."""
+    pipeline = model.pipeline
     blueprint, random = pipeline.blueprint, np.random.default_rng(0)
     length = pipeline.extractor.segment * (pipeline.settings.ngram + _WINDOWS - 1)
     measured = blueprint.calibration
@@ -111,34 +114,31 @@ def short_signals(pipeline: Pipeline, recordings: Recordings | None) -> list[Rec
     return chosen
 
 
-def spare_contexts(pipeline: Pipeline, room: Capacity) -> list[Name]:
-    """Numbers for the contexts that a device has room for."""
-    taken = pipeline.memory.contexts.tolist()
-    return list(islice((n for n in count(1) if n not in taken), room.contexts - len(taken)))
-
-
 def standard_script(
     model: HDClassifier,
-    room: Capacity,
+    capacity: Capacity,
     signals: list[Recording],
     learning: bool,
     hide_contexts: bool = True,
 ) -> Script:
     """Predicts, learns in an old context and in enough new ones to evict, and predicts again."""
-    script, labels, lessons = Script(model, room), model.labels, cycle(signals)
+    script, labels, lessons = Script(model, capacity), model.labels, cycle(signals)
 
     def predict() -> None:
-        for index, (signal, context) in enumerate(zip(signals, cycle(script.model.contexts[::-1]))):
-            script.predict(signal, None if hide_contexts and index % 2 else context)
+        latest_first = cycle(reversed(script.model.contexts))
+        for index, signal in enumerate(signals):
+            context, hidden = next(latest_first), hide_contexts and index % 2 == 1
+            script.predict(signal, None if hidden else context)
 
     predict()
     if learning:
         script.check_memory()
         script.learn(next(lessons), labels[-1], model.contexts[0])
-        for context in spare_contexts(model.pipeline, room)[: min(room.slots + 1, 4)]:
+        for context in spare_contexts(model.pipeline, capacity)[: min(capacity.slots + 1, 4)]:
             script.learn(next(lessons), labels[0], context)
-        if room.classes > len(labels):
-            script.learn(next(lessons), f"not {labels}", script.model.contexts[-1])
+        if capacity.classes > len(labels):
+            new_label = f"not {labels}"  # Longer than any label, and so none of them.
+            script.learn(next(lessons), new_label, script.model.contexts[-1])
         script.check_memory()
         predict()
     return script

@@ -2,50 +2,80 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from hdtorch.data import Recordings
-from hdtorch.export.dump import Capacity
+from hdtorch.export.device.learned import Capacity
 from hdtorch.export.options import ExportOptions
 from hdtorch.models import HDClassifier
+from hdtorch.models.contract.windowed import WindowedClassifier
+
+Exported = TypeVar("Exported", bound=WindowedClassifier)
 
 
 @dataclass(frozen=True)
-class Job:
-    """``model`` is quantized. ``recordings``, if any, are for the golden vectors."""
+class Job(Generic[Exported]):
+    """What ``write`` gives to a target. A target of your own is a function of it.
 
-    model: Any
+    Attributes:
+        model: the quantized model, which the device must equal.
+        options: the options that ``write`` was given.
+        recordings: recordings for golden vectors, or ``None``.
+
+    >>> import hdtorch, tempfile
+    >>> def label_list(job: Job) -> Output:
+    ...     text = ",".join(job.model.labels)
+    ...     return Output({f"{job.options.name}.txt": text.encode()}, {"bytes": len(text)})
+    >>> model = hdtorch.HDClassifier().fit(hdtorch.simulate(gestures=2, positions=1))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hdtorch.export.write(model, folder, label_list)["bytes"]
+    9
+    """
+
+    model: Exported
     options: ExportOptions
     recordings: Recordings | None
 
     @property
-    def room(self) -> Capacity:
-        memory, spare = self.model.pipeline.memory, self.options
-        return Capacity(
-            memory.classes + spare.spare_classes * spare.learning,
-            memory.stored.shape[1],
-            len(memory.contexts) + spare.spare_contexts * spare.learning,
-        )
+    def room(self: "Job[HDClassifier]") -> Capacity:
+        """The ``classes``, ``slots`` and ``contexts`` that an HD model's device has room for."""
+        memory = self.model.pipeline.memory
+        classes, contexts = memory.classes, len(memory.contexts)
+        if self.options.learning:
+            classes += self.options.spare_classes
+            contexts += self.options.spare_contexts
+        return Capacity(classes, memory.stored.shape[1], contexts)
 
     @property
     def names(self) -> dict[str, str]:
-        """For templates. The summary has numbers only, so that it is safe in a comment."""
+        """Words for templates: ``name``, ``NAME``, the runtime's ``prefix`` and a ``summary``.
+
+        The summary holds none of the user's text, so it is safe in a comment.
+        """
         model, name = self.model, self.options.name
-        is_hd = isinstance(model, HDClassifier)
-        size = f"{model.settings.dim} bits" if is_hd else f"evolved {model.kind} circuits"
-        summary = (
-            f"{model.channels} channels at {model.rate:g} Hz, {size}, {len(model.labels)} classes"
-        )
-        prefix = "hd" if is_hd else "hd_evolved"
+        if isinstance(model, HDClassifier):
+            prefix, size = "hd", f"{model.settings.dim} bits"
+        else:
+            prefix, size = "hd_evolved", f"evolved {model.kind} circuits"
+        device = f"{model.channels} channels at {model.rate:g} Hz"
+        summary = f"{device}, {size}, {len(model.labels)} classes"
         return {"name": name, "NAME": name.upper(), "summary": summary, "prefix": prefix}
 
 
 @dataclass(frozen=True)
 class Output:
-    """Files by their paths within the folder, and facts for the manifest."""
+    """What a target gives back.
+
+    Attributes:
+        files: each file's content, by its path within the folder.
+        facts: entries for ``manifest.json``, in values that JSON can hold.
+
+    >>> Output({"src/model.h": b"#define CLASSES 3"}, {"classes": 3}).facts
+    {'classes': 3}
+    """
 
     files: dict[str, bytes]
     facts: dict[str, Any] = field(default_factory=dict)
 
 
-Target = Callable[[Job], Output]
+Target = Callable[[Job[Any]], Output]

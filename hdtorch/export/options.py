@@ -9,7 +9,25 @@ from hdtorch.validation import Strict
 
 
 class ExportOptions(Strict):
-    """The page "Export" explains each, and which target uses it."""
+    """All that can be chosen about an export. ``write`` takes these as keywords.
+
+    Attributes:
+        name: the name of the C header, of its symbols and of the top module.
+        learning: whether the device can go on learning.
+        spare_classes: the new gestures that the device has room for.
+        spare_contexts: the new contexts that the device has room for.
+        spare_slots: the empty separate slots that are kept.
+        items: whether C has the items ``"stored"`` in flash, or an ``"automaton"`` fills RAM.
+        max_flash, max_ram: refuse C that needs more bytes than this.
+        word_bits: the width of a word in memory images.
+        byte_order: the order of a word's bytes in ``.hex`` and ``.bin`` images.
+        base_address: the byte address of the first image.
+        lanes: the bits that the Verilog core works on in a cycle, which must divide ``dim``.
+            ``"fast"`` is up to 256, and ``"small"`` up to 8.
+
+    >>> ExportOptions(name="hand", spare_classes=2).learning
+    True
+    """
 
     name: str = "model"
     learning: bool = True

@@ -1,77 +1,105 @@
 """The integer model, which runs in torch and is the specification of the device."""
 
 import copy
-from typing import Any
+from inspect import isfunction
+from typing import TypeVar, cast
 
 import torch
 
-import hdtorch
 from hdtorch.errors import InputError, require_range
+from hdtorch.export.device.encoders import describe_encoder, require_description
 from hdtorch.models import HDClassifier
-from hdtorch.models.calibration import choose_fixed_point
-from hdtorch.models.classifier import holding
-from hdtorch.models.pipeline import Pipeline
-from hdtorch.models.settings import CUSTOM
-from hdtorch.nn import WhiteningEncoder
+from hdtorch.models.classifier import from_pipeline
+from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.models.hd.calibration import choose_fixed_point
+from hdtorch.models.hd.parts import Parts
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.settings import CUSTOM
 from hdtorch.nn.features import ABSOLUTE_SUMS
-from hdtorch.nn.memory import MAX_SLOTS, SUM_LIMIT
+from hdtorch.nn.memory import MAX_SLOTS, SHARED, SUM_LIMIT
 
 _FEATURE_BITS = 16
 
+Quantized = TypeVar("Quantized", bound=WindowedClassifier)
 
-def quantize(model: Any, *, spare_slots: int = 1) -> Any:
-    """A copy that computes and learns exactly as the exported device does.
+
+def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
+    """Make a copy that computes and learns exactly as the exported device does.
 
     Its features are integers, its counters saturate, and its updates are not refined.
 
     Args:
-        spare_slots: of the model's empty separate slots, how many to keep. Each costs a device RAM.
+        model: a fitted HD or evolved classifier. It is not changed.
+        spare_slots: how many of the model's empty separate slots to keep. Each costs a device RAM.
+
+    Returns:
+        The integer model, on the CPU.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(positions=1)
+    >>> quantize(hdtorch.HDClassifier().fit(data)).score(data) > 0.9
+    True
     """
-    if not isinstance(model, HDClassifier):
-        if isinstance(model, hdtorch.evolvable.classifier.EvolvedClassifier):
-            return copy.deepcopy(model)  # It computes in integers already.
-        raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
+    if isinstance(model, HDClassifier):
+        return cast(Quantized, _quantize_hd(model, spare_slots))
+    if isinstance(model, WindowedClassifier):
+        return copy.deepcopy(model)  # An evolved classifier computes in integers already.
+    raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
+
+
+def _quantize_hd(model: HDClassifier, spare_slots: int) -> HDClassifier:
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
     source = copy.deepcopy(model.pipeline).cpu()
     source.memory.commit()
-    _refuse_unsupported(source)
-    settings, blueprint = source.settings, source.blueprint
-    used = int((source.memory.held >= 0).sum())
-    settings = settings.changed(
-        feature_bits=settings.feature_bits or _FEATURE_BITS,
+    blueprint, parts = source.blueprint, _custom_parts(source)
+    feature_bits = source.settings.feature_bits or _FEATURE_BITS
+    used_slots = int((source.memory.held >= 0).sum())
+    settings = source.settings.changed(
+        feature_bits=feature_bits,
         refine_passes=0,
-        separate_slots=min(settings.separate_slots, used + spare_slots),
+        separate_slots=min(source.settings.separate_slots, used_slots + spare_slots),
     )
-    fixed_point = blueprint.fixed_point or choose_fixed_point(blueprint, _FEATURE_BITS)
-    parts = {"items": source.encoder.items} if settings.items == CUSTOM else {}
+    fixed_point = blueprint.fixed_point or choose_fixed_point(
+        settings, blueprint.rate, blueprint.calibration, feature_bits
+    )
     integer = Pipeline(blueprint.changed(settings=settings, fixed_point=fixed_point), parts)
     integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
     if blueprint.fixed_point is None:
         _rescale(integer)
-    return holding(integer, **parts)
+    if settings.encoder == CUSTOM:  # Only now can it be compared with its description.
+        describe_encoder(integer.encoder, feature_bits)
+    return from_pipeline(integer, **parts)
 
 
-def _refuse_unsupported(pipeline: Pipeline) -> None:
+def _custom_parts(pipeline: Pipeline) -> Parts:
+    """The user's own objects. Those that no device has code for are refused."""
     settings = pipeline.settings
-    for name in ("encoder", "context", "superposition"):
-        if getattr(settings, name) == CUSTOM:
-            raise InputError(f"a custom {name} has no device code, so it cannot be quantized")
-    if (
-        settings.encoder == "spatiotemporal"
-        and len(settings.features) > 1
-        and not settings.feature_bits
-    ):
-        raise InputError(
-            "integer sums would change the balance of several features in the spatiotemporal "
-            "encoder; train with one feature, or with feature_bits=16"
+    if settings.context == CUSTOM:
+        raise _no_device_code("context", pipeline.context)
+    if settings.superposition == CUSTOM:
+        raise _no_device_code("superposition", pipeline.memory.superposition)
+    if CUSTOM in settings.features:
+        raise _no_device_code(
+            "feature", pipeline.extractor.features[settings.features.index(CUSTOM)]
         )
+    if settings.encoder == CUSTOM:
+        require_description(pipeline.encoder)
+        return {"encoder": pipeline.encoder}
+    if settings.items == CUSTOM:
+        return {"items": pipeline.encoder.items}
+    return {}
+
+
+def _no_device_code(role: str, part: object) -> InputError:
+    name = part.__name__ if isfunction(part) else type(part).__name__
+    return InputError(f"the custom {role} {name} has no device code, so it cannot be quantized")
 
 
 def _trimmed_state(source: Pipeline, separate_slots: int) -> dict[str, torch.Tensor]:
     """Separate slots fill in order, so the ones that are cut off are empty."""
-    state = source.state_dict()
-    for name in ("stored", "steps", "examples"):
-        state[f"memory.{name}"] = state[f"memory.{name}"][:, [*range(separate_slots), -1]]
+    state, kept_slots = source.state_dict(), [*range(separate_slots), SHARED]
+    for name in ("memory.stored", "memory.steps", "memory.examples"):
+        state[name] = state[name][:, kept_slots]
     state["memory.held"] = state["memory.held"][:separate_slots]
     state["memory.sums"] = state["memory.sums"].clamp(-SUM_LIMIT, SUM_LIMIT)
     for name in source.refiner.growing:
@@ -81,13 +109,14 @@ def _trimmed_state(source: Pipeline, separate_slots: int) -> dict[str, torch.Ten
 
 def _rescale(pipeline: Pipeline) -> None:
     """Move what was calibrated on float features into the units of the integer ones."""
-    fixed_point, calibration = pipeline.extractor.fixed_point, pipeline.blueprint.calibration
+    blueprint, fixed_point = pipeline.blueprint, pipeline.extractor.fixed_point
     assert fixed_point is not None
     per_sum = fixed_point.scale * 2.0 ** (fixed_point.fraction_bits - fixed_point.shift)
     segment = pipeline.extractor.segment
     units = [per_sum * ABSOLUTE_SUMS[name].divisor(segment) for name in pipeline.settings.features]
-    level = calibration.active_level * units[0]
-    pipeline.describe(calibration=calibration.changed(active_level=level))
-    if isinstance(pipeline.encoder, WhiteningEncoder):
-        by_feature = torch.tensor(units, dtype=torch.float32)
-        pipeline.encoder.rescale(by_feature.repeat_interleave(len(pipeline.channels.kept)))
+    active_level = blueprint.calibration.active_level * units[0]
+    pipeline.blueprint = blueprint.changed(
+        calibration=blueprint.calibration.changed(active_level=active_level)
+    )
+    by_feature = torch.tensor(units, dtype=torch.float32)
+    pipeline.encoder.rescale(by_feature.repeat_interleave(len(pipeline.channels.kept)))

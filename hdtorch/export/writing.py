@@ -2,66 +2,80 @@
 
 from typing import Any
 
-import hdtorch.export.c as c
-import hdtorch.export.images as images
-import hdtorch.export.verilog as verilog
 from hdtorch.data import Recordings
 from hdtorch.errors import choose
-from hdtorch.export.dump import identity
+from hdtorch.export.device.learned import identity
 from hdtorch.export.folder import write_folder
 from hdtorch.export.job import Job, Output, Target
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.quantizer import quantize
+from hdtorch.export.writers import c, images, verilog
 from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
+from hdtorch.models.contract.windowed import WindowedClassifier
 from hdtorch.version import __version__
 
 TARGETS: dict[str, Target] = {"c": c.write, "images": images.write, "verilog": verilog.write}
 
 
 def write(
-    model: Any,
+    model: WindowedClassifier,
     folder: PathLike,
     target: str | Target = "c",
     *,
     data: Recordings | None = None,
     **options: Any,
 ) -> dict[str, Any]:
-    """Quantize a model and write it for a device. Returns the manifest's facts.
+    """Quantize a model, and write it for a device.
 
     Args:
+        model: a fitted HD or evolved classifier. It is not changed.
+        folder: where to write. Only files that an earlier export wrote are replaced.
         target: ``"c"``, ``"images"``, ``"verilog"``, or a function from a ``Job`` to an ``Output``.
         data: recordings for the golden vectors; without them, those are noise.
         options: any of ``ExportOptions``.
+
+    Returns:
+        What ``manifest.json`` says of the model, such as its ``labels`` and, for C, its
+        ``flash_bytes`` and ``ram_bytes``.
+
+    >>> import hdtorch, tempfile
+    >>> model = hdtorch.HDClassifier(dim=1024).fit(hdtorch.simulate(positions=1))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(model, folder, "c", name="hand")["flash_bytes"] < 16_000
+    True
     """
-    output, facts = prepare(model, target, data, ExportOptions.parse(options))
-    write_folder(folder, output.files, facts)
-    return facts
+    output, manifest = prepare(model, target, data, ExportOptions.parse(options))
+    write_folder(folder, output.files, manifest)
+    return manifest
 
 
 def prepare(
-    model: Any, target: str | Target, data: Recordings | None, chosen: ExportOptions
+    model: WindowedClassifier, target: str | Target, data: Recordings | None, options: ExportOptions
 ) -> tuple[Output, dict[str, Any]]:
-    """An export's files and facts, in memory."""
-    integer = quantize(model, spare_slots=chosen.spare_slots * chosen.learning)
-    targets, describe = TARGETS, _describe
-    if not isinstance(integer, HDClassifier):
-        from hdtorch.export import evolved
+    """An export's files and its manifest, in memory."""
+    integer = quantize(model, spare_slots=options.spare_slots if options.learning else 0)
+    if isinstance(integer, HDClassifier):
+        targets, about_model = TARGETS, _manifest_entries(integer)
+    else:
+        from hdtorch.evolvable.classifier import EvolvedClassifier  # These load Numba.
+        from hdtorch.export.writers import evolved
 
-        targets, describe = evolved.TARGETS, evolved.describe
+        assert isinstance(integer, EvolvedClassifier)
+        targets, about_model = evolved.TARGETS, evolved.manifest_entries(integer)
     writer = choose("target", target, targets) if isinstance(target, str) else target
-    output = writer(Job(integer, chosen, data))
-    facts = {
+    output = writer(Job(integer, options, data))
+    manifest = {
         "version": __version__,
         "target": target if isinstance(target, str) else "custom",
         **output.facts,
-        **describe(integer),
-        "options": chosen.model_dump(),
+        **about_model,
+        "options": options.model_dump(),
     }
-    return output, facts
+    return output, manifest
 
 
-def _describe(model: Any) -> dict[str, Any]:
+def _manifest_entries(model: HDClassifier) -> dict[str, Any]:
     blueprint = model.pipeline.blueprint.model_dump(mode="json")
     shown = ("channels", "rate", "labels", "contexts", "fixed_point", "settings")
     return {"checksum": f"{identity(model.pipeline):08x}"} | {key: blueprint[key] for key in shown}

@@ -42,6 +42,12 @@ class RecordingsDataModule(LightningDataModule):
             no checkpoint is chosen by the test recordings, and ``Trainer.validate`` takes ``test``.
         batch_size: the recordings in a batch.
         num_workers: the processes of each ``DataLoader``.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(gestures=4, positions=1)
+    >>> module = RecordingsDataModule(data.select(trial=[1, 2]), data.select(trial=3), batch_size=4)
+    >>> len(module.train_dataloader())
+    2
     """
 
     validation: Recordings | None = None  # For subclasses that set their recordings themselves.
@@ -89,13 +95,24 @@ def _fold(
 ) -> tuple[Recordings, Recordings, int]:
     splits = list(splitter.split(recordings))
     require_range("fold", fold, 0, len(splits) - 1)
-    return recordings[splits[fold][0]], recordings[splits[fold][1]], len(splits)
+    train, test = splits[fold]
+    return recordings[train], recordings[test], len(splits)
 
 
 class FoldDataModule(RecordingsDataModule):
-    """Fold number ``fold`` of ``folds``, leaving out a ``"subject"``, ``"context"`` or ``"trial"``.
+    """One fold of a cross-validation.
 
-    By default there is one fold for each of them; the attribute ``folds`` tells how many.
+    Args:
+        recordings: all the data.
+        by: what is left out for testing: a ``"subject"``, a ``"context"`` or a ``"trial"``.
+        fold: the number of the fold, from 0.
+        folds: how many there are; by default, one for each group. The attribute holds it.
+        loader: ``validation``, ``batch_size`` or ``num_workers``, as in ``RecordingsDataModule``.
+
+    >>> import hdtorch
+    >>> module = FoldDataModule(hdtorch.simulate(positions=3), by="context", fold=2)
+    >>> module.folds, module.test.values("context")
+    (3, ['up'])
     """
 
     def __init__(
@@ -111,7 +128,18 @@ class FoldDataModule(RecordingsDataModule):
 
 
 class FewShotDataModule(RecordingsDataModule):
-    """Trains on ``shots`` trials from number ``fold`` of ``folds`` on, and tests on the others."""
+    """Trains on a few trials, and tests on the others.
+
+    Args:
+        recordings: all the data.
+        shots: the number of successive trials to train on.
+        fold: the place of the first of them, from 0. The attribute ``folds`` counts the trials.
+        loader: ``validation``, ``batch_size`` or ``num_workers``, as in ``RecordingsDataModule``.
+
+    >>> import hdtorch
+    >>> FewShotDataModule(hdtorch.simulate(trials=3), shots=1, fold=1).train.values("trial")
+    [2]
+    """
 
     def __init__(
         self, recordings: Recordings, shots: int = 1, fold: int = 0, **loader: Any
@@ -126,7 +154,17 @@ class IncrementalDataModule(RecordingsDataModule):
     Fit the same ``HDModule`` on each step in turn. Test recordings are a fold of trials.
 
     Args:
-        order: of the contexts; by default their natural order. The attribute holds it.
+        recordings: all the data.
+        step: the place in the sequence, from 0.
+        order: the sequence of contexts; by default, their natural order. The attribute holds it.
+        fold: the number of the fold of trials, from 0.
+        folds: how many folds there are; by default, one for each trial.
+        loader: ``validation``, ``batch_size`` or ``num_workers``, as in ``RecordingsDataModule``.
+
+    >>> import hdtorch
+    >>> module = IncrementalDataModule(hdtorch.simulate(positions=3), step=1)
+    >>> module.train.values("context"), module.test.values("context")
+    (['forward'], ['down', 'forward'])
     """
 
     def __init__(

@@ -11,7 +11,9 @@ from hdtorch.data import Recordings
 from hdtorch.errors import InputError
 from hdtorch.lightning.datamodules import RecordingsDataset
 from hdtorch.models import HDClassifier
-from hdtorch.models.classifier import adopt, pipeline_to_teach
+from hdtorch.models.classifier import fit_or_update
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.windows import Windows
 
 
 def from_all_processes(value: Any, trainer: Trainer) -> list[Any]:
@@ -39,12 +41,12 @@ def epoch_recordings(trainer: Trainer) -> Recordings:
 
 
 def teach(model: HDClassifier, recordings: Recordings, trainer: Trainer) -> None:
-    """``fit``, or on a fitted model ``update``. Each process encodes a run of the recordings."""
-    pipeline = pipeline_to_teach(model, recordings)
-    share = torch.arange(len(recordings)).tensor_split(trainer.world_size)[trainer.global_rank]
-    encoded = None
-    if len(share):
-        encoded = pipeline.encode(pipeline.windows(recordings[share.tolist()])).cpu()
-    shares = [each for each in from_all_processes(encoded, trainer) if each is not None]
-    pipeline.learn(recordings, torch.cat(shares).to(pipeline.device))
-    adopt(model, pipeline)
+    """``fit``, or on a fitted model ``update``. Each process encodes a run of the windows."""
+
+    def encode_together(pipeline: Pipeline, windows: Windows) -> torch.Tensor:
+        share = windows.part(trainer.global_rank, trainer.world_size)
+        encoded = pipeline.encode(share).cpu() if len(share.starts) else None
+        shares = [each for each in from_all_processes(encoded, trainer) if each is not None]
+        return torch.cat(shares).to(pipeline.device)
+
+    fit_or_update(model, recordings, encode_together)

@@ -15,7 +15,7 @@ from hdtorch.lightning.progress import allow_another_epoch, resume_at_next_epoch
 from hdtorch.lightning.scores import Scores
 from hdtorch.models import HDClassifier, Settings
 from hdtorch.models.classifier import is_fitted
-from hdtorch.models.parts import split_parts
+from hdtorch.models.hd.parts import split_parts
 
 _LEARNED_KEY = "hdtorch_learned"
 
@@ -38,6 +38,14 @@ class HDModule(LightningModule):
         preset: the name of a preset, as in ``HDClassifier.from_preset``.
         settings: changes to the preset. A checkpoint holds no code, so give objects of your own
             to ``load_from_checkpoint`` again. To go on from a loaded model, assign it to ``model``.
+
+    >>> import hdtorch, lightning
+    >>> module = HDModule("default", dim=1024)
+    >>> quiet = {"logger": False, "enable_progress_bar": False, "enable_model_summary": False}
+    >>> trainer = lightning.Trainer(max_epochs=1, devices=1, enable_checkpointing=False, **quiet)
+    >>> trainer.fit(module, hdtorch.lightning.FoldDataModule(hdtorch.simulate(gestures=2)))
+    >>> module.model.labels
+    ['fist', 'rest']
     """
 
     def __init__(self, preset: str = "default", **settings: Any) -> None:
@@ -132,7 +140,7 @@ class HDModule(LightningModule):
         """The best guess at whether a checkpoint that does not say has learned these recordings."""
         if not is_fitted(self.model):
             return False
-        known = all(map(self.model.pipeline.has_learned, recordings.values("context")))
+        known = all(map(self.model.pipeline.blueprint.has_learned, recordings.values("context")))
         if known:
             warnings.warn(
                 "this checkpoint does not list the recordings that it has learned, and these are "

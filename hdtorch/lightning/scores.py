@@ -10,8 +10,8 @@ from hdtorch.data.names import Name
 from hdtorch.lightning.datamodules import Batch
 from hdtorch.lightning.lessons import from_all_processes
 from hdtorch.models import Evaluation, HDClassifier
-from hdtorch.models.base import labels_of
-from hdtorch.models.evaluation import tally
+from hdtorch.models.contract.evaluation import tally
+from hdtorch.models.contract.labels import labels_of
 
 
 class _Classified(NamedTuple):

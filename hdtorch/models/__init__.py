@@ -1,14 +1,15 @@
-"""The classifier: presets, learning, decisions, streaming and the model file."""
+"""What all classifiers offer, the HD classifier, and its decisions on files and live signals."""
 
-from hdtorch.models.alignment import Alignment
-from hdtorch.models.base import Classifier
+from hdtorch.import_paths import keep_import_paths
 from hdtorch.models.classifier import HDClassifier
-from hdtorch.models.decisions import Decision
-from hdtorch.models.evaluation import Evaluation
-from hdtorch.models.footprint import Footprint, footprint
+from hdtorch.models.contract.decision import Decision
+from hdtorch.models.contract.evaluation import Evaluation
+from hdtorch.models.contract.interface import Classifier
+from hdtorch.models.decisions.stream import Stream
+from hdtorch.models.hd.alignment import Alignment
+from hdtorch.models.hd.footprint import Footprint, footprint
+from hdtorch.models.hd.settings import Settings
 from hdtorch.models.ranking import rank_channels
-from hdtorch.models.settings import Settings
-from hdtorch.models.stream import Stream
 
 __all__ = [
     "Alignment",
@@ -22,3 +23,12 @@ __all__ = [
     "footprint",
     "rank_channels",
 ]
+
+keep_import_paths(
+    __name__,
+    alignment="hd.alignment",
+    base="contract.interface",
+    footprint="hd.footprint",
+    settings="hd.settings",
+    stream="decisions.stream",
+)

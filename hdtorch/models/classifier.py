@@ -13,18 +13,21 @@ from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
-from hdtorch.models import alignment, modelfile
-from hdtorch.models.base import fitted, refuse_separate_labels, sorted_order, with_new_labels
-from hdtorch.models.blueprint import Blueprint
-from hdtorch.models.decisions import Decider, Decision
-from hdtorch.models.fitting import calibrated_pipeline
-from hdtorch.models.footprint import inference_bytes
-from hdtorch.models.modelfile import ModelFile
-from hdtorch.models.parts import split_parts
-from hdtorch.models.pipeline import Pipeline
-from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
-from hdtorch.models.stream import Stream
-from hdtorch.models.windowed import Signals, WindowedClassifier
+from hdtorch.models.contract import modelfile
+from hdtorch.models.contract.checks import fitted, refuse_separate_labels
+from hdtorch.models.contract.decision import Decision
+from hdtorch.models.contract.labels import check_labels, sorted_order
+from hdtorch.models.contract.modelfile import ModelFile
+from hdtorch.models.contract.signals import Signals, as_recordings
+from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.models.decisions.decider import Decider
+from hdtorch.models.decisions.stream import Stream
+from hdtorch.models.hd import alignment, calibration, training
+from hdtorch.models.hd.blueprint import Blueprint
+from hdtorch.models.hd.footprint import inference_bytes
+from hdtorch.models.hd.parts import split_parts
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
 from hdtorch.text import shown
 
 # Of `predict_proba`, as shares of the dimension. They gave the least log loss on real recordings.
@@ -46,6 +49,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
     True
     """
 
+    kind = "hd"
     _placeholder: Tensor
 
     def __init__(self, **settings: Any) -> None:
@@ -57,11 +61,24 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
     @classmethod
     def from_preset(cls, name: str = "default", **settings: Any) -> Self:
-        """``default``, ``moin2021``, ``moin2021-device`` or ``zhou2021``, with changes."""
+        """Make an unfitted model from a preset.
+
+        Args:
+            name: ``"default"``, or one of the papers' methods: ``"moin2021"``,
+                ``"moin2021-device"`` or ``"zhou2021"``.
+            settings: changes to the preset, as in ``Settings``.
+
+        Returns:
+            The model.
+
+        >>> HDClassifier.from_preset("moin2021", dim=1000)
+        <HDClassifier: preset moin2021, dim=1000; not fitted>
+        """
         return cls(**choose("preset", name, PRESETS) | settings)
 
     @property
     def settings(self) -> Settings:
+        """The settings that the model was made with."""
         return self._settings if self._pipeline is None else self._pipeline.settings
 
     @property
@@ -71,24 +88,28 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
     @property
     def labels(self) -> list[Name]:
+        """The gestures that the model knows, in the order in which it learned them."""
         return list(self.pipeline.blueprint.labels)
 
     @property
     def channels(self) -> int:
+        """The channels in a sample, excluded ones included."""
         return self.pipeline.blueprint.channels
 
     @property
     def rate(self) -> float:
+        """The sampling rate that the model was trained at, in Hz."""
         return self.pipeline.blueprint.rate
 
     @property
     def step_samples(self) -> int:
-        """From one window to the next."""
+        """The samples from one window to the next."""
         return self.pipeline.extractor.segment
 
     @property
     def window_samples(self) -> int:
-        return self.step_samples * self.settings.ngram
+        """The samples that one decision is made on."""
+        return self.pipeline.window_samples
 
     @property
     def contexts(self) -> list[Name]:
@@ -112,7 +133,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         later updates. Then it counts each gesture's windows into a prototype, and refines that.
 
         Args:
-            recordings: each with a label, and at least one window long.
+            recordings: the training data. Each has a label, and is at least one window long.
             y: must be left out. To give arrays and labels, use ``Recordings.from_arrays``.
 
         Returns:
@@ -123,33 +144,63 @@ class HDClassifier(WindowedClassifier, nn.Module):
         ['fist', 'open', 'rest']
         """
         refuse_separate_labels(y)
-        device = self._placeholder.device
-        pipeline, windows = calibrated_pipeline(self.settings, self._parts, recordings, device)
-        pipeline.learn(recordings, pipeline.encode(windows))
-        self._pipeline = pipeline
+        self._pipeline = training.fit(self.settings, self._parts, recordings, self._device)
         return self
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
-        """Learn new contexts or gestures without the old data, one step for each context."""
+        """Learn new contexts or gestures, without the old data. Each context is one step.
+
+        Args:
+            recordings: labelled recordings from the same device. If they name no context, new
+                gestures join the latest context, and known ones begin another.
+            y: must be left out, as the labels are in the recordings.
+
+        Returns:
+            The model itself.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(positions=2)
+        >>> model = HDClassifier().fit(data.select(context="down"))
+        >>> model.update(data.select(context="forward", trial=1)).contexts
+        ['down', 'forward']
+        """
         refuse_separate_labels(y)
-        with_new_labels(self.labels, recordings)
-        pipeline = copy.deepcopy(self.pipeline)
-        pipeline.learn(recordings, pipeline.encode(pipeline.windows(recordings)))
-        self._pipeline = pipeline
+        self._pipeline = training.update(self.pipeline, recordings)
         return self
 
     def align(self, recordings: Signals, layout: ArrayLike | None = None) -> alignment.Alignment:
-        """Find and undo the band's rotation, from a few seconds of different gestures.
+        """Find and undo the band's rotation, without labels.
 
-        Labels are not used, so a bare ``(samples, channels)`` array at the model's rate will do.
-        ``layout`` is needed if neither the model nor the recordings has one.
+        Args:
+            recordings: a few seconds of different gestures, as ``Recordings``, one ``Recording``
+                or a ``(samples, channels)`` array at the model's rate.
+            layout: channel numbers from 0, shaped (around the limb, along it). It is needed if
+                neither the model nor the recordings have one.
+
+        Returns:
+            The angle that was found, or the reason why the model was left as it was.
+
+        >>> import hdtorch
+        >>> model = HDClassifier().fit(hdtorch.simulate(positions=1))
+        >>> model.align(hdtorch.simulate(positions=1, rotation=45)).angle
+        45.0
         """
-        recordings = self._as_recordings(recordings)
+        recordings = as_recordings(recordings, self.rate)
         self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
         return found
 
     def configure(self, **settings: Any) -> Self:
-        """Change ``min_confidence``, ``vote`` or ``context_source``, which need no training."""
+        """Change settings that need no training.
+
+        Args:
+            settings: ``min_confidence``, ``vote`` or ``context_source``, as in ``Settings``.
+
+        Returns:
+            The model itself.
+
+        >>> HDClassifier().configure(vote=5).settings.vote
+        5
+        """
         changed = self.settings.changed(**settings)
         if fixed := [name for name in settings if name not in DECISION_SETTINGS]:
             raise InputError(
@@ -157,25 +208,63 @@ class HDClassifier(WindowedClassifier, nn.Module):
             )
         self._settings = changed
         if self._pipeline is not None:
-            self._pipeline.describe(settings=changed)
+            self._pipeline.blueprint = self._pipeline.blueprint.changed(settings=changed)
         return self
 
     def encode(self, recordings: Signals) -> Tensor:
-        """``(windows, words)`` hypervectors, before context binding."""
-        return self.pipeline.encode(self.pipeline.windows(self._as_recordings(recordings)))
+        """Turn each window into a packed hypervector, before context binding.
+
+        Args:
+            recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+
+        Returns:
+            ``(windows, words)``, recording after recording.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(positions=1)
+        >>> HDClassifier(dim=1024).fit(data).encode(data[0]).shape
+        torch.Size([56, 32])
+        """
+        return self.pipeline.encode(self.pipeline.windows(as_recordings(recordings, self.rate)))
 
     def forward(self, recordings: Signals) -> Tensor:
-        """``(windows, classes)`` Hamming distances."""
-        recordings = self._as_recordings(recordings)
+        """Measure each window's Hamming distance to each class.
+
+        Args:
+            recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+
+        Returns:
+            ``(windows, classes)`` distances in bits, with columns in the order of ``labels``.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(gestures=3, positions=1)
+        >>> HDClassifier().fit(data)(data[0]).shape
+        torch.Size([56, 3])
+        """
+        recordings = as_recordings(recordings, self.rate)
         return self.pipeline.distances(recordings, self.pipeline.windows(recordings))
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
-        return [Decider(self.settings).indices(own) for own in self._distances(recordings)]
+        return [self._new_decider().indices(each) for each in self._distances(recordings)]
 
     def decide(self, recordings: Signals) -> list[Decision]:
-        """Like ``predict``, with each window's distance, margin and confidence."""
-        each = (Decider(self.settings).decide(d, self.labels) for d in self._distances(recordings))
-        return [decision for decisions in each for decision in decisions]
+        """Decide each window as ``predict`` does, and say how clear each decision is.
+
+        Args:
+            recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+
+        Returns:
+            Each window's label, distance, margin and confidence, recording after recording.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(positions=1)
+        >>> HDClassifier().fit(data).decide(data[0])[0].label
+        'rest'
+        """
+        decisions = []
+        for distances in self._distances(recordings):
+            decisions += self._new_decider().decide(distances, self.labels)
+        return decisions
 
     def predict_proba(self, recordings: Signals) -> NDArray[np.float64]:
         """Each class's probability in each window, as a softmax of the distances.
@@ -202,12 +291,36 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return (-distances / (temperature * self.settings.dim)).softmax(1).numpy()
 
     def stream(self, context: Name | None = None) -> Stream:
+        """Begin to decide, or to learn, on a live signal.
+
+        Args:
+            context: the present context, if it is known.
+
+        Returns:
+            A stream, which takes chunks of any size.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(positions=1)
+        >>> len(HDClassifier().fit(data).stream().push(data[0].signal[:300]))
+        2
+        """
         return Stream(self, context)
 
     def save(self, path: PathLike) -> None:
-        """Write a safetensors file with all that is needed to go on learning."""
+        """Write a safetensors file with all that is needed to go on learning.
+
+        Args:
+            path: the file. One that is there already is replaced only once the new one is whole.
+
+        >>> import hdtorch, tempfile
+        >>> model = HDClassifier().fit(hdtorch.simulate(gestures=2, positions=1))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(f"{folder}/hand.safetensors")
+        ...     hdtorch.load(f"{folder}/hand.safetensors").labels
+        ['fist', 'rest']
+        """
         description = self.pipeline.blueprint.model_dump(mode="json")
-        modelfile.write_model(path, ModelFile("hd", description, self.pipeline.state_dict()))
+        modelfile.write_model(path, ModelFile(self.kind, description, self.pipeline.state_dict()))
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **options: Any) -> Any:
         """As in torch, except that a state which does not fit leaves the model as it was."""
@@ -223,15 +336,16 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return keys
 
     def get_extra_state(self) -> Tensor:
-        blueprint = self._pipeline and self._pipeline.blueprint.model_dump(mode="json")
-        return modelfile.json_tensor(blueprint)
+        if self._pipeline is None:
+            return modelfile.json_tensor(None)
+        return modelfile.json_tensor(self._pipeline.blueprint.model_dump(mode="json"))
 
     def set_extra_state(self, state: Tensor) -> None:
         """Build the modules, which ``load_state_dict`` goes on to fill."""
         description, self._pipeline = modelfile.from_json_tensor(state), None
         if description is not None:
             pipeline = Pipeline(Blueprint.parse(description), self._parts)
-            self._pipeline = pipeline.to(self._placeholder.device)
+            self._pipeline = pipeline.to(self._device)
 
     def __repr__(self) -> str:
         learned = "not fitted"
@@ -239,13 +353,24 @@ class HDClassifier(WindowedClassifier, nn.Module):
             learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
         return f"<{type(self).__name__}: {in_terms_of_a_preset(self.settings)}; {learned}>"
 
+    @property
+    def _device(self) -> torch.device:
+        return self._placeholder.device
+
+    def _new_decider(self) -> Decider:
+        return Decider.from_settings(self.settings)
+
     def _distances(self, recordings: Signals) -> list[NDArray[np.int32]]:
-        recordings = self._as_recordings(recordings)
-        distances = self(recordings).cpu().split(self.pipeline.window_counts(recordings))
-        return [own.numpy() for own in distances]
+        """For each recording, ``(windows, classes)``."""
+        recordings = as_recordings(recordings, self.rate)
+        by_recording = self(recordings).cpu().split(self.pipeline.window_counts(recordings))
+        return [distances.numpy() for distances in by_recording]
 
 
-def holding(pipeline: Pipeline, **parts: Any) -> HDClassifier:
+# What follows is for the library's other packages. As methods, these would be public.
+
+
+def from_pipeline(pipeline: Pipeline, **parts: Any) -> HDClassifier:
     """A classifier around modules that are already built."""
     model = HDClassifier(**dict(pipeline.settings) | parts).to(pipeline.device)
     model._pipeline = pipeline
@@ -254,26 +379,29 @@ def holding(pipeline: Pipeline, **parts: Any) -> HDClassifier:
 
 def from_file(content: ModelFile, **parts: Any) -> HDClassifier:
     blueprint = Blueprint.parse(content.description)
-    pipeline = Pipeline(blueprint, split_parts(dict(blueprint.settings) | parts)[1])
+    _, custom_parts = split_parts(dict(blueprint.settings) | parts)
+    pipeline = Pipeline(blueprint, custom_parts)
     modelfile.load_tensors(pipeline, content.tensors)
     pipeline.check_state()
-    return holding(pipeline, **parts)
+    return from_pipeline(pipeline, **parts)
 
 
 def is_fitted(model: HDClassifier) -> bool:
     return model._pipeline is not None
 
 
-def pipeline_to_teach(model: HDClassifier, recordings: Recordings) -> Pipeline:
-    """What ``fit``, or on a fitted model ``update``, would have learn these recordings."""
-    if model._pipeline is None:
-        device = model._placeholder.device
-        return calibrated_pipeline(model.settings, model._parts, recordings, device)[0]
-    with_new_labels(model.labels, recordings)
-    model.pipeline.check(recordings)
-    return copy.deepcopy(model.pipeline)
-
-
-def adopt(model: HDClassifier, pipeline: Pipeline) -> None:
-    """End what ``pipeline_to_teach`` began: the pipeline has learned, and becomes the model's."""
+def fit_or_update(model: HDClassifier, recordings: Recordings, encode: training.Encode) -> None:
+    """``fit``, or on a fitted model ``update``, with ``encode`` in place of the usual encoding."""
+    if is_fitted(model):
+        pipeline = training.update(model.pipeline, recordings, encode)
+    else:
+        pipeline = training.fit(model.settings, model._parts, recordings, model._device, encode)
     model._pipeline = pipeline
+
+
+def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
+    """The pipeline that ``fit`` would build for these recordings, before it learns them."""
+    check_labels(recordings)
+    parts = model._parts
+    blueprint, windows = calibration.measure(model.settings, parts, recordings, model._device)
+    return training.build(blueprint, parts, recordings, windows)

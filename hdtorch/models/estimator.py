@@ -26,6 +26,12 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
     logarithms. The first call to ``fit`` or ``partial_fit`` freezes the whitening, so it should
     see every class; later calls add their examples to the counters.
 
+    Args:
+        dim: the bits in a hypervector.
+        shrinkage: how far the covariance is moved towards a multiple of the identity, up to 1.
+        refine_passes: the passes of refinement in ``fit``.
+        seed: all random bits follow from it.
+
     >>> from sklearn.datasets import load_wine
     >>> features, labels = load_wine(return_X_y=True)
     >>> HDEstimator().fit(features[::2], labels[::2]).score(features[1::2], labels[1::2]) > 0.9
@@ -39,6 +45,15 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
         self.refine_passes, self.seed = refine_passes, seed
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn from examples, forgetting whatever was learned before.
+
+        Args:
+            X: ``(samples, features)``.
+            y: ``(samples,)`` labels.
+
+        Returns:
+            The estimator itself.
+        """
         features, labels = self._validated(X, y, reset=True)
         self._start(features, labels, unique_labels(labels))
         vectors, indices = self._learn(features, labels)
@@ -46,13 +61,23 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
         return self
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None) -> Self:
-        """Count more examples, without refinement. The first call must list all ``classes``."""
-        first = not hasattr(self, "memory_")
+        """Count more examples, without refinement.
+
+        Args:
+            X: ``(samples, features)``.
+            y: ``(samples,)`` labels.
+            classes: all labels that will ever occur. The first call needs them.
+
+        Returns:
+            The estimator itself.
+        """
+        first = "memory_" not in vars(self)
         features, labels = self._validated(X, y, reset=first)
         if first and classes is None:
             raise InputError("classes must be passed on the first call to partial_fit")
         known = unique_labels(classes) if first else self.classes_
-        if len(unique_labels(known, labels, known if classes is None else classes)) > len(known):
+        mentioned = [labels] if classes is None else [labels, classes]
+        if len(unique_labels(known, *mentioned)) > len(known):
             raise InputError(f"the labels must be among the first call's classes, {known}")
         if first:
             self._start(features, labels, known)
@@ -60,11 +85,26 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Find the nearest class.
+
+        Args:
+            X: ``(samples, features)``.
+
+        Returns:
+            ``(samples,)`` labels.
+        """
         nearest = self._distances(X).argmin(1).numpy()
         return self.classes_[nearest]
 
     def predict_proba(self, X: ArrayLike) -> NDArray[np.float64]:
-        """A softmax of the distances. It orders the classes, and is not calibrated."""
+        """A softmax of the distances. It orders the classes, and is not calibrated.
+
+        Args:
+            X: ``(samples, features)``.
+
+        Returns:
+            ``(samples, classes)``, with columns in the order of ``classes_``.
+        """
         return (self._distances(X).double() / (-TEMPERATURE * self.dim)).softmax(1).numpy()
 
     def _validated(self, X: ArrayLike, y: ArrayLike, reset: bool) -> tuple[Any, Any]:

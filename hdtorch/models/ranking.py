@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
 from hdtorch.errors import InputError, choose
-from hdtorch.models.base import check_recordings, label_indices, with_new_labels
-from hdtorch.models.windows import extract
+from hdtorch.models.contract.checks import check_lengths
+from hdtorch.models.contract.labels import check_labels, label_indices
+from hdtorch.models.hd.windows import extract
 from hdtorch.nn import FeatureExtractor
 
 Array = NDArray[Any]
@@ -34,17 +35,30 @@ def _tree_gains(features: Array, labels: Array, seed: int) -> Array:
 def rank_channels(
     recordings: Recordings, method: str = "fisher", *, seed: int = 0
 ) -> dict[int, float]:
-    """Each channel's score, best first, by ``"fisher"`` score or the gain in boosted ``"trees"``.
+    """Rank the channels by how well the mean absolute value of 50 ms tells the gestures apart.
 
-    Scores are taken on the mean absolute value of 50 ms segments. To keep the best 16, set
-    ``exclude=list(ranking)[16:]``.
+    To keep the best 16, set ``exclude=list(ranking)[16:]``.
+
+    Args:
+        recordings: labelled recordings of at least two gestures.
+        method: ``"fisher"`` for Fisher's score, or ``"trees"`` for the gain in boosted trees.
+        seed: the seed of the trees.
+
+    Returns:
+        Each channel's score by its number, best first.
+
+    >>> import hdtorch
+    >>> ranking = rank_channels(hdtorch.simulate(channels=4, positions=1))
+    >>> sorted(ranking)
+    [0, 1, 2, 3]
     """
     score = choose("ranking", method, {"fisher": _fisher_scores, "trees": _tree_gains})
-    labels = with_new_labels([], recordings)
+    check_labels(recordings)
+    labels = recordings.values("label")
     if len(labels) < 2:
         raise InputError("ranking channels needs at least two labels")
     extractor = FeatureExtractor(recordings.rate)
-    check_recordings(recordings, recordings.channels, recordings.rate, extractor.segment)
+    check_lengths(recordings, extractor.segment)
     windows = extract(extractor, recordings, 1, torch.device("cpu"))
     classes = windows.spread(label_indices(labels, recordings)).numpy()
     scores = score(windows.features[:, 0].double().numpy(), classes, seed)

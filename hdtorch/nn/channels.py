@@ -36,9 +36,9 @@ class ChannelMap(nn.Module):
     """Leaves channels out, and undoes a turn of the band by interpolating between electrodes.
 
     Args:
-        channels: in the signal.
-        exclude: channel numbers, from 0.
-        layout: channel numbers shaped (around the limb, along it); needed to turn.
+        channels: the channels in the signal.
+        exclude: the channels to leave out, numbered from 0.
+        layout: channel numbers shaped (around the limb, along it). Turning needs them.
 
     Shape:
         ``(..., features, channels)`` to ``(..., features * kept channels)``.
@@ -63,11 +63,16 @@ class ChannelMap(nn.Module):
         self.register_buffer("sources", torch.tensor([self.kept] * 2), persistent=False)
 
     def turn(self, steps: int) -> None:
-        """Read each input from ``steps`` quarters of an electrode further round the layout."""
+        """Read each input from further round the layout.
+
+        Args:
+            steps: how far from its own electrode, in quarters of the way to the next.
+        """
         if steps and self.layout is None:
             raise InputError("turning needs a layout")
-        below = channels_around(self.channels, self.layout, self.exclude, steps >> TURN_BITS, -1)
-        above = channels_around(self.channels, self.layout, self.exclude, (steps >> TURN_BITS) + 1)
+        electrodes = steps // STEPS_PER_ELECTRODE
+        below = channels_around(self.channels, self.layout, self.exclude, electrodes, direction=-1)
+        above = channels_around(self.channels, self.layout, self.exclude, electrodes + 1)
         self.sources = self.sources.new_tensor([below, above])[:, self.kept]
         self.steps = steps
 

@@ -41,18 +41,42 @@ def measure_gravity(accel: Tensor) -> tuple[float, int]:
 class Context(GrowingModule):
     """No context binding, and the base of the others.
 
-    ``accel`` is the mean acceleration of each window, ``(windows, 3)``, or ``None``; ``key``
-    numbers the context, or is ``None`` when it is not known.
+    A subclass defines ``forward``, and ``calibrate`` and ``learn`` if it has anything to learn.
+
+    >>> class SwapInOddContexts(Context):
+    ...     def forward(self, vectors, accel, key):
+    ...         choices = [vectors, vectors.flip(-1)]
+    ...         return choices if key is None else [choices[key % 2]]
+    >>> len(SwapInOddContexts()(ops.random(10, dim=64), accel=None, key=None))
+    2
     """
 
     def calibrate(self, accel: Tensor | None) -> None:
-        """Learn from the first training data, if there is anything to learn."""
+        """Learn from the first training data, if there is anything to learn.
+
+        Args:
+            accel: ``(recordings, 3)`` mean accelerations, or ``None`` if there are none.
+        """
 
     def learn(self, accel: Tensor | None, key: int) -> None:
-        """Take note of training windows from a context."""
+        """Take note of training windows from a context.
+
+        Args:
+            accel: ``(windows, 3)`` mean accelerations, or ``None`` if there are none.
+            key: the number of the context.
+        """
 
     def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
-        """The ``(windows, words)`` vectors, bound to each context that they may belong to."""
+        """Bind windows to their context.
+
+        Args:
+            vectors: ``(windows, words)``.
+            accel: ``(windows, 3)`` mean accelerations, or ``None`` if there are none.
+            key: the number of the context, or ``None`` if it is not known.
+
+        Returns:
+            The ``(windows, words)`` vectors, once for each context that they may belong to.
+        """
         return [vectors]
 
 
@@ -60,8 +84,15 @@ class AccelerometerContext(Context):
     """Binds with the levels of the three axes, so that near positions get similar vectors.
 
     Args:
-        levels: on each axis, from minus to plus one gravity, as ``calibrate`` measures it.
-        distance: bits between neighbouring levels. By default the ends are orthogonal.
+        dim: the bits in a hypervector.
+        levels: the levels of each axis, from minus to plus one gravity as ``calibrate`` finds it.
+        distance: the bits between neighbouring levels. By default the ends are orthogonal.
+        seed: the levels' vectors follow from it.
+
+    >>> context, down = AccelerometerContext(dim=1024), torch.tensor([[0.0, 0.0, -9.8]])
+    >>> context.calibrate(down)
+    >>> context.encode(down).shape
+    torch.Size([1, 32])
 
     Zhou et al. 2021, Section II-B.
     """
@@ -86,11 +117,25 @@ class AccelerometerContext(Context):
         self.gravity.fill_(gravity)
 
     def codes(self, accel: Tensor) -> Tensor:
-        """Accelerations as the 16-bit codes that a device takes."""
+        """Turn accelerations into the 16-bit codes that a device takes.
+
+        Args:
+            accel: ``(..., 3)``, in the units of the training data.
+
+        Returns:
+            ``(..., 3)`` codes.
+        """
         return (accel * self.scale).round().clamp(-32768, 32767).int()
 
     def encode(self, accel: Tensor | None) -> Tensor:
-        """``(windows, words)`` context vectors."""
+        """Find each window's context vector.
+
+        Args:
+            accel: ``(windows, 3)`` mean accelerations.
+
+        Returns:
+            ``(windows, words)``.
+        """
         span = (2 * self.gravity).clamp(min=1)
         levels = (self.codes(self._required(accel)) + self.gravity) * self.levels // span
         levels = levels.clamp(0, self.levels - 1)
@@ -117,7 +162,15 @@ class OrthogonalContext(Context):
     accelerometer. Without that either, every known context is tried.
 
     Args:
-        levels, distance: of the classifier's accelerometer vectors; see ``AccelerometerContext``.
+        dim: the bits in a hypervector.
+        levels, distance: those of the classifier's ``AccelerometerContext``.
+        seed: all vectors follow from it.
+
+    >>> context, vectors = OrthogonalContext(dim=1024), ops.random(10, dim=1024)
+    >>> context.learn(accel=None, key=1)
+    >>> context.learn(accel=None, key=2)
+    >>> len(context(vectors, None, key=2)), len(context(vectors, None, key=None))
+    (1, 2)
 
     Zhou et al. 2021, Sections II-B and II-C.
     """
@@ -147,7 +200,8 @@ class OrthogonalContext(Context):
     def learn(self, accel: Tensor | None, key: int) -> None:
         if key not in self.keys.tolist():
             for name in self.growing:
-                setattr(self, name, with_rows(getattr(self, name), len(getattr(self, name)) + 1))
+                rows = self.get_buffer(name)
+                setattr(self, name, with_rows(rows, len(rows) + 1))
             self.keys[-1], self.vectors[-1] = key, self.vector(key)
         if accel is not None and self.accelerometer.gravity:
             index = self.keys.tolist().index(key)
@@ -157,16 +211,35 @@ class OrthogonalContext(Context):
             self.examples[index] += len(accel)
 
     def vector(self, key: int) -> Tensor:
+        """Find a context's vector.
+
+        Args:
+            key: the number of the context.
+
+        Returns:
+            ``(words,)``.
+        """
         return vectors_for(key_for(self.seed, Purpose.CONTEXT, key), self.dim).to(self.keys.device)
 
     def positions(self) -> Tensor:
-        """The classifier's prototype for each context."""
+        """Bundle the accelerations that were seen in each context.
+
+        Returns:
+            ``(contexts, words)`` prototypes of the small classifier.
+        """
         ties = [key_for(self.seed, Purpose.CONTEXT_TIE, key) for key in self.keys.tolist()]
         tie_breaks = vectors_for(ties, self.classifier_dim).to(self.keys.device)
         return ops.threshold(self.counters, tie_breaks)
 
     def classify(self, accel: Tensor) -> Tensor:
-        """The index in ``keys`` of the context that each window's acceleration is nearest to."""
+        """Find each window's context from its acceleration.
+
+        Args:
+            accel: ``(windows, 3)`` mean accelerations.
+
+        Returns:
+            ``(windows,)`` indices into ``keys``.
+        """
         return ops.nearest(self._short(accel), self.positions())[1]
 
     def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:

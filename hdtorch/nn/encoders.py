@@ -1,7 +1,7 @@
 """Encoders: the features of a few successive segments to one hypervector."""
 
 import copy
-import math
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +11,10 @@ from torch import Tensor, nn
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
+from hdtorch.nn.logarithm import LOG_TABLE, OCTAVE, float_log
 from hdtorch.nn.whitening import WhitenedProjection
 
 MAX_NGRAM = 100
-LOG_BITS = 6
-LOG_TABLE = [round(64 * math.log2(1 + (step + 0.5) / 64)) for step in range(1 << LOG_BITS)]
 _FLOOR_SHARE = 0.01
 _CALIBRATION_ROWS = 8192
 _CHUNK_BITS = 1 << 25
@@ -25,8 +24,22 @@ _FAINTEST = 2.0**-10  # Of a strong feature. Below that, 16-bit codes are mostly
 class Encoder(nn.Module):
     """The base of encoders. Subclass it, and define ``forward``.
 
-    ``forward`` maps ``(..., segments, channels)`` to ``(..., segments - ngram + 1, words)``, and
-    each window may depend on its own segments alone.
+    Each window's hypervector may depend on its own segments alone.
+
+    Args:
+        channels: the features in a segment, of all kinds and electrodes together.
+        dim: the bits in a hypervector.
+        ngram: the segments in a window.
+
+    Shape:
+        ``(..., segments, channels)`` to ``(..., segments - ngram + 1, words)``.
+
+    >>> class AboveTheMean(Encoder):
+    ...     def forward(self, features):
+    ...         sums = features.unfold(-2, self.ngram, 1).sum(-1)
+    ...         return ops.pack(sums > sums.mean(-1, keepdim=True))
+    >>> AboveTheMean(channels=64, dim=64, ngram=5)(torch.rand(80, 64)).shape
+    torch.Size([76, 2])
     """
 
     def __init__(self, channels: int, dim: int, ngram: int) -> None:
@@ -42,6 +55,29 @@ class Encoder(nn.Module):
             starts: the first segment of each window that lies within one recording.
             labels: the class index of each of those windows.
         """
+
+    def rescale(self, units: Tensor) -> None:
+        """Adapt to integer features, when a model that was trained on floats is quantized.
+
+        An encoder that does not define this must be trained with ``feature_bits`` to be exported.
+
+        Args:
+            units: ``(channels,)``, how many times larger each integer feature is than the float.
+        """
+        raise InputError(
+            f"the encoder {type(self).__name__} was calibrated on float features, and a device "
+            "has integers; train with feature_bits=16"
+        )
+
+    def device_tables(self) -> Mapping[str, Tensor] | None:
+        """Describe an encoder of your own, so that it can be quantized and written as images.
+
+        Returns:
+            The tables that your device code needs, by name, or ``None`` if there is no such code.
+            Each is ``(rows, elements)`` or ``(elements,)``, of truth values or of integers of up
+            to 32 bits. Its type sets the width of an element in the image.
+        """
+        return None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # torchhd's tensors, which a user's encoder may hold, can be cloned but not deep-copied.
@@ -68,7 +104,11 @@ class SpatioTemporalEncoder(Encoder):
     It needs dozens of channels and is blind to amplitude; see ``WhiteningEncoder``.
 
     Args:
+        channels: the features in a segment.
+        dim: the bits in a hypervector.
+        ngram: the segments in a window.
         items: ``"random"``, ``"rule30"``, ``"rule90"`` or an item memory.
+        seed: the items follow from it.
 
     Shape:
         ``(..., segments, channels)`` to ``(..., segments - ngram + 1, words)``.
@@ -91,13 +131,23 @@ class SpatioTemporalEncoder(Encoder):
         super().__init__(channels, dim, ngram)
         if items == "random":
             items = RandomItems(channels, dim, seed=seed)
-        elif items in ("rule30", "rule90"):
-            items = AutomatonItems(channels, dim, rule=int(str(items)[-2:]), seed=seed)
-        if isinstance(items, str):
+        elif items == "rule30":
+            items = AutomatonItems(channels, dim, rule=30, seed=seed)
+        elif items == "rule90":
+            items = AutomatonItems(channels, dim, rule=90, seed=seed)
+        elif isinstance(items, str):
             raise unknown("item memory", items, ["random", "rule30", "rule90"])
         if (len(items.vectors), items.dim) != (channels, dim):
             raise InputError(f"the item memory must hold {channels} vectors of {dim} bits")
         self.items = items
+
+    def rescale(self, units: Tensor) -> None:
+        # A sum's sign stays the same as long as all its terms grow alike.
+        if len(units.unique()) > 1:
+            raise InputError(
+                "integer sums would change the balance of several features in the spatiotemporal "
+                "encoder; train with one feature, or with feature_bits=16"
+            )
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
@@ -111,10 +161,9 @@ class SpatioTemporalEncoder(Encoder):
         else:
             result = self.items.vectors.new_empty(shape)
         size = _CHUNK_BITS // (segments * self.dim) + 1
-        for part, own in zip(
-            *(each.flatten(0, -3).split(size) for each in (features, result)), strict=True
-        ):
-            own.copy_(self._encode(part))
+        sequences, vectors = features.flatten(0, -3), result.flatten(0, -3)
+        for start in range(0, len(sequences), size):
+            vectors[start : start + size] = self._encode(sequences[start : start + size])
         return result
 
     def _encode(self, features: Tensor) -> Tensor:
@@ -125,12 +174,17 @@ class WhiteningEncoder(Encoder):
     """Log features, summed over the window, whitened, and projected with random offsets.
 
     It works with few channels and tells rest from a gesture. Call ``calibrate`` before use.
-    From the logarithm on it computes in integers, so a device gives the same bits.
+    From the logarithm on it computes in integers, so a device gives the same bits. The page
+    "HD computing" has the equations.
 
     Args:
-        channels: features in a segment. They must not be negative.
-        kinds: of feature, each in units of its own, that ``channels`` is made up of in turn.
-        shrinkage: how far the covariance is moved towards a multiple of the identity.
+        channels: the features in a segment. They must not be negative.
+        dim: the bits in a hypervector.
+        ngram: the segments in a window.
+        kinds: how many kinds of feature there are. They follow one another in ``channels``, and
+            each may have units of its own.
+        shrinkage: how far the covariance is moved towards a multiple of the identity, up to 1.
+        seed: the planes follow from it.
 
     Shape:
         ``(..., segments, channels)`` to ``(..., segments - ngram + 1, words)``.
@@ -162,37 +216,32 @@ class WhiteningEncoder(Encoder):
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         self._check(features)
-        by_kind = (
-            features[:: len(features) // _CALIBRATION_ROWS + 1]
-            .float()
-            .unflatten(1, (self.kinds, -1))
-        )
-        faintest = _FAINTEST * by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
-        floor = (
-            (_FLOOR_SHARE * by_kind.median(0).values).maximum(faintest).flatten().clamp(min=1e-30)
-        )
-        self.floor.copy_(floor if features.is_floating_point() else floor.ceil())
+        self.floor.copy_(self._floor_of(features))
         sums = features.new_empty(len(starts), self.channels, dtype=torch.int32)
-        for own, part in zip(
-            sums.split(_CALIBRATION_ROWS), starts.split(_CALIBRATION_ROWS), strict=True
-        ):
-            first, last = int(part.min()), int(part.max())
-            own.copy_(self._log_sums(features[first : last + self.ngram])[part - first])
+        for row in range(0, len(starts), _CALIBRATION_ROWS):
+            some = starts[row : row + _CALIBRATION_ROWS]
+            first, last = int(some.min()), int(some.max())
+            all_between = self._log_sums(features[first : last + self.ngram])
+            sums[row : row + len(some)] = all_between[some - first]
         self.projection.calibrate(sums, labels)
 
     def rescale(self, units: Tensor) -> None:
-        """Adapt to integer features that are ``units`` times the float ones."""
         self.floor.copy_((self.floor * units).round().clamp(1, 65535))
-        self.projection.centre += (self.ngram * (1 << LOG_BITS) * units.log2()).round().int()
+        self.projection.centre += (self.ngram * OCTAVE * units.log2()).round().int()
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
         return self.projection(self._log_sums(features))
 
     def _log_sums(self, features: Tensor) -> Tensor:
-        # A float's exponent and leading mantissa bits are what a device gets by counting zeros.
-        bits = (features.float().clamp(min=0) + self.floor.float()).view(torch.int32)
-        steps = (bits >> (23 - LOG_BITS)) & ((1 << LOG_BITS) - 1)
-        fraction = self.log_table.index_select(0, steps.flatten()).view_as(steps)
-        logs = (((bits >> 23) - 127) << LOG_BITS) + fraction
+        logs = float_log(features.float().clamp(min=0) + self.floor.float(), self.log_table)
         return logs.unfold(-2, self.ngram, 1).sum(-1, dtype=torch.int32)
+
+    def _floor_of(self, features: Tensor) -> Tensor:
+        """What is added before the logarithm, so that the noise in a faint feature stays small."""
+        sample = features[:: len(features) // _CALIBRATION_ROWS + 1].float()
+        by_kind = sample.unflatten(1, (self.kinds, -1))
+        strong = by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
+        typical = by_kind.median(0).values
+        floor = torch.maximum(_FLOOR_SHARE * typical, _FAINTEST * strong).flatten().clamp(min=1e-30)
+        return floor if features.is_floating_point() else floor.ceil()

@@ -9,7 +9,13 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from hdtorch.errors import InputError, require_range, unknown
-from hdtorch.nn.features import ABSOLUTE_SUMS, FEATURE_NAMES, OTHERS, Feature, split_segments
+from hdtorch.nn.features import (
+    ABSOLUTE_SUMS,
+    FEATURE_NAMES,
+    FLOAT_FEATURES,
+    Feature,
+    split_segments,
+)
 from hdtorch.nn.filters import Filters
 from hdtorch.nn.trend import TRENDS, remove_running_mean, remove_segment_trend, running_length
 from hdtorch.ops.algebra import segment_sum, segment_sums
@@ -17,8 +23,9 @@ from hdtorch.ops.algebra import segment_sum, segment_sums
 MAX_SEGMENT = 1 << 16
 CODE_RANGE = (-32768, 32767)
 _CHUNK_VALUES = 1 << 20
-_ALONG_TIME: dict[Any, int] = {
-    name: kind.difference for name, kind in ABSOLUTE_SUMS.items() if not kind.across
+# These features add up the samples or their differences, which one kernel does in a single pass.
+_ALONG_TIME: dict[str | Feature, int] = {
+    name: kind.difference for name, kind in ABSOLUTE_SUMS.items() if kind.terms is None
 }
 
 
@@ -26,8 +33,18 @@ _ALONG_TIME: dict[Any, int] = {
 class FixedPoint:
     """Integer arithmetic for features. The defaults are the device's in Moin et al. 2021.
 
-    A sample becomes the 16-bit code ``round((sample - zero) * scale)``. A feature is its sum of
-    absolute values, with ``fraction_bits`` extra bits, shifted right and saturated.
+    A sample becomes the 16-bit code ``round((sample - zero) * scale)``. A feature is a sum of
+    absolute values, shifted right and saturated.
+
+    Attributes:
+        scale: the codes for each unit of the signal.
+        zero: the sample whose code is 0.
+        fraction_bits: the bits that are kept below a code's last, once the trend is removed.
+        shift: the bits by which a sum is shifted right.
+        feature_bits: the bits that a feature saturates at.
+
+    >>> FixedPoint(scale=100).codes(torch.tensor([0.5, 1000.0]))
+    tensor([   50, 32767], dtype=torch.int32)
     """
 
     scale: float = 1.0
@@ -37,9 +54,25 @@ class FixedPoint:
     feature_bits: int = 6
 
     def codes(self, signal: Tensor) -> Tensor:
+        """Turn samples into codes.
+
+        Args:
+            signal: samples of any shape.
+
+        Returns:
+            ``int32`` codes of that shape, saturated to 16 bits.
+        """
         return ((signal.float() - self.zero) * self.scale).round().clamp(*CODE_RANGE).int()
 
     def array_codes(self, signal: NDArray[Any]) -> NDArray[Any]:
+        """Turn a NumPy array of samples into codes.
+
+        Args:
+            signal: samples of any shape.
+
+        Returns:
+            What ``codes`` gives, as an array.
+        """
         return self.codes(torch.from_numpy(signal)).numpy()
 
 
@@ -65,25 +98,29 @@ def segment_length(rate: float, segment_ms: float) -> int:
 
 def most_fraction_bits(segment: int, rate: float, trend: str) -> int:
     """The most fraction bits with which full-scale codes cannot overflow a 32-bit sum."""
-    room = 12 - (segment - 1).bit_length()
-    if room < 0:
+    # Of 31 bits, a code less its trend takes 17, and a second difference 2 more.
+    headroom_bits = 12 - (segment - 1).bit_length()
+    if headroom_bits < 0:
         raise InputError(f"integer features take segments of up to 4,096 samples, not {segment}")
-    return min(room, running_length(rate).bit_length() - 1) if trend == "running" else room
+    if trend == "running":  # The running mean has no more fraction bits than this.
+        return min(headroom_bits, running_length(rate).bit_length() - 1)
+    return headroom_bits
 
 
 class FeatureExtractor(nn.Module):
     """Filters, trend removal and features, over segments that do not overlap.
 
     Args:
-        rate: samples a second.
+        rate: the sampling rate in Hz.
         features: names (``mav``, ``rms``, ``wl``, ``damv``, ``dasdv``, ``mfl``, ``wamp``, ``zc``,
             ``ssc``, ``curvature``, ``neighbour``), or functions from ``(..., samples, channels)``
             to ``(..., channels)``.
+        segment_ms: the length of a segment.
         trend: what is subtracted first: each segment's ``"linear"`` trend or ``"mean"``, the
             ``"running"`` mean of about 32 ms, or ``"none"``.
-        threshold: of ``wamp``, ``zc`` and ``ssc``, in the signal's units.
-        notch: mains frequency in Hz.
-        bandpass: ``(low, high)`` in Hz.
+        threshold: the threshold of ``wamp``, ``zc`` and ``ssc``, in the signal's units.
+        notch: a mains frequency to remove, in Hz.
+        bandpass: the ``(low, high)`` edges of a band-pass filter, in Hz.
         neighbours: the channel that ``neighbour`` subtracts from each; by default the next.
         fixed_point: compute in integers, as a device does.
 
@@ -142,7 +179,15 @@ class FeatureExtractor(nn.Module):
             require_range("shift", self.fixed_point.shift, 0, 30)
 
     def forward(self, signal: Tensor, carry: Carry | None = None) -> Tensor:
-        """Pass the same ``carry`` with each chunk of a stream to get the result of one call."""
+        """Take the features of each whole segment.
+
+        Args:
+            signal: ``(..., samples, channels)``.
+            carry: pass the same one with each chunk of a stream to get the result of one call.
+
+        Returns:
+            ``(..., segments, features, channels)``.
+        """
         if signal.ndim < 2 or 0 in signal.shape:
             raise InputError(f"a signal is (..., samples, channels), not {tuple(signal.shape)}")
         parts = [signal]
@@ -158,8 +203,9 @@ class FeatureExtractor(nn.Module):
     @property
     def _copies(self) -> bool:
         """Whether any step makes a copy of the signal, which plain sums do not."""
-        plain = all(each in _ALONG_TIME for each in self.features)
-        return not (plain and self.trend == "none" and self.filters is self.fixed_point is None)
+        if self.trend != "none" or self.filters is not None or self.fixed_point is not None:
+            return True
+        return any(each not in _ALONG_TIME for each in self.features)
 
     def _segments(self, signal: Tensor, carry: Carry) -> Tensor:
         signal = self.fixed_point.codes(signal) if self.fixed_point else signal.float()
@@ -185,27 +231,27 @@ class FeatureExtractor(nn.Module):
         return remove_segment_trend(segments, self.trend, fraction_bits)
 
     def _features(self, segments: Tensor) -> Tensor:
-        sums: dict[Any, Tensor] = {}
+        sums: dict[str | Feature, Tensor] = {}
         if along := [each for each in self.features if each in _ALONG_TIME]:
             together = segment_sums(segments, [_ALONG_TIME[each] for each in along], absolute=True)
             sums = dict(zip(along, together.unbind(-2), strict=True))
-        values = torch.stack([self._feature(f, segments, sums.get(f)) for f in self.features], -2)
+        features = [self._feature(each, segments, sums.get(each)) for each in self.features]
+        values = torch.stack(features, -2)
         if self.fixed_point is None:
             return values
         return (values >> self.fixed_point.shift).clamp(max=2**self.fixed_point.feature_bits - 1)
 
     def _feature(self, feature: str | Feature, segments: Tensor, sums: Tensor | None) -> Tensor:
+        """``sums`` are the feature's, if the common pass has taken them."""
         if not isinstance(feature, str):
             return feature(segments).float()
-        if feature in OTHERS:
-            return OTHERS[feature](segments, self.threshold)
+        if feature in FLOAT_FEATURES:
+            return FLOAT_FEATURES[feature](segments, self.threshold)
         kind = ABSOLUTE_SUMS[feature]
         if sums is None:
-            order = self.neighbours
-            others = (
-                segments.roll(-1, -1)
-                if order is None
-                else segments.gather(-1, order.expand_as(segments))
-            )
-            sums = segment_sum(segments - others, absolute=True)
+            assert kind.terms is not None
+            neighbours = self.neighbours
+            if neighbours is None:
+                neighbours = torch.arange(segments.shape[-1], device=segments.device).roll(-1)
+            sums = segment_sum(kind.terms(segments, neighbours), kind.difference, absolute=True)
         return sums if self.fixed_point else sums / kind.divisor(self.segment)

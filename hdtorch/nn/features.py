@@ -17,17 +17,24 @@ class AbsoluteSum(NamedTuple):
     """A feature that adds up absolute values, which is all that a device has to do for it.
 
     Attributes:
-        difference: how many times successive samples are subtracted first.
-        across: whether the neighbouring channel is subtracted first.
+        device_sum: its place among the ``HD_SUM_`` constants in C, and its kind in Verilog.
+        terms: a function of the segments and of each channel's neighbour that gives the values to
+            add up; by default they are the samples. None may exceed four times the largest sample.
+        difference: how many times successive values are subtracted before they are added up.
         mean: whether the float feature is divided by the number of terms.
     """
 
+    device_sum: int
+    terms: Callable[[Tensor, Tensor], Tensor] | None = None
     difference: int = 0
-    across: bool = False
     mean: bool = True
 
     def divisor(self, samples: int) -> int:
         return samples - self.difference if self.mean else 1
+
+
+def _less_the_neighbour(segments: Tensor, neighbours: Tensor) -> Tensor:
+    return segments - segments.gather(-1, neighbours.expand_as(segments))
 
 
 def _root_mean_square(segments: Tensor) -> Tensor:
@@ -55,15 +62,16 @@ def _slope_sign_changes(segments: Tensor, threshold: float) -> Tensor:
 
 
 ABSOLUTE_SUMS = {
-    "mav": AbsoluteSum(),
-    "damv": AbsoluteSum(difference=1),
-    "wl": AbsoluteSum(difference=1, mean=False),
-    "curvature": AbsoluteSum(difference=2),
-    "neighbour": AbsoluteSum(across=True),
+    "mav": AbsoluteSum(device_sum=0),
+    "damv": AbsoluteSum(device_sum=1, difference=1),
+    "wl": AbsoluteSum(device_sum=1, difference=1, mean=False),
+    "curvature": AbsoluteSum(device_sum=2, difference=2),
+    "neighbour": AbsoluteSum(device_sum=3, terms=_less_the_neighbour),
 }
+DEVICE_SUMS = 1 + max(feature.device_sum for feature in ABSOLUTE_SUMS.values())
 
-# Each takes the segments and the threshold of the counting features.
-OTHERS: dict[str, Callable[[Tensor, float], Tensor]] = {
+# No device computes these. Each takes the segments and the threshold of the counting features.
+FLOAT_FEATURES: dict[str, Callable[[Tensor, float], Tensor]] = {
     "rms": lambda segments, _: _root_mean_square(segments),
     "dasdv": lambda segments, _: _root_mean_square(segments.diff(dim=-2)),
     "mfl": lambda segments, _: _maximum_fractal_length(segments),
@@ -72,7 +80,7 @@ OTHERS: dict[str, Callable[[Tensor, float], Tensor]] = {
     "ssc": _slope_sign_changes,
 }
 
-FEATURE_NAMES = (*ABSOLUTE_SUMS, *OTHERS)
+FEATURE_NAMES = (*ABSOLUTE_SUMS, *FLOAT_FEATURES)
 
 
 class BlockFeatures(nn.Module):
@@ -103,10 +111,28 @@ class BlockFeatures(nn.Module):
     def at_rate(
         cls, rate: float, block_ms: float = BLOCK_MS, span: int = 2, values: int = 5
     ) -> Self:
+        """Make the features with a block's length in milliseconds.
+
+        Args:
+            rate: the sampling rate in Hz.
+            block_ms: the length of a block.
+            span: the blocks in one value.
+            values: the values for each channel.
+
+        Returns:
+            The module.
+        """
         return cls(max(round(rate * block_ms / 1000), 1), span, values)
 
     def sums(self, signal: Tensor) -> Tensor:
-        """The sums of absolute values behind each feature, in integers if ``signal`` is."""
+        """Take the sums of absolute values behind each feature.
+
+        Args:
+            signal: ``(..., samples, channels)``.
+
+        Returns:
+            ``(..., vectors, channels * values)``, in integers if the signal is.
+        """
         if signal.shape[-2] < self.samples:
             raise InputError(f"one vector takes {self.samples} samples, got {signal.shape[-2]}")
         frames = split_segments(signal, self.samples)

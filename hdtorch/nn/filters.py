@@ -26,7 +26,8 @@ class Filters(nn.Module):
         from hdtorch.ops.cpu.biquad import COEFFICIENT_BITS
 
         super().__init__()
-        for frequency in (*([] if notch is None else [notch]), *(bandpass or [])):
+        frequencies = [] if notch is None else [notch]
+        for frequency in [*frequencies, *(bandpass or ())]:
             if not 0 < frequency < rate / 2:
                 raise InputError(
                     f"a filter at {frequency:g} Hz must lie between 0 and half the sampling "

@@ -13,9 +13,11 @@ class GrowingModule(nn.Module):
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
         for name in self.growing:
-            own, saved = getattr(self, name), state.get(prefix + name)
-            if saved is not None and saved.ndim == own.ndim and saved.shape[1:] == own.shape[1:]:
-                setattr(self, name, own.new_empty(saved.shape))
+            present, saved = self.get_buffer(name), state.get(prefix + name)
+            if saved is None or saved.ndim != present.ndim:
+                continue
+            if saved.shape[1:] == present.shape[1:]:
+                setattr(self, name, present.new_empty(saved.shape))
         super()._load_from_state_dict(state, prefix, *rest)
 
 

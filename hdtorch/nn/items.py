@@ -29,7 +29,15 @@ class Items(nn.Module):
 
 
 class RandomItems(Items):
-    """Independent random vectors.
+    """A table of independent random vectors. Calling it with indices looks rows up.
+
+    Args:
+        count: the number of vectors.
+        dim: the bits in each.
+        seed: the vectors follow from it.
+
+    Shape:
+        ``(...)`` indices to ``(..., words)``.
 
     >>> RandomItems(64, dim=1000).vectors.shape
     torch.Size([64, 32])
@@ -45,7 +53,13 @@ class LevelItems(Items):
     """Vectors for ordered levels: those ``k`` levels apart differ in ``k * distance`` bits.
 
     Args:
-        distance: bits between neighbours. By default the two ends are orthogonal.
+        count: the number of levels.
+        dim: the bits in each vector.
+        distance: the bits between neighbours. By default the two ends are orthogonal.
+        seed: the vectors follow from it.
+
+    Shape:
+        ``(...)`` levels to ``(..., words)``.
 
     >>> levels = LevelItems(3, dim=100, distance=10).vectors
     >>> ops.hamming(levels[0], levels)
@@ -69,8 +83,18 @@ class AutomatonItems(Items):
     A device needs to store only the first.
 
     Args:
+        count: the number of vectors.
+        dim: the bits in each, which are the cells of the ring.
         rule: 30 (Moin et al. 2021) or 90 (Zhou et al. 2021).
-        first: the packed first vector; by default it follows from ``seed``.
+        first: the packed first vector.
+        seed: the first vector follows from it, unless that is given.
+
+    Shape:
+        ``(...)`` indices to ``(..., words)``.
+
+    >>> items = AutomatonItems(2, dim=5, rule=90, first=ops.pack(torch.tensor([0, 0, 1, 0, 0])))
+    >>> ops.unpack(items.vectors[1], dim=5).int().tolist()
+    [0, 1, 0, 1, 0]
     """
 
     def __init__(
@@ -84,7 +108,10 @@ class AutomatonItems(Items):
         check_packed(rows[0], ops.words(dim))
         for _ in range(count - 1):
             left, right = ops.rotate(rows[-1], dim, 1), ops.rotate(rows[-1], dim, -1)
-            rows.append(left ^ (rows[-1] | right if rule == 30 else right))
+            if rule == 30:
+                rows.append(left ^ (rows[-1] | right))
+            else:
+                rows.append(left ^ right)
         vectors = torch.stack(rows)
         if len(vectors.unique(dim=0)) < count:
             raise InputError(

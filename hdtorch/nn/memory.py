@@ -43,11 +43,14 @@ class PrototypeMemory(GrowingModule):
     superimposed on the shared slot. Answers always include the open counters.
 
     Args:
+        classes: the number of gestures.
+        dim: the bits in a hypervector.
         superposition: how the shared slot takes in a step; ``ExampleAccumulation()`` by default.
-        separate_slots: contexts that keep prototypes of their own.
+        separate_slots: the contexts that keep prototypes of their own.
         eviction: which context is superimposed: ``"random"`` or ``"oldest"``.
         eviction_seed: varies that choice alone; by default it is ``seed``.
         saturate: count as a device does, in 8 bits, with 16-bit sums.
+        seed: ties and merge masks follow from it.
 
     Shape:
         ``(..., words)`` to ``(..., classes)``. A class not yet learned is at ``dim + 1``.
@@ -110,6 +113,7 @@ class PrototypeMemory(GrowingModule):
 
     @property
     def classes(self) -> int:
+        """The number of gestures that there is room for."""
         return len(self.stored)
 
     @property
@@ -118,17 +122,28 @@ class PrototypeMemory(GrowingModule):
         return self._settled().stored
 
     def add_classes(self, count: int) -> None:
-        """Make room for new gestures, after the present ones."""
+        """Make room for new gestures, after the present ones.
+
+        Args:
+            count: how many to add.
+        """
         classes = self.classes + count
         require_range("the number of classes", classes, max(self.classes, 1), MAX_CLASSES)
         size = classes * self.dim * max(self.stored.shape[1] // 8, 1)
         require_range("classes times dim", size, 1, MAX_ELEMENTS)
-        for name in (*self._PER_CLASS, *(("counters", "counts") if len(self.counts) else ())):
-            setattr(self, name, with_rows(getattr(self, name), classes))
+        open_step = ("counters", "counts") if len(self.counts) else ()
+        for name in (*self._PER_CLASS, *open_step):
+            setattr(self, name, with_rows(self.get_buffer(name), classes))
         self._searched = None
 
     def learn(self, vectors: Tensor, labels: Tensor, context: int = 0) -> None:
-        """Count ``(examples, words)`` vectors towards their class indices, in a context."""
+        """Add examples to the open counters.
+
+        Args:
+            vectors: ``(examples, words)``.
+            labels: ``(examples,)`` class indices.
+            context: the number of their context. Another one than before ends the open step.
+        """
         labels = torch.as_tensor(labels, device=vectors.device)
         self._check(vectors, labels, context)
         if context != self.open_context:
@@ -148,7 +163,12 @@ class PrototypeMemory(GrowingModule):
                 self.counters[label].clamp_(*COUNTER_RANGE)
 
     def set_counters(self, labels: Tensor, counters: Tensor) -> None:
-        """Replace the open counters of some classes with ``(labels, dim)`` corrected ones."""
+        """Replace the open counters of some classes, as refinement does.
+
+        Args:
+            labels: ``(count,)`` class indices.
+            counters: their ``(count, dim)`` new counters.
+        """
         self.counters[labels] = counters
         self._searched = None
 
@@ -164,7 +184,15 @@ class PrototypeMemory(GrowingModule):
         self._searched = None
 
     def candidate(self, label: int, sums: Tensor) -> Tensor:
-        """The majority of a class's counters in the open context, with tie bits of its own."""
+        """Take the majority of a class's counters, with the tie bits of the open context.
+
+        Args:
+            label: the index of the class.
+            sums: its ``(dim,)`` counters.
+
+        Returns:
+            A ``(words,)`` prototype.
+        """
         key = key_for(self.seed, Purpose.CANDIDATE_TIE, label, self.open_context)
         return ops.threshold(sums, vectors_for(key, self.dim).to(sums.device))
 
@@ -175,15 +203,22 @@ class PrototypeMemory(GrowingModule):
         return distances.amin(-1) if empty.shape[1] > 1 else distances.squeeze(-1)
 
     def check_state(self, classes: int) -> None:
-        """Refuse state from outside that no learning could have led to."""
-        rows = {len(getattr(self, name)) for name in self._PER_CLASS}
-        if (
-            rows != {classes}
-            or not len(self.counters) == len(self.counts) in (0, classes)
-            or not all(-1 <= index < len(self.contexts) for index in self.held.tolist())
-            or min(self.steps.min().item(), self.examples.min().item()) < 0
-            or not torch.equal(truncate(self.stored, self.dim), self.stored)
-        ):
+        """Refuse state from outside that no learning could have led to.
+
+        Args:
+            classes: the number of gestures that it should have.
+        """
+        rows = {len(self.get_buffer(name)) for name in self._PER_CLASS}
+        open_rows = {len(self.counters), len(self.counts)}
+        consistent = (
+            rows == {classes}
+            and open_rows in ({0}, {classes})
+            and all(-1 <= index < len(self.contexts) for index in self.held.tolist())
+            and self.steps.min() >= 0
+            and self.examples.min() >= 0
+            and torch.equal(truncate(self.stored, self.dim), self.stored)
+        )
+        if not consistent:
             raise InputError("its memory's tensors do not fit together")
 
     def _check(self, vectors: Tensor, labels: Tensor, context: int) -> None:
@@ -222,7 +257,8 @@ class PrototypeMemory(GrowingModule):
         """The slot of a context, which is made room for if the context is new."""
         known, held = self.contexts.tolist(), self.held.tolist()
         if context in known:
-            return held.index(known.index(context)) if known.index(context) in held else SHARED
+            arrival = known.index(context)
+            return held.index(arrival) if arrival in held else SHARED
         self.contexts = self.contexts.new_tensor([*known, context])
         slot = choose_slot(held, len(known), self.eviction, self.eviction_seed)
         if slot != SHARED:

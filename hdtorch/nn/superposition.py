@@ -15,7 +15,17 @@ WHOLE_SHARE = 1 << 16
 
 
 class Prototype(NamedTuple):
-    """One class's packed ``bits``, its ``(dim,)`` ``sums``, and the ``steps`` that went into it."""
+    """What a memory holds of one class in one slot.
+
+    Attributes:
+        bits: the ``(words,)`` hypervector.
+        sums: the ``(dim,)`` counters behind it. Stored ones are empty unless the rule keeps them.
+        steps: how many incremental steps went into it.
+
+    >>> sums = torch.tensor([3, -1, 2])
+    >>> Prototype(ops.pack(sums < 0), sums, steps=1).bits
+    tensor([2], dtype=torch.int32)
+    """
 
     bits: Tensor
     sums: Tensor
@@ -23,17 +33,43 @@ class Prototype(NamedTuple):
 
 
 class Superposition(ABC):
-    """The base of superpositions. Set ``keeps_sums`` if ``add`` needs the stored sums."""
+    """The base of the rules by which a new prototype joins the shared slot.
+
+    Subclass it and define ``add``. Set ``keeps_sums`` if that needs the stored sums.
+
+    >>> class KeepTheLatest(Superposition):
+    ...     def add(self, stored, new, label, seed):
+    ...         return Prototype(new.bits, stored.sums, stored.steps + 1)
+    >>> import hdtorch
+    >>> hdtorch.HDClassifier(superposition=KeepTheLatest()).settings.superposition
+    'custom'
+    """
 
     keeps_sums: ClassVar[bool] = False
 
     @abstractmethod
     def add(self, stored: Prototype, new: Prototype, label: int, seed: int) -> Prototype:
-        """Return ``stored`` with ``new`` added. ``stored.steps`` is 0 while it is empty."""
+        """Superimpose a new prototype on a stored one.
+
+        Args:
+            stored: what the slot holds. Its ``steps`` are 0 while it is empty.
+            new: the prototype of one step.
+            label: the index of their class.
+            seed: the memory's seed, for any random choice.
+
+        Returns:
+            What the slot is to hold.
+        """
 
 
 class ExampleAccumulation(Superposition):
-    """Adds up every example, which equals training on all the data at once."""
+    """Adds up every example, which equals training on all the data at once.
+
+    >>> old, new = torch.tensor([9, -1]), torch.tensor([-2, -2])
+    >>> stored, step = Prototype(ops.pack(old < 0), old, 1), Prototype(ops.pack(new < 0), new, 1)
+    >>> ExampleAccumulation().add(stored, step, label=0, seed=0).sums
+    tensor([ 7, -3])
+    """
 
     keeps_sums = True
 
@@ -44,7 +80,13 @@ class ExampleAccumulation(Superposition):
 
 
 class PrototypeAccumulation(ExampleAccumulation):
-    """Adds up binary prototypes, so that each context has one vote."""
+    """Adds up binary prototypes, so that each context has one vote.
+
+    >>> old, new = torch.tensor([2, -2]), torch.tensor([-50, -50])
+    >>> stored, step = Prototype(ops.pack(old < 0), old, 2), Prototype(ops.pack(new < 0), new, 1)
+    >>> PrototypeAccumulation().add(stored, step, label=0, seed=0).sums
+    tensor([ 1, -3])
+    """
 
     def add(self, stored: Prototype, new: Prototype, label: int, seed: int) -> Prototype:
         return super().add(stored, new._replace(sums=bipolar(new.bits, len(new.sums))), label, seed)
@@ -54,7 +96,11 @@ class Merge(Superposition):
     """Takes a random share of the bits from the new prototype, and keeps no counters.
 
     Args:
-        weight: that share. By default 1/i at step i, which weighs all contexts alike.
+        weight: that share, from 0 to 1. By default it is 1/i at step i, which weighs all contexts
+            alike.
+
+    >>> Merge().share(step=4) / 65536
+    0.25
     """
 
     def __init__(self, weight: float | None = None) -> None:
@@ -62,10 +108,28 @@ class Merge(Superposition):
         self.weight = weight
 
     def share(self, step: int) -> int:
-        """The weight at a step, in 65,536ths."""
+        """Find the share of the bits that a step replaces.
+
+        Args:
+            step: the step's number, from 1.
+
+        Returns:
+            The share, in 65,536ths.
+        """
         return WHOLE_SHARE // step if self.weight is None else round(WHOLE_SHARE * self.weight)
 
     def mask(self, dim: int, step: int, label: int, seed: int) -> Tensor:
+        """Draw the bits that a step replaces.
+
+        Args:
+            dim: the bits in a prototype.
+            step: the step's number, from 1.
+            label: the index of the class.
+            seed: the memory's seed.
+
+        Returns:
+            A ``(words,)`` mask.
+        """
         return mask_for(key_for(seed, Purpose.MERGE, label, step), dim, self.share(step))
 
     def add(self, stored: Prototype, new: Prototype, label: int, seed: int) -> Prototype:
@@ -83,6 +147,9 @@ class MaskMerge(Merge):
 
     Args:
         bits: the packed mask; by default every even element.
+
+    >>> ops.unpack(MaskMerge().mask(dim=4, step=2, label=0, seed=0), dim=4)
+    tensor([ True, False,  True, False])
     """
 
     def __init__(self, bits: Tensor | None = None) -> None:

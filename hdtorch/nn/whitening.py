@@ -1,4 +1,26 @@
-"""Whitening and random projection of integer vectors, in integers throughout."""
+"""Whitening and random projection of integer vectors, in integers throughout.
+
+Calibrating measures the mean m of the training vectors x, their covariance T, and their pooled
+covariance within classes, S. It then finds the matrix A:
+
+    C = (1 - shrinkage) S + (shrinkage * mean of S's diagonal + 1) I
+    W = C^(-1/2)
+    A = c W V H
+
+Under W, the spread within a class is about 1 in every direction, so that a distance counts by
+how unusual it is for one gesture. Shrinkage keeps W from magnifying directions that were quiet
+in training by chance. V holds the eigenvectors of W'TW with the largest eigenvalues: the
+directions in which classes lie furthest apart. H is a Hartley transform, a rotation that gives
+all outputs about the same range, and c scales them to a root mean square of 16.
+
+A vector's bit j is then the side of a random plane that it lies on:
+
+    y     = A'(x - m), rounded to signed bytes
+    bit j = [ sum over i of r_ij y_i + sum over k of r_kj b_k < 0 ], with random r of +1 and -1
+
+The constants b give each plane an offset, without which the bits would not see amplitude. So the
+Hamming distance between two vectors grows with their distance after whitening.
+"""
 
 import math
 
@@ -12,7 +34,10 @@ from hdtorch.ops.reference import integer_matmul
 
 MAX_WHITENED = 4096
 INPUT_LIMIT = 32767
+OUTPUT_LIMIT = 127
+_WEIGHT_LIMIT = 127
 _ROW_SUM_LIMIT = 60_000  # With INPUT_LIMIT and rounding, a row's product stays within 32 bits.
+_MOST_SHIFT = 24
 _OUTPUT_RMS = 16  # In a signed byte, this leaves room for eight deviations.
 _OFFSET_SPREAD = 1.5
 _CHUNK_ROWS = 4096
@@ -23,22 +48,11 @@ def kept_directions(inputs: int) -> int:
     return min(inputs, max(16, inputs // 3))
 
 
-def _widest(whitening: Tensor, covariance: Tensor, count: int) -> Tensor:
-    """Whitening onto the ``count`` directions in which the whitened data is widest.
-
-    They are then mixed by a Hartley transform, so that all outputs have about the same range.
-    """
-    widest = whitening @ torch.linalg.eigh(whitening.T @ covariance @ whitening)[1][:, -count:]
-    widest *= widest.gather(0, widest.abs().argmax(0, keepdim=True)).sign()  # eigh picks any sign.
-    fourier = torch.fft.fft(torch.eye(count, dtype=torch.float64))
-    return widest @ (fourier.real - fourier.imag)
-
-
 class WhitenedProjection(nn.Module):
     """Cuts the whitened space with ``dim`` random planes, and tells which side a point is on.
 
-    Planes through the origin could not see amplitude, so each has an offset. The offsets are
-    constant extra inputs with random signs, which spares a device a table of them.
+    The planes' offsets are constant extra inputs with random signs, which spares a device a
+    table of them.
     """
 
     centre: Tensor
@@ -52,41 +66,61 @@ class WhitenedProjection(nn.Module):
         require_range("shrinkage", shrinkage, 0.001, 1)
         self.dim, self.shrinkage = dim, shrinkage
         outputs = kept_directions(inputs)
-        sizes = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64), dtype=torch.float32)
-        sizes *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / sizes.norm()
-        self.items = RandomItems(outputs + len(sizes), dim, seed=seed)
-        self.register_buffer("offsets", sizes.round().to(torch.int8))
+        offsets = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64), dtype=torch.float32)
+        offsets *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / offsets.norm()
+        self.items = RandomItems(outputs + len(offsets), dim, seed=seed)
+        self.register_buffer("offsets", offsets.round().to(torch.int8))
         self.register_buffer("centre", torch.zeros(inputs, dtype=torch.int32))
         self.register_buffer("matrix", torch.eye(inputs, outputs, dtype=torch.int8))
         self.register_buffer("shift", torch.tensor(0, dtype=torch.int32))
 
     def calibrate(self, values: Tensor, labels: Tensor) -> None:
-        """Whiten by the pooled covariance within classes, and scale to a set RMS."""
-        values, labels = values.cpu(), labels.cpu()
-        centre = (values.sum(0).double() / len(values)).round()
-        counts = labels.bincount().clamp(min=1).unsqueeze(1)
-        sums, total = (centre.new_zeros(rows, len(centre)) for rows in (len(counts), len(centre)))
-        for part, own in zip(values.split(_CHUNK_ROWS), labels.split(_CHUNK_ROWS), strict=True):
-            centred = part - centre
-            sums.index_add_(0, own, centred)
-            total += centred.T @ centred
-        total /= len(values)
-        within = total - sums.T @ (sums / counts) / len(values)
+        """Find the centre and the matrix from ``(examples, inputs)`` and their class indices."""
+        centre, total, within = _moments(values.cpu(), labels.cpu())
         # One unit of rounding noise keeps this invertible, even for constant input.
-        identity = torch.eye(len(centre), dtype=torch.float32)
-        ridge = (self.shrinkage * within.diagonal().mean() + 1) * identity
-        variances, axes = torch.linalg.eigh((1 - self.shrinkage) * within + ridge)
+        ridge = self.shrinkage * within.diagonal().mean() + 1
+        shrunk = (1 - self.shrinkage) * within + ridge * torch.eye(len(centre), dtype=torch.float32)
+        variances, axes = torch.linalg.eigh(shrunk)
         matrix = _widest(axes * variances.rsqrt(), total, self.matrix.shape[1])
-        matrix *= _OUTPUT_RMS / (matrix.T @ total @ matrix).diagonal().mean().sqrt().clamp(min=0.1)
-        room = min(127 / matrix.abs().max(), _ROW_SUM_LIMIT / matrix.abs().sum(0).max())
-        shift = min(max(math.floor(math.log2(room)), 0), 24)
+        rms = (matrix.T @ total @ matrix).diagonal().mean().sqrt()
+        matrix *= _OUTPUT_RMS / rms.clamp(min=0.1)
+
+        # The weights are bytes, scaled up as far as they and their sums allow.
+        headroom = min(
+            _WEIGHT_LIMIT / matrix.abs().max(), _ROW_SUM_LIMIT / matrix.abs().sum(0).max()
+        )
+        shift = min(max(math.floor(math.log2(headroom)), 0), _MOST_SHIFT)
         self.centre.copy_(centre)
-        self.matrix.copy_((matrix * min(2.0**shift, float(room))).round())
+        self.matrix.copy_((matrix * min(2.0**shift, float(headroom))).round())
         self.shift.fill_(shift)
 
     def forward(self, values: Tensor) -> Tensor:
         centred = (values - self.centre).clamp(-INPUT_LIMIT, INPUT_LIMIT).short()
         rounded = integer_matmul(centred, self.matrix) + ((1 << self.shift) >> 1)
-        whitened = (rounded >> self.shift).clamp(-127, 127).to(torch.int8)
+        whitened = (rounded >> self.shift).clamp(-OUTPUT_LIMIT, OUTPUT_LIMIT).to(torch.int8)
         offsets = self.offsets.expand(*whitened.shape[:-1], -1)
         return ops.project(torch.cat([whitened, offsets], -1), self.items.vectors, self.dim)
+
+
+def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The rounded mean, the covariance, and the pooled covariance within classes."""
+    centre = (values.sum(0).double() / len(values)).round()
+    counts = labels.bincount().clamp(min=1).unsqueeze(1)
+    class_sums = centre.new_zeros(len(counts), len(centre))
+    total = centre.new_zeros(len(centre), len(centre))
+    for rows, classes in zip(values.split(_CHUNK_ROWS), labels.split(_CHUNK_ROWS), strict=True):
+        centred = rows - centre
+        class_sums.index_add_(0, classes, centred)
+        total += centred.T @ centred
+    total /= len(values)
+    between = class_sums.T @ (class_sums / counts) / len(values)
+    return centre, total, total - between
+
+
+def _widest(whitening: Tensor, covariance: Tensor, count: int) -> Tensor:
+    """W V H: whitening onto the ``count`` directions in which the whitened data is widest."""
+    _, directions = torch.linalg.eigh(whitening.T @ covariance @ whitening)
+    widest = whitening @ directions[:, -count:]
+    widest *= widest.gather(0, widest.abs().argmax(0, keepdim=True)).sign()  # eigh picks any sign.
+    fourier = torch.fft.fft(torch.eye(count, dtype=torch.float64))
+    return widest @ (fourier.real - fourier.imag)

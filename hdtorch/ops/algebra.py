@@ -33,9 +33,15 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     Args:
         features: ``(..., inputs)``.
         items: ``(inputs, words)``.
+        dim: the elements in a hypervector.
 
     Returns:
         ``(..., words)``.
+
+    >>> from hdtorch import ops
+    >>> items = ops.pack(torch.tensor([[0, 1, 1], [1, 0, 1]]))
+    >>> ops.unpack(project(torch.tensor([3, 1]), items, dim=3), dim=3)
+    tensor([False,  True,  True])
     """
     _check_table("items", items, words(dim))
     require_range("the number of items", len(items), 1, MAX_INPUTS)
@@ -55,10 +61,16 @@ def ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None = None) -> T
 
     Args:
         vectors: ``(..., steps, words)``.
-        context: bound into each result in the same pass; broadcasts to the result's shape.
+        dim: the elements in each.
+        n: the length of a run.
+        context: a vector to bind into each result. It broadcasts to the result's shape.
 
     Returns:
         ``(..., steps - n + 1, words)``.
+
+    >>> from hdtorch import ops
+    >>> ngram(ops.random(80, dim=1000), dim=1000, n=5).shape
+    torch.Size([76, 32])
     """
     check_packed(vectors, words(dim))
     if vectors.ndim < 2 or not 1 <= n <= vectors.shape[-2]:
@@ -76,9 +88,15 @@ def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
     Args:
         vectors: ``(count, words)``.
         weights: ``(count, sums)``, ``bool`` or ``int8``. Zeros cost next to nothing.
+        dim: the elements in a hypervector.
 
     Returns:
         ``(sums, dim)`` counters, ``int32``.
+
+    >>> from hdtorch import ops
+    >>> vectors = ops.pack(torch.tensor([[0, 1, 1], [0, 0, 1]]))
+    >>> accumulate(vectors, torch.ones(2, 1, dtype=torch.bool), dim=3)
+    tensor([[ 2,  0, -2]], dtype=torch.int32)
     """
     _check_table("vectors", vectors, words(dim))
     if weights.dtype not in (torch.bool, torch.int8) or weights.shape[:-1] != (len(vectors),):
@@ -90,10 +108,22 @@ def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
 
 
 def bundle(vectors: Tensor, dim: int, tie_break: Tensor | None = None, *, seed: int = 0) -> Tensor:
-    """The majority of ``(count, words)`` vectors.
+    """Take the majority of vectors, element by element.
 
-    A tied element takes its bit from ``tie_break``, or else from a vector that follows from
-    ``seed``. Give each bundle its own: shared tie bits make bundles alike.
+    Give each bundle tie bits of its own, as shared ones make bundles alike.
+
+    Args:
+        vectors: ``(count, words)``.
+        dim: the elements in each.
+        tie_break: ``(words,)``, from which a tied element takes its bit.
+        seed: the tie bits follow from it, unless they are given.
+
+    Returns:
+        ``(words,)``.
+
+    >>> from hdtorch import ops
+    >>> ops.unpack(bundle(ops.pack(torch.tensor([[1, 0], [1, 1], [0, 0]])), dim=2), dim=2)
+    tensor([ True, False])
     """
     everyone = torch.ones(len(vectors), 1, dtype=torch.int8, device=vectors.device)
     if tie_break is None:
@@ -102,14 +132,40 @@ def bundle(vectors: Tensor, dim: int, tie_break: Tensor | None = None, *, seed: 
 
 
 def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
-    """The ``(..., count)`` distances from ``(..., words)`` queries to ``(count, words)``."""
+    """Count the elements in which each query differs from each prototype.
+
+    Args:
+        queries: ``(..., words)``.
+        prototypes: ``(count, words)``.
+
+    Returns:
+        ``(..., count)`` distances, ``int32``.
+
+    >>> from hdtorch import ops
+    >>> vectors = ops.pack(torch.tensor([[0, 0, 0], [0, 1, 1]]))
+    >>> hamming(vectors[0], vectors)
+    tensor([0, 2], dtype=torch.int32)
+    """
     check_packed(queries)
     _check_table("prototypes", prototypes, queries.shape[-1])
     return kernels.hamming(_flat(queries), prototypes).view(*queries.shape[:-1], len(prototypes))
 
 
 def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
-    """Each query's distance to its nearest prototype, and its index: the lowest, on a tie."""
+    """Find each query's nearest prototype. A tie goes to the lowest index.
+
+    Args:
+        queries: ``(..., words)``.
+        prototypes: ``(count, words)``.
+
+    Returns:
+        The ``(...)`` distances, and the ``(...)`` indices of the prototypes.
+
+    >>> from hdtorch import ops
+    >>> prototypes = ops.random(5, dim=1000)
+    >>> nearest(prototypes[3], prototypes)
+    (tensor(0, dtype=torch.int32), tensor(3))
+    """
     check_packed(queries)
     _check_table("prototypes", prototypes, queries.shape[-1])
     if len(prototypes) == 0:

@@ -10,7 +10,17 @@ MAX_DIM = 1 << 20
 
 
 def words(dim: int) -> int:
-    """The number of 32-bit words that hold ``dim`` elements."""
+    """Count the 32-bit words that hold a hypervector.
+
+    Args:
+        dim: its elements.
+
+    Returns:
+        The length of a packed vector's last dimension.
+
+    >>> words(1000)
+    32
+    """
     require_range("dim", dim, 1, MAX_DIM)
     return (dim + 31) // 32
 
@@ -27,7 +37,13 @@ def check_packed(vectors: Tensor, width: int | None = None) -> None:
 
 
 def pack(bits: Tensor) -> Tensor:
-    """Pack ``(..., dim)`` truth values, where true means -1, into ``(..., words)``.
+    """Pack truth values into hypervectors.
+
+    Args:
+        bits: ``(..., dim)``, where true means -1.
+
+    Returns:
+        ``(..., words)``.
 
     >>> pack(torch.tensor([1, 0, 1]))
     tensor([5], dtype=torch.int32)
@@ -39,7 +55,18 @@ def pack(bits: Tensor) -> Tensor:
 
 
 def unpack(vectors: Tensor, dim: int) -> Tensor:
-    """The ``(..., dim)`` truth values of packed vectors."""
+    """Unpack hypervectors into truth values.
+
+    Args:
+        vectors: ``(..., words)``.
+        dim: the elements in each.
+
+    Returns:
+        ``(..., dim)``, where true means -1.
+
+    >>> unpack(pack(torch.tensor([1, 0, 1])), dim=3)
+    tensor([ True, False,  True])
+    """
     check_packed(vectors, words(dim))
     positions = torch.arange(32, dtype=torch.int32, device=vectors.device)
     return ((vectors.unsqueeze(-1) >> positions) & 1).bool().flatten(-2)[..., :dim]
@@ -59,26 +86,67 @@ def truncate(vectors: Tensor, dim: int) -> Tensor:
 
 
 def bind(first: Tensor, second: Tensor) -> Tensor:
-    """Multiply element by element, which on bits is XOR. Leading dimensions broadcast."""
+    """Multiply element by element, which on bits is XOR.
+
+    Args:
+        first, second: ``(..., words)``. The leading dimensions broadcast.
+
+    Returns:
+        ``(..., words)``.
+
+    >>> unpack(bind(pack(torch.tensor([1, 1, 0])), pack(torch.tensor([1, 0, 0]))), dim=3)
+    tensor([False,  True, False])
+    """
     check_packed(first)
     check_packed(second, first.shape[-1])
     return first ^ second
 
 
 def merge(old: Tensor, new: Tensor, mask: Tensor) -> Tensor:
-    """Take the elements under ``mask`` from ``new``, and the others from ``old``."""
+    """Take some elements from one vector, and the rest from another.
+
+    Args:
+        old, new: ``(..., words)``.
+        mask: ``(..., words)``, with a bit set for each element that is taken from ``new``.
+
+    Returns:
+        ``(..., words)``.
+
+    >>> old, new, mask = pack(torch.tensor([[0, 0, 1], [1, 1, 0], [1, 0, 0]]))
+    >>> unpack(merge(old, new, mask), dim=3)
+    tensor([ True, False,  True])
+    """
     check_packed(mask, old.shape[-1])
     return old ^ (bind(old, new) & mask)
 
 
 def threshold(counters: Tensor, tie_break: Tensor) -> Tensor:
-    """Pack the signs of ``(..., dim)`` counters. A zero takes its bit from ``tie_break``."""
+    """Pack the signs of counters.
+
+    Args:
+        counters: ``(..., dim)``.
+        tie_break: ``(..., words)``, from which a counter of zero takes its bit.
+
+    Returns:
+        ``(..., words)``.
+
+    >>> unpack(threshold(torch.tensor([4, -2, 0]), pack(torch.ones(3))), dim=3)
+    tensor([False,  True,  True])
+    """
     negative, tied = pack(torch.stack([counters < 0, counters == 0]))
     return merge(negative, tie_break, tied)
 
 
 def rotate(vectors: Tensor, dim: int, steps: int = 1) -> Tensor:
     """Move element ``i`` to ``(i + steps) % dim``, like ``torch.roll``.
+
+    Args:
+        vectors: ``(..., words)``.
+        dim: the elements in each.
+        steps: how far to move them, which may be negative.
+
+    Returns:
+        ``(..., words)``.
 
     >>> rotate(pack(torch.tensor([0, 0, 1])), dim=3)
     tensor([1], dtype=torch.int32)

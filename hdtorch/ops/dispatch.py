@@ -22,7 +22,21 @@ _library = torch.library.Library("hdtorch", "DEF")
 
 @contextmanager
 def use_backend(name: str) -> Iterator[None]:
-    """Run a block on the back end ``"reference"``, ``"cpu"`` or ``"cuda"``, whatever the device."""
+    """Run a ``with`` block on one back end, whatever device the tensors are on.
+
+    Args:
+        name: ``"reference"`` for plain torch, ``"cpu"`` for Numba or ``"cuda"`` for Triton.
+
+    Returns:
+        A context manager.
+
+    >>> from hdtorch import ops
+    >>> vectors = ops.random(2, dim=1000)
+    >>> with use_backend("reference"):
+    ...     plain = ops.hamming(vectors, vectors)
+    >>> torch.equal(plain, ops.hamming(vectors, vectors))
+    True
+    """
     if name not in BACKENDS:
         raise unknown("back end", name, BACKENDS)
     token = _forced.set(name)

@@ -10,7 +10,20 @@ from hdtorch.ops.bits import bipolar, pack, unpack
 
 
 def to_torchhd(vectors: Tensor, dim: int, vsa: Literal["MAP", "BSC"] = "MAP") -> Tensor:
-    """Unpack into a torchhd ``MAPTensor`` of +1 and -1, or a ``BSCTensor`` where true is -1."""
+    """Unpack hypervectors into torchhd's tensors.
+
+    Args:
+        vectors: ``(..., words)``.
+        dim: the elements in each.
+        vsa: ``"MAP"`` for a ``MAPTensor`` of +1 and -1, or ``"BSC"`` for a ``BSCTensor``, where
+            true is -1.
+
+    Returns:
+        ``(..., dim)``.
+
+    >>> to_torchhd(pack(torch.tensor([0, 1])), dim=2).tolist()
+    [1.0, -1.0]
+    """
     import torchhd
 
     if vsa == "MAP":
@@ -21,7 +34,19 @@ def to_torchhd(vectors: Tensor, dim: int, vsa: Literal["MAP", "BSC"] = "MAP") ->
 
 
 def from_torchhd(vectors: Tensor) -> Tensor:
-    """Pack a ``BSCTensor``, or the signs of a ``MAPTensor``, where zero counts as +1."""
+    """Pack torchhd's tensors into hypervectors.
+
+    Args:
+        vectors: a ``(..., dim)`` ``BSCTensor``, or a ``MAPTensor``, whose signs are taken. A zero
+            counts as +1.
+
+    Returns:
+        ``(..., words)``.
+
+    >>> import torchhd
+    >>> from_torchhd(torchhd.random(3, 1000)).shape
+    torch.Size([3, 32])
+    """
     import torchhd
 
     plain = vectors.as_subclass(Tensor)

@@ -59,17 +59,26 @@ def hashes(keys: int | NDArray[Any] | list[int], count: int) -> NDArray[np.uint3
 def vectors_for(keys: int | NDArray[Any] | list[int], dim: int) -> Tensor:
     """The random hypervector of each key."""
     vectors = hashes(keys, words(dim))
-    vectors[..., -1] &= (2 << (dim - 1) % 32) - 1
+    if dim % 32:
+        vectors[..., -1] &= (1 << dim % 32) - 1
     return torch.from_numpy(vectors.view(np.int32))
 
 
 def mask_for(key: int, dim: int, share: int) -> Tensor:
     """A random mask whose bits are set with probability ``share / 65536``."""
-    return pack(torch.from_numpy(hashes(key, dim) >> 16 < share))
+    return pack(torch.from_numpy((hashes(key, dim) >> 16) < share))
 
 
 def random(count: int, dim: int, *, seed: int = 0) -> Tensor:
-    """``(count, words)`` random hypervectors, the same on every machine.
+    """Draw random hypervectors, the same on every machine.
+
+    Args:
+        count: the number of vectors.
+        dim: the elements in each.
+        seed: the vectors follow from it.
+
+    Returns:
+        ``(count, words)``.
 
     >>> random(2, dim=100).shape
     torch.Size([2, 4])

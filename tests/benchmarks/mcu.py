@@ -13,7 +13,7 @@ from sklearn.neural_network import MLPClassifier
 
 import hdtorch
 from hdtorch import HDClassifier, export
-from hdtorch.models.base import label_indices
+from hdtorch.models.contract.labels import label_indices
 from tests.benchmarks.measure import header, row
 from tests.support import ROOT, real, run
 

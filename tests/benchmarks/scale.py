@@ -17,7 +17,7 @@ from hdtorch import nn, ops
 from hdtorch.catalog import create
 from hdtorch.experiments import Variant, load_recipe
 from hdtorch.experiments.protocols.incremental import at_once
-from hdtorch.experiments.sequences import arrangements
+from hdtorch.experiments.protocols.sequences import arrangements
 from hdtorch.nn.context import context_key
 from tests.benchmarks import speed
 from tests.benchmarks.measure import added_megabytes, duration, header, print_machine, row, seconds

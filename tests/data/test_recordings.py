@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import InputError, Recordings
-from hdtorch.data.pattern import Pattern
+from hdtorch.data.readers.pattern import Pattern
 
 ROWS = "1,2\n-3,5\n" * 5
 

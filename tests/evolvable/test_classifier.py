@@ -5,7 +5,7 @@ import torch
 import hdtorch
 from hdtorch import InputError
 from hdtorch.catalog import create
-from hdtorch.models.modelfile import read_model, write_model
+from hdtorch.models.contract.modelfile import read_model, write_model
 from tests.support import real
 
 

@@ -10,8 +10,8 @@ import pytest
 import torch
 
 from hdtorch import experiments, nn
-from hdtorch.experiments import cells
-from hdtorch.experiments.fingerprint import fingerprint
+from hdtorch.experiments.running import cells
+from hdtorch.experiments.running.fingerprint import fingerprint
 from tests.support import run
 
 NOTEBOOK = """
@@ -79,7 +79,7 @@ def accuracy(simulated, tmp_path, monkeypatch):
     helpers = ModuleType("helpers")
     exec("def value(): return 0", vars(helpers))
     monkeypatch.setitem(sys.modules, "helpers", helpers)
-    monkeypatch.setattr("hdtorch.experiments.report.write_report", lambda *_: None)
+    monkeypatch.setattr("hdtorch.experiments.reporting.report.write_report", lambda *_: None)
 
     def run_cell(source):
         exec(source, namespace := {"__name__": "__main__"})
@@ -136,7 +136,7 @@ def test_what_cannot_be_looked_into_is_never_the_same():
 
 def test_a_scripts_protocol_is_the_same_in_every_process(tmp_path):
     (tmp_path / "helpers.py").write_text("def value(): return 'a' in {'a', 'b', 'c', 'd'}")
-    ending = "from hdtorch.experiments.fingerprint import fingerprint; print(fingerprint(Mine()))"
+    ending = f"from {fingerprint.__module__} import fingerprint; print(fingerprint(Mine()))"
     (tmp_path / "script.py").write_text(NOTEBOOK + ending)
     first, second = (run(sys.executable, tmp_path / "script.py").stdout for _ in range(2))
     assert first == second

@@ -9,7 +9,6 @@ import hdtorch
 from hdtorch import Recordings
 from hdtorch.data.recordings import cut
 from hdtorch.experiments import Variant, load_recipe
-from hdtorch.experiments.metrics import incremental_metrics
 from hdtorch.experiments.protocols.batch_training import fit_at_once
 from hdtorch.experiments.protocols.incremental import (
     Incremental,
@@ -18,6 +17,7 @@ from hdtorch.experiments.protocols.incremental import (
     step_by_step,
     with_equal_contexts,
 )
+from hdtorch.experiments.protocols.metrics import incremental_metrics
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from hdtorch import Recordings, experiments
-from hdtorch.experiments import running
-from hdtorch.experiments.cluster import gpu_ranks
+from hdtorch.experiments.running import runner
+from hdtorch.experiments.running.cluster import gpu_ranks
 from tests.support import HDTORCH, require_module, run
 
 RECIPE = {
@@ -27,9 +27,9 @@ grid: {seed: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]}
 
 @pytest.fixture
 def computed(monkeypatch):
-    cells, compute = [], running.compute
+    cells, compute = [], runner.compute
     monkeypatch.setattr(
-        running, "compute", lambda cell, *rest: cells.append(cell) or compute(cell, *rest)
+        runner, "compute", lambda cell, *rest: cells.append(cell) or compute(cell, *rest)
     )
     return cells
 

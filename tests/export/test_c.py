@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, export
-from hdtorch.export.dump import Capacity, learned_words
+from hdtorch.export.device.learned import Capacity, learned_words
 from tests.export.cases import case
 from tests.support import ROOT, require_tools, run
 

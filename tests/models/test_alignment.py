@@ -5,7 +5,7 @@ import pytest
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
-from hdtorch.models.alignment import _choose
+from hdtorch.models.hd.alignment import _choose
 from tests.support import real, same_state
 
 

@@ -3,17 +3,17 @@ import pytest
 from sklearn.metrics import accuracy_score, precision_score, recall_score
 
 from hdtorch.models import Settings
-from hdtorch.models.decisions import Decider
+from hdtorch.models.decisions.decider import Decider
 
 
 def test_a_tied_vote_goes_to_the_latest():
     nearest = [0, 1, 2, 2, 0, 1]
     distances = 1 - np.eye(3, dtype=int)[nearest]
-    assert Decider(Settings(vote=3)).indices(distances).tolist() == [0, 1, 2, 2, 2, 1]
+    assert Decider.from_settings(Settings(vote=3)).indices(distances).tolist() == [0, 1, 2, 2, 2, 1]
 
 
 def test_a_lone_class_has_a_runner_up_at_the_dimension():
-    (decision,) = Decider(Settings(dim=100)).decide(np.array([[25]]), ["rest"])
+    (decision,) = Decider.from_settings(Settings(dim=100)).decide(np.array([[25]]), ["rest"])
     assert decision == ("rest", 25, 75, 0.75)
 
 

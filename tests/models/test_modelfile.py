@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import hdtorch
 from hdtorch import HDClassifier, InputError
 from hdtorch.catalog import create
-from hdtorch.models.modelfile import read_model, write_model
+from hdtorch.models.contract.modelfile import read_model, write_model
 from tests.support import run, same_state
 
 

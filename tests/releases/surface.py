@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import typer
+from hdtorch.models.settings import PRESETS
 
 import hdtorch
 from hdtorch.cli import app
 from hdtorch.experiments.protocols import PROTOCOLS
 from hdtorch.experiments.recipe import Choice, Data, Model, Recipe, Task, View
-from hdtorch.models.settings import PRESETS
 from hdtorch.nn.features import FEATURE_NAMES
 
 
@@ -36,7 +36,10 @@ def commands():
 
 def keywords():
     """What is passed by ``**``, or written in a recipe, which no signature shows."""
-    from hdtorch.data.options import ReadOptions
+    try:
+        from hdtorch.data.readers.options import ReadOptions
+    except ImportError:  # The class is private, and lay here in the first release.
+        from hdtorch.data.options import ReadOptions
 
     kinds = [hdtorch.models.Settings, hdtorch.export.ExportOptions, ReadOptions]
     kinds += [Choice, Data, Model, Recipe, Task, View, *PROTOCOLS.values()]

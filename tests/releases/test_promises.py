@@ -82,6 +82,22 @@ def test_python_names_and_signatures_are_kept(release):
     assert python_breaks(release, ROOT) == []
 
 
+def test_a_name_can_be_imported_from_the_module_that_defined_it(release):
+    require_module("griffe")
+    import griffe
+
+    old = griffe.load(
+        "hdtorch", search_paths=[release], resolve_aliases=True, try_relative_path=False
+    )
+    objects = [old[name] for name in public_names(old, release) if not old[name].is_module]
+    paths = {each.canonical_path for each in objects}
+    assert "hdtorch.models.stream.Stream" in paths
+    imports = ["from {} import {}".format(*path.rsplit(".", 1)) for path in sorted(paths)]
+    checks = ["import hdtorch.models.footprint", "hdtorch.models.footprint(superposition='mask')"]
+    # Each of the moved packages is entered through its old path, in a new process.
+    run(sys.executable, "-c", "\n".join([*reversed(imports), *checks]))
+
+
 def test_that_check_notices_breaks(release, tmp_path):
     require_module("griffe")
     package = shutil.copytree(release / "hdtorch", tmp_path / "hdtorch")

@@ -5,8 +5,9 @@ int hd_row_matches(hd_evolved_state *state, const uint32_t *genes, const uint32_
 {
     const uint32_t features = state->model->channels * state->model->values;
     for (; genes != end; genes++) {
-        const uint32_t at_most = state->levels[(*genes >> 9) % features] <= (*genes & 0xFFu);
-        if (at_most != (*genes >> 8 & 1u)) {
+        const uint32_t feature = (*genes >> 9) % features, constant = *genes & 0xFFu;
+        const uint32_t wants_at_most = (*genes >> 8) & 1u;
+        if ((state->levels[feature] <= constant) != wants_at_most) {
             return 0;
         }
     }
@@ -27,7 +28,7 @@ int hd_netlist_matches(hd_evolved_state *state, const uint32_t *genes, const uin
                                             : state->wires[source - inputs];
             address |= (uint32_t)bit << pin;
         }
-        *wire++ = (uint8_t)(genes[0] >> address & 1u);
+        *wire++ = (uint8_t)((genes[0] >> address) & 1u);
     }
     return wire[-1];
 }

@@ -38,6 +38,11 @@ static int parse(const char *line, float *values)
     }
 }
 
+static int starts_with_number(const char *line)
+{
+    return isdigit((unsigned char)(line[0] == '-' ? line[1] : line[0]));
+}
+
 int main(void)
 {
     static EXPORTED_CLASSIFIER classifier;
@@ -49,8 +54,10 @@ int main(void)
         float values[MOST_VALUES];
         int16_t codes[MOST_VALUES];
         hd_decision decision;
-        int count = parse(line + (number++ == 0 && !strncmp(line, "\357\273\277", 3) ? 3 : 0), values);
-        if (count == 0 || (count < 0 && width == 0 && !isdigit((unsigned char)line[line[0] == '-']))) {
+        const int has_byte_order_mark = ++number == 1 && strncmp(line, "\357\273\277", 3) == 0;
+        const int count = parse(has_byte_order_mark ? line + 3 : line, values);
+        const int is_heading = count < 0 && width == 0 && !starts_with_number(line);
+        if (count == 0 || is_heading) {
             continue;
         }
         if (width == 0) {

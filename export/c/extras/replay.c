@@ -29,6 +29,13 @@ static int32_t next(void)
     return (int32_t)value;
 }
 
+static void read_codes(int16_t *codes, int count)
+{
+    for (int i = 0; i < count; i++) {
+        codes[i] = (int16_t)next();
+    }
+}
+
 #if EXPORTED(LEARNING)
 static uint8_t dump[EXPORTED(DUMP_BYTES)];
 
@@ -87,16 +94,15 @@ int main(int argc, char **argv)
     char command;
     golden = fopen(argc > 1 ? argv[1] : "extras/golden.txt", "r");
     require(golden != NULL, "cannot open the golden vectors");
-    while (line++, fscanf(golden, " %c", &command) == 1) {
-        for (int i = 0; i < (command == 's' ? EXPORTED(CHANNELS) : command == 'a' ? 3 : 0); i++) {
-            codes[i] = (int16_t)next();
-        }
+    for (line = 1; fscanf(golden, " %c", &command) == 1; line++) {
         switch (command) {
         case 's':
+            read_codes(codes, EXPORTED(CHANNELS));
             require(decided == checked, "a decision came too early");
             decided += hd_push(state, codes, &decision) == HD_DECIDED;
             break;
         case 'a':
+            read_codes(codes, 3);
             hd_set_accel(state, codes[0], codes[1], codes[2]);
             break;
         case 'c':

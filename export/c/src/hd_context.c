@@ -1,4 +1,6 @@
 /* Context binding: by the accelerometer's levels, or by a random vector for each context. */
+#include <string.h>
+
 #include "hd_private.h"
 
 /* The level vector of each axis, for the window's mean acceleration. */
@@ -6,14 +8,17 @@ static void find_levels(const hd_state *state, const uint32_t *vectors[3])
 {
     const hd_context *context = &state->model->context;
     const uint32_t ngram = state->model->encoder.ngram;
+    const int32_t levels = (int32_t)context->levels;
     for (uint32_t axis = 0; axis < 3; axis++) {
         int32_t total = 0;
         for (uint32_t segment = 0; segment < ngram; segment++) {
             total += state->motion[3u * segment + axis];
         }
-        int32_t scaled = (hd_floor_divide(total, ngram) + context->gravity) * (int32_t)context->levels;
-        int32_t level = hd_clamp(scaled / (2 * context->gravity), 0, (int32_t)context->levels - 1);
-        vectors[axis] = context->level_vectors + (axis * context->levels + (uint32_t)level) * context->level_words;
+        /* The levels run from minus one gravity to plus one. */
+        const int32_t raised = hd_floor_divide(total, ngram) + context->gravity;
+        const int32_t level = hd_clamp(raised * levels / (2 * context->gravity), 0, levels - 1);
+        const uint32_t row = axis * context->levels + (uint32_t)level;
+        vectors[axis] = context->level_vectors + row * context->level_words;
     }
 }
 
@@ -49,7 +54,8 @@ static void bind_context(hd_state *state, uint32_t context)
 
 static uint32_t classifier_dim(const hd_state *state)
 {
-    return state->model->encoder.dim < HD_CLASSIFIER_DIM ? state->model->encoder.dim : HD_CLASSIFIER_DIM;
+    const uint32_t dim = state->model->encoder.dim;
+    return dim < HD_CLASSIFIER_DIM ? dim : HD_CLASSIFIER_DIM;
 }
 
 /* Where a context's position lies in the learned words: its examples, then its counters. */
@@ -68,15 +74,17 @@ static int32_t classify_position(const hd_state *state)
         return -1;
     }
     bind_levels(state, position);
-    for (uint32_t index = 0; index < state->known[0]; index++) {
+    for (uint32_t index = 0; index < hd_known_contexts(state); index++) {
         const uint32_t *learned = state->known + position_at(state, index);
-        uint32_t key = hd_derive(model->context.tie_key, state->known[model->memory.keys_at + index]);
+        const uint32_t examples = learned[0], *counters = learned + 1;
+        const uint32_t context = state->known[model->memory.keys_at + index];
+        const uint32_t tie_key = hd_derive(model->context.tie_key, context);
         uint32_t distance = 0;
-        if (*learned++ == 0) {
+        if (examples == 0) {
             return -1;
         }
         for (uint32_t i = 0; i < classifier_dim(state); i++) {
-            uint32_t bit = learned[i] ? learned[i] >> 31 : hd_derive(key, i >> 5) >> (i & 31u) & 1u;
+            const uint32_t bit = counters[i] ? counters[i] >> 31 : hd_random_bit(tie_key, i);
             distance += bit ^ hd_bit(position, i);
         }
         if (distance < least) {
@@ -90,11 +98,14 @@ static int32_t classify_position(const hd_state *state)
 void hd_search_orthogonal(hd_state *state)
 {
     const uint32_t *keys = state->known + state->model->memory.keys_at;
-    int32_t only = state->model->context.trusts_caller ? hd_find_context(state, state->context) : -1;
+    int32_t only = -1; /* The index of the context, once that is known. */
+    if (state->model->context.trusts_caller) {
+        only = hd_find_context(state, state->context);
+    }
     if (only < 0) {
         only = classify_position(state);
     }
-    for (uint32_t index = 0; index < state->known[0]; index++) {
+    for (uint32_t index = 0; index < hd_known_contexts(state); index++) {
         if (only < 0 || (uint32_t)only == index) {
             bind_context(state, keys[index]);
             hd_search(state);
@@ -111,10 +122,15 @@ void hd_bind_orthogonal(hd_state *state)
     if (!counters) {
         return;
     }
-    bind_levels(state, position);
-    for (uint32_t i = 0; i <= classifier_dim(state); i++) {
-        int32_t vote = i == 0 ? 1 : 1 - 2 * (int32_t)hd_bit(position, i - 1u);
-        counters[i] = (state->examples ? counters[i] : 0) + (state->has_accel ? vote : 0);
+    if (state->examples == 0) {
+        memset(counters, 0, (1u + classifier_dim(state)) * sizeof *counters);
+    }
+    if (state->has_accel) {
+        bind_levels(state, position);
+        counters[0]++; /* The examples come first. */
+        for (uint32_t i = 0; i < classifier_dim(state); i++) {
+            counters[1u + i] += hd_element(position, i);
+        }
     }
 }
 

@@ -4,8 +4,9 @@
 
 #include <stdint.h>
 
+/* How a call ended. Errors are negative, and leave the state as it was. */
 typedef enum {
-    HD_OK = 0,
+    HD_OK = 0,             /* The call did its work, and there is nothing to report. */
     HD_DECIDED = 1,        /* The sample ended a window, and the decision is filled in. */
     HD_COUNTED = 2,        /* The sample ended a window, which was counted for learning. */
     HD_ERROR_LABEL = -1,   /* No room for this label: export with more spare classes. */
@@ -20,6 +21,7 @@ typedef enum {
 #define HD_REJECTED (-1)
 #define HD_UNKNOWN_CONTEXT (-1)
 
+/* What the model makes of one window. */
 typedef struct {
     int32_t label;    /* After rejection and the vote: an index, or HD_REJECTED. */
     int32_t distance; /* In bits, to the nearest class. */

@@ -18,7 +18,7 @@ static uint32_t add_to_crc(uint32_t crc, uint32_t word)
 {
     crc ^= word;
     for (uint32_t bit = 0; bit < 32u; bit++) {
-        crc = crc >> 1 ^ (crc & 1u ? UINT32_C(0xEDB88320) : 0u);
+        crc = (crc >> 1) ^ (crc & 1u ? UINT32_C(0xEDB88320) : 0u);
     }
     return crc;
 }
@@ -29,31 +29,38 @@ static uint32_t word_at(const uint8_t *dump, uint32_t index)
     return dump[0] | (uint32_t)dump[1] << 8 | (uint32_t)dump[2] << 16 | (uint32_t)dump[3] << 24;
 }
 
+static int write_word(hd_writer write, void *user, uint32_t word)
+{
+    const uint8_t bytes[4] = {
+        (uint8_t)word, (uint8_t)(word >> 8), (uint8_t)(word >> 16), (uint8_t)(word >> 24),
+    };
+    return write(bytes, sizeof bytes, user);
+}
+
 hd_status hd_save(const hd_state *state, hd_writer write, void *user)
 {
     const uint32_t end = HEADER_WORDS + state->model->memory.learned_words;
     uint32_t crc = UINT32_MAX;
-    for (uint32_t index = 0; index <= end; index++) {
+    for (uint32_t index = 0; index < end; index++) {
         const uint32_t word = index < HEADER_WORDS ? header_word(state->model, index)
-                              : index < end        ? state->known[index - HEADER_WORDS]
-                                                   : ~crc;
-        const uint8_t bytes[4] = {(uint8_t)word, (uint8_t)(word >> 8), (uint8_t)(word >> 16), (uint8_t)(word >> 24)};
+                                                   : state->known[index - HEADER_WORDS];
         crc = add_to_crc(crc, word);
-        if (write(bytes, sizeof bytes, user) != 0) {
+        if (write_word(write, user, word) != 0) {
             return HD_ERROR_WRITE;
         }
     }
-    return HD_OK;
+    return write_word(write, user, ~crc) == 0 ? HD_OK : HD_ERROR_WRITE;
 }
 
 /* A CRC finds accidents; these are the words that would lead outside a buffer all the same. */
 static int is_consistent(const hd_memory *memory, const uint8_t *learned)
 {
-    uint32_t filled = 0;
+    const uint32_t contexts = word_at(learned, 0);
+    uint32_t any_steps = 0;
     for (uint32_t row = 0; row < memory->classes * memory->slots; row++) {
-        filled |= word_at(learned, memory->steps_at + row);
+        any_steps |= word_at(learned, memory->steps_at + row);
     }
-    return word_at(learned, 0) - 1u < memory->contexts && filled - 1u < INT32_MAX;
+    return contexts > 0 && contexts <= memory->contexts && any_steps > 0 && any_steps <= INT32_MAX;
 }
 
 hd_status hd_restore(hd_state *state, const uint8_t *dump, size_t size)

@@ -13,11 +13,12 @@ void hd_encode_spatiotemporal(hd_state *state)
     /* From the oldest segment on: rotate what there is by one, and bind the next. */
     memset(query, 0, words * sizeof *query);
     for (uint32_t step = 1; step <= encoder->ngram; step++) {
-        const uint32_t *newer = state->spatial + (state->ring_at + step) % encoder->ngram * words;
-        uint32_t carry = query[words - 1u] >> top & 1u;
+        const uint32_t place = (state->ring_at + step) % encoder->ngram;
+        const uint32_t *newer = state->spatial + place * words;
+        uint32_t carry = (query[words - 1u] >> top) & 1u;
         for (uint32_t word = 0; word < words; word++) {
             uint32_t old = query[word];
-            query[word] = (old << 1 | carry) ^ newer[word];
+            query[word] = ((old << 1) | carry) ^ newer[word];
             carry = old >> 31;
         }
     }
@@ -41,7 +42,7 @@ void hd_encode_whitening(hd_state *state)
         centred[input] = hd_clamp(total, -INT16_MAX, INT16_MAX);
     }
     for (uint32_t output = 0; output < encoder->outputs; output++) {
-        int32_t total = INT32_C(1) << encoder->matrix_shift >> 1;
+        int32_t total = (INT32_C(1) << encoder->matrix_shift) >> 1; /* The shift then rounds. */
         /* Rows are padded with zeros to a multiple of eight. */
         for (const int32_t *x = centred; x < centred + inputs; x += 8, weight += 8) {
             total += x[0] * weight[0] + x[1] * weight[1] + x[2] * weight[2] + x[3] * weight[3] +
@@ -49,8 +50,10 @@ void hd_encode_whitening(hd_state *state)
         }
         state->inputs[output] = hd_clamp(total >> encoder->matrix_shift, -INT8_MAX, INT8_MAX);
     }
+    /* The offsets follow, and zeros fill the last group. */
     for (uint32_t offset = 0; encoder->outputs + offset < 4u * encoder->groups; offset++) {
-        state->inputs[encoder->outputs + offset] = offset < encoder->offset_count ? encoder->offsets[offset] : 0;
+        const int32_t value = offset < encoder->offset_count ? encoder->offsets[offset] : 0;
+        state->inputs[encoder->outputs + offset] = value;
     }
     hd_project(state, state->query);
 }

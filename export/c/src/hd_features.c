@@ -21,32 +21,33 @@ static void clear_sums(hd_state *state, uint32_t kind)
 /* These three add state->residuals, the sample at `position` in its segment. */
 void hd_add_to_plain_sums(hd_state *state, uint32_t position)
 {
-    const int32_t *own = state->residuals, *end = own + state->model->front.channels;
+    const int32_t *residual = state->residuals, *end = residual + state->model->front.channels;
     int32_t *sum = state->sums;
     if (position == 0) {
         clear_sums(state, HD_SUM_PLAIN);
     }
     do {
-        *sum++ += magnitude(*own++);
-    } while (own != end);
+        *sum++ += magnitude(*residual++);
+    } while (residual != end);
 }
 
-/* All but the slope's, which the default preset does without. */
+/* The three sums of the default preset, in one quick pass. */
 void hd_add_to_usual_sums(hd_state *state, uint32_t position)
 {
     const hd_front_end *front = &state->model->front;
-    const int32_t *residuals = state->residuals, *own = residuals, *end = own + front->channels;
+    const int32_t *residuals = state->residuals, *end = residuals + front->channels;
+    const int32_t *residual = residuals;
     const uint16_t *neighbour = front->neighbours;
     int32_t *sums = state->sums;
     /* The sum of the n-th differences starts at sample n, so that it lies within the segment. */
-    if (position <= HD_SUM_CURVE) {
-        clear_sums(state, position);
+    if (position <= 2u) {
+        clear_sums(state, HD_SUM_PLAIN + position);
         if (position == 0) {
             clear_sums(state, HD_SUM_ACROSS);
         }
     }
     do {
-        const int32_t value = *own++, across = value - residuals[*neighbour++];
+        const int32_t value = *residual++, across = value - residuals[*neighbour++];
         const int32_t slope = value - sums[HD_LAST_VALUE], curve = slope - sums[HD_LAST_SLOPE];
         sums[HD_LAST_VALUE] = value;
         sums[HD_LAST_SLOPE] = slope;
@@ -54,9 +55,10 @@ void hd_add_to_usual_sums(hd_state *state, uint32_t position)
         sums[HD_SUM_CURVE] += magnitude(curve);
         sums[HD_SUM_ACROSS] += magnitude(across);
         sums += HD_CHANNEL_WORDS;
-    } while (own != end);
+    } while (residual != end);
 }
 
+/* Those, and all the other sums. */
 void hd_add_to_all_sums(hd_state *state, uint32_t position)
 {
     hd_add_to_usual_sums(state, position);
@@ -70,10 +72,13 @@ void hd_add_to_all_sums(hd_state *state, uint32_t position)
 static void fill_history(hd_state *state, const int16_t *sample)
 {
     const hd_front_end *front = &state->model->front;
-    for (uint32_t at = 0; at < front->history_length; at++) {
-        const uint32_t channel = at % front->channels;
-        state->history[at] = sample[channel];
-        state->running[channel] = sample[channel] + (at == channel ? 0 : state->running[channel]);
+    for (uint32_t channel = 0; channel < front->channels; channel++) {
+        int32_t total = 0;
+        for (uint32_t at = channel; at < front->history_length; at += front->channels) {
+            state->history[at] = sample[channel];
+            total += sample[channel];
+        }
+        state->running[channel] = total;
     }
 }
 
@@ -104,7 +109,7 @@ static inline int32_t time_at(uint32_t position, uint32_t length)
     return (int32_t)(2u * position + 1u) - (int32_t)length;
 }
 
-/* One channel's mean and least-squares slope. The slope is split into two words. */
+/* One channel's mean, and the whole and the fractional part of its least-squares slope. */
 static void fit_trend(const hd_front_end *front, const int16_t *codes, int32_t *trend)
 {
     const int64_t length = front->segment, spread = length * (length * length - 1) / 3;
@@ -117,7 +122,7 @@ static void fit_trend(const hd_front_end *front, const int16_t *codes, int32_t *
     }
     if (front->trend == HD_TREND_LINEAR) {
         moment *= INT32_C(1) << SLOPE_BITS;
-        slope = moment / spread - (moment % spread < 0);
+        slope = moment / spread - (moment % spread < 0); /* Rounded down. */
     }
     trend[0] = front->trend == HD_TREND_NONE ? 0 : hd_floor_divide(total, front->segment);
     trend[1] = (int32_t)(slope >> SLOPE_BITS);
@@ -128,7 +133,8 @@ void hd_take_buffered(hd_state *state, const int16_t *sample)
 {
     const hd_front_end *front = &state->model->front;
     const int16_t *code = state->history;
-    memcpy(state->history + state->position * front->channels, sample, front->channels * sizeof *sample);
+    int16_t *newest = state->history + state->position * front->channels;
+    memcpy(newest, sample, front->channels * sizeof *sample);
     if (state->position + 1u < front->segment) {
         return;
     }
@@ -138,7 +144,7 @@ void hd_take_buffered(hd_state *state, const int16_t *sample)
     for (uint32_t position = 0; position < front->segment; position++) {
         const int32_t time = time_at(position, front->segment), *trend = state->running;
         for (uint32_t channel = 0; channel < front->channels; channel++, trend += 3) {
-            int32_t line = trend[0] + trend[1] * time + (trend[2] * time >> SLOPE_BITS);
+            int32_t line = trend[0] + trend[1] * time + ((trend[2] * time) >> SLOPE_BITS);
             state->residuals[channel] = *code++ * front->unit - line;
         }
         front->add_to_sums(state, position);
@@ -160,7 +166,8 @@ void hd_finish_features(hd_state *state)
         for (uint32_t kept = 0; kept < front->kept; kept++) {
             uint32_t first = feature(front, sums, front->sources[2u * kept]);
             uint32_t second = feature(front, sums, front->sources[2u * kept + 1u]);
-            *input++ = (int32_t)((first * (4u - front->second_share) + second * front->second_share) >> 2);
+            uint32_t quarters = first * (4u - front->second_share) + second * front->second_share;
+            *input++ = (int32_t)(quarters >> 2);
         }
     }
 }

@@ -16,7 +16,12 @@ static int32_t biquad(const int32_t *c, int32_t *past, int32_t x)
     past[1] = past[0];
     past[0] = x;
     past[3] = past[2];
-    past[2] = y > STATE_LIMIT ? STATE_LIMIT : y < -STATE_LIMIT ? -STATE_LIMIT : (int32_t)y;
+    if (y > STATE_LIMIT) {
+        y = STATE_LIMIT;
+    } else if (y < -STATE_LIMIT) {
+        y = -STATE_LIMIT;
+    }
+    past[2] = (int32_t)y;
     return past[2];
 }
 
@@ -35,7 +40,10 @@ const int16_t *hd_filter(hd_state *state, const int16_t *sample)
         for (uint32_t section = 0; section < front->filter_sections; section++) {
             x = biquad(front->filter_coefficients + 5u * section, origin + 1u + 4u * section, x);
         }
-        x = ((x + (1 << (STATE_BITS - 1))) >> STATE_BITS) + (front->filter_passes_offset ? *origin : 0);
+        x = (x + (1 << (STATE_BITS - 1))) >> STATE_BITS;
+        if (front->filter_passes_offset) {
+            x += *origin;
+        }
         state->filtered[channel] = (int16_t)hd_clamp(x, INT16_MIN, INT16_MAX);
     }
     return state->filtered;

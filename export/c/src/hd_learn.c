@@ -9,14 +9,14 @@
 uint32_t hd_derive(uint32_t key, uint32_t value)
 {
     uint32_t x = (key ^ value) + UINT32_C(0x9E3779B9);
-    x = (x ^ x >> 16) * UINT32_C(0x7FEB352D);
-    x = (x ^ x >> 15) * UINT32_C(0x846CA68B);
-    return x ^ x >> 16;
+    x = (x ^ (x >> 16)) * UINT32_C(0x7FEB352D);
+    x = (x ^ (x >> 15)) * UINT32_C(0x846CA68B);
+    return x ^ (x >> 16);
 }
 
 int32_t hd_find_context(const hd_state *state, int32_t context)
 {
-    for (uint32_t index = 0; index < state->known[0]; index++) {
+    for (uint32_t index = 0; index < hd_known_contexts(state); index++) {
         if (state->known[state->model->memory.keys_at + index] == (uint32_t)context) {
             return (int32_t)index;
         }
@@ -36,7 +36,8 @@ hd_status hd_learn_begin(hd_state *state, int32_t label, int32_t context)
     if ((uint32_t)label >= memory->classes) {
         return HD_ERROR_LABEL;
     }
-    if (context < 0 || (hd_find_context(state, context) < 0 && state->known[0] == memory->contexts)) {
+    const int is_full = hd_known_contexts(state) == memory->contexts;
+    if (context < 0 || (is_full && hd_find_context(state, context) < 0)) {
         return HD_ERROR_CONTEXT;
     }
     memset(state->counters, 0, 32u * state->model->encoder.words);
@@ -56,7 +57,8 @@ void hd_learn_cancel(hd_state *state)
 /* The counters are signed bytes, four to a word. */
 static inline int32_t counter(const uint32_t *counters, uint32_t element)
 {
-    return (int32_t)((counters[element >> 2] >> 8u * (element & 3u) & 0xFFu) ^ 0x80u) - 0x80;
+    const uint32_t byte = (counters[element >> 2] >> (8u * (element & 3u))) & 0xFFu;
+    return (int32_t)(byte ^ 0x80u) - 0x80; /* Extends the sign. */
 }
 
 void hd_count(hd_state *state)
@@ -75,10 +77,13 @@ void hd_count(hd_state *state)
     for (uint32_t word = 0; word < words; word++) {
         const uint32_t *end = counters + 8;
         for (uint32_t bits = query[word]; counters != end; bits >>= 4) {
-            /* Counting down is counting up on the complement. Only 127 + 1 must be undone. */
+            /* Four counters at once. Counting down is counting up on the complement. */
             const uint32_t down = byte_masks[bits & 15u];
-            const uint32_t before = *counters ^ down, low = (before & ~signs) + ones;
-            *counters++ = ((low ^ (before & signs)) - ((low & ~before) >> 7 & ones)) ^ down;
+            const uint32_t before = *counters ^ down;
+            const uint32_t low_bits = (before & ~signs) + ones; /* No carry leaves a byte. */
+            const uint32_t counted = low_bits ^ (before & signs);
+            const uint32_t overflowed = ((low_bits & ~before) >> 7) & ones; /* From 127. */
+            *counters++ = (counted - overflowed) ^ down;
         }
     }
     state->examples++;
@@ -101,24 +106,38 @@ static uint32_t count_step(hd_state *state, uint32_t row, const hd_candidate *ca
     return ++state->learned[state->model->memory.steps_at + row];
 }
 
+static inline void set_bit(uint32_t *vector, uint32_t element, uint32_t bit)
+{
+    const uint32_t word = element >> 5, shift = element & 31u;
+    vector[word] = (vector[word] & ~(UINT32_C(1) << shift)) | (bit << shift);
+}
+
 static void set_sign(uint32_t *vector, uint32_t element, int32_t sum, uint32_t tie_key)
 {
-    uint32_t word = element >> 5, bit = UINT32_C(1) << (element & 31u);
-    uint32_t signs = sum < 0 ? bit : sum > 0 ? 0u : hd_derive(tie_key, word) & bit;
-    vector[word] = (vector[word] & ~bit) | signs;
+    set_bit(vector, element, sum == 0 ? hd_random_bit(tie_key, element) : sum < 0);
+}
+
+/* Whether a merge takes this element from the candidate. */
+static inline int is_taken(uint32_t element, int32_t share, uint32_t key)
+{
+    if (share == HD_SHARE_BY_MASK) {
+        return element % 2u == 0;
+    }
+    return (int32_t)(hd_derive(key, element) >> 16) < share;
 }
 
 static void merge(hd_state *state, uint32_t row, const hd_candidate *candidate, int32_t share)
 {
     const uint32_t step = count_step(state, row, candidate);
-    const uint32_t key = hd_derive(hd_derive(state->model->memory.merge_key, candidate->label), step);
+    const uint32_t label_key = hd_derive(state->model->memory.merge_key, candidate->label);
+    const uint32_t key = hd_derive(label_key, step);
     uint32_t *stored = prototype(state, row);
     if (step == 1u || share == HD_SHARE_BY_STEP) {
         share = (int32_t)((uint32_t)WHOLE_SHARE / step);
     }
     for (uint32_t i = 0; i < state->model->encoder.dim; i++) {
-        if (share == HD_SHARE_BY_MASK ? i % 2u == 0 : (int32_t)(hd_derive(key, i) >> 16) < share) {
-            stored[i >> 5] ^= (hd_bit(stored, i) ^ hd_bit(candidate->bits, i)) << (i & 31u);
+        if (is_taken(i, share, key)) {
+            set_bit(stored, i, hd_bit(candidate->bits, i));
         }
     }
 }
@@ -128,23 +147,35 @@ void hd_superimpose_merge(hd_state *state, const hd_candidate *candidate)
     merge(state, shared_row(state, candidate->label), candidate, state->model->memory.merge_share);
 }
 
+/* What a candidate adds to an element's shared sum. */
+static int32_t contribution(const hd_memory *memory, const hd_candidate *candidate, uint32_t i)
+{
+    if (!memory->counts_examples) {
+        return hd_element(candidate->bits, i);
+    }
+    if (candidate->counters) {
+        return counter(candidate->counters, i);
+    }
+    /* A separate slot keeps bits alone, so they stand in for each of its examples. */
+    const uint32_t examples = candidate->examples < INT16_MAX ? candidate->examples : INT16_MAX;
+    return hd_element(candidate->bits, i) * (int32_t)examples;
+}
+
 /* The sums are 16 bits wide, two to a word. */
 void hd_superimpose_sums(hd_state *state, const hd_candidate *candidate)
 {
-    const hd_model *model = state->model;
+    const hd_memory *memory = &state->model->memory;
+    const hd_encoder *encoder = &state->model->encoder;
     const uint32_t row = shared_row(state, candidate->label);
-    const uint32_t tie_key = hd_derive(model->memory.shared_key, candidate->label);
-    const int by_example = model->memory.counts_examples != 0;
-    const int32_t weight = candidate->examples < INT16_MAX ? (int32_t)candidate->examples : INT16_MAX;
-    uint32_t *sums = state->learned + model->memory.sums_at + candidate->label * 16u * model->encoder.words;
+    const uint32_t tie_key = hd_derive(memory->shared_key, candidate->label);
+    uint32_t *sums = state->learned + memory->sums_at + candidate->label * 16u * encoder->words;
     count_step(state, row, candidate);
-    for (uint32_t i = 0; i < model->encoder.dim; i++) {
-        uint32_t shift = 16u * (i & 1u), *pair = sums + i / 2u;
-        int32_t sum = (int32_t)((*pair >> shift & 0xFFFFu) ^ 0x8000u) - 0x8000;
-        int32_t sign = 1 - 2 * (int32_t)hd_bit(candidate->bits, i);
-        sum += !by_example ? sign : candidate->counters ? counter(candidate->counters, i) : sign * weight;
-        sum = hd_clamp(sum, -INT16_MAX, INT16_MAX);
-        *pair = (*pair & ~(UINT32_C(0xFFFF) << shift)) | ((uint32_t)sum & 0xFFFFu) << shift;
+    for (uint32_t i = 0; i < encoder->dim; i++) {
+        uint32_t *pair = sums + i / 2u;
+        const uint32_t shift = 16u * (i & 1u), half = (*pair >> shift) & 0xFFFFu;
+        const int32_t old = (int32_t)(half ^ 0x8000u) - 0x8000; /* Extends the sign. */
+        const int32_t sum = hd_clamp(old + contribution(memory, candidate, i), -INT16_MAX, INT16_MAX);
+        *pair = (*pair & ~(UINT32_C(0xFFFF) << shift)) | (((uint32_t)sum & 0xFFFFu) << shift);
         set_sign(prototype(state, row), i, sum, tie_key);
     }
 }
@@ -166,26 +197,52 @@ static void vacate(hd_state *state, uint32_t slot)
     }
 }
 
+/* The separate slot that holds a context's index, or FREE. If none does, the shared slot. */
+static uint32_t slot_holding(const hd_state *state, uint32_t index)
+{
+    const hd_memory *memory = &state->model->memory;
+    uint32_t slot = 0;
+    while (slot < memory->slots - 1u && state->learned[memory->held_at + slot] != index) {
+        slot++;
+    }
+    return slot;
+}
+
+/* The slot for the context that arrives when all are taken. It may be the shared one. */
+static uint32_t slot_to_vacate(const hd_state *state, uint32_t arrival)
+{
+    const hd_memory *memory = &state->model->memory;
+    const uint32_t *held = state->learned + memory->held_at;
+    uint32_t oldest = 0;
+    if (!memory->evicts_oldest) {
+        return hd_derive(memory->eviction_key, arrival) % memory->slots;
+    }
+    for (uint32_t slot = 1; slot < memory->slots - 1u; slot++) {
+        if (held[slot] < held[oldest]) {
+            oldest = slot;
+        }
+    }
+    return oldest;
+}
+
 /* The slot of the context being learned, which is made room for if the context is new. */
 static uint32_t place(hd_state *state)
 {
     const hd_memory *memory = &state->model->memory;
-    const uint32_t shared = memory->slots - 1u, arrival = state->learned[0];
-    const int32_t known = hd_find_context(state, state->learning_context);
-    uint32_t *held = state->learned + memory->held_at, slot = 0, oldest = 0;
-    for (; slot < shared && held[slot] != (known < 0 ? FREE : (uint32_t)known); slot++) {
-        oldest = held[slot] < held[oldest] ? slot : oldest;
-    }
-    if (known >= 0) {
+    const uint32_t shared = memory->slots - 1u, arrival = hd_known_contexts(state);
+    const int32_t index = hd_find_context(state, state->learning_context);
+    uint32_t slot = slot_holding(state, index < 0 ? FREE : (uint32_t)index);
+    if (index >= 0) {
         return slot;
     }
-    state->learned[memory->keys_at + state->learned[0]++] = (uint32_t)state->learning_context;
+    state->learned[0] = arrival + 1u;
+    state->learned[memory->keys_at + arrival] = (uint32_t)state->learning_context;
     if (slot == shared) {
-        slot = memory->evicts_oldest ? oldest : hd_derive(memory->eviction_key, arrival) % memory->slots;
+        slot = slot_to_vacate(state, arrival);
     }
-    if (slot < shared) {
+    if (slot != shared) {
         vacate(state, slot);
-        held[slot] = arrival;
+        state->learned[memory->held_at + slot] = arrival;
     }
     return slot;
 }
@@ -201,7 +258,8 @@ hd_status hd_learn_end(hd_state *state)
         return HD_OK;
     }
     const hd_candidate candidate = {state->label, state->query, state->counters, state->examples};
-    const uint32_t slot = place(state), label_key = hd_derive(model->memory.candidate_key, state->label);
+    const uint32_t slot = place(state);
+    const uint32_t label_key = hd_derive(model->memory.candidate_key, state->label);
     const uint32_t tie_key = hd_derive(label_key, (uint32_t)state->learning_context);
     for (uint32_t i = 0; i < model->encoder.dim; i++) {
         set_sign(state->query, i, counter(state->counters, i), tie_key);

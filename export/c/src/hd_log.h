@@ -23,7 +23,9 @@ static inline int16_t hd_log(uint32_t value)
         exponent++;
     }
 #endif
-    return (int16_t)((exponent << HD_LOG_BITS) + fractions[value << (31u - exponent) >> (31u - HD_LOG_BITS) & 63u]);
+    const uint32_t leading_one_on_top = value << (31u - exponent);
+    const uint32_t next_bits = (leading_one_on_top >> (31u - HD_LOG_BITS)) & 63u;
+    return (int16_t)((exponent << HD_LOG_BITS) + fractions[next_bits]);
 }
 
 #endif

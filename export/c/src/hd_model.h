@@ -10,112 +10,183 @@
 extern "C" {
 #endif
 
+/* The bits of the small classifier that finds the context from the accelerometer. */
 #define HD_CLASSIFIER_DIM 316u
 
-/* A channel's words: the sums of absolute values that a feature can be, and what they need of the
- * last sample. A model that uses only the plain sum has only that word. */
-enum { HD_SUM_PLAIN, HD_SUM_SLOPE, HD_SUM_CURVE, HD_SUM_ACROSS, HD_LAST_VALUE, HD_LAST_SLOPE, HD_CHANNEL_WORDS };
+/* A channel's words in state->sums. A model that uses only the plain sum has only that word. */
+enum {
+    HD_SUM_PLAIN,    /* The sum of the absolute values. */
+    HD_SUM_SLOPE,    /* That of their differences. */
+    HD_SUM_CURVE,    /* That of their second differences. */
+    HD_SUM_ACROSS,   /* That of the differences from the neighbouring channel. */
+    HD_LAST_VALUE,   /* The sample before, less its trend. */
+    HD_LAST_SLOPE,   /* Its difference from the one before it. */
+    HD_CHANNEL_WORDS /* How many words these are. */
+};
 
-enum { HD_TREND_NONE, HD_TREND_MEAN, HD_TREND_LINEAR, HD_TREND_RUNNING };
+/* What is subtracted from the samples before they are summed. */
+enum {
+    HD_TREND_NONE,   /* Nothing. */
+    HD_TREND_MEAN,   /* The segment's mean. */
+    HD_TREND_LINEAR, /* The segment's least-squares line. */
+    HD_TREND_RUNNING /* The mean of the latest samples. */
+};
 
+/* From ADC codes to the encoder's inputs. */
 typedef struct {
-    const int16_t *(*filter)(hd_state *, const int16_t *sample); /* Or NULL. */
-    void (*take_sample)(hd_state *, const int16_t *sample);
-    void (*add_to_sums)(hd_state *, uint32_t position);
-    uint32_t channels, segment;
-    uint32_t trend, history_length;
-    uint32_t mean_shift; /* From a running sum to its mean, with the fraction bits. */
-    int32_t unit;        /* Two to the power of the fraction bits. */
-    uint32_t channel_words;
-    uint32_t feature_count, feature_shift, feature_max;
-    const uint8_t *feature_sums;
-    const uint16_t *neighbours;
-    uint32_t kept, second_share; /* Each kept channel mixes two sources, in quarters. */
-    const uint16_t *sources;
-    uint32_t filter_sections, filter_passes_offset;
-    const int32_t *filter_coefficients;
+    const int16_t *(*filter)(hd_state *, const int16_t *); /* Filters a sample. Or NULL. */
+    void (*take_sample)(hd_state *, const int16_t *);      /* Removes its trend, and adds it. */
+    void (*add_to_sums)(hd_state *, uint32_t position);    /* Adds what is left to the sums. */
+    uint32_t channels;                  /* Codes in a sample. */
+    uint32_t segment;                   /* Samples in a segment. */
+    uint32_t trend;                     /* One of HD_TREND_. */
+    uint32_t history_length;            /* Codes in state->history. */
+    uint32_t mean_shift;                /* From a running sum to its mean, with fraction bits. */
+    int32_t unit;                       /* Two to the power of the fraction bits. */
+    uint32_t channel_words;             /* 1, or HD_CHANNEL_WORDS. */
+    uint32_t feature_count;             /* Features of each channel. */
+    uint32_t feature_shift;             /* Bits that a sum is shifted right by. */
+    uint32_t feature_max;               /* Where a feature saturates. */
+    const uint8_t *feature_sums;        /* For each feature, one of HD_SUM_. */
+    const uint16_t *neighbours;         /* For each channel. NULL with only the plain sum. */
+    uint32_t kept;                      /* Channels that are not excluded. */
+    uint32_t second_share;              /* Quarters that each takes from its second source. */
+    const uint16_t *sources;            /* The two channels that each kept one is mixed from. */
+    uint32_t filter_sections;           /* Second-order sections. */
+    uint32_t filter_passes_offset;      /* Whether a constant signal comes out unchanged. */
+    const int32_t *filter_coefficients; /* b0, b1, b2, a1 and a2 of each section. */
 } hd_front_end;
 
+/* From a segment's inputs to its window's hypervector. */
 typedef struct {
-    void (*encode)(hd_state *);
-    void (*make_items)(hd_state *); /* Or NULL, if they are stored. */
-    uint32_t dim, words, ngram;
-    uint32_t inputs, groups; /* Projection takes four inputs at a time. */
+    void (*encode)(hd_state *);     /* Turns state->inputs into state->query. */
+    void (*make_items)(hd_state *); /* Fills state->items. NULL if the items are stored. */
+    uint32_t dim;                   /* Bits in a hypervector. */
+    uint32_t words;                 /* Words in a hypervector. */
+    uint32_t ngram;                 /* Segments in a window. */
+    uint32_t inputs;                /* Features in a segment. */
+    uint32_t groups;                /* Groups of four items, which are projected together. */
     /* For each 8 elements and each group, a word with 4 item bits for each element. With
      * make_items, the automaton's first vector. */
     const uint32_t *items;
-    uint32_t rule;
-    const uint16_t *floor;
-    const int32_t *centre;
-    const int8_t *matrix; /* Output by input. */
-    uint32_t outputs, matrix_shift, offset_count;
-    const int8_t *offsets;
+    uint32_t rule;                  /* The automaton's rule, or 0. */
+    const uint16_t *floor;          /* Added to each input before its logarithm is taken. */
+    const int32_t *centre;          /* Subtracted from each input's sum of logarithms. */
+    const int8_t *matrix;           /* The whitening: a row for each output, padded to eights. */
+    uint32_t outputs;               /* Rows of the matrix. */
+    uint32_t matrix_shift;          /* Fraction bits of the matrix. */
+    uint32_t offset_count;          /* Constant weights that follow the outputs. */
+    const int8_t *offsets;          /* Those weights. */
 } hd_encoder;
 
+/* What a window is bound with. Without context binding, the functions are NULL. */
 typedef struct {
-    /* Binds the query, and searches in each context that comes into question. Or NULL. */
-    void (*search)(hd_state *);
-    void (*bind_example)(hd_state *);
-    void (*commit)(hd_state *); /* Or NULL. */
-    uint32_t vector_key, tie_key;
-    uint32_t trusts_caller, trusts_accel;
-    uint32_t levels, level_words; /* No levels: no accelerometer. */
-    int32_t gravity;
-    const uint32_t *level_vectors; /* Axis by level. */
+    void (*search)(hd_state *);       /* Binds and searches, in each context that may hold. */
+    void (*bind_example)(hd_state *); /* Binds a window that is being learned. */
+    void (*commit)(hd_state *);       /* Stores the position of a lesson. Or NULL. */
+    uint32_t vector_key;              /* The hash key of the contexts' vectors. */
+    uint32_t tie_key;                 /* The hash key of ties in their positions. */
+    uint32_t trusts_caller;           /* Whether hd_set_context is heeded. */
+    uint32_t trusts_accel;            /* Whether the accelerometer may tell the context. */
+    uint32_t levels;                  /* Levels of an axis, or 0 without an accelerometer. */
+    uint32_t level_words;             /* Words in a level's vector. */
+    int32_t gravity;                  /* Gravity, in the accelerometer's codes. */
+    const uint32_t *level_vectors;    /* By axis, and then by level. */
 } hd_context;
 
 /* A prototype on its way into a slot. */
 typedef struct {
-    uint32_t label;
-    const uint32_t *bits;
-    const uint32_t *counters; /* NULL for one that left a separate slot. */
-    uint32_t examples;
+    uint32_t label;           /* Its class. */
+    const uint32_t *bits;     /* The hypervector. */
+    const uint32_t *counters; /* Its signed bytes. NULL for one that left a separate slot. */
+    uint32_t examples;        /* The windows that went into it. */
 } hd_candidate;
 
+/* The prototypes, and how more are learned. The learned words begin with a count of the known
+ * contexts. A row is label * slots + slot. */
 typedef struct {
-    void (*superimpose)(hd_state *, const hd_candidate *); /* Or NULL, without learning. */
-    uint32_t classes, slots, contexts; /* Capacities. The last slot is the shared one. */
-    uint32_t evicts_oldest, counts_examples;
-    int32_t merge_share; /* In 65,536ths; or HD_SHARE_BY_STEP, or HD_SHARE_BY_MASK. */
-    uint32_t candidate_key, shared_key, merge_key, eviction_key;
-    /* Where each table starts in the learned words. The first word counts the contexts. */
-    uint32_t keys_at, held_at, steps_at, examples_at, prototypes_at, sums_at, positions_at;
-    uint32_t learned_words;
-    /* With learning, as runs: a count of zeros, a count of words, and those words. */
+    void (*superimpose)(hd_state *, const hd_candidate *); /* Into the shared slot. Or NULL. */
+    uint32_t classes;         /* Gestures that there is room for. */
+    uint32_t slots;           /* Prototypes of a class. The last is the shared one. */
+    uint32_t contexts;        /* Contexts that there is room for. */
+    uint32_t evicts_oldest;   /* Otherwise, a random context leaves its slot. */
+    uint32_t counts_examples; /* Whether shared sums add up examples, and not prototypes. */
+    int32_t merge_share;      /* In 65,536ths; or HD_SHARE_BY_STEP, or HD_SHARE_BY_MASK. */
+    uint32_t candidate_key;   /* The hash key of ties in a lesson's counters. */
+    uint32_t shared_key;      /* The hash key of ties in the shared sums. */
+    uint32_t merge_key;       /* The hash key of merge masks. */
+    uint32_t eviction_key;    /* The hash key of random evictions. */
+    uint32_t keys_at;         /* Where in the learned words the contexts' numbers start. */
+    uint32_t held_at;         /* Where the context in each separate slot does. */
+    uint32_t steps_at;        /* Where each row's number of steps does, which is 0 if it is empty. */
+    uint32_t examples_at;     /* Where each row's number of windows does. */
+    uint32_t prototypes_at;   /* Where the rows do. */
+    uint32_t sums_at;         /* Where the shared slot's 16-bit sums do. */
+    uint32_t positions_at;    /* Where each context's accelerometer counters do. */
+    uint32_t learned_words;   /* How many words there are. */
+    /* Those at export. With learning, as runs: a count of zeros, a count of words, those words. */
     const uint32_t *learned;
 } hd_memory;
 
 #define HD_SHARE_BY_STEP (-1)
 #define HD_SHARE_BY_MASK (-2)
 
+/* A whole model. It lies in flash. */
 typedef struct {
-    uint32_t identity;
-    uint32_t min_confidence, vote; /* The confidence is in 1,024ths. */
-    hd_front_end front;
-    hd_encoder encoder;
-    hd_context context;
-    hd_memory memory;
+    uint32_t identity;       /* The checksum by which it knows its own dumps. */
+    uint32_t min_confidence; /* Below this, in 1,024ths, a window is rejected. */
+    uint32_t vote;           /* Decisions that a majority is taken of. */
+    hd_front_end front;      /* The first stage. */
+    hd_encoder encoder;      /* The second. */
+    hd_context context;      /* The third. */
+    hd_memory memory;        /* The last. */
 } hd_model;
 
+/* All that changes while a model runs. The buffers lie in the struct that the model's header
+ * declares, and those that the model does not need are NULL. */
 struct hd_state {
-    const hd_model *model;
-    /* The buffers lie in the struct that the model's header declares. */
-    uint32_t *learned, *items, *query, *spatial, *counters;
-    int32_t *filters, *running, *residuals, *sums, *inputs, *tables;
-    int32_t *motion, *position_counters;
-    int16_t *filtered, *history, *logs, *votes;
+    const hd_model *model;      /* The model that is run. */
+    uint32_t *learned;          /* The learned words, if the model learns. */
+    uint32_t *items;            /* The items, if an automaton makes them. */
+    uint32_t *query;            /* The latest window's hypervector. */
+    uint32_t *spatial;          /* A ring of the window's segments, as hypervectors. */
+    uint32_t *counters;         /* A lesson's counters: signed bytes, four to a word. */
+    int32_t *filters;           /* Each channel's first sample, and its sections' past. */
+    int32_t *running;           /* Each channel's running sum, or its segment's trend. */
+    int32_t *residuals;         /* The latest sample, less its trend. */
+    int32_t *sums;              /* Each channel's words, as HD_SUM_ lists them. */
+    int32_t *inputs;            /* The encoder's inputs, and then the items' weights. */
+    int32_t *tables;            /* For each group of four weights, their 16 signed sums. */
+    int32_t *motion;            /* A ring of the window's mean accelerations. */
+    int32_t *position_counters; /* A lesson's examples, and its accelerometer counters. */
+    int16_t *filtered;          /* The latest sample, filtered. */
+    int16_t *history;           /* The samples that the trend is taken from. */
+    int16_t *logs;              /* For each input, a ring of the window's logarithms. */
+    int16_t *votes;             /* The recent labels, latest first. */
 
-    const uint32_t *known; /* The learned words: in RAM, or in flash without learning. */
-    uint32_t position, history_at, segments, ring_at, vote_count;
-    int32_t context, accel[3], accel_sums[3];
-    uint32_t has_accel;
-    uint32_t learning, label, examples;
-    int32_t learning_context;
-    int32_t best_label, best, second;
+    const uint32_t *known;    /* The learned words: in RAM, or in flash without learning. */
+    uint32_t position;        /* Samples of this segment so far. */
+    uint32_t history_at;      /* Where the oldest sample lies in the history. */
+    uint32_t segments;        /* Segments so far, up to a window's. */
+    uint32_t ring_at;         /* This segment's place in the rings. */
+    uint32_t vote_count;      /* Labels in votes. */
+    int32_t context;          /* What hd_set_context gave. */
+    int32_t accel[3];         /* What hd_set_accel gave. */
+    int32_t accel_sums[3];    /* Its sums over this segment. */
+    uint32_t has_accel;       /* Whether hd_set_accel was ever called. */
+    uint32_t learning;        /* Whether a lesson is going on. */
+    uint32_t label;           /* The lesson's class. */
+    uint32_t examples;        /* The lesson's windows so far. */
+    int32_t learning_context; /* The lesson's context. */
+    int32_t best_label;       /* The nearest class in the search so far. */
+    int32_t best;             /* Its distance. */
+    int32_t second;           /* The distance of the nearest other class. */
 };
 
+/* The model's init function calls this, once it has cleared the state and set its buffers. */
 void hd_init(hd_state *state, const hd_model *model);
 
+/* The stages that the structs above can point to. */
 const int16_t *hd_filter(hd_state *state, const int16_t *sample);
 void hd_take_running(hd_state *state, const int16_t *sample);
 void hd_take_buffered(hd_state *state, const int16_t *sample);

@@ -3,6 +3,7 @@
 
 #include "hd_private.h"
 
+/* Entry p is the sum of four inputs, with those negated whose bit is set in p. */
 static void tabulate(const int32_t *inputs, int32_t *table)
 {
     table[0] = inputs[0] + inputs[1] + inputs[2] + inputs[3];
@@ -14,8 +15,8 @@ static void tabulate(const int32_t *inputs, int32_t *table)
     }
 }
 
-#define LOOK_UP(element) table[patterns >> 4 * (element) & 15u]
-#define APPEND_SIGN(bits, sum) ((bits) << 1 | (uint32_t)(sum) >> 31)
+#define LOOK_UP(element) table[(patterns >> (4 * (element))) & 15u]
+#define APPEND_SIGN(bits, sum) (((bits) << 1) | ((uint32_t)(sum) >> 31))
 
 /* The signs of eight elements, whose sums stay in registers. */
 static inline uint32_t project_eight(const uint32_t *items, const int32_t *table, const int32_t *last)
@@ -29,8 +30,14 @@ static inline uint32_t project_eight(const uint32_t *items, const int32_t *table
         s0 += LOOK_UP(0), s1 += LOOK_UP(1), s2 += LOOK_UP(2), s3 += LOOK_UP(3);
         s4 += LOOK_UP(4), s5 += LOOK_UP(5), s6 += LOOK_UP(6), s7 += LOOK_UP(7);
     }
-    patterns = APPEND_SIGN(APPEND_SIGN(APPEND_SIGN((uint32_t)s7 >> 31, s6), s5), s4);
-    return APPEND_SIGN(APPEND_SIGN(APPEND_SIGN(APPEND_SIGN(patterns, s3), s2), s1), s0);
+    uint32_t signs = (uint32_t)s7 >> 31;
+    signs = APPEND_SIGN(signs, s6);
+    signs = APPEND_SIGN(signs, s5);
+    signs = APPEND_SIGN(signs, s4);
+    signs = APPEND_SIGN(signs, s3);
+    signs = APPEND_SIGN(signs, s2);
+    signs = APPEND_SIGN(signs, s1);
+    return APPEND_SIGN(signs, s0);
 }
 
 void hd_project(hd_state *state, uint32_t *vector)
@@ -42,9 +49,10 @@ void hd_project(hd_state *state, uint32_t *vector)
     for (uint32_t group = 0; group < groups; group++) {
         tabulate(state->inputs + 4u * group, state->tables + 16u * group);
     }
+    /* From the last byte down, so that each word is complete when its lowest byte is written. */
     uint32_t bits = 0;
     for (uint32_t byte = bytes; byte-- > 0;) {
-        bits = bits << 8 | project_eight(items + byte * groups, tables, last);
+        bits = (bits << 8) | project_eight(items + byte * groups, tables, last);
         vector[byte >> 2] = bits;
     }
     vector[encoder->words - 1u] &= hd_word_mask(encoder->dim, encoder->words - 1u);
@@ -60,10 +68,12 @@ void hd_run_automaton(hd_state *state)
     for (uint32_t item = 0; item < encoder->inputs; item++) {
         memset(next, 0, encoder->words * sizeof *next);
         for (uint32_t i = 0; i < dim; i++) {
-            uint32_t left = hd_bit(cells, (i + dim - 1u) % dim), own = hd_bit(cells, i);
-            uint32_t right = hd_bit(cells, (i + 1u) % dim);
-            state->items[i / 8u * encoder->groups + item / 4u] |= own << (4u * (i % 8u) + item % 4u);
-            next[i >> 5] |= (left ^ (encoder->rule == 30u ? own | right : right)) << (i & 31u);
+            const uint32_t left = hd_bit(cells, (i + dim - 1u) % dim), cell = hd_bit(cells, i);
+            const uint32_t right = hd_bit(cells, (i + 1u) % dim);
+            const uint32_t next_cell = encoder->rule == 30u ? left ^ (cell | right) : left ^ right;
+            const uint32_t word = (i / 8u) * encoder->groups + item / 4u;
+            state->items[word] |= cell << (4u * (i % 8u) + item % 4u);
+            next[i >> 5] |= next_cell << (i & 31u);
         }
         memcpy(cells, next, encoder->words * sizeof *cells);
     }

@@ -16,18 +16,17 @@ static int32_t distance(const uint32_t *first, const uint32_t *second, uint32_t 
     return (int32_t)total;
 }
 
+/* A class may be met several times. A tie goes to the lowest class. */
 static void consider(hd_state *state, int32_t label, int32_t found)
 {
-    int32_t runner_up = found;
-    if (found < state->best || (found == state->best && label < state->best_label)) {
-        runner_up = label == state->best_label ? state->second : state->best;
+    const int is_nearest = found < state->best || (found == state->best && label < state->best_label);
+    const int32_t loser = is_nearest ? state->best : found;
+    if (label != state->best_label && loser < state->second) {
+        state->second = loser;
+    }
+    if (is_nearest) {
         state->best = found;
         state->best_label = label;
-    } else if (label == state->best_label) {
-        return;
-    }
-    if (runner_up < state->second) {
-        state->second = runner_up;
     }
 }
 

@@ -3,6 +3,7 @@
 
 #include "hd_private.h"
 
+/* Each run is a count of zeros, a count of words, and those words. `words` is zero already. */
 static void expand_runs(const uint32_t *runs, uint32_t *words, const uint32_t *end)
 {
     while (words != end) {
@@ -13,7 +14,6 @@ static void expand_runs(const uint32_t *runs, uint32_t *words, const uint32_t *e
     }
 }
 
-/* The state and its buffers are zero at this point. */
 void hd_init(hd_state *state, const hd_model *model)
 {
     state->model = model;
@@ -53,7 +53,10 @@ static int32_t vote(hd_state *state, int32_t label)
 {
     int16_t *recent = state->votes;
     uint32_t most = 0;
-    state->vote_count += state->vote_count < state->model->vote;
+    if (state->vote_count < state->model->vote) {
+        state->vote_count++;
+    }
+    /* The new label goes in front, and each of the others moves back one place. */
     for (uint32_t age = 0; age < state->vote_count; age++) {
         const int16_t older = recent[age];
         recent[age] = (int16_t)label;
@@ -78,7 +81,11 @@ static void decide(hd_state *state, hd_decision *decision)
     state->second = (int32_t)model->encoder.dim;
     state->best = state->second + 1;
     state->best_label = HD_REJECTED;
-    (model->context.search ? model->context.search : hd_search)(state);
+    if (model->context.search) {
+        model->context.search(state);
+    } else {
+        hd_search(state);
+    }
     decision->distance = state->best;
     decision->margin = state->second - state->best;
     int unsure = decision->margin * 1024 < (int32_t)model->min_confidence * state->second;
@@ -94,7 +101,9 @@ static int end_segment(hd_state *state)
         state->motion[3u * state->ring_at + axis] = mean;
         state->accel_sums[axis] = 0;
     }
-    state->segments += state->segments < model->encoder.ngram;
+    if (state->segments < model->encoder.ngram) {
+        state->segments++;
+    }
     hd_finish_features(state);
     model->encoder.encode(state);
     state->ring_at = (state->ring_at + 1u) % model->encoder.ngram;
@@ -105,7 +114,10 @@ static int end_segment(hd_state *state)
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
     const hd_model *model = state->model;
-    model->front.take_sample(state, model->front.filter ? model->front.filter(state, sample) : sample);
+    if (model->front.filter) {
+        sample = model->front.filter(state, sample);
+    }
+    model->front.take_sample(state, sample);
     if (state->motion) {
         for (uint32_t axis = 0; axis < 3; axis++) {
             state->accel_sums[axis] += state->accel[axis];

@@ -15,9 +15,12 @@
 extern "C" {
 #endif
 
+/* A running model. The model's init function gives it, and every call takes it. */
 typedef struct hd_state hd_state;
 
-/* Takes one code for each channel. */
+/* Takes one code for each channel. At the end of a window it gives HD_DECIDED and fills in the
+ * decision or, during a lesson, gives HD_COUNTED. Otherwise it gives HD_OK.
+ */
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision);
 
 /* Gives the accelerometer's reading, which holds until the next. Call it before the first sample. */

@@ -4,21 +4,21 @@
 // VALUES sums of the distances from it, each over SPAN blocks and one block later than the last.
 // It takes no samples meanwhile.
 module hd_block_sums #(
-    parameter integer CHANNELS = 4,
-    parameter integer BLOCK    = 100,
-    parameter integer SPAN     = 2,
-    parameter integer VALUES   = 5
+    parameter integer CHANNELS = 4,    // Channels in a sample.
+    parameter integer BLOCK    = 100,  // Samples in a block.
+    parameter integer SPAN     = 2,    // Blocks in a sum.
+    parameter integer VALUES   = 5     // Sums for each channel.
 ) (
-    input  wire                          clk,
-    input  wire                          rst,
-    input  wire                          in_valid,
-    output wire                          in_ready,
-    input  wire [15:0]                   in_code,
-    input  wire                          hold,       // The last window's sums are still in use.
-    output wire                          out_valid,
-    output wire [`HD_BITS(CHANNELS)-1:0] out_channel,
-    output reg  [31:0]                   out_sum,
-    output wire                          out_last
+    input  wire                          clk,          // The clock.
+    input  wire                          rst,          // Synchronous reset, active high.
+    input  wire                          in_valid,     // The input is offered.
+    output wire                          in_ready,     // The input is taken, if it is offered.
+    input  wire [15:0]                   in_code,      // The next channel's ADC code.
+    input  wire                          hold,         // The last window's sums are still in use.
+    output wire                          out_valid,    // A sum is given, for one cycle.
+    output wire [`HD_BITS(CHANNELS)-1:0] out_channel,  // Its channel.
+    output reg  [31:0]                   out_sum,      // The sum.
+    output wire                          out_last      // It is the window's last.
 );
     localparam integer LENGTH = BLOCK * (SPAN + VALUES - 1), CODES = CHANNELS * LENGTH;
     localparam integer ADDRESS = `HD_BITS(CODES), BACK = CHANNELS * BLOCK * (SPAN - 1);

@@ -2,18 +2,18 @@
 
 // Quantizes the logarithm of each sum, and holds a window's levels side by side.
 module hd_levels #(
-    parameter integer           CHANNELS    = 4,
-    parameter integer           FEATURES    = 20,
-    parameter integer           LEVEL_COUNT = 256,
-    parameter [32*CHANNELS-1:0] TOP         = 0,
-    parameter [32*CHANNELS-1:0] GAIN        = 0,   // In 4,096ths.
-    parameter [8*64-1:0]        LOG_TABLE   = 0
+    parameter integer           CHANNELS    = 4,    // Channels in a sample.
+    parameter integer           FEATURES    = 20,   // Features in a window.
+    parameter integer           LEVEL_COUNT = 256,  // Levels of a feature.
+    parameter [32*CHANNELS-1:0] TOP         = 0,    // Each channel's logarithm at level 0.
+    parameter [32*CHANNELS-1:0] GAIN        = 0,    // Levels for each step of it, in 4,096ths.
+    parameter [8*64-1:0]        LOG_TABLE   = 0     // The logarithm's fractions.
 ) (
-    input  wire                                      clk,
-    input  wire                                      in_valid,
-    input  wire [`HD_BITS(CHANNELS)-1:0]             in_channel,
-    input  wire [31:0]                               in_sum,
-    output reg  [FEATURES*`HD_BITS(LEVEL_COUNT)-1:0] levels
+    input  wire                                      clk,         // The clock.
+    input  wire                                      in_valid,    // A sum is given.
+    input  wire [`HD_BITS(CHANNELS)-1:0]             in_channel,  // Its channel.
+    input  wire [31:0]                               in_sum,      // The sum.
+    output reg  [FEATURES*`HD_BITS(LEVEL_COUNT)-1:0] levels       // All levels, the first lowest.
 );
     localparam integer LEVEL = `HD_BITS(LEVEL_COUNT), HIGHEST = LEVEL_COUNT - 1;
 

@@ -1,9 +1,9 @@
 // A lookup table with four inputs.
 module hd_lut #(
-    parameter [15:0] TABLE = 0
+    parameter [15:0] TABLE = 0  // The output for each address.
 ) (
-    input  wire [3:0] address,
-    output wire       out
+    input  wire [3:0] address,  // The four inputs.
+    output wire       out       // That bit of the table.
 );
     assign out = TABLE[address];
 endmodule

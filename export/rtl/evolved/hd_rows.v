@@ -4,19 +4,19 @@
 // A gene holds, from the top: the feature, 1 for "at most" or 0 for "above", and the constant.
 // `match` comes a cycle after `row`.
 module hd_rows #(
-    parameter integer FEATURES = 20,
-    parameter integer UNITS    = 8,
-    parameter integer GENE     = 14,
-    parameter integer ROWS     = 2,
-    parameter         IMAGE    = ""
+    parameter integer FEATURES = 20,  // Features in a window.
+    parameter integer UNITS    = 8,   // Comparators in a row.
+    parameter integer GENE     = 14,  // Bits in a gene.
+    parameter integer ROWS     = 2,   // Configurations.
+    parameter         IMAGE    = ""   // A $readmemh file with the content.
 ) (
-    input  wire                      clk,
-    input  wire [8*FEATURES-1:0]     levels,
-    input  wire [`HD_BITS(ROWS)-1:0] row,
-    output wire                      match,
-    input  wire                      config_write,
-    input  wire [`HD_BITS(ROWS)-1:0] config_row,
-    input  wire [UNITS*GENE-1:0]     config_genes
+    input  wire                      clk,           // The clock.
+    input  wire [8*FEATURES-1:0]     levels,        // Each feature's level.
+    input  wire [`HD_BITS(ROWS)-1:0] row,           // The configuration to try.
+    output wire                      match,         // All its comparators pass.
+    input  wire                      config_write,  // Replace a configuration.
+    input  wire [`HD_BITS(ROWS)-1:0] config_row,    // Which one to replace.
+    input  wire [UNITS*GENE-1:0]     config_genes   // Its new genes, the first lowest.
 );
     localparam integer ADDRESS = GENE - 9;
 

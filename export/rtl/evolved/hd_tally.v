@@ -2,20 +2,20 @@
 
 // Asks each circuit in turn, and decides for the class with the fewest that do not match.
 module hd_tally #(
-    parameter integer CLASSES  = 2,
-    parameter integer CIRCUITS = 20
+    parameter integer CLASSES  = 2,  // Gestures.
+    parameter integer CIRCUITS = 20  // Circuits of a class.
 ) (
-    input  wire                                    clk,
-    input  wire                                    rst,
-    input  wire                                    start,
-    output wire                                    busy,
-    output wire [`HD_BITS(CLASSES * CIRCUITS)-1:0] circuit,
-    input  wire                                    match,   // A cycle after `circuit`.
-    output reg                                     decision_valid,
-    input  wire                                    decision_ready,
-    output reg  [`HD_BITS(CLASSES)-1:0]            decision_label,
-    output reg  [`HD_BITS(CIRCUITS + 2)-1:0]       decision_distance,
-    output wire [`HD_BITS(CIRCUITS + 2)-1:0]       decision_margin
+    input  wire                                    clk,                // The clock.
+    input  wire                                    rst,                // Synchronous reset, active high.
+    input  wire                                    start,              // A window's levels are ready.
+    output wire                                    busy,               // They are still needed.
+    output wire [`HD_BITS(CLASSES * CIRCUITS)-1:0] circuit,            // The circuit that is asked.
+    input  wire                                    match,              // Its answer, a cycle later.
+    output reg                                     decision_valid,     // A decision is offered.
+    input  wire                                    decision_ready,     // The decision is taken, if it is offered.
+    output reg  [`HD_BITS(CLASSES)-1:0]            decision_label,     // The best class.
+    output reg  [`HD_BITS(CIRCUITS + 2)-1:0]       decision_distance,  // Its circuits that do not match.
+    output wire [`HD_BITS(CIRCUITS + 2)-1:0]       decision_margin     // How much further the runner-up is.
 );
     localparam integer COUNT = `HD_BITS(CIRCUITS + 2), FARTHER = CIRCUITS + 1;
 

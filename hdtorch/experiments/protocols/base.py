@@ -19,6 +19,15 @@ class Protocol(Strict):
     """Subclass it with your options as fields, and define ``parts`` and ``run``.
 
     Each part of each subject with each model is one cell: it is run, stored and resumed alone.
+
+    >>> class FirstTrial(Protocol):
+    ...     def run(self, part, recordings, variant):
+    ...         model = variant.create().fit(recordings.select(trial=1))
+    ...         yield {"accuracy": model.score(recordings.select(trial=2))}
+    >>> import hdtorch
+    >>> (row,) = FirstTrial().run({}, hdtorch.simulate(positions=1), Variant("HD", "default"))
+    >>> row["accuracy"] > 0.9
+    True
     """
 
     @property
@@ -27,11 +36,27 @@ class Protocol(Strict):
         return False
 
     def parts(self, recordings: Recordings) -> list[Row]:
-        """Each part, such as ``{"fold": 0}``, in values that JSON can hold. They become columns."""
+        """Divide the work. An ``InputError`` leaves the task out for this subject, with a note.
+
+        Args:
+            recordings: one subject's recordings.
+
+        Returns:
+            Each part, such as ``{"fold": 0}``, in values that JSON can hold. They become columns.
+        """
         return [{}]
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterable[Row]:
-        """Rows of the table, such as ``{"accuracy": 0.9}``."""
+        """Train and measure.
+
+        Args:
+            part: one of those that ``parts`` gave.
+            recordings: the recordings that ``parts`` was given.
+            variant: the model to make, with ``variant.create()``.
+
+        Returns:
+            Rows of the table, such as ``{"accuracy": 0.9}``.
+        """
         raise NotImplementedError
 
 

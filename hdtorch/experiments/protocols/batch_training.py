@@ -9,11 +9,14 @@ from hdtorch.catalog import setting_names
 from hdtorch.data import Recordings
 from hdtorch.data.health import faulty_channels
 from hdtorch.data.recordings import like
-from hdtorch.experiments.metrics import Floats
+from hdtorch.experiments.protocols.base import hd_model
+from hdtorch.experiments.protocols.metrics import Floats
 from hdtorch.experiments.variants import Variant
-from hdtorch.models import Classifier, HDClassifier
-from hdtorch.models.base import label_indices
-from hdtorch.models.classifier import holding, pipeline_to_teach
+from hdtorch.models import HDClassifier
+from hdtorch.models.classifier import empty_pipeline, from_pipeline
+from hdtorch.models.contract.interface import Model
+from hdtorch.models.contract.labels import label_indices
+from hdtorch.models.hd import learning
 
 Order = tuple[int, ...]
 
@@ -26,7 +29,7 @@ def batch_scores(
 ) -> Floats:
     """``[order, i]``: the accuracy on an order's i-th context, trained on its first i together."""
     contexts = train.values("context")
-    models: dict[frozenset[int], Classifier] = {}
+    models: dict[frozenset[int], Model] = {}
     scores = np.full((len(orders), len(contexts)), np.nan)
     for number, order in enumerate(orders):
         for step, index in enumerate(order):
@@ -38,12 +41,12 @@ def batch_scores(
     return scores
 
 
-def fit_at_once(variant: Variant, train: Recordings) -> Classifier:
+def fit_at_once(variant: Variant, train: Recordings) -> Model:
     """A model that is calibrated on all contexts, and learns them in a single step."""
     names = setting_names(variant.preset)
     model = variant.create(**{key: value for key, value in _ALL_EXAMPLES.items() if key in names})
     if isinstance(model, HDClassifier) and model.settings.context == "orthogonal":
-        return _fit_bound(variant.create(**EXAMPLE_ACCUMULATION), train)
+        return _fit_bound(hd_model(variant.changed(**EXAMPLE_ACCUMULATION), "binding"), train)
     if isinstance(model, HDClassifier) and model.settings.encoder == "spatiotemporal":
         model = variant.create(**EXAMPLE_ACCUMULATION)  # With the tie bits of the batched sweep.
     return model.fit(like(train, (replace(each, context=None) for each in train)))
@@ -62,13 +65,13 @@ def accumulating_is_batch_training(model: HDClassifier, train: Recordings) -> bo
 
 def _fit_bound(model: HDClassifier, train: Recordings) -> HDClassifier:
     """Pooling would lose the contexts that windows are bound with, and ``fit`` goes one by one."""
-    pipeline = pipeline_to_teach(model, train)
+    pipeline = empty_pipeline(model, train)
     bound, labels = [], []
     for context in train.values("context"):
         recordings = train.select(context=context)
         windows = pipeline.windows(recordings)
-        accel = pipeline.joined_accel(list(recordings))
-        bound.append(pipeline.bind(pipeline.encode(windows), accel, context))
+        accel = pipeline.joined_accel(recordings)
+        bound.append(learning.bind(pipeline, pipeline.encode(windows), accel, context))
         labels.append(windows.spread(label_indices(pipeline.blueprint.labels, recordings)))
-    pipeline.store(torch.cat(bound), torch.cat(labels).to(pipeline.device), key=0)
-    return holding(pipeline)
+    learning.store(pipeline, torch.cat(bound), torch.cat(labels).to(pipeline.device), key=0)
+    return from_pipeline(pipeline)

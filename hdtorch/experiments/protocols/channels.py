@@ -1,10 +1,11 @@
 """Accuracy as channels are dropped by rank (Moin et al. 2021, Supplementary Figure 4)."""
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import PositiveInt
 
 from hdtorch.data import Recordings
 from hdtorch.experiments.protocols.base import Row, hd_model
@@ -12,27 +13,16 @@ from hdtorch.experiments.protocols.folds import Folds
 from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import rank_channels
-from hdtorch.models.settings import OneOrMore
+from hdtorch.validation import OneOrMore
+
+_Ranking = Literal["fisher", "trees", "random"]
 
 
 class ChannelDropout(Folds):
     """Ranks on the fold's training recordings: the subject's own, or the next subject's."""
 
-    rankings: Annotated[tuple[Literal["fisher", "trees", "random"], ...], OneOrMore] = (
-        "fisher",
-        "trees",
-        "random",
-    )
-    kept: Annotated[tuple[Annotated[int, Field(ge=1)], ...], OneOrMore] = (
-        1,
-        2,
-        4,
-        8,
-        16,
-        32,
-        64,
-        128,
-    )
+    rankings: Annotated[tuple[_Ranking, ...], OneOrMore] = ("fisher", "trees", "random")
+    kept: Annotated[tuple[PositiveInt, ...], OneOrMore] = (1, 2, 4, 8, 16, 32, 64, 128)
 
     @property
     def pools_subjects(self) -> bool:
@@ -40,14 +30,14 @@ class ChannelDropout(Folds):
 
     def parts(self, recordings: Recordings) -> list[Row]:
         subjects: list[Any] = [*recordings.values("subject")] or [None]
-        folds = {each: Folds.parts(self, recordings.select(subject=each)) for each in subjects}
-        return [
-            {"subject": subject, "ranking": ranking, "ranked_on": source} | fold
-            for subject in subjects
-            for ranking in self.rankings
-            for source in ("own", "other")[: 1 if ranking == "random" else len(subjects)]
-            for fold in folds[subject]
-        ]
+        parts = []
+        for subject, ranking in product(subjects, self.rankings):
+            can_borrow = ranking != "random" and len(subjects) > 1
+            for ranked_on in ("own", "other") if can_borrow else ("own",):
+                choice = {"subject": subject, "ranking": ranking, "ranked_on": ranked_on}
+                folds = Folds.parts(self, recordings.select(subject=subject))
+                parts += [choice | fold for fold in folds]
+        return parts
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
         hd_model(variant, "dropping channels")
@@ -55,10 +45,9 @@ class ChannelDropout(Folds):
         ranked = train
         if part["ranked_on"] == "other":
             subjects = recordings.values("subject")
-            other = recordings.select(
-                subject=subjects[(subjects.index(part["subject"]) + 1) % len(subjects)]
-            )
-            ranked = self.split(other, part["fold"] % len(Folds.parts(self, other)))[0]
+            following = (subjects.index(part["subject"]) + 1) % len(subjects)
+            other = recordings.select(subject=subjects[following])
+            ranked, _ = self.split(other, part["fold"] % len(Folds.parts(self, other)))
         if part["ranking"] == "random":
             order = np.random.default_rng(part["fold"]).permutation(train.channels).tolist()
         else:

@@ -16,8 +16,8 @@ from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, first_trials, hd_model
 from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
-from hdtorch.models.settings import OneOrMore
 from hdtorch.nn import BlockFeatures
+from hdtorch.validation import OneOrMore
 
 
 class Folds(Scored):
@@ -135,10 +135,8 @@ class BitFlips(Folds):
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
         train, test = self.split(recordings, part["fold"])
-        model, random = (
-            hd_model(variant, "flipping bits").fit(train),
-            np.random.default_rng(part["fold"]),
-        )
+        model = hd_model(variant, "flipping bits").fit(train)
+        random = np.random.default_rng(part["fold"])
         places = {"prototypes": ("stored",), "prototypes and items": ("stored", "items.vectors")}
         for place, names in places.items():
             for share in self.flipped:

@@ -12,8 +12,7 @@ from pydantic import Field
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
-from hdtorch.experiments.metrics import Floats, incremental_metrics
-from hdtorch.experiments.protocols.base import Row, contexts_of
+from hdtorch.experiments.protocols.base import Row, contexts_of, hd_model
 from hdtorch.experiments.protocols.batch_training import (
     EXAMPLE_ACCUMULATION,
     Order,
@@ -22,18 +21,21 @@ from hdtorch.experiments.protocols.batch_training import (
 )
 from hdtorch.experiments.protocols.folds import Folds
 from hdtorch.experiments.protocols.learner import require_unseen
-from hdtorch.experiments.sequences import Arrangement, EncodedFold, arrangements
+from hdtorch.experiments.protocols.metrics import Floats, incremental_metrics
+from hdtorch.experiments.protocols.sequences import Arrangement, EncodedFold, arrangements
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import HDClassifier, footprint
-from hdtorch.models.classifier import pipeline_to_teach
-from hdtorch.models.modelfile import ModelFile, checksum
-from hdtorch.models.parts import build_memory
-from hdtorch.models.pipeline import Pipeline
-from hdtorch.models.settings import OneOrMore
+from hdtorch.models.classifier import empty_pipeline
+from hdtorch.models.contract.interface import CountsLearningBits, Model
+from hdtorch.models.contract.modelfile import ModelFile, checksum
+from hdtorch.models.hd.parts import build_superposition
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.validation import OneOrMore
 
 Memory = dict[str, Any]
 
 _MOST_COMBINED = 12
+_PURPOSE = "a sweep of memories"
 _Superposition = Literal["examples", "prototypes", "merge", "mask"]
 
 
@@ -80,8 +82,8 @@ class Incremental(Folds):
             batch, bits = batch_scores(variant, orders, train, test), [sum(sizes) // len(sizes)]
 
         lengths = np.array([len(order) for order in orders])
-        for memory, own, size in zip(memories, scores, bits, strict=True):
-            metrics = incremental_metrics(own, batch)
+        for memory, memory_scores, size in zip(memories, scores, bits, strict=True):
+            metrics = incremental_metrics(memory_scores, batch)
             for step in range(1, count + 1):
                 counted = lengths == step if self.orders == "combinations" else slice(None)
                 means = {
@@ -93,7 +95,8 @@ class Incremental(Folds):
 
     def _orders(self, count: int) -> list[Order]:
         if isinstance(self.orders, str):
-            return [own for size in range(1, count + 1) for own in combinations(range(count), size)]
+            sizes = range(1, count + 1)
+            return [subset for size in sizes for subset in combinations(range(count), size)]
         random = np.random.default_rng(self.seed)
         return [tuple(random.permutation(count).tolist()) for _ in range(self.orders)]
 
@@ -101,11 +104,9 @@ class Incremental(Folds):
         model = variant.create()
         if not isinstance(model, HDClassifier):
             return [{}]
-        own = model.settings
-        budgets = (
-            range(count + 1) if self.budgets == "all" else self.budgets or [own.separate_slots]
-        )
-        choices = product(self.superpositions or [own.superposition], budgets)
+        budgets = range(count + 1) if self.budgets == "all" else self.budgets
+        rules = self.superpositions or [model.settings.superposition]
+        choices = product(rules, budgets or [model.settings.separate_slots])
         return [{"superposition": rule, "separate_slots": slots} for rule, slots in choices]
 
 
@@ -119,7 +120,7 @@ def _hd_scores(
     """What ``step_by_step`` and ``batch_scores`` give, by the quickest way that is open."""
     if not can_batch(variant, train):
         scores = step_by_step(variant, memories, orders, train, test)
-    elif not accumulating_is_batch_training(variant.create(), train):
+    elif not accumulating_is_batch_training(hd_model(variant, _PURPOSE), train):
         scores = at_once(variant, memories, orders, train, test)
     else:
         scores = at_once(variant, [*memories, EXAMPLE_ACCUMULATION], orders, train, test)
@@ -162,12 +163,18 @@ def step_by_step(
     for (row, memory), (number, order) in product(enumerate(memories), enumerate(orders)):
         model = variant.create(**memory, eviction_seed=number) if memory else variant.create()
         for step, index in enumerate(order):
-            (model.update if step else model.fit)(train.select(context=contexts[index]))
+            teach = model.fit if step == 0 else model.update
+            teach(train.select(context=contexts[index]))
             tests = (test.select(context=contexts[each]) for each in order[: step + 1])
             scores[row, number, step, : step + 1] = [model.score(each) for each in tests]
         if sizes is not None:
-            sizes.append(getattr(model, "learning_bits", None) or 8 * model.size_bytes)
+            sizes.append(_learning_bits(model))
     return scores
+
+
+def _learning_bits(model: Model) -> int:
+    counted = model.learning_bits if isinstance(model, CountsLearningBits) else None
+    return counted or 8 * model.size_bytes
 
 
 def at_once(
@@ -191,9 +198,11 @@ def at_once(
                         orders[number], memory["separate_slots"], settings.eviction, number
                     )
                     places += [(row, number, step) for step in range(len(orders[number]))]
-            rule = build_memory(settings.changed(superposition=name), 1, {}).superposition
-            for (row, number, step), own in zip(places, fold.scores(rule, states), strict=True):
-                scores[row, number, step, : step + 1] = own[list(orders[number][: step + 1])]
+            rule = build_superposition(settings.changed(superposition=name), {})
+            for place, by_context in zip(places, fold.scores(rule, states), strict=True):
+                row, number, step = place
+                seen = list(orders[number][: step + 1])
+                scores[row, number, step, : step + 1] = by_context[seen]
     return scores
 
 
@@ -205,7 +214,8 @@ def _by_calibration(
     groups: dict[str, tuple[Pipeline, list[int]]] = {}
     for first in sorted({order[0] for order in orders}):
         with warnings.catch_warnings(action="ignore"):
-            pipeline = pipeline_to_teach(variant.create(), train.select(context=contexts[first]))
+            model = hd_model(variant, _PURPOSE)
+            pipeline = empty_pipeline(model, train.select(context=contexts[first]))
         blueprint = pipeline.blueprint
         described = {
             "excluded": list(blueprint.excluded),
@@ -236,7 +246,7 @@ def with_equal_contexts(train: Recordings) -> Recordings:
 
 
 def _footprint_bits(variant: Variant, train: Recordings) -> int:
-    settings, contexts = variant.create().settings, len(train.values("context"))
+    settings, contexts = hd_model(variant, _PURPOSE).settings, len(train.values("context"))
     segment, classes = round(train.rate * settings.segment_ms / 1000), len(train.values("label"))
     windows = sum(len(each.signal) // segment - settings.ngram + 1 for each in train)
     return footprint(

@@ -1,11 +1,12 @@
 """The one check, for every protocol, that nothing tested was trained or adapted on."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.copies import SampleIndex
 from hdtorch.errors import InputError
+from hdtorch.models.contract.interface import Aligning, Model
 
 Method = Literal["fit", "update", "align"]
 
@@ -24,11 +25,20 @@ def require_unseen(test: Recordings, shown: Iterable[Recording]) -> None:
 class Learner:
     """A model, and all the recordings that have shaped it. Protocols teach and score through it."""
 
-    def __init__(self, model: Any, shown: Iterable[Recording] = ()) -> None:
+    def __init__(self, model: Model, shown: Iterable[Recording] = ()) -> None:
         self.model, self.shown = model, list(shown)
 
+    def can(self, method: Method) -> bool:
+        return method != "align" or isinstance(self.model, Aligning)
+
     def teach(self, method: Method, recordings: Recordings) -> None:
-        getattr(self.model, method)(recordings)
+        if method == "fit":
+            self.model.fit(recordings)
+        elif method == "update":
+            self.model.update(recordings)
+        else:
+            assert isinstance(self.model, Aligning)
+            self.model.align(recordings)
         self.shown += recordings
 
     def score(self, test: Recordings) -> float:

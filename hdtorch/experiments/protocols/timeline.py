@@ -31,16 +31,13 @@ class Timeline(Scored):
 
     def parts(self, recordings: Recordings) -> list[Row]:
         places = self._tested(recordings)
-        return (
-            [{"time": place} for place in places] if self.train_on in ("preceding", "all") else [{}]
-        )
+        if self.train_on in ("preceding", "all"):  # Each time then has a model of its own.
+            return [{"time": place} for place in places]
+        return [{}]
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        contexts, learner, tested = (
-            recordings.values("context"),
-            Learner(variant.create()),
-            self._tested(recordings),
-        )
+        contexts, tested = recordings.values("context"), self._tested(recordings)
+        learner = Learner(variant.create())
 
         def at(first: int, last: int) -> Recordings:
             return recordings.select(context=contexts[max(first, 1) - 1 : last])
@@ -48,7 +45,9 @@ class Timeline(Scored):
         now = part.get("time", tested[0])
         train = at(1 if self.train_on == "all" else now - self.span, now - 1)
         yield {"time": now} | self.teach_and_score(learner, "fit", train, at(now, now))
-        for later in () if part else range(now + 1, len(contexts) + 1):
+        if "time" in part:
+            return
+        for later in range(now + 1, len(contexts) + 1):
             if self.train_on == "updates":
                 latest = at(later - 1, later - 1)
                 row = self.teach_and_score(learner, "update", latest, at(later, later))

@@ -13,8 +13,7 @@ from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, first_trials
 from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
-from hdtorch.models.settings import OneOrMore
-from hdtorch.validation import Strict
+from hdtorch.validation import OneOrMore, Strict
 
 
 class Move(Strict):
@@ -79,7 +78,7 @@ class Transfer(Scored):
 
         yield from rows("before" if self.adapt else "after", self.teach(learner, "fit", train))
         # A baseline cannot align, and so has no figure after it.
-        if self.adapt and hasattr(learner.model, self.adapt):
+        if self.adapt and learner.can(self.adapt):
             yield from rows("after", self.teach(learner, self.adapt, lesson))
 
     def _moves(self, recordings: Recordings) -> dict[str, Move]:

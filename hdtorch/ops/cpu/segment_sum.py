@@ -21,7 +21,7 @@ def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Ten
 def _segment_sum(
     start: int, stop: int, x: Array, differences: Array, absolute: bool, sums: Array
 ) -> None:
-    own = sums.dtype.type
+    as_sum_type = sums.dtype.type
     total = np.empty(x.shape[2], sums.dtype)
     for segment in range(start, stop):  # It stays in the cache from one difference to the next.
         for index, difference in enumerate(differences):
@@ -32,9 +32,11 @@ def _segment_sum(
                 for channel in range(x.shape[2]):
                     term = now[channel]
                     if difference == 1:
-                        term = own(term - then[channel])
+                        term = as_sum_type(term - then[channel])
                     elif difference == 2:
-                        term = own((term - between[channel]) - (between[channel] - then[channel]))
+                        term = as_sum_type(
+                            (term - between[channel]) - (between[channel] - then[channel])
+                        )
                     total[channel] += abs(term) if absolute else term
             for channel in range(x.shape[2]):
                 sums[segment, index, channel] = total[channel]

@@ -37,14 +37,14 @@ def accumulate_kernel(
 ) -> None:
     across, down = tl.cdiv(dim, ELEMENTS), tl.cdiv(sums, SUMS)
     elements = block(tl.program_id(0) % across, ELEMENTS)
-    own = block(tl.program_id(0) // across % down, SUMS)[:, None]
+    sum_indices = block(tl.program_id(0) // across % down, SUMS)[:, None]
     start = (tl.program_id(0) // across // down).to(tl.int64) * ROWS
     total = tl.zeros((SUMS, ELEMENTS), tl.float32)
     for offset in range(0, tl.minimum(count - start, ROWS), STEP):
         rows = start + offset + tl.arange(0, STEP)
-        inside = (own < sums) & (rows[None, :] < count)
-        tile = tl.load(weights + rows[None, :] * sums + own, mask=inside, other=0)
+        inside = (sum_indices < sums) & (rows[None, :] < count)
+        tile = tl.load(weights + rows[None, :] * sums + sum_indices, mask=inside, other=0)
         total += tl.dot(tile.to(tl.float16), load_signs(vectors, rows, count, width, elements))
     # Integer additions commute, so the order in which programs finish does not matter.
-    wanted = (own < sums) & (elements[None, :] < dim)
-    tl.atomic_add(result + own * dim + elements[None, :], total.to(tl.int32), mask=wanted)
+    wanted = (sum_indices < sums) & (elements[None, :] < dim)
+    tl.atomic_add(result + sum_indices * dim + elements[None, :], total.to(tl.int32), mask=wanted)

@@ -1,0 +1,1 @@
+"""From files and live text to recordings: formats, columns, the clock, labels and trials."""

@@ -1,0 +1,44 @@
+"""One reader for each file format. All give a ``Table``."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hdtorch.data.readers.files import Source
+from hdtorch.data.readers.formats import biosignals, matrices, sheets, text
+from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.table import Table
+from hdtorch.errors import InputError
+
+_READERS = {
+    ".npy": matrices.read_npy,
+    ".npz": matrices.read_npz,
+    ".mat": matrices.read_mat,
+    ".edf": biosignals.read_edf,
+    ".bdf": biosignals.read_edf,
+    ".hea": biosignals.read_wfdb,
+    ".parquet": sheets.read_parquet,
+    ".xlsx": sheets.read_xlsx,
+}
+SUFFIXES = (".csv", ".tsv", ".txt", *_READERS)
+
+
+@contextmanager
+def naming_damage(source: Source) -> Iterator[None]:
+    """Libraries raise errors of every kind on a damaged file; give one that names it."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {source.name}: {error.strerror or error}") from error
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).strip():.200}"
+        raise InputError(f"{source.name} is damaged or in another format ({cause})") from error
+
+
+@contextmanager
+def open_table(source: Source, options: ReadOptions) -> Iterator[Table]:
+    """The table's chunks can be read within the block. Unknown suffixes are read as text."""
+    read = _READERS.get(source.suffix, text.read_text)
+    with naming_damage(source), source.open() as stream:
+        yield read(source, stream, options)

@@ -1,0 +1,128 @@
+"""From the tidy table to the means that a view shows."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from hdtorch.experiments.recipe import View
+from hdtorch.text import shown
+
+_SHARES = ("accuracy", "error", "forgetting", "intransigence", "explained", "flipped")
+_PLAIN = View(title="Accuracy", x="task")
+
+
+def is_share(column: str) -> bool:
+    return column.endswith(_SHARES)
+
+
+def heading(column: str) -> str:
+    return column.replace("_", " ") + (" (%)" if is_share(column) else "")
+
+
+def views(facts: Mapping[str, Any]) -> list[View]:
+    """The recipe's views or, if it has none, a table and bars of accuracy by task."""
+    stated = [View.parse(view) for view in facts["recipe"]["views"]]
+    varied = [key for key in facts["recipe"]["grid"] if key != "seed"]
+    plain = _PLAIN.changed(by=("model", *varied))
+    return stated or [plain, plain.changed(kind="bars")]
+
+
+def selected(table: pd.DataFrame, view: View) -> pd.DataFrame:
+    """The view's rows, with shares in percent. A row without a column passes that column's test."""
+    table = table[table["failure"].isna()]
+    for column, values in view.where.items():
+        if column in table:
+            cells = table[column]
+            table = table[
+                cells.isna() | cells.isin(values) | cells.astype(str).isin(map(str, values))
+            ]
+    errors = {c.replace("accuracy", "error"): 1 - table[c] for c in table if c.endswith("accuracy")}
+    table = table.assign(**errors)
+    return table.assign(**{column: 100 * table[column] for column in table if is_share(column)})
+
+
+def means(table: pd.DataFrame, view: View, keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Means by ``keys``, in which every subject counts once."""
+    table = table.dropna(subset=values, how="all").astype(dict.fromkeys(values, float))
+    best = [column for column in view.best if column in table]
+    each = list(dict.fromkeys([*keys, "subject"]))
+    table = table.groupby(each + best, sort=False, dropna=False)[values].mean().reset_index()
+    if best:
+        table = table.groupby(each, sort=False, dropna=False)[values].max().reset_index()
+    return table.groupby(keys, sort=False, dropna=False)[values].mean().reset_index()
+
+
+def with_series(table: pd.DataFrame, view: View) -> pd.DataFrame:
+    """Adds the column ``series``, which joins those of ``by``."""
+    parts = [
+        table[column].map(partial(_named, column), na_action="ignore")
+        for column in view.by
+        if column in table
+    ]
+    names = [
+        ", ".join(cell for cell in row if isinstance(cell, str)) for row in zip(*parts, strict=True)
+    ]
+    return table.assign(series=names or "all")
+
+
+def _named(column: str, value: Any) -> str:
+    return value if isinstance(value, str) else f"{column.replace('_', ' ')} {value:g}"
+
+
+def pivot(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
+    """Text cells, a row for each series; or ``None`` if the run measured none of it."""
+    table = with_series(selected(table, view), view)
+    values = [column for column in view.y if column in table and table[column].notna().any()]
+    if not values:
+        return None
+    keys = ["series", *([str(view.x)] if view.x in table else [])]
+    cells: dict[str, dict[str, str]] = {}
+    for row in means(table, view, keys, values).to_dict("records"):
+        for value in values:
+            if len(keys) == 1:
+                name = heading(value)
+            elif len(values) == 1:
+                name = str(row[view.x])
+            else:
+                name = f"{row[view.x]}: {heading(value)}"
+            cells.setdefault(row["series"], {})[name] = _number(value, row[value])
+    for series, figures in view.published.items():
+        for name, figure in figures.items():
+            if name in cells.get(series, {}):
+                cells[series][name] += f" (paper {figure:.2f})"
+    return pd.DataFrame(list(cells.values()), list(cells)).fillna("-")
+
+
+def _number(column: str, value: Any) -> str:
+    if pd.isna(value):
+        return "-"
+    if not isinstance(value, float):
+        return str(value)
+    if is_share(column):
+        return f"{value:.1f}"
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def all_tables(table: pd.DataFrame, facts: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each table of the report, with its title."""
+    for view in views(facts):
+        if view.kind == "table" and (frame := pivot(table, view)) is not None:
+            unit_is_in_no_heading = view.x and len(view.y) == 1 and is_share(view.y[0])
+            yield (f"{view.title} (%)" if unit_is_in_no_heading else view.title), frame
+    if facts["chosen"]:
+        yield "The chosen models", _chosen_models(facts["chosen"])
+
+
+def _chosen_models(chosen: list[dict[str, Any]]) -> pd.DataFrame:
+    def cell(column: str, value: Any) -> str:
+        return _number(column, 100 * value if is_share(column) else value)
+
+    rows = [{heading(key): cell(key, value) for key, value in row.items()} for row in chosen]
+    return pd.DataFrame(rows).fillna("-").set_index("file").rename_axis(None)
+
+
+def as_text(frame: pd.DataFrame) -> str:
+    """Names are escaped, so that they cannot steer a terminal."""
+    return frame.map(shown).rename(index=shown, columns=shown).to_string()

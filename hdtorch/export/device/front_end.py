@@ -1,0 +1,75 @@
+"""From codes to the encoder's inputs: filters, trend, features and the channel map."""
+
+from dataclasses import dataclass
+
+from hdtorch.export.device.tables import Integers, Table, integers, number_table
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.nn import FixedPoint
+from hdtorch.nn.features import ABSOLUTE_SUMS
+
+
+@dataclass(frozen=True)
+class Filters:
+    """Second-order sections.
+
+    Attributes:
+        sections: ``(sections, 5)`` coefficients b0, b1, b2, a1 and a2, with 28 fraction bits.
+        passes_offset: whether a constant signal comes out unchanged.
+    """
+
+    sections: Integers
+    passes_offset: bool
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """All that comes before the encoder.
+
+    Attributes:
+        segment: the samples in a segment.
+        running_bits: the running mean is over two to the power of this many samples.
+        sums: each feature's number among the sums that a device can take.
+        neighbours: ``(channels,)``, the channel that each one is compared with.
+        sources: ``(kept channels, 2)``, the two channels that each kept one is mixed from.
+        second_share: the quarters that are taken from the second source.
+    """
+
+    channels: int
+    segment: int
+    trend: str
+    running_bits: int
+    fixed_point: FixedPoint
+    filters: Filters | None
+    sums: list[int]
+    neighbours: Integers
+    sources: Integers
+    second_share: int
+
+    def tables(self) -> dict[str, Table]:
+        tables = {
+            "sources": number_table(self.sources, 16, "the two channels that each input mixes"),
+            "neighbours": number_table(self.neighbours, 16, "each channel's neighbour"),
+        }
+        if self.filters is not None:
+            meaning = "b0, b1, b2, a1, a2, with 28 fraction bits"
+            tables["filters"] = number_table(self.filters.sections, 32, meaning)
+        return tables
+
+
+def describe_front_end(pipeline: Pipeline) -> FrontEnd:
+    extractor, filters = pipeline.extractor, None
+    assert extractor.fixed_point is not None
+    if extractor.filters is not None:
+        filters = Filters(integers(extractor.filters.sections), extractor.filters.passes_offset)
+    return FrontEnd(
+        channels=pipeline.blueprint.channels,
+        segment=extractor.segment,
+        trend=extractor.trend,
+        running_bits=extractor.running.bit_length() - 1,
+        fixed_point=extractor.fixed_point,
+        filters=filters,
+        sums=[ABSOLUTE_SUMS[name].device_sum for name in pipeline.settings.features],
+        neighbours=integers(pipeline.blueprint.neighbours),
+        sources=integers(pipeline.channels.sources.T),
+        second_share=pipeline.channels.share,
+    )

@@ -1,0 +1,1 @@
+"""One writer for each target. They lay out what ``device`` describes."""

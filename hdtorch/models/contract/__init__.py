@@ -1,0 +1,1 @@
+"""What every classifier offers and checks, whatever it is made of."""

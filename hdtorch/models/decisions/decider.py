@@ -1,0 +1,64 @@
+"""From distances to decisions: the margin, rejection and the vote."""
+
+from collections import Counter, deque
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdtorch.data.names import Name
+from hdtorch.models.contract.decision import REJECTED, Decision
+from hdtorch.models.hd.settings import Settings
+
+CONFIDENCE_UNIT = 1024
+
+
+def confidence_threshold(settings: Settings) -> int:
+    """``min_confidence`` in the whole units in which a device compares it."""
+    return round(settings.min_confidence * CONFIDENCE_UNIT)
+
+
+class Decider:
+    """Decides the windows of one recording or stream, in order.
+
+    Args:
+        farthest: the greatest distance that there can be.
+        threshold: the least confidence that is not rejected, in 1,024ths.
+        vote: the number of recent choices that a majority is taken of.
+    """
+
+    def __init__(self, farthest: int, threshold: int = 0, vote: int = 1) -> None:
+        self.farthest, self.threshold, self.vote = farthest, threshold, vote
+        self._recent: deque[int] = deque(maxlen=vote)
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        return cls(settings.dim, confidence_threshold(settings), settings.vote)
+
+    def indices(self, distances: NDArray[np.int32]) -> NDArray[np.int64]:
+        """The class of each row of ``(windows, classes)``. A tie goes to the lowest."""
+        chosen = distances.argmin(1)
+        if self.threshold:
+            best, second = self._two_nearest(distances)
+            chosen[(second - best) * CONFIDENCE_UNIT < self.threshold * second] = REJECTED
+        if self.vote > 1:
+            chosen[:] = [self._vote(index) for index in chosen.tolist()]
+        return chosen
+
+    def decide(self, distances: NDArray[np.int32], labels: list[Name]) -> list[Decision]:
+        names = [*labels, None]  # The index REJECTED finds the last.
+        rows = np.column_stack([self.indices(distances), *self._two_nearest(distances)]).tolist()
+        return [
+            Decision(names[index], best, second - best, (second - best) / max(second, 1))
+            for index, best, second in rows
+        ]
+
+    def _two_nearest(self, distances: NDArray[np.int32]) -> NDArray[np.int64]:
+        """A lone class has a runner-up that is as far away as can be."""
+        farthest = np.full((len(distances), 1), self.farthest)
+        return np.partition(np.hstack([distances, farthest]), 1, axis=1)[:, :2].T
+
+    def _vote(self, index: int) -> int:
+        """The commonest recent choice, rejections included; of equals, the latest."""
+        self._recent.appendleft(index)
+        return Counter(self._recent).most_common(1)[0][0]

@@ -1,0 +1,179 @@
+"""Decisions and learning on a live signal."""
+
+import warnings
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor
+
+from hdtorch.data.arrays import as_accel
+from hdtorch.data.names import Name, as_name, extended
+from hdtorch.errors import InputError, unknown
+from hdtorch.models.contract.decision import Decision
+from hdtorch.models.contract.signals import as_chunk
+from hdtorch.models.decisions.decider import Decider
+from hdtorch.models.hd import learning
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.nn.extractor import Carry
+
+
+class HoldsPipeline(Protocol):
+    """A model, which replaces its pipeline whenever it changes."""
+
+    @property
+    def pipeline(self) -> Pipeline: ...
+
+
+class _Chunk(NamedTuple):
+    signal: NDArray[np.float32]
+    accel: NDArray[np.float32] | None
+
+
+class Stream:
+    """Takes chunks of any size, and decides exactly as ``predict`` does on the whole signal.
+
+    Get one from ``HDClassifier.stream``. It follows its model through ``update`` and ``align``.
+
+    Args:
+        model: a fitted ``HDClassifier``.
+        context: the present context, or ``None``. Set the attribute of this name when it changes.
+            ``learn`` takes a new one. ``push`` warns of one that was never learned, and decides
+            as if it were ``None``.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(positions=1)
+    >>> stream = hdtorch.HDClassifier().fit(data).stream()
+    >>> stream.push(data[0].signal[:200])
+    []
+    >>> [decision.label for decision in stream.push(data[0].signal[200:300])]
+    ['rest', 'rest']
+    """
+
+    def __init__(self, model: HoldsPipeline, context: Name | None = None) -> None:
+        self._model, self.context = model, context
+        self._unnamed: Name | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the signal so far, as after a gap. What was learned stays."""
+        self._carry = Carry()
+        self._restart_decider()
+        self._front_end = self._model.pipeline.blueprint.front_end
+        self._features: Tensor | None = None
+        self._accel = np.zeros((0, 3), np.float32)
+        self._has_accel: bool | None = None
+        self._lesson: tuple[str, str] | None = None
+        self._samples_since_lesson = 0
+
+    @torch.inference_mode()
+    def push(self, samples: ArrayLike, accel: ArrayLike | None = None) -> list[Decision]:
+        """Take the next samples, and decide each window that they end.
+
+        Args:
+            samples: ``(samples, channels)``, or a single ``(channels,)`` sample.
+            accel: ``(samples, 3)`` accelerations. Give them with every chunk, or with none.
+
+        Returns:
+            A decision for each window that ended, which may be none.
+        """
+        pipeline, context = self._model.pipeline, self._deciding_context()
+        chunk = self._checked_chunk(samples, accel)
+        if chunk is None:
+            return []
+        self._samples_since_lesson += len(chunk.signal)
+        vectors, motion = self._advance(chunk)
+        if vectors is None:
+            return []
+        if self._decider_settings is not pipeline.settings:
+            self._restart_decider()
+        distances = pipeline.search(vectors, motion, context)
+        return self._decider.decide(distances.cpu().numpy(), pipeline.blueprint.labels)
+
+    def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
+        """Take samples, and count each window that they end as ``label``, which may be new.
+
+        The signal starts afresh when the label or the context changes, or when a window's worth
+        of samples has gone to ``push``. So a new gesture is not mixed with the one before.
+        The model answers with what it has counted at once. As on a device, nothing is refined.
+
+        Args:
+            samples: ``(samples, channels)``, or a single ``(channels,)`` sample.
+            label: the gesture that is being made.
+            accel: ``(samples, 3)`` accelerations. Give them with every chunk, or with none.
+        """
+        pipeline, name, context = self._model.pipeline, as_name(label), as_name(self.context)
+        if name is None:
+            raise InputError("learning needs a label")
+        if context is not None:
+            learning.check_context_key(pipeline, context)
+        chunk = self._checked_chunk(samples, accel)
+        if chunk is None:
+            return
+        lesson = str(name), str(context)
+        if lesson != self._lesson or self._samples_since_lesson >= pipeline.window_samples:
+            self.reset()
+        self._lesson, self._samples_since_lesson = lesson, 0
+        vectors, motion = self._advance(chunk)
+        if vectors is None:
+            return
+        learning.add_labels(pipeline, extended(pipeline.blueprint.labels, [name]))
+        index = list(map(str, pipeline.blueprint.labels)).index(str(name))
+        if context is None:
+            if self._unnamed is None:
+                self._unnamed = learning.unnamed_context(pipeline, [index])
+            context = self._unnamed
+        labels = torch.full((len(vectors),), index, device=vectors.device)
+        learning.count(pipeline, vectors, labels, motion, context)
+
+    def commit(self) -> None:
+        """End the incremental step that ``learn`` began."""
+        self._model.pipeline.memory.commit()
+        self._unnamed = None
+
+    def _restart_decider(self) -> None:
+        self._decider_settings = self._model.pipeline.settings
+        self._decider = Decider.from_settings(self._decider_settings)
+
+    def _deciding_context(self) -> Name | None:
+        pipeline, context = self._model.pipeline, as_name(self.context)
+        if context is not None and not pipeline.blueprint.has_learned(context):
+            mistake = unknown("context", context, pipeline.blueprint.learned_contexts)
+            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=4)
+        return context
+
+    def _checked_chunk(self, samples: ArrayLike, accel: ArrayLike | None) -> _Chunk | None:
+        """``None`` if there are no samples."""
+        blueprint, has_accel = self._model.pipeline.blueprint, accel is not None
+        if blueprint.front_end != self._front_end:  # The model was fitted anew, on another device.
+            self.reset()
+        if np.size(samples) == 0:
+            return None
+        signal = as_chunk(samples, blueprint.channels)
+        if self._has_accel not in (None, has_accel):
+            raise InputError("give accel with every chunk of a stream, or with none")
+        if accel is not None:
+            return _Chunk(signal, as_accel(np.atleast_2d(accel), len(signal), "the chunk"))
+        if blueprint.settings.context == "accelerometer":
+            raise InputError("this model binds with the accelerometer; give accel with each chunk")
+        return _Chunk(signal, None)
+
+    def _advance(self, chunk: _Chunk) -> tuple[Tensor | None, Tensor | None]:
+        """The vectors and mean accelerations of the windows that this chunk ends."""
+        pipeline = self._model.pipeline
+        self._has_accel = chunk.accel is not None
+        if chunk.accel is not None:
+            self._accel = np.concatenate([self._accel, chunk.accel])
+
+        signal = torch.from_numpy(chunk.signal).to(pipeline.device)
+        features = pipeline.extractor(signal, self._carry)
+        if self._features is not None:
+            features = torch.cat([self._features, features])
+        windows = max(len(features) - pipeline.settings.ngram + 1, 0)
+        self._features = features[windows:].clone()
+        if windows == 0:
+            return None, None
+        motion = pipeline.window_accel(self._accel if self._has_accel else None)
+        self._accel = self._accel[windows * pipeline.extractor.segment :].copy()
+        return pipeline.encoder(pipeline.channels(features)), motion

@@ -1,0 +1,83 @@
+"""The description of a fitted model: enough to build its modules, before their tensors load."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from hdtorch.data.arrays import MAX_CHANNELS, as_layout
+from hdtorch.data.names import Name
+from hdtorch.models.contract.samples import SampleRange
+from hdtorch.models.hd.settings import Settings
+from hdtorch.nn import FixedPoint
+from hdtorch.nn.memory import MAX_CLASSES
+from hdtorch.validation import Strict
+
+POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
+
+
+class Calibration(Strict):
+    """What ``fit`` measured, for quantizing and aligning later.
+
+    Attributes:
+        samples: the range of the training samples.
+        peak_sum, high_sum: the largest sum of absolute values in a segment, and the 99th
+            percentile, in the recordings' units.
+        active_level: the level of the first feature above which a window is more than rest.
+        accel_scale: accelerometer codes for each of the recordings' units.
+    """
+
+    samples: SampleRange
+    peak_sum: float = 0
+    high_sum: float = 0
+    active_level: float = 0
+    accel_scale: float | None = Field(default=None, gt=0)
+
+
+class Blueprint(Strict):
+    """All of a model but its tensors. It is the header of the model file.
+
+    Attributes:
+        excluded: the channels that are left out, each with the reason.
+        neighbours: for each channel, the one that the feature ``neighbour`` subtracts.
+        fixed_point: the integer arithmetic of the features, or ``None`` if they are floats.
+    """
+
+    settings: Settings
+    rate: float = Field(ge=1, le=1_000_000)
+    channels: int = Field(ge=1, le=MAX_CHANNELS)
+    labels: list[Name] = Field(min_length=1, max_length=MAX_CLASSES)
+    contexts: list[Name] = Field(default_factory=list)
+    excluded: dict[int, str]
+    layout: list[list[int]] | None
+    # Kept apart from the layout, which `align` may be given later, when features must not change.
+    neighbours: list[int]
+    calibration: Calibration
+    fixed_point: FixedPoint | None = None
+
+    @property
+    def front_end(self) -> tuple[object, ...]:
+        """What a stream's unfinished segments and windows depend on, beside the settings."""
+        return self.rate, self.channels, self.neighbours, self.fixed_point
+
+    @property
+    def learned_contexts(self) -> list[str]:
+        """The names of all contexts, and of those that were pooled into one."""
+        names = [str(context) for context in self.contexts]
+        pooled = names[0].split(POOL_SEPARATOR) if names else []
+        return list(dict.fromkeys(pooled + names))
+
+    def has_learned(self, context: Name) -> bool:
+        """Whether the context was learned, by itself or pooled with others."""
+        return str(context) in self.learned_contexts
+
+    def has_context(self, context: Name) -> bool:
+        """Whether the context was learned by itself, and so has a key."""
+        return str(context) in map(str, self.contexts)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        as_layout(self.layout, self.channels)
+        inside = all(0 <= channel < self.channels for channel in self.neighbours)
+        if len(self.neighbours) != self.channels or not inside:
+            raise ValueError("there must be one neighbour for each channel")
+        return self

@@ -1,0 +1,105 @@
+"""Teaching encoded windows to a pipeline's memory. Each context is one incremental step."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from hdtorch.data import Recordings
+from hdtorch.data.names import Name
+from hdtorch.errors import InputError
+from hdtorch.models.contract.labels import label_indices, with_new_labels
+from hdtorch.models.hd.blueprint import POOL_SEPARATOR
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.windows import spans
+from hdtorch.nn.context import context_key
+
+
+class _Step(NamedTuple):
+    """A context, and the indices of its recordings."""
+
+    context: Name | None
+    members: list[int]
+
+
+def learn(pipeline: Pipeline, recordings: Recordings, vectors: Tensor) -> None:
+    """Learn the ``(windows, words)`` vectors of labelled recordings."""
+    add_labels(pipeline, with_new_labels(pipeline.blueprint.labels, recordings))
+    classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
+    counts = pipeline.window_counts(recordings)
+    windows_of = spans(counts)
+    for context, members in _steps(pipeline, recordings):
+        step_vectors = vectors
+        if len(members) < len(recordings):
+            step_vectors = torch.cat([vectors[windows_of[member]] for member in members])
+        labels = torch.from_numpy(np.repeat(classes[members], np.take(counts, members)))
+        accel = pipeline.joined_accel(recordings[member] for member in members)
+        pipeline.memory.commit()  # A stream may have left a step open.
+        if context is None:
+            context = unnamed_context(pipeline, labels.unique().tolist())
+        bound = bind(pipeline, step_vectors, accel, context)
+        store(pipeline, bound, labels.to(pipeline.device), context_key(context))
+
+
+def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Name) -> Tensor:
+    """Bind training windows to their context, which is known from here on."""
+    check_context_key(pipeline, context)
+    key, blueprint = context_key(context), pipeline.blueprint
+    (bound,) = pipeline.context(vectors, accel, key)
+    if not blueprint.has_context(context):
+        pipeline.blueprint = blueprint.changed(contexts=[*blueprint.contexts, context])
+    pipeline.context.learn(accel, key)
+    return bound
+
+
+def store(pipeline: Pipeline, bound: Tensor, labels: Tensor, key: int) -> None:
+    """Count, refine and commit the bound windows of one step, in the context with this key."""
+    pipeline.memory.learn(bound, labels, key)
+    if pipeline.settings.refine_passes:
+        pipeline.refiner.refine(pipeline.memory, bound, labels)
+    pipeline.memory.commit()
+
+
+def count(
+    pipeline: Pipeline, vectors: Tensor, labels: Tensor, accel: Tensor | None, context: Name
+) -> None:
+    """Bind windows to their context and add them to the open counters, as a device does."""
+    pipeline.memory.learn(bind(pipeline, vectors, accel, context), labels, context_key(context))
+
+
+def add_labels(pipeline: Pipeline, labels: Sequence[Name]) -> None:
+    """Make room for new gestures. ``labels`` begins with the known ones."""
+    if len(labels) > pipeline.memory.classes:
+        pipeline.memory.add_classes(len(labels) - pipeline.memory.classes)
+        pipeline.blueprint = pipeline.blueprint.changed(labels=list(labels))
+
+
+def check_context_key(pipeline: Pipeline, context: Name) -> None:
+    for known in pipeline.blueprint.contexts:
+        if str(known) != str(context) and context_key(known) == context_key(context):
+            raise InputError(f"the context {context!r} hashes like {known!r}; rename it")
+
+
+def unnamed_context(pipeline: Pipeline, labels: list[int]) -> Name:
+    """New gestures join the latest context. Known ones, shown again, begin another."""
+    blueprint = pipeline.blueprint
+    all_new = not pipeline.memory.steps[labels].any()
+    if blueprint.contexts and all_new:
+        return blueprint.contexts[-1]
+    return next(number for number in itertools.count(1) if not blueprint.has_context(number))
+
+
+def _steps(pipeline: Pipeline, recordings: Recordings) -> list[_Step]:
+    """The contexts in order of appearance, or all as one if ``fit`` is to pool them."""
+    steps: dict[str, _Step] = {}
+    for index, recording in enumerate(recordings):
+        step = steps.setdefault(str(recording.context), _Step(recording.context, []))
+        step.members.append(index)
+    first_fit = not pipeline.blueprint.contexts
+    pooled = pipeline.settings.pool_contexts and pipeline.settings.context != "orthogonal"
+    if first_fit and pooled and len(steps) > 1:
+        return [_Step(POOL_SEPARATOR.join(steps), list(range(len(recordings))))]
+    return list(steps.values())

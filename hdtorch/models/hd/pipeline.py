@@ -1,0 +1,141 @@
+"""The modules of a fitted HD model, and the way from recordings through them to distances."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from hdtorch.data import Recording, Recordings
+from hdtorch.data.names import Name
+from hdtorch.errors import InputError
+from hdtorch.models.contract.checks import check_recordings
+from hdtorch.models.hd.blueprint import Blueprint
+from hdtorch.models.hd.parts import (
+    Parts,
+    build_context,
+    build_encoder,
+    build_extractor,
+    build_memory,
+)
+from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.windows import Windows, accel_means, extract
+from hdtorch.nn import ChannelMap
+from hdtorch.nn.context import context_key
+from hdtorch.nn.refinement import Refiner
+
+_CHUNK_BITS = 1 << 25
+
+
+class Pipeline(nn.Module):
+    """A signal goes through ``extractor``, ``channels``, ``encoder``, ``context`` and ``memory``.
+
+    Args:
+        blueprint: the settings, and what was measured of the training data.
+        parts: the user's own objects, for the settings that are ``"custom"``.
+    """
+
+    def __init__(self, blueprint: Blueprint, parts: Parts) -> None:
+        super().__init__()
+        settings = blueprint.settings
+        self.blueprint = blueprint
+        self.extractor = build_extractor(
+            settings, parts, blueprint.rate, blueprint.neighbours, blueprint.fixed_point
+        )
+        self.channels = ChannelMap(blueprint.channels, blueprint.excluded, blueprint.layout)
+        inputs = len(settings.features) * len(self.channels.kept)
+        self.encoder = build_encoder(settings, parts, inputs)
+        self.context = build_context(settings, parts)
+        self.memory = build_memory(settings, parts, len(blueprint.labels))
+        self.refiner = Refiner(settings.dim, settings.refine_passes, settings.separate_slots + 1)
+
+    @property
+    def settings(self) -> Settings:
+        return self.blueprint.settings
+
+    @property
+    def device(self) -> torch.device:
+        return self.memory.stored.device
+
+    @property
+    def window_samples(self) -> int:
+        return self.extractor.segment * self.settings.ngram
+
+    def check(self, recordings: Recordings) -> None:
+        """Refuse recordings from another device, and those shorter than a window."""
+        blueprint = self.blueprint
+        check_recordings(recordings, blueprint.channels, blueprint.rate, self.window_samples)
+
+    def check_state(self) -> None:
+        """Refuse loaded tensors whose numbers of rows disagree."""
+        self.memory.check_state(len(self.blueprint.labels))
+        consistent = len(self.refiner.anchors) == len(self.refiner.anchor_labels)
+        if self.settings.context == "orthogonal":
+            rows = {len(self.context.get_buffer(name)) for name in self.context.growing}
+            consistent &= rows == {len(self.blueprint.contexts)}
+        if not consistent:
+            raise InputError("its tensors do not fit together")
+
+    def window_counts(self, recordings: Recordings) -> list[int]:
+        segment, ngram = self.extractor.segment, self.settings.ngram
+        return [len(recording.signal) // segment - ngram + 1 for recording in recordings]
+
+    def windows(self, recordings: Recordings) -> Windows:
+        self.check(recordings)
+        return extract(self.extractor, recordings, self.settings.ngram, self.device)
+
+    def encode(self, windows: Windows) -> Tensor:
+        """``(windows, words)`` hypervectors, before context binding."""
+        return torch.cat(list(self._encoded_chunks(windows)))
+
+    def window_accel(self, accel: NDArray[np.float32] | None) -> Tensor | None:
+        """The ``(windows, 3)`` mean accelerations of one signal, if the model uses any."""
+        scale = self.blueprint.calibration.accel_scale
+        if accel is None or scale is None:
+            return None
+        samples = torch.from_numpy(accel).to(self.device, non_blocking=True)
+        return accel_means(samples, scale, self.extractor.segment, self.settings.ngram)
+
+    def joined_accel(self, recordings: Iterable[Recording]) -> Tensor | None:
+        """``window_accel`` of several recordings, or ``None`` unless all of them have one."""
+        means = [self.window_accel(recording.accel) for recording in recordings]
+        present = [each for each in means if each is not None]
+        return torch.cat(present) if len(present) == len(means) else None
+
+    def distances(self, recordings: Recordings, windows: Windows) -> Tensor:
+        """``(windows, classes)`` Hamming distances."""
+        if self.settings.context == "none":
+            return torch.cat([self.memory(chunk) for chunk in self._encoded_chunks(windows)])
+        by_recording = self.encode(windows).split(windows.counts)
+        distances = [
+            self.search(vectors, self.window_accel(recording.accel), recording.context)
+            for recording, vectors in zip(recordings, by_recording, strict=True)
+        ]
+        return torch.cat(distances)
+
+    def search(self, vectors: Tensor, accel: Tensor | None, context: Name | None) -> Tensor:
+        """Distances to each class, in the nearest of the contexts that come into question."""
+        source, key = self.settings.context_source, None
+        if source == "auto" and context is not None and self.blueprint.has_context(context):
+            key = context_key(context)
+        if source == "search" and self.settings.context == "orthogonal":
+            accel = None
+        bound = self.context(vectors, accel, key)
+        if len(bound) == 1:
+            return self.memory(bound[0])
+        return torch.stack([self.memory(each) for each in bound]).amin(0)
+
+    def _encoded_chunks(self, windows: Windows) -> Iterator[Tensor]:
+        for features, starts in windows.chunks(max(_CHUNK_BITS // self.settings.dim, 64)):
+            yield self.encoder(self.channels(features)).index_select(0, starts)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        """Moves to a device, but ignores casts such as ``half()``, which would change the bits."""
+
+        def keeping_type(tensor: Tensor) -> Tensor:
+            changed = fn(tensor)
+            return changed if changed.dtype == tensor.dtype else tensor.to(changed.device)
+
+        return super()._apply(keeping_type, recurse)

@@ -1,0 +1,165 @@
+"""Everything that can be chosen about an HD classifier, and the presets."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from hdtorch.errors import unknown
+from hdtorch.nn.encoders import MAX_NGRAM
+from hdtorch.nn.features import FEATURE_NAMES
+from hdtorch.nn.memory import MAX_SLOTS
+from hdtorch.ops.bits import MAX_DIM
+from hdtorch.ops.seeding import MAX_SEED
+from hdtorch.validation import OneOrMore, Strict
+
+CUSTOM = "custom"
+DECISION_SETTINGS = ("min_confidence", "vote", "context_source")
+
+_NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
+
+
+class Settings(Strict):
+    """All that can be chosen about an HD classifier. The defaults are the preset ``default``.
+
+    The page "Settings" says when to change which.
+
+    Attributes:
+        seed: all random bits follow from it.
+        dim: the bits in a hypervector.
+        segment_ms: the length of a segment, and so the time between decisions.
+        window_ms: the length of the signal behind a decision, a multiple of ``segment_ms``.
+        notch: a mains frequency to remove, in Hz.
+        bandpass: the ``(low, high)`` edges of a band-pass filter, in Hz.
+        trend: what is subtracted before features are taken.
+        features: the names of the features of each channel and segment.
+        threshold: the threshold of ``wamp``, ``zc`` and ``ssc``, in the signal's units.
+        feature_bits: compute features in integers of so many bits, as a device does.
+        exclude: channels to leave out, numbered from 0.
+        exclude_faulty: whether to leave out dead and saturated channels too.
+        encoder: how a window's features become a hypervector.
+        items: the item memory of the spatiotemporal encoder.
+        shrinkage: how far the whitening encoder moves its covariance towards the identity.
+        context: what a window is bound with, to keep contexts apart.
+        accel_levels: the levels of each axis of the accelerometer.
+        accel_distance: the bits between neighbouring levels.
+        superposition: how a context joins the shared slot.
+        merge_weight: the share of bits that a merge takes from the new context.
+        separate_slots: the contexts that keep prototypes of their own.
+        eviction: which context leaves its separate slot when all are taken.
+        eviction_seed: varies a random eviction alone.
+        pool_contexts: whether ``fit`` learns all its contexts as one.
+        refine_passes: the passes of refinement after each context is counted.
+        context_source: how the context is found when deciding.
+        min_confidence: windows below this confidence, from 0 to 1, are rejected.
+        vote: the number of recent decisions that a majority is taken of.
+
+    >>> Settings(window_ms=200).ngram
+    4
+    """
+
+    seed: int = Field(default=0, ge=0, le=MAX_SEED)
+    dim: int = Field(default=2048, ge=1, le=MAX_DIM)
+    segment_ms: float = Field(default=50, gt=0, le=10_000)
+    window_ms: float = Field(default=250, gt=0)
+
+    notch: float | None = None
+    bandpass: tuple[float, float] | None = None
+    trend: Annotated[Literal["none", "mean", "linear", "running"], _NoneIsNamed] = "running"
+    features: Annotated[tuple[str, ...], OneOrMore] = Field(
+        default=("mav", "curvature", "neighbour"), min_length=1, max_length=16
+    )
+    threshold: float = Field(default=0, ge=0)
+    feature_bits: int | None = Field(default=None, ge=2, le=16)
+    exclude: Annotated[tuple[int, ...], OneOrMore] = ()
+    exclude_faulty: bool = True
+
+    encoder: Literal["whitening", "spatiotemporal", "custom"] = "whitening"
+    items: Literal["random", "rule30", "rule90", "custom"] = "random"
+    shrinkage: float = Field(default=0.25, ge=0.001, le=1)
+
+    context: Annotated[Literal["none", "accelerometer", "orthogonal", "custom"], _NoneIsNamed] = (
+        "none"
+    )
+    accel_levels: int = Field(default=8, ge=2, le=256)
+    accel_distance: int | None = Field(default=None, ge=1)
+
+    superposition: Literal["examples", "prototypes", "merge", "mask", "custom"] = "merge"
+    merge_weight: float | None = Field(default=None, ge=0, le=1)
+    separate_slots: int = Field(default=7, ge=0, le=MAX_SLOTS)
+    eviction: Literal["random", "oldest"] = "oldest"
+    eviction_seed: int | None = Field(default=None, ge=0, le=MAX_SEED)
+    pool_contexts: bool = True
+    refine_passes: int = Field(default=16, ge=0, le=1000)
+
+    context_source: Literal["auto", "accelerometer", "search"] = "auto"
+    min_confidence: float = Field(default=0, ge=0, le=1)
+    vote: int = Field(default=1, ge=1, le=255)
+
+    @property
+    def ngram(self) -> int:
+        """The segments in a window."""
+        return round(min(self.window_ms / self.segment_ms, MAX_NGRAM + 1))
+
+    @field_validator("features")
+    @classmethod
+    def _known_features(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in (*FEATURE_NAMES, CUSTOM):
+                raise unknown("feature", name, FEATURE_NAMES)
+        return names
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.ngram > MAX_NGRAM or abs(self.window_ms / self.segment_ms - self.ngram) > 1e-6:
+            raise ValueError(
+                f"window_ms ({self.window_ms:g}) must be 1 to {MAX_NGRAM} times "
+                f"segment_ms ({self.segment_ms:g})"
+            )
+        if self.encoder == "whitening" and "mfl" in self.features:
+            raise ValueError("mfl is a logarithm already; with the whitening encoder, use dasdv")
+        if self.encoder != "spatiotemporal" and self.items != "random":
+            raise ValueError("items can be chosen only with encoder='spatiotemporal'")
+        return self
+
+
+_MOIN: dict[str, Any] = {
+    "dim": 10_000,
+    "trend": "linear",
+    "features": ("mav",),
+    "encoder": "spatiotemporal",
+    "merge_weight": 0.5,
+    "separate_slots": 0,
+    "eviction": "random",
+    "refine_passes": 0,
+}
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "moin2021": _MOIN,
+    "moin2021-device": _MOIN
+    | {
+        "dim": 1000,
+        "trend": "running",
+        "feature_bits": 6,
+        "items": "rule30",
+        "superposition": "mask",
+    },
+    "zhou2021": _MOIN
+    | {
+        "items": "rule90",
+        "context": "orthogonal",
+        "superposition": "prototypes",
+        "merge_weight": None,
+        "pool_contexts": False,
+    },
+}
+
+
+def in_terms_of_a_preset(settings: Settings) -> str:
+    """The preset that is nearest to these settings, and those that differ from it."""
+    differences = {}
+    for preset, values in PRESETS.items():
+        usual = dict(Settings.parse(values))
+        differences[preset] = [f"{key}={value!r}" for key, value in settings if value != usual[key]]
+    nearest = min(differences, key=lambda preset: len(differences[preset]))
+    return ", ".join([f"preset {nearest}", *differences[nearest]])
