@@ -81,6 +81,6 @@ def load(path: PathLike, **parts: Any) -> Any:
     """
     content = modelfile.read_model(path)
     with modelfile.refusing_damage(path):
-        if content.kind == HDClassifier.kind:
+        if content.kind == classifier.FILE_KIND:
             return classifier.from_file(content, **parts)
         return _evolved_class(content.kind).from_file(content)

@@ -5,7 +5,7 @@ module hd_bind #(
     parameter integer LANES    = 8,  // Bits in a slice.
     parameter integer SLICES   = 2,  // Slices in a hypervector.
     parameter integer CONTEXTS = 2,  // Contexts that there is room for.
-    parameter         IMAGE    = ""  // The contexts' vectors, by slice.
+    parameter         IMAGE    = ""  // The vectors, by context and then by slice.
 ) (
     input  wire                          clk,            // The clock.
     input  wire                          rst,            // Synchronous reset, active high.

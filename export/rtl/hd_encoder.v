@@ -10,13 +10,13 @@ module hd_encoder #(
     parameter integer         ITEMS        = 64,    // Vectors that are weighted and added.
     parameter integer         RULE         = 30,    // The items' automaton, or 0 if they are stored.
     parameter [DIM-1:0]       FIRST_ITEM   = 0,     // The automaton's first item.
-    parameter                 ITEM_IMAGE   = "",    // The stored items, by slice.
+    parameter                 ITEM_IMAGE   = "",    // The stored items, by slice and then by item.
     parameter [0:0]           WHITENING    = 0,     // Which of the two encoders it is.
     parameter [16*INPUTS-1:0] FLOOR        = 0,     // Added to each input before its logarithm.
     parameter [32*INPUTS-1:0] CENTRE       = 0,     // Subtracted from each window's sum.
     parameter [8*64-1:0]      LOG_TABLE    = 0,     // The logarithm's fractions.
     parameter integer         MATRIX_SHIFT = 0,     // Fraction bits of the whitening matrix.
-    parameter [32*ITEMS-1:0]  BIAS         = 0,     // Added to each whitened output.
+    parameter [32*ITEMS-1:0]  BIAS         = 0,     // Added to each row's sum.
     parameter                 MATRIX_IMAGE = ""     // The whitening matrix, by output.
 ) (
     input  wire                    clk,        // The clock.

@@ -26,6 +26,7 @@ module hd_front_end #(
     input  wire                    out_ready,  // The output is taken, if it is offered.
     output wire [FEATURE_BITS-1:0] out_input   // The encoder's next input.
 );
+    localparam [KIND_BITS-1:0] FIRST_WITH_NEIGHBOUR = 3;  // Lower kinds read one channel alone.
     localparam integer SUM = 16 + RUNNING_BITS, WIDTH = 17 + FRACTION_BITS;
 
     wire                  summed_valid, summed_ready, unused_whole;
@@ -43,8 +44,7 @@ module hd_front_end #(
     wire             paired_valid, paired_ready, pairing;
     wire [WIDTH-1:0] value, neighbour;
     generate
-        // A lone feature of the first three kinds needs each value once, and no neighbour.
-        if (FEATURES > 1 || KINDS > 2) begin : paired
+        if (FEATURES > 1 || KINDS[KIND_BITS-1:0] >= FIRST_WITH_NEIGHBOUR) begin : paired
             assign pairing = !summed_ready;
             hd_gather #(WIDTH, CHANNELS, CHANNELS * FEATURES, NEIGHBOURS) pairs (
                 .clk(clk), .rst(rst), .in_valid(summed_valid), .in_ready(summed_ready),

@@ -10,7 +10,7 @@ module hd_project #(
     parameter integer   LANES = 8,   // Bits in a slice.
     parameter integer   RULE  = 0,   // The items' automaton, or 0 if they are stored.
     parameter [DIM-1:0] FIRST = 0,   // The automaton's first item.
-    parameter           IMAGE = ""   // The stored items, by slice.
+    parameter           IMAGE = ""   // The stored items, by slice and then by item.
 ) (
     input  wire             clk,        // The clock.
     input  wire             rst,        // Synchronous reset, active high.

@@ -69,7 +69,7 @@ class Baseline(Classifier):
     @property
     def learning_bits(self) -> int | None:
         """An incremental estimator's memory, with its scratch space, as Zhou et al. count it."""
-        return vars(fitted(self._state).estimator).get("memory_bits_")
+        return getattr(fitted(self._state).estimator, "memory_bits_", None)
 
     def fit(self, recordings: Recordings, y: None = None) -> Self:
         """Train the estimator, forgetting whatever was learned before.
@@ -97,8 +97,9 @@ class Baseline(Classifier):
             The model itself.
         """
         refuse_separate_labels(y)
+        state = fitted(self._state)
         check_labels(recordings)
-        return self._learn(fitted(self._state), recordings)
+        return self._learn(state, recordings)
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
         state = fitted(self._state)

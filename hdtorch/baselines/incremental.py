@@ -23,7 +23,7 @@ class SgdSvm(BaseEstimator):
         self.seed = seed
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if "svm_" not in vars(self):
+        if not hasattr(self, "svm_"):
             # The paper standardizes by the whole data set, which would use test recordings.
             self.scaler_ = StandardScaler().fit(rows)
             self.svm_ = SGDClassifier(random_state=self.seed)
@@ -59,7 +59,7 @@ class RetrainedSvm(BaseEstimator):
         self.cost, self.seed = cost, seed
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if "scaler_" not in vars(self):
+        if not hasattr(self, "scaler_"):
             self.scaler_ = StandardScaler().fit(rows)
             self.random_ = np.random.default_rng(self.seed)
             self.rows_, self.labels_, self.scratch_ = rows[:0], labels[:0], 0
@@ -75,7 +75,7 @@ class RetrainedSvm(BaseEstimator):
     def _add(self, rows: Matrix, labels: Matrix) -> None:
         chosen = self.random_.random(len(rows)) < self.share
         chosen[np.unique(labels, return_index=True)[1]] = True  # No gesture may vanish.
-        if self.misclassified and "svm_" in vars(self):
+        if self.misclassified and hasattr(self, "svm_"):
             chosen &= self.svm_.predict(rows) != labels
         self.scratch_ = max(self.scratch_, rows[chosen].size)
         self.rows_ = np.concatenate([self.rows_, rows[chosen]])
@@ -93,7 +93,7 @@ class IncrementalLda(BaseEstimator):
     """Exact: its class means and pooled scatter are those of all the data so far."""
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if "scatter_" not in vars(self):
+        if not hasattr(self, "scatter_"):
             self.scatter_ = np.zeros((rows.shape[1], rows.shape[1]))
             self.moments_: dict[int, tuple[int, Matrix]] = {}
         for label in np.unique(labels).tolist():
@@ -125,7 +125,7 @@ class ContextEnsemble(BaseEstimator):
         self.member = member
 
     def learn_context(self, rows: Matrix, labels: Matrix) -> None:
-        if "estimators_" not in vars(self):
+        if not hasattr(self, "estimators_"):
             self.scaler_ = StandardScaler().fit(rows)
             self.estimators_: list[BaseEstimator] = []
             self.means_: list[Matrix] = []

@@ -108,8 +108,14 @@ class FileOptions:
 
     def reader_options(self) -> dict[str, Any]:
         options: dict[str, Any] = dict(split_pairs(self.read))
-        for name in ("label_column", "time_column", "emg_columns", "accel_columns"):
-            if (text := vars(self)[name]) is not None:
+        given = {
+            "label_column": self.label_column,
+            "time_column": self.time_column,
+            "emg_columns": self.emg_columns,
+            "accel_columns": self.accel_columns,
+        }
+        for name, text in given.items():
+            if text is not None:
                 columns = parse_columns(text)
                 takes_one = name.endswith("column") and len(columns) == 1
                 options[name] = columns[0] if takes_one else columns

@@ -47,7 +47,12 @@ class Recording:
         Returns:
             Its ``subject``, ``context``, ``label`` and ``trial``.
         """
-        return {field: vars(self)[field] for field in FIELDS}
+        return {
+            "subject": self.subject,
+            "context": self.context,
+            "label": self.label,
+            "trial": self.trial,
+        }
 
 
 class Recordings:
@@ -295,7 +300,7 @@ def number_trials(recordings: Iterable[Recording]) -> Iterator[Recording]:
 
 def _is_matrix(values: Any) -> bool:
     """Whether it is one two-dimensional array, tensor or data frame, and not a list of them."""
-    return not isinstance(values, Sequence) and np.ndim(values) == 2
+    return getattr(values, "ndim", None) == 2  # `np.ndim` would read a lazy list whole.
 
 
 def _one_each(name: str, values: Any, count: int) -> list[Any]:

@@ -51,21 +51,14 @@ class EvolvedClassifier(WindowedClassifier):
     [100, 184]
     """
 
+    kind: ClassVar[str]
     settings_type: ClassVar[type[EvolvedSettings]]
     architecture_type: ClassVar[Any]
 
     def __init__(self, **settings: Any) -> None:
-        self._settings = self.settings_type.parse(settings)
+        self.settings: EvolvedSettings = self.settings_type.parse(settings)
         self.architecture: Architecture = self.architecture_type(self.settings)
         self._state: State | None = None
-
-    @property
-    def settings(self) -> EvolvedSettings:
-        return self._settings
-
-    @settings.setter
-    def settings(self, settings: EvolvedSettings) -> None:
-        self._settings = settings
 
     @property
     def state(self) -> State:
@@ -140,8 +133,8 @@ class EvolvedClassifier(WindowedClassifier):
             The model itself.
         """
         refuse_separate_labels(y)
-        check_labels(recordings)
         state = self.state
+        check_labels(recordings)
         labels = with_new_labels(self.labels, recordings)
         description = state.description.changed(labels=labels, steps=state.description.steps + 1)
         state = replace(state, description=description)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hdtorch import catalog
+from hdtorch.models import HDClassifier
 from hdtorch.models.contract.interface import Model
 
 
@@ -38,7 +39,7 @@ class Variant:
             The model.
         """
         model = catalog.create(self.preset, **(self.settings | changes))
-        return catalog.on_device(model, self.device)
+        return catalog.on_device(model, self.device) if isinstance(model, HDClassifier) else model
 
     def changed(self, **changes: Any) -> "Variant":
         """Copy the variant.

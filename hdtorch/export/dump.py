@@ -81,7 +81,7 @@ def read_dump(
     if not 0 < tables["count"][0] <= capacity.contexts or capacity.classes < len(restored.labels):
         raise damaged
 
-    _restore_labels(pipeline, tables, new_labels)
+    _restore_labels(pipeline, tables, tuple(new_labels))
     _restore_memory(pipeline, tables)
     _restore_contexts(pipeline, tables)
     pipeline.check_state()

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from hdtorch.data import Recordings
 from hdtorch.export.device.learned import Capacity
 from hdtorch.export.options import ExportOptions
 from hdtorch.models import HDClassifier
 from hdtorch.models.contract.windowed import WindowedClassifier
+
+if TYPE_CHECKING:
+    from hdtorch.evolvable.classifier import EvolvedClassifier
 
 Exported = TypeVar("Exported", bound=WindowedClassifier)
 
@@ -56,7 +59,8 @@ class Job(Generic[Exported]):
         if isinstance(model, HDClassifier):
             prefix, size = "hd", f"{model.settings.dim} bits"
         else:
-            prefix, size = "hd_evolved", f"evolved {model.kind} circuits"
+            kind = cast("EvolvedClassifier", model).kind
+            prefix, size = "hd_evolved", f"evolved {kind} circuits"
         device = f"{model.channels} channels at {model.rate:g} Hz"
         summary = f"{device}, {size}, {len(model.labels)} classes"
         return {"name": name, "NAME": name.upper(), "summary": summary, "prefix": prefix}

@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 import torch
 
 from hdtorch.errors import InputError, require_range
-from hdtorch.export.device.encoders import describe_encoder, require_description
+from hdtorch.export.device.encoders import adapt_to_integers, require_description
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import from_pipeline
 from hdtorch.models.contract.windowed import WindowedClassifier
@@ -66,8 +66,6 @@ def _quantize_hd(model: HDClassifier, spare_slots: int) -> HDClassifier:
     integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
     if blueprint.fixed_point is None:
         _rescale(integer)
-    if settings.encoder == CUSTOM:  # Only now can it be compared with its description.
-        describe_encoder(integer.encoder, feature_bits)
     return from_pipeline(integer, **parts)
 
 
@@ -119,4 +117,4 @@ def _rescale(pipeline: Pipeline) -> None:
         calibration=blueprint.calibration.changed(active_level=active_level)
     )
     by_feature = torch.tensor(units, dtype=torch.float32)
-    pipeline.encoder.rescale(by_feature.repeat_interleave(len(pipeline.channels.kept)))
+    adapt_to_integers(pipeline.encoder, by_feature.repeat_interleave(len(pipeline.channels.kept)))

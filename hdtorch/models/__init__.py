@@ -28,7 +28,9 @@ keep_import_paths(
     __name__,
     alignment="hd.alignment",
     base="contract.interface",
+    blueprint="hd.blueprint",
     footprint="hd.footprint",
+    pipeline="hd.pipeline",
     settings="hd.settings",
     stream="decisions.stream",
 )

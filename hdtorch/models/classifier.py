@@ -28,7 +28,10 @@ from hdtorch.models.hd.footprint import inference_bytes
 from hdtorch.models.hd.parts import split_parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
+from hdtorch.nn import WhiteningEncoder
 from hdtorch.text import shown
+
+FILE_KIND = "hd"
 
 # Of `predict_proba`, as shares of the dimension. They gave the least log loss on real recordings.
 _WHITENING_TEMPERATURE = 0.016
@@ -49,7 +52,6 @@ class HDClassifier(WindowedClassifier, nn.Module):
     True
     """
 
-    kind = "hd"
     _placeholder: Tensor
 
     def __init__(self, **settings: Any) -> None:
@@ -77,13 +79,16 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return cls(**choose("preset", name, PRESETS) | settings)
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> Settings:  # type: ignore[override]
         """The settings that the model was made with."""
         return self._settings if self._pipeline is None else self._pipeline.settings
 
     @property
     def pipeline(self) -> Pipeline:
-        """Holds the modules ``extractor``, ``channels``, ``encoder``, ``context``, ``memory``."""
+        """The modules ``extractor``, ``channels``, ``encoder``, ``context`` and ``memory``.
+
+        Nothing else of it is public.
+        """
         return fitted(self._pipeline)
 
     @property
@@ -144,7 +149,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
         ['fist', 'open', 'rest']
         """
         refuse_separate_labels(y)
-        self._pipeline = training.fit(self.settings, self._parts, recordings, self._device)
+        self._pipeline = training.fit(
+            self.settings, self._parts, recordings, self._placeholder.device
+        )
         return self
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
@@ -285,7 +292,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> HDClassifier().fit(data).predict_proba(data[0]).shape
         (56, 3)
         """
-        whitening = self.settings.encoder == "whitening"
+        whitening = isinstance(self.pipeline.encoder, WhiteningEncoder)
         temperature = _WHITENING_TEMPERATURE if whitening else _OTHER_TEMPERATURE
         distances = self(recordings).cpu().double()[:, sorted_order(self.labels)]
         return (-distances / (temperature * self.settings.dim)).softmax(1).numpy()
@@ -320,7 +327,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         ['fist', 'rest']
         """
         description = self.pipeline.blueprint.model_dump(mode="json")
-        modelfile.write_model(path, ModelFile(self.kind, description, self.pipeline.state_dict()))
+        modelfile.write_model(path, ModelFile(FILE_KIND, description, self.pipeline.state_dict()))
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **options: Any) -> Any:
         """As in torch, except that a state which does not fit leaves the model as it was."""
@@ -345,17 +352,13 @@ class HDClassifier(WindowedClassifier, nn.Module):
         description, self._pipeline = modelfile.from_json_tensor(state), None
         if description is not None:
             pipeline = Pipeline(Blueprint.parse(description), self._parts)
-            self._pipeline = pipeline.to(self._device)
+            self._pipeline = pipeline.to(self._placeholder.device)
 
     def __repr__(self) -> str:
         learned = "not fitted"
         if self._pipeline is not None:
             learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
         return f"<{type(self).__name__}: {in_terms_of_a_preset(self.settings)}; {learned}>"
-
-    @property
-    def _device(self) -> torch.device:
-        return self._placeholder.device
 
     def _new_decider(self) -> Decider:
         return Decider.from_settings(self.settings)
@@ -395,13 +398,16 @@ def fit_or_update(model: HDClassifier, recordings: Recordings, encode: training.
     if is_fitted(model):
         pipeline = training.update(model.pipeline, recordings, encode)
     else:
-        pipeline = training.fit(model.settings, model._parts, recordings, model._device, encode)
+        pipeline = training.fit(
+            model.settings, model._parts, recordings, model._placeholder.device, encode
+        )
     model._pipeline = pipeline
 
 
 def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """The pipeline that ``fit`` would build for these recordings, before it learns them."""
     check_labels(recordings)
-    parts = model._parts
-    blueprint, windows = calibration.measure(model.settings, parts, recordings, model._device)
-    return training.build(blueprint, parts, recordings, windows)
+    measured = calibration.measure(
+        model.settings, model._parts, recordings, model._placeholder.device
+    )
+    return training.build(measured, model._parts, recordings)

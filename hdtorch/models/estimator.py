@@ -71,7 +71,7 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
         Returns:
             The estimator itself.
         """
-        first = "memory_" not in vars(self)
+        first = not hasattr(self, "memory_")
         features, labels = self._validated(X, y, reset=first)
         if first and classes is None:
             raise InputError("classes must be passed on the first call to partial_fit")

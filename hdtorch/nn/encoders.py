@@ -24,7 +24,8 @@ _FAINTEST = 2.0**-10  # Of a strong feature. Below that, 16-bit codes are mostly
 class Encoder(nn.Module):
     """The base of encoders. Subclass it, and define ``forward``.
 
-    Each window's hypervector may depend on its own segments alone.
+    Each window's hypervector may depend on its own segments alone. Keep what ``calibrate`` learns
+    in buffers of a fixed shape, as nothing else reaches the model file.
 
     Args:
         channels: the features in a segment, of all kinds and electrodes together.
@@ -55,19 +56,6 @@ class Encoder(nn.Module):
             starts: the first segment of each window that lies within one recording.
             labels: the class index of each of those windows.
         """
-
-    def rescale(self, units: Tensor) -> None:
-        """Adapt to integer features, when a model that was trained on floats is quantized.
-
-        An encoder that does not define this must be trained with ``feature_bits`` to be exported.
-
-        Args:
-            units: ``(channels,)``, how many times larger each integer feature is than the float.
-        """
-        raise InputError(
-            f"the encoder {type(self).__name__} was calibrated on float features, and a device "
-            "has integers; train with feature_bits=16"
-        )
 
     def device_tables(self) -> Mapping[str, Tensor] | None:
         """Describe an encoder of your own, so that it can be quantized and written as images.
@@ -140,14 +128,6 @@ class SpatioTemporalEncoder(Encoder):
         if (len(items.vectors), items.dim) != (channels, dim):
             raise InputError(f"the item memory must hold {channels} vectors of {dim} bits")
         self.items = items
-
-    def rescale(self, units: Tensor) -> None:
-        # A sum's sign stays the same as long as all its terms grow alike.
-        if len(units.unique()) > 1:
-            raise InputError(
-                "integer sums would change the balance of several features in the spatiotemporal "
-                "encoder; train with one feature, or with feature_bits=16"
-            )
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
@@ -226,6 +206,11 @@ class WhiteningEncoder(Encoder):
         self.projection.calibrate(sums, labels)
 
     def rescale(self, units: Tensor) -> None:
+        """Adapt to integer features, when a model that was trained on floats is quantized.
+
+        Args:
+            units: ``(channels,)``, how many times larger each integer feature is than the float.
+        """
         self.floor.copy_((self.floor * units).round().clamp(1, 65535))
         self.projection.centre += (self.ngram * OCTAVE * units.log2()).round().int()
 

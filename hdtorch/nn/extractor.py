@@ -112,9 +112,8 @@ class FeatureExtractor(nn.Module):
 
     Args:
         rate: the sampling rate in Hz.
-        features: names (``mav``, ``rms``, ``wl``, ``damv``, ``dasdv``, ``mfl``, ``wamp``, ``zc``,
-            ``ssc``, ``curvature``, ``neighbour``), or functions from ``(..., samples, channels)``
-            to ``(..., channels)``.
+        features: names, such as ``mav`` and the others on the page "Settings", or functions from
+            ``(..., samples, channels)`` to ``(..., channels)``.
         segment_ms: the length of a segment.
         trend: what is subtracted first: each segment's ``"linear"`` trend or ``"mean"``, the
             ``"running"`` mean of about 32 ms, or ``"none"``.

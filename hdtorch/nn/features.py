@@ -19,7 +19,9 @@ class AbsoluteSum(NamedTuple):
     Attributes:
         device_sum: its place among the ``HD_SUM_`` constants in C, and its kind in Verilog.
         terms: a function of the segments and of each channel's neighbour that gives the values to
-            add up; by default they are the samples. None may exceed four times the largest sample.
+            add up; by default they are the samples. With its differences taken, a term must stay
+            within four times the largest sample. Its size must not change if all samples are
+            negated, since the C runtime may negate them.
         difference: how many times successive values are subtracted before they are added up.
         mean: whether the float feature is divided by the number of terms.
     """

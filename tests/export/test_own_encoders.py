@@ -44,11 +44,18 @@ class Reversed(nn.SpatioTemporalEncoder):
         return super().forward(features.flip(-1))
 
 
+class Clipping(nn.SpatioTemporalEncoder):
+    def forward(self, features):
+        return super().forward(features.minimum(4 * features.sum(-1, keepdim=True) // 8 + 1))
+
+
 def fitted(encoder, data, **settings):
     return hdtorch.HDClassifier(features="mav", encoder=encoder, **settings).fit(data)
 
 
-@pytest.mark.parametrize("encoder", [Thresholds(), Inverted(8, 64), Reversed(8, 64)], ids=type)
+@pytest.mark.parametrize(
+    "encoder", [Thresholds(), Inverted(8, 64), Reversed(8, 64), Clipping(8, 64)], ids=type
+)
 @pytest.mark.parametrize("feature_bits", [None, 16])
 def test_one_without_a_true_description_is_refused(encoder, feature_bits, simulated, tmp_path):
     model = fitted(encoder, simulated, feature_bits=feature_bits)
@@ -88,15 +95,16 @@ def test_it_must_have_been_calibrated_on_integers(simulated):
         {"limits": torch.ones(2, 2, 2, dtype=torch.int8)},
         {"limits": torch.ones(0, dtype=torch.int8)},
         {"limits": [1, 2]},
+        [torch.ones(2, dtype=torch.int8)],
     ],
 )
-def test_a_table_that_no_image_can_hold_is_refused(tables, simulated):
+def test_a_table_that_no_image_can_hold_is_refused(tables, simulated, tmp_path):
     class Odd(Thresholds):
         def device_tables(self):
             return tables
 
     with pytest.raises(InputError, match="Odd"):
-        export.quantize(fitted(Odd(), simulated, feature_bits=16))
+        export.write(fitted(Odd(), simulated, feature_bits=16), tmp_path, "images")
 
 
 def test_a_subclass_that_only_calibrates_differently_runs_in_c(simulated, tmp_path):
@@ -118,3 +126,28 @@ def test_other_parts_are_refused_by_name(simulated):
     }.items():
         with pytest.raises(InputError, match=f"{name} has no device code"):
             export.quantize(hdtorch.HDClassifier(dim=64, **parts).fit(simulated))
+
+
+def test_a_changed_forward_with_tables_must_be_trained_on_integers_too(simulated):
+    class Tabled(Inverted):
+        def device_tables(self):
+            return {"centre": self.projection.centre}
+
+    with pytest.raises(InputError, match="feature_bits=16"):
+        export.quantize(fitted(Tabled(8, 64), simulated))
+
+
+def test_tables_that_a_device_would_read_differently_are_refused(simulated, tmp_path):
+    class FractionalFloor(nn.WhiteningEncoder):
+        def calibrate(self, features, starts, labels):
+            super().calibrate(features, starts, labels)
+            self.floor.fill_(1.9)
+
+    with pytest.raises(InputError, match="FractionalFloor gives other bits"):
+        export.write(fitted(FractionalFloor(8, 256), simulated, feature_bits=16), tmp_path)
+
+
+def test_loading_refuses_an_encoder_of_other_sizes(simulated, tmp_path):
+    fitted(Reversed(8, 64), simulated).save(tmp_path / "model")
+    with pytest.raises(InputError, match="ngram=5, and this one has 64 and 3"):
+        hdtorch.load(tmp_path / "model", encoder=Reversed(8, 64, ngram=3))

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import torch
 from lightning import LightningModule
 
 import hdtorch
@@ -137,3 +138,46 @@ def test_a_c_program_builds_and_prints_the_same(commit, tmp_path):
     strict = "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"
     run("cc", *strict, f"-I{tmp_path / 'src'}", *sources, "-o", tmp_path / "program")
     assert run(tmp_path / "program").stdout == (HERE / f"{commit}.txt").read_text(encoding="utf-8")
+
+
+def test_a_feature_that_keeps_state_is_the_one_that_saw_the_training_data(simulated):
+    class RelativeToTheFirst:
+        unit = None
+
+        def __call__(self, segments):
+            amplitudes = segments.abs().mean(-2)
+            self.unit = self.unit or float(amplitudes.mean())
+            return amplitudes / self.unit
+
+    down = simulated.select(context="down")
+    model = hdtorch.HDClassifier(features=RelativeToTheFirst(), dim=512).fit(down)
+    assert model.score(down.select(label="open")) > 0.9
+
+
+def test_subclasses_may_use_any_name_that_was_free(simulated, tmp_path):
+    class Wrist(hdtorch.HDClassifier):
+        kind = "wrist"
+
+    class Normalizing(hdtorch.nn.Encoder):
+        def __init__(self):
+            super().__init__(24, 24, 1)
+            self.rescale = torch.nn.LayerNorm(24)
+
+        def forward(self, features):
+            return hdtorch.ops.pack(self.rescale(features) < 0)
+
+    model = Wrist(encoder=Normalizing())
+    model._device = "the left arm"
+    model.fit(simulated).save(tmp_path / "model")
+    assert hdtorch.load(tmp_path / "model", encoder=Normalizing()).labels == model.labels
+
+
+def test_signals_may_come_from_any_container_with_an_index():
+    class Ragged(torch.utils.data.Dataset):
+        def __len__(self):
+            return 2
+
+        def __getitem__(self, index):
+            return torch.rand([300, 400][index], 8)
+
+    assert len(hdtorch.Recordings.from_arrays(Ragged(), rate=200)) == 2

@@ -40,11 +40,11 @@ void hd_add_to_usual_sums(hd_state *state, uint32_t position)
     const uint16_t *neighbour = front->neighbours;
     int32_t *sums = state->sums;
     /* The sum of the n-th differences starts at sample n, so that it lies within the segment. */
-    if (position <= 2u) {
-        clear_sums(state, HD_SUM_PLAIN + position);
-        if (position == 0) {
-            clear_sums(state, HD_SUM_ACROSS);
-        }
+    if (position == 0) {
+        clear_sums(state, HD_SUM_PLAIN);
+        clear_sums(state, HD_SUM_ACROSS);
+    } else if (position == 2u) {
+        clear_sums(state, HD_SUM_CURVE);
     }
     do {
         const int32_t value = *residual++, across = value - residuals[*neighbour++];
@@ -62,6 +62,9 @@ void hd_add_to_usual_sums(hd_state *state, uint32_t position)
 void hd_add_to_all_sums(hd_state *state, uint32_t position)
 {
     hd_add_to_usual_sums(state, position);
+    if (position == 1u) {
+        clear_sums(state, HD_SUM_SLOPE);
+    }
     for (uint32_t channel = 0; channel < state->model->front.channels; channel++) {
         int32_t *sums = state->sums + channel * HD_CHANNEL_WORDS;
         sums[HD_SUM_SLOPE] += magnitude(sums[HD_LAST_SLOPE]);

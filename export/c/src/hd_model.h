@@ -19,7 +19,7 @@ enum {
     HD_SUM_SLOPE,    /* That of their differences. */
     HD_SUM_CURVE,    /* That of their second differences. */
     HD_SUM_ACROSS,   /* That of the differences from the neighbouring channel. */
-    HD_LAST_VALUE,   /* The sample before, less its trend. */
+    HD_LAST_VALUE,   /* The last residual. */
     HD_LAST_SLOPE,   /* Its difference from the one before it. */
     HD_CHANNEL_WORDS /* How many words these are. */
 };
@@ -116,13 +116,14 @@ typedef struct {
     uint32_t shared_key;      /* The hash key of ties in the shared sums. */
     uint32_t merge_key;       /* The hash key of merge masks. */
     uint32_t eviction_key;    /* The hash key of random evictions. */
-    uint32_t keys_at;         /* Where in the learned words the contexts' numbers start. */
-    uint32_t held_at;         /* Where the context in each separate slot does. */
-    uint32_t steps_at;        /* Where each row's number of steps does, which is 0 if it is empty. */
-    uint32_t examples_at;     /* Where each row's number of windows does. */
-    uint32_t prototypes_at;   /* Where the rows do. */
-    uint32_t sums_at;         /* Where the shared slot's 16-bit sums do. */
-    uint32_t positions_at;    /* Where each context's accelerometer counters do. */
+    /* The members that end in _at say where a table starts in the learned words. */
+    uint32_t keys_at;         /* The contexts' numbers. */
+    uint32_t held_at;         /* The context in each separate slot. */
+    uint32_t steps_at;        /* Each row's number of steps, which is 0 if it is empty. */
+    uint32_t examples_at;     /* Each row's number of windows. */
+    uint32_t prototypes_at;   /* The rows. */
+    uint32_t sums_at;         /* The shared slot's 16-bit sums. */
+    uint32_t positions_at;    /* Each context's accelerometer counters. */
     uint32_t learned_words;   /* How many words there are. */
     /* Those at export. With learning, as runs: a count of zeros, a count of words, those words. */
     const uint32_t *learned;
@@ -153,7 +154,7 @@ struct hd_state {
     uint32_t *counters;         /* A lesson's counters: signed bytes, four to a word. */
     int32_t *filters;           /* Each channel's first sample, and its sections' past. */
     int32_t *running;           /* Each channel's running sum, or its segment's trend. */
-    int32_t *residuals;         /* The latest sample, less its trend. */
+    int32_t *residuals;         /* The latest sample less its trend; negated, if that is running. */
     int32_t *sums;              /* Each channel's words, as HD_SUM_ lists them. */
     int32_t *inputs;            /* The encoder's inputs, and then the items' weights. */
     int32_t *tables;            /* For each group of four weights, their 16 signed sums. */

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -19,6 +19,11 @@ from hdtorch.data.readers.table import Event
 from hdtorch.data.recordings import Recording, Recordings, number_trials, same_rate
 from hdtorch.errors import InputError, listing
 from hdtorch.files import PathLike
+
+
+class _File(NamedTuple):
+    name: str
+    contents: Contents
 
 
 def matching_files(
@@ -66,7 +71,7 @@ def read_recordings(
     options = ReadOptions.parse(dict(settings))
     notes: list[str] = []
     files: dict[str, list[Recording]] = {}
-    first: tuple[str, Contents] | None = None
+    first: _File | None = None
     try:
         events = {} if options.events is None else read_events(options.events, options)
         for source, fields in matching_files(path, pattern, where, notes):
@@ -74,8 +79,8 @@ def read_recordings(
                 continue
             with open_table(source, options) as table:
                 contents = read_contents(table, options, usual_rate)
-            first = first or (source.name, contents)
-            _agree(source.name, contents, *first)
+            first = first or _File(source.name, contents)
+            _agree(_File(source.name, contents), first)
             if options.events:
                 table.events = _events_of(source, events, options.events)
             whole = Recording(contents.signal, accel=contents.accel, source=source.name)
@@ -87,7 +92,7 @@ def read_recordings(
         raise InputError(f"{path} holds no recordings")
     recordings = list(in_natural_order(files))
     notes = [*_alike_labels(path, recordings), *notes]
-    return Recordings(recordings, first[1].rate, layout, notes).select(**where)
+    return Recordings(recordings, first.contents.rate, layout, notes).select(**where)
 
 
 def read_uncut(source: Source, options: ReadOptions, usual_rate: float) -> Recordings:
@@ -121,8 +126,9 @@ def _is_data(source: Source) -> bool:
     return source.suffix in SUFFIXES and not is_prose
 
 
-def _agree(name: str, contents: Contents, first_name: str, first: Contents) -> None:
+def _agree(file: _File, first_file: _File) -> None:
     """Check the rate against the first file's, and put named channels in the same order."""
+    (name, contents), (first_name, first) = file, first_file
     if not same_rate(contents.rate, first.rate):
         raise InputError(
             f"{name} is at {contents.rate:g} Hz, but {first_name} is at {first.rate:g} Hz"

@@ -2,7 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeGuard, TypeVar
 
 import numpy as np
 import torch
@@ -25,6 +27,8 @@ from hdtorch.nn.whitening import INPUT_LIMIT, OUTPUT_LIMIT
 
 _PROBE_WINDOWS = 64
 _TABLE_BITS = {torch.bool: 1, torch.uint8: 8, torch.int8: 8, torch.int16: 16, torch.int32: 32}
+
+BuiltIn = TypeVar("BuiltIn", bound=nn.Encoder)
 
 
 @dataclass(frozen=True)
@@ -117,7 +121,12 @@ def describe_encoder(encoder: nn.Encoder, feature_bits: int) -> DeviceEncoder:
     if built_in is not None and _computes_as(built_in, encoder, feature_bits):
         return built_in
     tables = encoder.device_tables()
-    if tables is None:
+    if tables is None and built_in is not None:
+        raise InputError(
+            f"the encoder {name} gives other bits than a device would from its tables; keep the "
+            "built-in modules, and keep the floor in whole numbers"
+        )
+    if not isinstance(tables, Mapping):
         raise _no_device_code(encoder)
     given = {key: _given_table(name, key, values) for key, values in tables.items()}
     return SelfDescribed(*_sizes(encoder), given)
@@ -129,18 +138,39 @@ def require_description(encoder: nn.Encoder) -> None:
         raise _no_device_code(encoder)
 
 
+def adapt_to_integers(encoder: nn.Encoder, units: Tensor) -> None:
+    """Make an encoder that has seen float features take integers, ``units`` times as large."""
+    if _is_like(encoder, nn.WhiteningEncoder):
+        encoder.rescale(units)
+    elif not _is_like(encoder, nn.SpatioTemporalEncoder):
+        raise InputError(
+            f"the encoder {type(encoder).__name__} was calibrated on float features, and a device "
+            "has integers; train with feature_bits=16"
+        )
+    elif len(units.unique()) > 1:  # A sum keeps its sign only if all its terms grow alike.
+        raise InputError(
+            "integer sums would change the balance of several features in the spatiotemporal "
+            "encoder; train with one feature, or with feature_bits=16"
+        )
+
+
 def _no_device_code(encoder: nn.Encoder) -> InputError:
     return InputError(
         f"the custom encoder {type(encoder).__name__} has no device code, so it cannot be "
-        "quantized. Define device_tables to export its tables as memory images; or derive it from "
-        "a built-in encoder, and keep what forward computes"
+        "quantized. Let device_tables give its tables by name, to export them as memory images; "
+        "or derive it from a built-in encoder, and leave forward as it is"
     )
 
 
+def _is_like(encoder: nn.Encoder, built_in: type[BuiltIn]) -> TypeGuard[BuiltIn]:
+    """Whether it is that encoder, or a subclass of it with the same ``forward``."""
+    return isinstance(encoder, built_in) and type(encoder).forward is built_in.forward
+
+
 def _describe_built_in(encoder: nn.Encoder) -> Projecting | None:
-    if isinstance(encoder, nn.SpatioTemporalEncoder):
+    if _is_like(encoder, nn.SpatioTemporalEncoder):
         return SpatioTemporal(*_sizes(encoder), *_items(encoder.items))
-    if isinstance(encoder, nn.WhiteningEncoder):
+    if _is_like(encoder, nn.WhiteningEncoder):
         projection = encoder.projection
         return Whitening(
             *_sizes(encoder),
@@ -164,10 +194,11 @@ def _items(items: Items) -> tuple[Packed, int]:
 
 
 def _computes_as(description: Projecting, encoder: nn.Encoder, feature_bits: int) -> bool:
-    """Whether the two agree on features of every size, from nothing to full scale."""
-    shape = (_PROBE_WINDOWS + encoder.ngram, encoder.channels)
-    sizes = np.linspace(0, feature_bits, shape[0])[:, None]
-    features = integers(np.random.default_rng(0).random(shape) * 2**sizes)
+    """Whether the two agree on a sample of features, from nothing to full scale."""
+    shape, random = (_PROBE_WINDOWS + encoder.ngram, encoder.channels), np.random.default_rng(0)
+    alike = random.random(shape) * 2 ** np.linspace(0, feature_bits, shape[0])[:, None]
+    far_apart = random.random(shape) * 2 ** random.uniform(0, feature_bits, shape)
+    features = integers(np.vstack([alike, far_apart]))
     return torch.equal(encoder(torch.from_numpy(features).int()), description.encode(features))
 
 

@@ -1,7 +1,7 @@
 """What HD and evolved classifiers add to the base: timed decisions, streams and a model file."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -34,12 +34,7 @@ class WindowedClassifier(Classifier):
     channels)`` array. The last two state no rate, and are taken to be at the model's.
     """
 
-    kind: ClassVar[str]  # What a model file calls it.
-
-    @property
-    @abstractmethod
-    def settings(self) -> Strict:
-        """The settings that the model was made with."""
+    settings: Strict
 
     @property
     @abstractmethod

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -17,7 +18,7 @@ from hdtorch.models.hd.blueprint import Blueprint, Calibration
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows, extract
-from hdtorch.nn import ChannelMap, FixedPoint
+from hdtorch.nn import ChannelMap, FeatureExtractor, FixedPoint
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.context import measure_gravity
 from hdtorch.nn.extractor import most_fraction_bits, segment_length
@@ -29,31 +30,35 @@ _MOST_SHIFT = 30
 _SAMPLE_SEGMENTS = 8192
 
 
+class Measured(NamedTuple):
+    """The blueprint of a model, its extractor, and the training windows as that computes them."""
+
+    blueprint: Blueprint
+    extractor: FeatureExtractor
+    windows: Windows
+
+
 def measure(
     settings: Settings, parts: Parts, recordings: Recordings, device: torch.device
-) -> tuple[Blueprint, Windows]:
-    """The blueprint of a model for these recordings, and their windows as it computes them."""
+) -> Measured:
     rate, labels = recordings.rate, with_new_labels([], recordings)
     layout = None if recordings.layout is None else recordings.layout.tolist()
     excluded = _excluded_channels(settings, recordings)
     kept = ChannelMap(recordings.channels, excluded).kept
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
-    segment = segment_length(rate, settings.segment_ms)
-    check_lengths(recordings, segment * settings.ngram)
 
-    def windows_in(arithmetic: FixedPoint | None) -> Windows:
-        extractor = build_extractor(settings, parts, rate, neighbours, arithmetic).to(device)
-        return extract(extractor, recordings, settings.ngram, device)
-
-    windows = windows_in(None)
-    peak_sum, high_sum = _largest_sums(settings, segment, windows, kept)
+    extractor = build_extractor(settings, parts, rate, neighbours, None).to(device)
+    check_lengths(recordings, extractor.segment * settings.ngram)
+    windows = extract(extractor, recordings, settings.ngram, device)
+    peak_sum, high_sum = _largest_sums(settings, extractor.segment, windows, kept)
     samples = sample_range(recordings, kept)
     calibration = Calibration(samples=samples, peak_sum=peak_sum, high_sum=high_sum)
 
     fixed_point = None
     if settings.feature_bits is not None:  # Its scales follow from the float features.
         fixed_point = choose_fixed_point(settings, rate, calibration, settings.feature_bits)
-        windows = windows_in(fixed_point)
+        extractor = build_extractor(settings, parts, rate, neighbours, fixed_point).to(device)
+        windows = extract(extractor, recordings, settings.ngram, device)
 
     classes = windows.spread(label_indices(labels, recordings))
     calibration = calibration.changed(
@@ -71,7 +76,7 @@ def measure(
         "calibration": calibration,
         "fixed_point": fixed_point,
     }
-    return Blueprint.parse(blueprint), windows
+    return Measured(Blueprint.parse(blueprint), extractor, windows)
 
 
 def choose_fixed_point(

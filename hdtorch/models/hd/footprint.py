@@ -6,7 +6,7 @@ from torch.nn import Module
 
 from hdtorch.errors import choose, require_range
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn import AutomatonItems, Encoder, SpatioTemporalEncoder, WhiteningEncoder
+from hdtorch.nn import AutomatonItems, Encoder, WhiteningEncoder
 from hdtorch.nn.context import CLASSIFIER_DIM
 
 
@@ -95,8 +95,9 @@ def inference_bytes(pipeline: Pipeline) -> int:
 
 
 def _encoder_bytes(encoder: Encoder) -> int:
-    if isinstance(encoder, SpatioTemporalEncoder) and isinstance(encoder.items, AutomatonItems):
-        return encoder.items.vectors[0].nbytes  # The other vectors follow from the first.
+    items = dict(encoder.named_children()).get("items")
+    if isinstance(items, AutomatonItems):
+        return items.vectors[0].nbytes  # The other vectors follow from the first.
     if isinstance(encoder, WhiteningEncoder):
         return _state_bytes(encoder) + len(encoder.log_table)
     return _state_bytes(encoder)

@@ -68,7 +68,13 @@ def build_extractor(
 
 def build_encoder(settings: Settings, parts: Parts, inputs: int) -> nn.Encoder:
     if settings.encoder == CUSTOM:
-        return _custom(parts, "encoder")
+        encoder = _custom(parts, "encoder")
+        if (encoder.dim, encoder.ngram) != (settings.dim, settings.ngram):
+            raise InputError(
+                f"the model was made with an encoder of dim={settings.dim} and "
+                f"ngram={settings.ngram}, and this one has {encoder.dim} and {encoder.ngram}"
+            )
+        return encoder
     sizes = (inputs, settings.dim, settings.ngram)
     if settings.encoder == "whitening":
         return nn.WhiteningEncoder(

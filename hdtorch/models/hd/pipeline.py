@@ -22,7 +22,7 @@ from hdtorch.models.hd.parts import (
 )
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows, accel_means, extract
-from hdtorch.nn import ChannelMap
+from hdtorch.nn import ChannelMap, FeatureExtractor
 from hdtorch.nn.context import context_key
 from hdtorch.nn.refinement import Refiner
 
@@ -35,13 +35,16 @@ class Pipeline(nn.Module):
     Args:
         blueprint: the settings, and what was measured of the training data.
         parts: the user's own objects, for the settings that are ``"custom"``.
+        extractor: the one that the training data went through, as a user's feature may keep state.
     """
 
-    def __init__(self, blueprint: Blueprint, parts: Parts) -> None:
+    def __init__(
+        self, blueprint: Blueprint, parts: Parts, extractor: FeatureExtractor | None = None
+    ) -> None:
         super().__init__()
         settings = blueprint.settings
         self.blueprint = blueprint
-        self.extractor = build_extractor(
+        self.extractor = extractor or build_extractor(
             settings, parts, blueprint.rate, blueprint.neighbours, blueprint.fixed_point
         )
         self.channels = ChannelMap(blueprint.channels, blueprint.excluded, blueprint.layout)

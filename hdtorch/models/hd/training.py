@@ -8,8 +8,7 @@ from torch import Tensor
 
 from hdtorch.data import Recordings
 from hdtorch.models.contract.labels import check_labels, label_indices
-from hdtorch.models.hd.blueprint import Blueprint
-from hdtorch.models.hd.calibration import mean_accelerations, measure
+from hdtorch.models.hd.calibration import Measured, mean_accelerations, measure
 from hdtorch.models.hd.learning import learn
 from hdtorch.models.hd.parts import Parts
 from hdtorch.models.hd.pipeline import Pipeline
@@ -28,9 +27,9 @@ def fit(
     encode: Encode = Pipeline.encode,
 ) -> Pipeline:
     check_labels(recordings)
-    blueprint, windows = measure(settings, parts, recordings, device)
-    pipeline = build(blueprint, parts, recordings, windows)
-    vectors = encode(pipeline, windows)
+    measured = measure(settings, parts, recordings, device)
+    pipeline = build(measured, parts, recordings)
+    vectors = encode(pipeline, measured.windows)
     learn(pipeline, recordings, vectors)
     return pipeline
 
@@ -45,9 +44,10 @@ def update(
     return pipeline
 
 
-def build(blueprint: Blueprint, parts: Parts, recordings: Recordings, windows: Windows) -> Pipeline:
+def build(measured: Measured, parts: Parts, recordings: Recordings) -> Pipeline:
     """A pipeline with an empty memory, whose encoder and context suit these recordings."""
-    pipeline = Pipeline(blueprint, parts).to(windows.features.device)
+    blueprint, extractor, windows = measured
+    pipeline = Pipeline(blueprint, parts, extractor).to(windows.features.device)
     labels = windows.spread(label_indices(blueprint.labels, recordings))
     pipeline.encoder.calibrate(pipeline.channels(windows.features), windows.starts, labels)
     if blueprint.settings.context != "none":
