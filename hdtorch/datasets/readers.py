@@ -1,6 +1,6 @@
 """How each named data set's files become recordings."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,11 @@ from hdtorch.data.readers.formats import naming_damage
 from hdtorch.data.readers.formats.matrices import mat_variables
 from hdtorch.data.readers.reading import in_natural_order, matching_files
 from hdtorch.datasets.cards import Card
+from hdtorch.datasets.continuous import Where, myo_readings, only, unibo_inail
 from hdtorch.errors import InputError
 
-Where = Mapping[str, Any]
 Trials = Iterator[tuple[Name, NDArray[Any]]]
 
-_RING = np.arange(8)
 # The array's two halves are wired in opposite directions.
 FLEXEMG_LAYOUT = np.vstack([np.arange(32).reshape(8, 4)[::-1], np.arange(63, 31, -1).reshape(8, 4)])
 _MULTIDAY_STEADY = slice(3072, 7272)
@@ -88,14 +87,42 @@ def _multiday(root: Path, card: Card, where: Where) -> Recordings:
 
 def _contraction_intensity(root: Path, card: Card, where: Where) -> Recordings:
     pattern = "S{subject}_{context}_C{label}_R{trial}.csv"
-    return Recordings.from_files(root, pattern, rate=card.rate, layout=_RING, where=dict(where))
+    return _ring_of_files(root, pattern, card, where)
 
 
 def _electrode_shift(root: Path, card: Card, where: Where) -> Recordings:
     pattern = "ElectrodeShift/subject{subject}/{context}/R_{trial}_C_{label}.csv"
-    found = Recordings.from_files(root, pattern, rate=card.rate, layout=_RING, where=dict(where))
+    found = _ring_of_files(root, pattern, card, where)
     # A few subjects have a stray trial_0, which is no part of the experiment.
     return found[[index for index, each in enumerate(found) if each.context != "trial_0"]]
+
+
+def _armband_3dc(root: Path, card: Card, where: Where) -> Recordings:
+    pattern = "Participant{subject}/{context}/EMG/3dc_EMG_gesture_{trial}_{label}.txt"
+    return _ring_of_files(root, pattern, card, where)
+
+
+def _long_term(root: Path, card: Card, where: Where) -> Recordings:
+    return _ring_of_files(root, "sub{subject}/day{context}/D*M{label}T{trial}.csv", card, where)
+
+
+def _minimal_training(root: Path, card: Card, where: Where) -> Recordings:
+    patterns = {
+        "train": "MinimalTrainingData/subject{subject}/train/R_*_C_{label}.csv",
+        "test": "MinimalTrainingData/subject{subject}/test/trial_*/R_*_C_{label}.csv",
+    }
+    recordings = [
+        replace(recording, context=context)
+        for context, pattern in patterns.items()
+        for recording in _ring_of_files(root, pattern, card, only(where, "subject", "label"))
+    ]
+    return Recordings(recordings, card.rate, range(card.channels))
+
+
+def _ring_of_files(root: Path, pattern: str, card: Card, where: Where) -> Recordings:
+    """Plain files from a band whose channels run round the arm in order."""
+    ring = range(card.channels)
+    return Recordings.from_files(root, pattern, rate=card.rate, layout=ring, where=dict(where))
 
 
 READERS = {
@@ -104,4 +131,9 @@ READERS = {
     "multiday": _multiday,
     "contraction_intensity": _contraction_intensity,
     "electrode_shift": _electrode_shift,
+    "armband_3dc": _armband_3dc,
+    "long_term": _long_term,
+    "minimal_training": _minimal_training,
+    "unibo_inail": unibo_inail,
+    "myo_readings": myo_readings,
 }

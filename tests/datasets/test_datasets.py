@@ -22,6 +22,7 @@ from tests.support import ROOT, data_path, real
         ("multiday", 1, 121, 11),
         ("contraction_intensity", 3, 8, 7),
         ("electrode_shift", 10, 5, 5),
+        ("minimal_training", 5, 2, 5),
     ],
 )
 def test_each_is_as_its_card_says(name, subjects, contexts, labels):
@@ -32,6 +33,39 @@ def test_each_is_as_its_card_says(name, subjects, contexts, labels):
         contexts,
         labels,
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "where", "trials", "labels"),
+    [
+        ("armband_3dc", {"subject": 1, "context": "train"}, 4, 11),
+        ("long_term", {"subject": 1, "context": 3}, 4, 22),
+        ("unibo_inail", {"subject": 1, "context": "day4_posture1"}, 10, 6),
+        ("myo_readings", {"subject": 10000, "context": 1}, 6, 8),
+    ],
+)
+def test_one_session_of_each_large_set_is_as_its_card_says(name, where, trials, labels):
+    data, card = real(name, **where), datasets.card(name)
+    assert (data.channels, data.rate) == (card.channels, card.rate)
+    assert {field: data.values(field) for field in where} == {k: [v] for k, v in where.items()}
+    assert [len(data.values(field)) for field in ("trial", "label")] == [trials, labels]
+
+
+def test_a_myo_file_is_cut_at_its_cues_and_garbled_lines_are_counted(tmp_path):
+    cues = np.repeat([0, 3, 0, 3, 0], [1000, 900, 1100, 1000, 20])
+    lines = [",".join([str(row % 100)] * 8 + [str(cue)]) for row, cue in enumerate(cues)]
+    lines[1500:1500] = ["1,2,3", "1,2,3,4,5,6,7,8,31"]
+    folder = tmp_path / "_readings_right_hand/7-2"
+    folder.mkdir(parents=True)
+    (folder / "3.txt").write_text("\n".join(lines))
+    data = datasets.load("myo_readings", tmp_path)
+    found = [(each.label, each.trial, len(each.signal)) for each in data]
+    assert found == [(0, 1, 1000), (3, 1, 900), (0, 2, 1100), (3, 2, 1000)]
+    assert data[1].signal[:, 0].tolist() == list(range(100)) * 9
+    assert "2 garbled lines" in data.notes[0]
+    (folder / "3.txt").write_text("1,2,3\n" * 9)
+    with pytest.raises(InputError, match="does not hold 8 channels and a cue"):
+        datasets.load("myo_readings", tmp_path)
 
 
 def test_the_flexemg_layout_is_the_authors_map():
