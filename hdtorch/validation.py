@@ -41,5 +41,6 @@ class Strict(BaseModel):
             raise InputError(f"{place}: {message}" if place else message) from None
 
     def changed(self, **changes: Any) -> Self:
-        """A checked copy, with some values changed."""
-        return self.parse({**dict(self), **changes})
+        """A checked copy, with some values changed. Those that were never set stay so."""
+        given = {name: value for name, value in self if name in self.model_fields_set}
+        return self.parse(given | changes)

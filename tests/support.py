@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -49,6 +50,21 @@ def data_path(name=""):
 @cache
 def real(name, **where):
     return hdtorch.datasets.load(name, data_path(), **where)
+
+
+def envelope_task(subject):
+    """Ottobock electrodes in one posture: the trials up to 5 to train on, and the later ones."""
+    data = real("unibo_inail", subject=subject, context="day4_posture1")
+    trials = data.values("trial")
+    return data.select(trial=trials[:5]), data.select(trial=trials[5:])
+
+
+def slowed(recordings, rate):
+    """Every so many samples, as a slow ADC would take them."""
+    step = round(recordings.rate / rate)
+    return hdtorch.Recordings(
+        (replace(each, signal=each.signal[::step].copy()) for each in recordings), rate
+    )
 
 
 def run(*command, check=True, timeout=600, **options):

@@ -9,7 +9,7 @@ module hd_features #(
     parameter integer                  FEATURES     = 1,   // Features of a channel.
     parameter integer                  KIND_BITS    = 2,   // Bits in a kind.
     parameter [KIND_BITS*FEATURES-1:0] KINDS        = 0,   // What each feature sums, as named below.
-    parameter integer                  SHIFT        = 5,   // Bits that a sum is shifted right by.
+    parameter [8*FEATURES-1:0]         SHIFTS       = 5,   // Bits that each sum is shifted right by.
     parameter integer                  FEATURE_BITS = 6    // Bits in a feature.
 ) (
     input  wire                    clk,           // The clock.
@@ -68,17 +68,26 @@ module hd_features #(
 
     // The sum of the n-th differences starts at sample n, so that it lies within the segment.
     wire [1:0]      first_position = kind == CURVE ? 2'd2 : {1'b0, kind == SLOPE};
-    wire            starts = (position >> 2) == 0 && position[1:0] == first_position;
+    wire            starts = {2'd0, position} == {{POSITION{1'b0}}, first_position};
     wire [TERM-1:0] magnitude = term[TERM-1] ? -term : term;
     wire [SUM-1:0]  old_sum;
     wire [SUM-1:0]  sum = (starts ? {SUM{1'b0}} : old_sum) + {{(SUM - TERM){1'b0}}, magnitude};
-    wire [SUM-1:0]  scaled = sum >> SHIFT;
-    wire            saturates = |scaled[SUM-1:FEATURE_BITS];
     hd_delay #(SUM, CHANNELS * FEATURES) sums (clk, rst, take, sum, old_sum);
+
+    wire [FEATURE_BITS*FEATURES-1:0] as_each_feature;
+    genvar index;
+    generate
+        for (index = 0; index < FEATURES; index = index + 1) begin : scales
+            wire [SUM-1:0] scaled = sum >> SHIFTS[8*index+:8];
+            wire           saturates = |scaled[SUM-1:FEATURE_BITS];
+            assign as_each_feature[FEATURE_BITS*index+:FEATURE_BITS] =
+                scaled[FEATURE_BITS-1:0] | {FEATURE_BITS{saturates}};
+        end
+    endgenerate
 
     always @(posedge clk) begin
         fetched   <= !rst && !take;
         out_valid <= !rst && ((take && last_position) || (out_valid && !out_ready));
-        if (take) out_feature <= scaled[FEATURE_BITS-1:0] | {FEATURE_BITS{saturates}};
+        if (take) out_feature <= as_each_feature[FEATURE_BITS*feature+:FEATURE_BITS];
     end
 endmodule

@@ -4,13 +4,13 @@
 module hd_front_end #(
     parameter integer                    CHANNELS      = 64,  // Channels in a sample.
     parameter integer                    SEGMENT       = 50,  // Samples in a segment.
-    parameter integer                    RUNNING_BITS  = 5,   // Log2 of the samples in the running mean.
+    parameter integer                    RUNNING_BITS  = 5,   // Log2 of the running mean's samples; 0 for none.
     parameter integer                    FRACTION_BITS = 0,   // Bits kept below a code's last.
     parameter integer                    FEATURES      = 1,   // Features of a channel.
     parameter integer                    KIND_BITS     = 2,   // Bits in a kind.
     parameter [KIND_BITS*FEATURES-1:0]   KINDS         = 0,   // What each feature sums; see hd_features.
     parameter [32*CHANNELS*FEATURES-1:0] NEIGHBOURS    = 0,   // Each channel and its neighbour, by feature.
-    parameter integer                    FEATURE_SHIFT = 5,   // Bits that a sum is shifted right by.
+    parameter [8*FEATURES-1:0]           FEATURE_SHIFTS = 5,  // Bits that each sum is shifted right by.
     parameter integer                    FEATURE_BITS  = 6,   // Bits in a feature.
     parameter integer                    INPUTS        = 64,  // Inputs in a segment.
     parameter [32*INPUTS-1:0]            SOURCES       = 0,   // The two features that each input mixes.
@@ -27,7 +27,7 @@ module hd_front_end #(
     output wire [FEATURE_BITS-1:0] out_input   // The encoder's next input.
 );
     localparam [KIND_BITS-1:0] FIRST_WITH_NEIGHBOUR = 3;  // Lower kinds read one channel alone.
-    localparam integer SUM = 16 + RUNNING_BITS, WIDTH = 17 + FRACTION_BITS;
+    localparam integer SUM = 16 + `HD_BITS(1 << RUNNING_BITS), WIDTH = 17 + FRACTION_BITS;
 
     wire                  summed_valid, summed_ready, unused_whole;
     wire signed [15:0]    code;
@@ -37,7 +37,14 @@ module hd_front_end #(
         .out_valid(summed_valid), .out_ready(summed_ready), .out_value(code), .out_sum(sum),
         .out_whole(unused_whole));
 
-    wire [WIDTH-1:0] mean = {sum[SUM-1], sum[SUM-1-:WIDTH-1]};
+    wire [WIDTH-1:0] mean;
+    generate
+        if (RUNNING_BITS > 0) begin : detrended
+            assign mean = {sum[SUM-1], sum[SUM-1-:WIDTH-1]};
+        end else begin : level
+            assign mean = 0;
+        end
+    endgenerate
     wire [WIDTH-1:0] residual = ({{(WIDTH - 16){code[15]}}, code} << FRACTION_BITS) - mean;
     wire             unused_fraction = &sum;
 
@@ -59,7 +66,7 @@ module hd_front_end #(
     wire                    feature_valid, feature_ready;
     wire [FEATURE_BITS-1:0] feature, first, second;
     hd_features #(
-        WIDTH, CHANNELS, SEGMENT, FEATURES, KIND_BITS, KINDS, FEATURE_SHIFT, FEATURE_BITS
+        WIDTH, CHANNELS, SEGMENT, FEATURES, KIND_BITS, KINDS, FEATURE_SHIFTS, FEATURE_BITS
     ) features (
         .clk(clk), .rst(rst), .in_valid(paired_valid), .in_ready(paired_ready), .in_value(value),
         .in_neighbour(neighbour), .out_valid(feature_valid), .out_ready(feature_ready),

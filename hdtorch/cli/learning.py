@@ -28,7 +28,7 @@ def train(
     *,
     output: ModelOutput,
     preset: Annotated[
-        str, Option(help="default, moin2021, moin2021-device, zhou2021, fur or ecgp.")
+        str, Option(help="default, precise, moin2021, moin2021-device, zhou2021, fur or ecgp.")
     ] = "default",
     changes: Changes = None,
     device: Device = "auto",

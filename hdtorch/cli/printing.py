@@ -62,6 +62,7 @@ def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
 
 def data_summary(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
     from hdtorch import datasets
+    from hdtorch.data.envelopes import is_envelope
     from hdtorch.data.health import faulty_channels
     from hdtorch.data.readers.reading import summarized
 
@@ -76,6 +77,7 @@ def data_summary(recordings: "Recordings", dataset: str | None) -> dict[str, Any
         "layout": layout if layout is None else "{} around, {} along".format(*layout.shape),
         "accelerometer": all(recording.accel is not None for recording in recordings),
         "subjects": recordings.values("subject"),
+        "signal": "envelope" if is_envelope(recordings) else "raw",
         "faulty channels": faulty_channels(recordings),
         "trials": _trial_counts(recordings),
         "notes": dict(enumerate(summarized(recordings.notes), 1)),

@@ -18,7 +18,7 @@ from hdtorch.export.device.learned import (
     identity,
     learns_positions,
 )
-from hdtorch.export.quantizer import quantize
+from hdtorch.export.quantizer import quantize_hd
 from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
 from hdtorch.models.hd.learning import add_labels
@@ -68,7 +68,11 @@ def read_dump(
         raise damaged
 
     used_slots = int((model.pipeline.memory.held >= 0).sum())
-    restored = quantize(model, spare_slots=max(capacity.slots - 1 - used_slots, 0))
+    spare_slots = max(capacity.slots - 1 - used_slots, 0)
+    restored = quantize_hd(model, spare_slots)
+    if model_identity != identity(restored.pipeline):
+        # Devices exist that were exported with the level taken out of an envelope.
+        restored = quantize_hd(model, spare_slots, keep_level=False)
     pipeline = restored.pipeline
     if model_identity != identity(pipeline) or capacity.slots != pipeline.memory.stored.shape[1]:
         raise InputError(f"{path} comes from another model; give the one that was exported")

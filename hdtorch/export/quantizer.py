@@ -41,13 +41,15 @@ def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
     True
     """
     if isinstance(model, HDClassifier):
-        return cast(Quantized, _quantize_hd(model, spare_slots))
+        return cast(Quantized, quantize_hd(model, spare_slots))
     if isinstance(model, WindowedClassifier):
         return copy.deepcopy(model)  # An evolved classifier computes in integers already.
     raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
 
 
-def _quantize_hd(model: HDClassifier, spare_slots: int) -> HDClassifier:
+def quantize_hd(
+    model: HDClassifier, spare_slots: int, keep_level: bool | None = None
+) -> HDClassifier:
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
     source = copy.deepcopy(model.pipeline).cpu()
     source.memory.commit()
@@ -60,7 +62,7 @@ def _quantize_hd(model: HDClassifier, spare_slots: int) -> HDClassifier:
         separate_slots=min(source.settings.separate_slots, used_slots + spare_slots),
     )
     fixed_point = blueprint.fixed_point or choose_fixed_point(
-        settings, blueprint.rate, blueprint.calibration, feature_bits
+        settings, blueprint.rate, blueprint.calibration, feature_bits, keep_level
     )
     integer = Pipeline(blueprint.changed(settings=settings, fixed_point=fixed_point), parts)
     integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
@@ -109,9 +111,10 @@ def _rescale(pipeline: Pipeline) -> None:
     """Move what was calibrated on float features into the units of the integer ones."""
     blueprint, fixed_point = pipeline.blueprint, pipeline.extractor.fixed_point
     assert fixed_point is not None
-    per_sum = fixed_point.scale * 2.0 ** (fixed_point.fraction_bits - fixed_point.shift)
-    segment = pipeline.extractor.segment
-    units = [per_sum * ABSOLUTE_SUMS[name].divisor(segment) for name in pipeline.settings.features]
+    names, units = pipeline.settings.features, []
+    for name, shift in zip(names, fixed_point.shifts(len(names)), strict=True):
+        per_sum = fixed_point.scale * 2.0 ** (fixed_point.fraction_bits - shift)
+        units.append(per_sum * ABSOLUTE_SUMS[name].divisor(pipeline.extractor.segment))
     active_level = blueprint.calibration.active_level * units[0]
     pipeline.blueprint = blueprint.changed(
         calibration=blueprint.calibration.changed(active_level=active_level)

@@ -66,7 +66,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """Make an unfitted model from a preset.
 
         Args:
-            name: ``"default"``, or one of the papers' methods: ``"moin2021"``,
+            name: ``"default"``, which runs on every target; ``"precise"``, which adds the
+                covariance between channels; or one of the papers' methods: ``"moin2021"``,
                 ``"moin2021-device"`` or ``"zhou2021"``.
             settings: changes to the preset, as in ``Settings``.
 
@@ -80,7 +81,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
     @property
     def settings(self) -> Settings:  # type: ignore[override]
-        """The settings that the model was made with."""
+        """The settings that the model was made with, and any that ``fit`` has picked."""
         return self._settings if self._pipeline is None else self._pipeline.settings
 
     @property
@@ -134,8 +135,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def fit(self, recordings: Recordings, y: None = None) -> Self:
         """Learn from labelled recordings, forgetting whatever was learned before.
 
-        It leaves out faulty channels and calibrates the encoder, and those stay as they are in
-        later updates. Then it counts each gesture's windows into a prototype, and refines that.
+        It sees whether the signal is raw or an envelope, leaves out faulty channels and calibrates
+        the encoder, and all that stays as it is in later updates. Then it counts each gesture's
+        windows into a prototype, and refines that.
 
         Args:
             recordings: the training data. Each has a label, and is at least one window long.
@@ -150,7 +152,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         refuse_separate_labels(y)
         self._pipeline = training.fit(
-            self.settings, self._parts, recordings, self._placeholder.device
+            _asked_settings(self), self._parts, recordings, self._placeholder.device
         )
         return self
 
@@ -351,7 +353,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """Build the modules, which ``load_state_dict`` goes on to fill."""
         description, self._pipeline = modelfile.from_json_tensor(state), None
         if description is not None:
-            pipeline = Pipeline(Blueprint.parse(description), self._parts)
+            pipeline = Pipeline(Blueprint.from_stored(description), self._parts)
             self._pipeline = pipeline.to(self._placeholder.device)
 
     def __repr__(self) -> str:
@@ -370,6 +372,13 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return [distances.numpy() for distances in by_recording]
 
 
+def _asked_settings(model: HDClassifier) -> Settings:
+    """What a new ``fit`` starts from, which is without the picks of the last one."""
+    if model._pipeline is None:
+        return model.settings
+    return model._pipeline.blueprint.asked_settings
+
+
 # What follows is for the library's other packages. As methods, these would be public.
 
 
@@ -381,7 +390,7 @@ def from_pipeline(pipeline: Pipeline, **parts: Any) -> HDClassifier:
 
 
 def from_file(content: ModelFile, **parts: Any) -> HDClassifier:
-    blueprint = Blueprint.parse(content.description)
+    blueprint = Blueprint.from_stored(content.description)
     _, custom_parts = split_parts(dict(blueprint.settings) | parts)
     pipeline = Pipeline(blueprint, custom_parts)
     modelfile.load_tensors(pipeline, content.tensors)
@@ -408,6 +417,6 @@ def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """The pipeline that ``fit`` would build for these recordings, before it learns them."""
     check_labels(recordings)
     measured = calibration.measure(
-        model.settings, model._parts, recordings, model._placeholder.device
+        _asked_settings(model), model._parts, recordings, model._placeholder.device
     )
     return training.build(measured, model._parts, recordings)

@@ -84,12 +84,16 @@ class ChannelMap(nn.Module):
     def forward(self, features: Tensor) -> Tensor:
         if self.steps == 0 and not self.exclude:
             return features.flatten(-2)
-        mixed = features[..., self.sources[0]]
-        if self.share:
-            mixed = mixed * (STEPS_PER_ELECTRODE - self.share)
-            mixed += features[..., self.sources[1]] * self.share
-            mixed = mixed / STEPS_PER_ELECTRODE if mixed.is_floating_point() else mixed >> TURN_BITS
-        return mixed.flatten(-2)
+        return self._mixed(features, self.sources).flatten(-2)
+
+    def _mixed(self, values: Tensor, sources: Tensor) -> Tensor:
+        """Each of ``sources[0]`` in the last dimension, moved towards that of ``sources[1]``."""
+        mixed = values[..., sources[0]]
+        if not self.share:
+            return mixed
+        mixed = mixed * (STEPS_PER_ELECTRODE - self.share)
+        mixed += values[..., sources[1]] * self.share
+        return mixed / STEPS_PER_ELECTRODE if mixed.is_floating_point() else mixed >> TURN_BITS
 
     def get_extra_state(self) -> Tensor:
         return torch.tensor(self.steps)

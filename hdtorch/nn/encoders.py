@@ -12,13 +12,12 @@ from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
 from hdtorch.nn.logarithm import LOG_TABLE, OCTAVE, float_log
-from hdtorch.nn.whitening import WhitenedProjection
+from hdtorch.nn.whitening import Group, WhitenedProjection
 
 MAX_NGRAM = 100
-_FLOOR_SHARE = 0.01
 _CALIBRATION_ROWS = 8192
 _CHUNK_BITS = 1 << 25
-_FAINTEST = 2.0**-10  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
+_FAINTEST = 2.0**-8  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
 
 
 class Encoder(nn.Module):
@@ -164,6 +163,10 @@ class WhiteningEncoder(Encoder):
         kinds: how many kinds of feature there are. They follow one another in ``channels``, and
             each may have units of its own.
         shrinkage: how far the covariance is moved towards a multiple of the identity, up to 1.
+            With ``None``, it follows from the amount of training data.
+        directions: the whitened directions that the planes cut. By default they are a third of
+            the features, but at least 16 if there are that many.
+        floor: what is added to a feature before its logarithm is taken, as a share of its median.
         seed: the planes follow from it.
 
     Shape:
@@ -185,12 +188,15 @@ class WhiteningEncoder(Encoder):
         ngram: int = 5,
         *,
         kinds: int = 1,
-        shrinkage: float = 0.25,
+        shrinkage: float | None = 0.25,
+        directions: int | None = None,
+        floor: float = 0.01,
         seed: int = 0,
     ) -> None:
         super().__init__(channels, dim, ngram)
         self.kinds = kinds
-        self.projection = WhitenedProjection(channels, dim, shrinkage, seed)
+        self.floor_share = floor
+        self.projection = WhitenedProjection(channels, dim, shrinkage, seed, directions)
         self.register_buffer("floor", torch.ones(channels, dtype=torch.float32))
         self.register_buffer("log_table", torch.tensor(LOG_TABLE).int(), persistent=False)
 
@@ -201,9 +207,9 @@ class WhiteningEncoder(Encoder):
         for row in range(0, len(starts), _CALIBRATION_ROWS):
             some = starts[row : row + _CALIBRATION_ROWS]
             first, last = int(some.min()), int(some.max())
-            all_between = self._log_sums(features[first : last + self.ngram])
+            all_between = self._window_values(features[first : last + self.ngram])
             sums[row : row + len(some)] = all_between[some - first]
-        self.projection.calibrate(sums, labels)
+        self.projection.calibrate(sums, labels, self._groups())
 
     def rescale(self, units: Tensor) -> None:
         """Adapt to integer features, when a model that was trained on floats is quantized.
@@ -212,21 +218,29 @@ class WhiteningEncoder(Encoder):
             units: ``(channels,)``, how many times larger each integer feature is than the float.
         """
         self.floor.copy_((self.floor * units).round().clamp(1, 65535))
-        self.projection.centre += (self.ngram * OCTAVE * units.log2()).round().int()
+        self.projection.centre[: len(units)] += (self.ngram * OCTAVE * units.log2()).round().int()
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
-        return self.projection(self._log_sums(features))
+        return self.projection(self._window_values(features))
 
-    def _log_sums(self, features: Tensor) -> Tensor:
-        logs = float_log(features.float().clamp(min=0) + self.floor.float(), self.log_table)
+    def _window_values(self, features: Tensor) -> Tensor:
+        """What is whitened: the sums of the logarithms of the features that have a floor."""
+        amplitudes = features[..., : len(self.floor)].float().clamp(min=0)
+        logs = float_log(amplitudes + self.floor.float(), self.log_table)
         return logs.unfold(-2, self.ngram, 1).sum(-1, dtype=torch.int32)
+
+    def _groups(self) -> list[Group]:
+        """The parts of a window's values that are whitened apart, if any are."""
+        return []
 
     def _floor_of(self, features: Tensor) -> Tensor:
         """What is added before the logarithm, so that the noise in a faint feature stays small."""
-        sample = features[:: len(features) // _CALIBRATION_ROWS + 1].float()
+        sample = features[:: len(features) // _CALIBRATION_ROWS + 1, : len(self.floor)].float()
         by_kind = sample.unflatten(1, (self.kinds, -1))
         strong = by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
         typical = by_kind.median(0).values
-        floor = torch.maximum(_FLOOR_SHARE * typical, _FAINTEST * strong).flatten().clamp(min=1e-30)
+        floor = (
+            torch.maximum(self.floor_share * typical, _FAINTEST * strong).flatten().clamp(min=1e-30)
+        )
         return floor if features.is_floating_point() else floor.ceil()

@@ -1,7 +1,7 @@
 """Raw samples to one feature vector for each segment, in one call or chunk by chunk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import torch
@@ -42,6 +42,7 @@ class FixedPoint:
         fraction_bits: the bits that are kept below a code's last, once the trend is removed.
         shift: the bits by which a sum is shifted right.
         feature_bits: the bits that a feature saturates at.
+        finer: for each feature, by how many bits less than ``shift`` it is shifted; by default 0.
 
     >>> FixedPoint(scale=100).codes(torch.tensor([0.5, 1000.0]))
     tensor([   50, 32767], dtype=torch.int32)
@@ -52,6 +53,18 @@ class FixedPoint:
     fraction_bits: int = 0
     shift: int = 5
     feature_bits: int = 6
+    finer: tuple[int, ...] = field(default=(), repr=False)  # A dump's identity holds the repr.
+
+    def shifts(self, features: int) -> list[int]:
+        """List the bits by which each feature's sum is shifted right.
+
+        Args:
+            features: how many there are.
+
+        Returns:
+            A shift for each.
+        """
+        return [self.shift - bits for bits in self.finer or [0] * features]
 
     def codes(self, signal: Tensor) -> Tensor:
         """Turn samples into codes.
@@ -86,14 +99,20 @@ class Carry:
     unfinished: Tensor | None = None
 
 
-def segment_length(rate: float, segment_ms: float) -> int:
+def segment_length(rate: float, segment_ms: float, least: int = 1) -> int:
     length = round(rate * segment_ms / 1000)
-    if not 3 <= length <= MAX_SEGMENT:
+    if not least <= length <= MAX_SEGMENT:
         raise InputError(
-            f"a segment of {segment_ms:g} ms at {rate:g} Hz has {length} samples, but needs 3 "
-            f"to {MAX_SEGMENT:,}; check the rate or set segment_ms"
+            f"a segment of {segment_ms:g} ms at {rate:g} Hz has {length} samples, but needs "
+            f"{least} to {MAX_SEGMENT:,}; check the rate or set segment_ms"
         )
     return length
+
+
+def _least_samples(features: Sequence[str | Feature], trend: str) -> int:
+    """A sum needs just one term, so a slow envelope can have segments of one or two samples."""
+    differences = [_ALONG_TIME.get(feature, 2) for feature in features]
+    return 1 + max(differences, default=0) if trend == "none" else 3
 
 
 def most_fraction_bits(segment: int, rate: float, trend: str) -> int:
@@ -149,7 +168,7 @@ class FeatureExtractor(nn.Module):
     ) -> None:
         super().__init__()
         self.features = (features,) if isinstance(features, str) else tuple(features)
-        self.segment = segment_length(rate, segment_ms)
+        self.segment = segment_length(rate, segment_ms, _least_samples(self.features, trend))
         self.trend, self.threshold, self.fixed_point = trend, threshold, fixed_point
         self.running = running_length(rate)
         self._check(rate)
@@ -175,7 +194,11 @@ class FeatureExtractor(nn.Module):
             most = most_fraction_bits(self.segment, rate, self.trend)
             require_range("fraction_bits", self.fixed_point.fraction_bits, 0, most)
             require_range("feature_bits", self.fixed_point.feature_bits, 1, 16)
-            require_range("shift", self.fixed_point.shift, 0, 30)
+            shifts = self.fixed_point.shifts(len(self.features))
+            if len(shifts) != len(self.features):
+                raise InputError("finer must have one entry for each feature")
+            for shift in shifts:
+                require_range("shift", shift, 0, 30)
 
     def forward(self, signal: Tensor, carry: Carry | None = None) -> Tensor:
         """Take the features of each whole segment.
@@ -235,10 +258,11 @@ class FeatureExtractor(nn.Module):
             together = segment_sums(segments, [_ALONG_TIME[each] for each in along], absolute=True)
             sums = dict(zip(along, together.unbind(-2), strict=True))
         features = [self._feature(each, segments, sums.get(each)) for each in self.features]
-        values = torch.stack(features, -2)
         if self.fixed_point is None:
-            return values
-        return (values >> self.fixed_point.shift).clamp(max=2**self.fixed_point.feature_bits - 1)
+            return torch.stack(features, -2)
+        shifts = self.fixed_point.shifts(len(features))
+        shifted = [values >> shift for values, shift in zip(features, shifts, strict=True)]
+        return torch.stack(shifted, -2).clamp(max=2**self.fixed_point.feature_bits - 1)
 
     def _feature(self, feature: str | Feature, segments: Tensor, sums: Tensor | None) -> Tensor:
         """``sums`` are the feature's, if the common pass has taken them."""

@@ -3,7 +3,7 @@
 Calibrating measures the mean m of the training vectors x, their covariance T, and their pooled
 covariance within classes, S. It then finds the matrix A:
 
-    C = (1 - shrinkage) S + (shrinkage * mean of S's diagonal + 1) I
+    C = (1 - shrinkage) S + (shrinkage * mean of S's diagonal + 1) I + b T
     W = C^(-1/2)
     A = c W V H
 
@@ -13,16 +13,23 @@ in training by chance. V holds the eigenvectors of W'TW with the largest eigenva
 directions in which classes lie furthest apart. H is a Hartley transform, a rotation that gives
 all outputs about the same range, and c scales them to a root mean square of 16.
 
+A given shrinkage comes with b = 0. Otherwise, with p features and n examples, it is
+0.15 + 0.85 p / (p + n / 2), as fewer examples tell less about S. Then b is 0.012: from one trial to
+the next, a gesture also moves a little along the directions in which gestures differ, which a
+few trials cannot show.
+
 A vector's bit j is then the side of a random plane that it lies on:
 
     y     = A'(x - m), rounded to signed bytes
-    bit j = [ sum over i of r_ij y_i + sum over k of r_kj b_k < 0 ], with random r of +1 and -1
+    bit j = [ sum over i of r_ij y_i + sum over k of r_kj o_k < 0 ], with random r of +1 and -1
 
-The constants b give each plane an offset, without which the bits would not see amplitude. So the
+The constants o give each plane an offset, without which the bits would not see amplitude. So the
 Hamming distance between two vectors grows with their distance after whitening.
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -41,6 +48,16 @@ _MOST_SHIFT = 24
 _OUTPUT_RMS = 16  # In a signed byte, this leaves room for eight deviations.
 _OFFSET_SPREAD = 1.5
 _CHUNK_ROWS = 4096
+_LEAST_SHRINKAGE = 0.15
+_TOTAL_SHARE = 0.012
+
+
+class Group(NamedTuple):
+    """Successive inputs, the directions that are kept of them, and their weight in a distance."""
+
+    columns: slice
+    directions: int
+    weight: float = 1
 
 
 def kept_directions(inputs: int) -> int:
@@ -60,12 +77,21 @@ class WhitenedProjection(nn.Module):
     shift: Tensor
     offsets: Tensor
 
-    def __init__(self, inputs: int, dim: int, shrinkage: float, seed: int) -> None:
+    def __init__(
+        self,
+        inputs: int,
+        dim: int,
+        shrinkage: float | None,
+        seed: int,
+        directions: int | None = None,
+    ) -> None:
         super().__init__()
         require_range("the number of whitened features", inputs, 1, MAX_WHITENED)
-        require_range("shrinkage", shrinkage, 0.001, 1)
+        if shrinkage is not None:
+            require_range("shrinkage", shrinkage, 0.001, 1)
         self.dim, self.shrinkage = dim, shrinkage
-        outputs = kept_directions(inputs)
+        outputs = kept_directions(inputs) if directions is None else directions
+        require_range("directions", outputs, 1, MAX_WHITENED)
         offsets = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64), dtype=torch.float32)
         offsets *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / offsets.norm()
         self.items = RandomItems(outputs + len(offsets), dim, seed=seed)
@@ -74,14 +100,22 @@ class WhitenedProjection(nn.Module):
         self.register_buffer("matrix", torch.eye(inputs, outputs, dtype=torch.int8))
         self.register_buffer("shift", torch.tensor(0, dtype=torch.int32))
 
-    def calibrate(self, values: Tensor, labels: Tensor) -> None:
-        """Find the centre and the matrix from ``(examples, inputs)`` and their class indices."""
+    def calibrate(self, values: Tensor, labels: Tensor, groups: Sequence[Group] = ()) -> None:
+        """Find the centre and the matrix from ``(examples, inputs)`` and their class indices.
+
+        Each of the ``groups`` is whitened by itself. By default, all inputs make one.
+        """
         centre, total, within = _moments(values.cpu(), labels.cpu())
-        # One unit of rounding noise keeps this invertible, even for constant input.
-        ridge = self.shrinkage * within.diagonal().mean() + 1
-        shrunk = (1 - self.shrinkage) * within + ridge * torch.eye(len(centre), dtype=torch.float32)
-        variances, axes = torch.linalg.eigh(shrunk)
-        matrix = _widest(axes * variances.rsqrt(), total, self.matrix.shape[1])
+        inputs, outputs = self.matrix.shape
+        blocks = []
+        for columns, directions, weight in groups or [Group(slice(inputs), outputs)]:
+            group_total = total[columns, columns]
+            spread = self._spread(within[columns, columns], group_total, len(values))
+            block = _widest(spread, group_total, directions)
+            if groups:
+                block *= weight / (block.T @ group_total @ block).trace().sqrt().clamp(min=1e-3)
+            blocks.append(block)
+        matrix = _mixed(torch.block_diag(*blocks), outputs)
         rms = (matrix.T @ total @ matrix).diagonal().mean().sqrt()
         matrix *= _OUTPUT_RMS / rms.clamp(min=0.1)
 
@@ -101,6 +135,14 @@ class WhitenedProjection(nn.Module):
         offsets = self.offsets.expand(*whitened.shape[:-1], -1)
         return ops.project(torch.cat([whitened, offsets], -1), self.items.vectors, self.dim)
 
+    def _spread(self, within: Tensor, total: Tensor, examples: int) -> Tensor:
+        """C, the covariance that is whitened."""
+        if self.shrinkage is not None:
+            return _shrunk(within, self.shrinkage)
+        doubt = len(within) / (len(within) + examples / 2)
+        shrinkage = _LEAST_SHRINKAGE + (1 - _LEAST_SHRINKAGE) * doubt
+        return _shrunk(within, shrinkage) + _TOTAL_SHARE * total
+
 
 def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The rounded mean, the covariance, and the pooled covariance within classes."""
@@ -117,10 +159,26 @@ def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return centre, total, total - between
 
 
-def _widest(whitening: Tensor, covariance: Tensor, count: int) -> Tensor:
-    """W V H: whitening onto the ``count`` directions in which the whitened data is widest."""
+def _shrunk(within: Tensor, shrinkage: float) -> Tensor:
+    # One unit of rounding noise keeps this invertible, even for constant input.
+    ridge = shrinkage * within.diagonal().mean() + 1
+    return (1 - shrinkage) * within + ridge * torch.eye(len(within), dtype=torch.float32)
+
+
+def _widest(spread: Tensor, covariance: Tensor, count: int) -> Tensor:
+    """W V: whitening onto at most ``count`` directions, in which the whitened data is widest."""
+    variances, axes = torch.linalg.eigh(spread)
+    whitening = axes * variances.rsqrt()
     _, directions = torch.linalg.eigh(whitening.T @ covariance @ whitening)
     widest = whitening @ directions[:, -count:]
-    widest *= widest.gather(0, widest.abs().argmax(0, keepdim=True)).sign()  # eigh picks any sign.
-    fourier = torch.fft.fft(torch.eye(count, dtype=torch.float64))
-    return widest @ (fourier.real - fourier.imag)
+    largest = widest.gather(0, widest.abs().argmax(0, keepdim=True))
+    return widest * largest.sign()  # eigh picks any sign.
+
+
+def _mixed(matrix: Tensor, outputs: int) -> Tensor:
+    """Times H. Fewer directions than outputs are spread over all of them.
+
+    Random signs on just a few outputs would give the same few planes over and over.
+    """
+    fourier = torch.fft.fft(torch.eye(outputs, dtype=torch.float64))
+    return matrix @ (fourier.real - fourier.imag)[-matrix.shape[1] :]

@@ -8,6 +8,7 @@ from torch import Tensor
 from hdtorch.errors import InputError, require_range
 from hdtorch.ops.bits import check_packed, threshold, words
 from hdtorch.ops.dispatch import kernels
+from hdtorch.ops.resolvent import MAX_SIZE
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
 MAX_INPUTS = 1 << 14
@@ -190,3 +191,25 @@ def segment_sums(segments: Tensor, differences: list[int], absolute: bool) -> Te
     segments = segments.detach().float() if segments.is_floating_point() else segments.int()
     sums = kernels.segment_sum(_flat(segments, 2), differences, absolute)
     return sums.view(*segments.shape[:-2], *sums.shape[1:])
+
+
+def ring_products(segments: Tensor, steps: int) -> Tensor:
+    """Multiply each channel with itself and the next ``steps - 1``, round a ring, and add up.
+
+    This is done in two bands: on the sum of two samples, and on the second difference. Both start
+    at a segment's third sample. ``(..., samples, channels)`` gives ``(..., 2, steps, channels)``,
+    as floats that are added in order, or as 64-bit integers.
+    """
+    require_range("steps", steps, 1, segments.shape[-1])
+    segments = segments.detach().float() if segments.is_floating_point() else segments.long()
+    sums = kernels.ring_products(_flat(segments, 2), steps)
+    return sums.view(*segments.shape[:-2], *sums.shape[1:])
+
+
+def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
+    """The resolvents of ``(..., entries)`` lower triangles, as ``ops.resolvent`` defines them."""
+    size = len(whitener)
+    require_range("the size of a covariance matrix", size, 1, MAX_SIZE)
+    if entries.shape[-1] != size * (size + 1) // 2 or whitener.shape != (size, size):
+        raise InputError(f"{entries.shape[-1]} entries are no triangle of a matrix of size {size}")
+    return kernels.resolvent(_flat(entries.long()), whitener).view(entries.shape)

@@ -110,4 +110,14 @@ def _segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Te
     return segments.new_empty(segments.shape[0], len(differences), segments.shape[2])
 
 
+@_register("ring_products(Tensor segments, int steps) -> Tensor")
+def _ring_products(segments: Tensor, steps: int) -> Tensor:
+    return segments.new_empty(segments.shape[0], 2, steps, segments.shape[2])
+
+
+@_register("resolvent(Tensor entries, Tensor whitener) -> Tensor")
+def _resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
+    return entries.new_empty(entries.shape, dtype=torch.int32)
+
+
 kernels = torch.ops.hdtorch

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from hdtorch.ops.bits import bipolar, pack, rotate
+from hdtorch.ops.resolvent import resolvent as _resolvent
 
 # Rows are unpacked a few at a time, so memory does not grow with the batch.
 _CHUNK_ELEMENTS = 1 << 21
@@ -35,17 +36,17 @@ def fixed_point_bits(inputs: int) -> int:
     return min(22, 30 - (inputs - 1).bit_length())
 
 
-def to_fixed_point(features: Tensor) -> Tensor:
+def to_fixed_point(features: Tensor, bits: int) -> Tensor:
     """Scale each row by a power of two, which keeps the sign of its sums, and round it."""
-    exponent = (features.abs().amax(1, keepdim=True).view(torch.int32) >> 23).clamp(min=32)
-    scale = ((253 + fixed_point_bits(features.shape[1]) - exponent) << 23).view(torch.float32)
+    exponent = (features.abs().amax(-1, keepdim=True).view(torch.int32) >> 23).clamp(min=32)
+    scale = ((253 + bits - exponent) << 23).view(torch.float32)
     return (features * scale).round().int()
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     signs = bipolar(items, dim).float()
     if features.is_floating_point():
-        features = to_fixed_point(features)
+        features = to_fixed_point(features, fixed_point_bits(features.shape[1]))
     return torch.cat([pack(integer_matmul(rows, signs) < 0) for rows in _chunks(features, dim)])
 
 
@@ -88,3 +89,19 @@ def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Ten
         for sample in (terms.abs() if absolute else terms).unbind(1):
             total += sample
     return sums
+
+
+def ring_products(segments: Tensor, steps: int) -> Tensor:
+    low = (segments[:, 1:] + segments[:, :-1])[:, 1:]
+    bands = torch.stack([low, segments.diff(n=2, dim=1)], 2)
+    count, _, channels = segments.shape
+    onwards = torch.arange(steps, device=segments.device).unsqueeze(1)
+    partners = (torch.arange(channels, device=segments.device) + onwards) % channels
+    sums = segments.new_zeros(count, 2, steps, channels)
+    for sample in bands.unbind(1):
+        sums += sample.unsqueeze(2) * sample[..., partners]
+    return sums
+
+
+def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
+    return torch.cat([_resolvent(rows, whitener) for rows in _chunks(entries, len(whitener) ** 3)])

@@ -4,8 +4,7 @@ import numpy as np
 
 from hdtorch import HDClassifier
 from tests.benchmarks.measure import header, row
-from tests.envelopes import SETTINGS, envelope_task
-from tests.support import real
+from tests.support import envelope_task, real
 
 PASSES = (0, 1, 2, 4, 8, 12, 16, 32, 64, 128, 256)
 SEEDS = (0, 1, 2)
@@ -35,5 +34,5 @@ def measure(name, task, settings):
 
 if __name__ == "__main__":
     header("passes", *map(str, PASSES), "largest fall", "in one model", "in one, from 16 on")
-    measure("envelope", envelope_task, SETTINGS)
+    measure("envelope", envelope_task, {"signal": "envelope"})
     measure("effort", effort_task, {})

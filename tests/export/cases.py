@@ -4,7 +4,7 @@ from functools import cache
 
 import hdtorch
 from hdtorch.catalog import create
-from tests.support import real
+from tests.support import envelope_task, real, slowed
 
 
 def _recordings(source):
@@ -14,7 +14,12 @@ def _recordings(source):
         return data.select(trial=1), data.select(trial=2)
     if source == "multiday":
         return real(source).select(context=[1, 2]), real(source).select(context=3)
+    if source == "unibo_inail":
+        return envelope_task(1)
+    if source.endswith(" Hz"):
+        return (slowed(each, int(source.split()[0])) for each in envelope_task(1))
     subject, train, test = {
+        "armband_3dc": (1, "train", "test"),
         "flexemg2018": (1, "Session1Train", "Session2Test"),
         "contraction_intensity": (1, "Ramp", "40P"),
         "electrode_shift": (0, "training", "trial_1"),

@@ -19,6 +19,8 @@ SANITIZED = "CFLAGS=" + " ".join(
 )
 MODELS = {
     "default": (("contraction_intensity", "default"), {"dim": 1024}, {"spare_classes": 1}),
+    "precise": (("armband_3dc", "precise"), {"dim": 512}, {"spare_classes": 1}),
+    "envelope": (("25 Hz", "default"), {"dim": 256, "signal": "envelope"}, {}),
     "moin2021": (("flexemg2018", "moin2021"), {"notch": 60, "bandpass": (10, 400)}, {}),
     "moin2021-device": (("flexemg2018", "moin2021-device"), {}, {"spare_classes": 16}),
     "zhou2021": (("electrode_shift", "zhou2021"), {"separate_slots": 1}, {"items": "automaton"}),
@@ -80,7 +82,7 @@ def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
                 [("mav",), ("wl", "neighbour"), ("curvature", "damv", "mav")]
             ),
             "feature_bits": st.sampled_from([6, 16]),
-            "encoder": st.sampled_from(["whitening", "spatiotemporal"]),
+            "encoder": st.sampled_from(["whitening", "covariance", "spatiotemporal"]),
             "context": st.sampled_from(["none", "orthogonal"]),
             "superposition": st.sampled_from(["examples", "prototypes", "merge", "mask"]),
             "separate_slots": st.integers(0, 2),
@@ -103,6 +105,18 @@ def test_odd_sizes_at_full_scale(tmp_path_factory, chosen, channels, rate):
         model, folder, data=Recordings.from_arrays([*loud, *quiet], rate=rate), spare_classes=1
     )
     assert "PASS" in run("make", "test", SANITIZED, cwd=folder).stdout
+
+
+@pytest.mark.parametrize(("channels", "rings", "steps"), [(8, 1, 7), (13, 1, -2), (64, 4, 9)])
+def test_covariance_on_a_turned_band_with_a_channel_left_out(channels, rings, steps, tmp_path):
+    data = hdtorch.simulate(
+        gestures=3, positions=1, trials=1, seconds=0.6, rate=400, channels=channels, rings=rings
+    )
+    model = HDClassifier.from_preset("precise", dim=96, exclude=3).fit(data)
+    model.pipeline.channels.turn(steps)
+    loud = np.random.default_rng(0).choice([-1e9, 1e9], (300, channels))
+    export.write(model, tmp_path, data=data + Recordings.from_arrays([loud], "rest", rate=400))
+    assert "PASS" in run("make", "test", SANITIZED, cwd=tmp_path).stdout
 
 
 def test_counters_saturate_as_in_torch(tmp_path):

@@ -8,6 +8,7 @@ SHIFT = "electrode_shift"
 CORES = {
     "moin": (("flexemg2018", "moin2021-device"), {}, {"spare_classes": 1}),
     "default": (("contraction_intensity", "default"), {"dim": 256}, {"lanes": "small"}),
+    "envelope": (("25 Hz", "default"), {"dim": 64, "signal": "envelope"}, {}),
     "zhou": (
         (SHIFT, "zhou2021"),
         {"dim": 105, "trend": "running", "superposition": "merge", "separate_slots": 2},
@@ -48,6 +49,13 @@ def test_icarus_finds_it_equal_to_torch(preset, settings, options, tmp_path):
     )
 
 
+@pytest.mark.parametrize("source", ["unibo_inail", "50 Hz"])
+def test_icarus_finds_an_envelope_equal_to_torch(source, tmp_path):
+    require_tools("iverilog", "make")
+    write(tmp_path, (source, "precise"), {"dim": 32, "signal": "envelope"}, {"lanes": 16})
+    assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
+
+
 def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
     require_tools("iverilog", "make")
     image = write(tmp_path, (SHIFT, "moin2021-device"), {"dim": 60}, {}) / "images/prototypes.memh"
@@ -59,7 +67,12 @@ def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
 
 @pytest.mark.parametrize(
     ("settings", "options", "named"),
-    [({"vote": 3}, {}, "vote=3"), ({"notch": 50}, {}, "notch=50"), ({}, {"lanes": 7}, "try 8")],
+    [
+        ({"vote": 3}, {}, "vote=3"),
+        ({"notch": 50}, {}, "notch=50"),
+        ({"encoder": "covariance"}, {}, "covariance"),
+        ({}, {"lanes": 7}, "try 8"),
+    ],
 )
 def test_what_the_core_cannot_run_is_refused_by_name(settings, options, named, tmp_path):
     with pytest.raises(InputError, match=named):

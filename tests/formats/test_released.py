@@ -32,6 +32,22 @@ def test_models(name, signal):
     assert [decisions(model, signal), decisions(model.update(signal), signal)] == EXPECTED[name]
 
 
+@pytest.mark.parametrize("name", ["default", "precise", "envelope"])
+def test_models_of_version_2(name, signal):
+    folder = FOLDER.with_name("2")
+    model = hdtorch.load(folder / f"{name}.safetensors")
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    assert [decisions(model, signal), decisions(model.update(signal), signal)] == expected
+
+
+def test_a_model_of_version_1_is_stored_anew_without_a_change(signal, tmp_path):
+    hdtorch.load(FOLDER / "default.safetensors").save(tmp_path / "model")
+    model = hdtorch.load(tmp_path / "model")
+    assert decisions(model, signal) == EXPECTED["default"][0]
+    restored = hdtorch.export.read_dump(model, FOLDER / "state.bin")
+    assert decisions(restored, signal) == EXPECTED["state"]
+
+
 def test_a_state_dump(signal):
     model = hdtorch.export.read_dump(
         hdtorch.load(FOLDER / "default.safetensors"), FOLDER / "state.bin"

@@ -117,8 +117,8 @@ def test_a_far_outlier_saturates_and_does_not_wrap_around():
     assert len(projection(torch.arange(1000, 5000, 100).unsqueeze(1)).unique(dim=0)) == 1
 
 
-def test_the_floor_hides_what_is_a_thousand_times_fainter_than_the_strongest_channel():
+def test_the_floor_hides_what_is_256_times_fainter_than_the_strongest_channel():
     features = torch.rand(84, 2, generator=torch.manual_seed(0)) * torch.tensor([1, 1e-6])
     encoder = nn.WhiteningEncoder(2, 1024)
     encoder.calibrate(features, torch.arange(80), torch.arange(80) // 40)
-    assert encoder.floor[1] == pytest.approx(2**-10, rel=0.1)
+    assert encoder.floor[1] == pytest.approx(2**-8, rel=0.1)

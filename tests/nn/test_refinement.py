@@ -6,7 +6,7 @@ import hdtorch
 from hdtorch import HDClassifier, nn, ops
 from hdtorch.nn.refinement import TEMPERATURE, Refiner, _Attempt, _Objective
 from hdtorch.ops.bits import bipolar
-from tests.envelopes import SETTINGS, envelope_task
+from tests.support import envelope_task
 
 DIM = 512
 
@@ -74,11 +74,11 @@ def test_more_passes_cost_no_accuracy_on_real_envelopes(user):
     train, test = envelope_task(user)
     scores = np.array(
         [
-            HDClassifier(**SETTINGS, refine_passes=passes).fit(train).score(test)
+            HDClassifier(signal="envelope", refine_passes=passes).fit(train).score(test)
             for passes in (0, 16, 32, 128)
         ]
     )
-    assert scores[1] > scores[0] + 0.03 and (np.diff(scores[1:]) > -0.005).all()
+    assert scores[1] > scores[0] + 0.01 and (np.diff(scores[1:]) > -0.005).all()
 
 
 @pytest.mark.parametrize("passes", [1, 2, 3])

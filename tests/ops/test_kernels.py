@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hdtorch import InputError, ops
-from hdtorch.ops.algebra import segment_sum
+from hdtorch.ops.algebra import resolvent, ring_products, segment_sum
 from hdtorch.ops.bits import bipolar
 from tests.support import require_triton_kernels
 
@@ -107,6 +107,45 @@ def test_segment_sum_adds_in_order(on_backend, samples, channels, order, absolut
     terms = segments.diff(n=order, dim=1)
     expected = sum((terms.abs() if absolute else terms).unbind(1))
     assert torch.equal(on_backend(segment_sum, segments, order, absolute), expected)
+
+
+@given(st.integers(3, 12), st.integers(1, 9), st.booleans(), seeds, st.data())
+def test_ring_products_add_in_order(on_backend, samples, channels, floats, seed, data):
+    steps = data.draw(st.integers(1, channels))
+    segments = integers((3, samples, channels), -(2**24), 2**24, seed).long()
+    segments = segments / 7 if floats else segments
+    found = on_backend(ring_products, segments, steps)
+    for band, values in enumerate([segments[:, 2:] + segments[:, 1:-1], segments.diff(n=2, dim=1)]):
+        for step in range(steps):
+            expected = sum((values * values.roll(-step, -1)).unbind(1))
+            assert torch.equal(found[:, band, step], expected)
+
+
+@given(st.integers(1, 12), st.integers(1, 40), st.sampled_from([300, 2**24]), seeds)
+def test_the_resolvent_is_minus_an_inverse(on_backend, size, samples, amplitude, seed):
+    signals = integers((4, size, samples), -amplitude, amplitude, seed).long()
+    covariances, identity = signals @ signals.mT, torch.eye(size).double()
+    whitener = integers((size, size), -1000, 1000, seed)
+    whitener = (whitener + whitener.T + 12_000 * identity).short()
+    rows, columns = torch.tril_indices(size, size)
+    found = on_backend(resolvent, covariances[:, rows, columns], whitener)
+
+    def mean_variance(matrices):
+        return matrices.diagonal(dim1=1, dim2=2).mean(1)[:, None, None]
+
+    ridged = covariances + mean_variance(covariances.double()) / 256 * identity
+    whitened = whitener.double() @ ridged @ whitener.double()
+    expected = -torch.linalg.inv(identity + 3 * whitened / mean_variance(whitened))
+    assert (found / 4096 - expected[:, rows, columns]).abs().max() < 0.01
+
+
+@given(st.integers(1, 12), st.sampled_from([0, 1, 2**20, 2**30]), seeds)
+def test_any_matrix_has_one_resolvent_on_every_back_end(on_backend, size, limit, seed):
+    entries = integers((9, size * (size + 1) // 2), -limit, limit, seed).long() << 25
+    whitener = integers((size, size), -(2**14), 2**14, seed, torch.int16)
+    with ops.use_backend("reference"):
+        expected = resolvent(entries, whitener)
+    assert torch.equal(on_backend(resolvent, entries, whitener), expected)
 
 
 def test_strided_input_gives_the_same(on_backend):

@@ -29,17 +29,24 @@ void hd_encode_whitening(hd_state *state)
 {
     const hd_encoder *encoder = &state->model->encoder;
     const uint32_t inputs = encoder->inputs;
+    const uint32_t amplitudes = state->model->front.feature_count * state->model->front.kept;
     const uint32_t ngram = encoder->ngram, newest = state->ring_at;
     const int8_t *weight = encoder->matrix;
     int32_t *centred = state->tables; /* Free until the projection, and long enough. */
     int16_t *logs = state->logs;
-    for (uint32_t input = 0; input < inputs; input++) {
+    for (uint32_t input = 0; input < amplitudes; input++) {
         int32_t total = -encoder->centre[input];
         logs[newest] = hd_log((uint32_t)state->inputs[input] + encoder->floor[input]);
         for (const int16_t *end = logs + ngram; logs != end; logs++) {
             total += *logs;
         }
         centred[input] = hd_clamp(total, -INT16_MAX, INT16_MAX);
+    }
+    if (state->model->covariance.append) {
+        state->model->covariance.append(state, centred + amplitudes);
+        for (uint32_t input = amplitudes; input < inputs; input++) {
+            centred[input] = hd_clamp(centred[input] - encoder->centre[input], -INT16_MAX, INT16_MAX);
+        }
     }
     for (uint32_t output = 0; output < encoder->outputs; output++) {
         int32_t total = (INT32_C(1) << encoder->matrix_shift) >> 1; /* The shift then rounds. */

@@ -154,9 +154,10 @@ void hd_take_buffered(hd_state *state, const int16_t *sample)
     }
 }
 
-static inline uint32_t feature(const hd_front_end *front, const int32_t *sums, uint32_t channel)
+static inline uint32_t feature(const hd_front_end *front, const int32_t *sums, uint32_t shift,
+                               uint32_t channel)
 {
-    uint32_t value = (uint32_t)sums[channel * front->channel_words] >> front->feature_shift;
+    uint32_t value = (uint32_t)sums[channel * front->channel_words] >> shift;
     return value < front->feature_max ? value : front->feature_max;
 }
 
@@ -166,9 +167,10 @@ void hd_finish_features(hd_state *state)
     int32_t *input = state->inputs;
     for (uint32_t index = 0; index < front->feature_count; index++) {
         const int32_t *sums = state->sums + front->feature_sums[index];
+        const uint32_t shift = front->feature_shifts[index];
         for (uint32_t kept = 0; kept < front->kept; kept++) {
-            uint32_t first = feature(front, sums, front->sources[2u * kept]);
-            uint32_t second = feature(front, sums, front->sources[2u * kept + 1u]);
+            uint32_t first = feature(front, sums, shift, front->sources[2u * kept]);
+            uint32_t second = feature(front, sums, shift, front->sources[2u * kept + 1u]);
             uint32_t quarters = first * (4u - front->second_share) + second * front->second_share;
             *input++ = (int32_t)(quarters >> 2);
         }

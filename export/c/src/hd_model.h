@@ -45,7 +45,7 @@ typedef struct {
     int32_t unit;                       /* Two to the power of the fraction bits. */
     uint32_t channel_words;             /* 1, or HD_CHANNEL_WORDS. */
     uint32_t feature_count;             /* Features of each channel. */
-    uint32_t feature_shift;             /* Bits that a sum is shifted right by. */
+    const uint8_t *feature_shifts;      /* Bits that each one's sum is shifted right by. */
     uint32_t feature_max;               /* Where a feature saturates. */
     const uint8_t *feature_sums;        /* For each feature, one of HD_SUM_. */
     const uint16_t *neighbours;         /* For each channel. NULL with only the plain sum. */
@@ -64,7 +64,7 @@ typedef struct {
     uint32_t dim;                   /* Bits in a hypervector. */
     uint32_t words;                 /* Words in a hypervector. */
     uint32_t ngram;                 /* Segments in a window. */
-    uint32_t inputs;                /* Features in a segment. */
+    uint32_t inputs;                /* Features in a segment, with those of covariance. */
     uint32_t groups;                /* Groups of four items, which are projected together. */
     /* For each 8 elements and each group, a word with 4 item bits for each element. With
      * make_items, the automaton's first vector. */
@@ -132,15 +132,31 @@ typedef struct {
 #define HD_SHARE_BY_STEP (-1)
 #define HD_SHARE_BY_MASK (-2)
 
+/* The most channels in one covariance matrix. */
+#define HD_LARGEST_BLOCK 12u
+
+/* Features from the covariance between channels, in two bands. Without them, all is zero. */
+typedef struct {
+    void (*add_to_sums)(hd_state *, uint32_t position); /* Takes the sums of absolute values. */
+    void (*append)(hd_state *, int32_t *values);        /* Gives the window's features. */
+    uint32_t steps;           /* A channel is multiplied with itself and the next steps - 1. */
+    uint32_t blocks;          /* Matrices in a band. */
+    const uint16_t *order;    /* The kept channels, round the ring. */
+    const uint8_t *sizes;     /* The channels in each block. */
+    const uint16_t *places;   /* The two of a band's products that each entry is mixed from. */
+    const int16_t *whiteners; /* A square matrix for each band and block. */
+} hd_covariance;
+
 /* A whole model. It lies in flash. */
 typedef struct {
-    uint32_t identity;       /* The checksum by which it knows its own dumps. */
-    uint32_t min_confidence; /* Below this, in 1,024ths, a window is rejected. */
-    uint32_t vote;           /* Decisions that a majority is taken of. */
-    hd_front_end front;      /* The first stage. */
-    hd_encoder encoder;      /* The second. */
-    hd_context context;      /* The third. */
-    hd_memory memory;        /* The last. */
+    uint32_t identity;        /* The checksum by which it knows its own dumps. */
+    uint32_t min_confidence;  /* Below this, in 1,024ths, a window is rejected. */
+    uint32_t vote;            /* Decisions that a majority is taken of. */
+    hd_front_end front;       /* From codes to features. */
+    hd_encoder encoder;       /* From features to a hypervector. */
+    hd_context context;       /* Its binding. */
+    hd_memory memory;         /* The prototypes that it is compared with. */
+    hd_covariance covariance; /* Further features for the encoder. */
 } hd_model;
 
 /* All that changes while a model runs. The buffers lie in the struct that the model's header
@@ -160,6 +176,11 @@ struct hd_state {
     int32_t *tables;            /* For each group of four weights, their 16 signed sums. */
     int32_t *motion;            /* A ring of the window's mean accelerations. */
     int32_t *position_counters; /* A lesson's examples, and its accelerometer counters. */
+    int64_t *products;          /* This segment's sums of products, by band, step and place. */
+    int64_t *entries;           /* For each entry of each covariance matrix, a ring of segments. */
+    int64_t *triangle;          /* The lower triangle of the matrix that is worked on. */
+    int32_t *matrix;            /* That matrix, scaled. */
+    int32_t *bands;             /* The latest sample in each band, twice round the ring. */
     int16_t *filtered;          /* The latest sample, filtered. */
     int16_t *history;           /* The samples that the trend is taken from. */
     int16_t *logs;              /* For each input, a ring of the window's logarithms. */
@@ -194,6 +215,8 @@ void hd_take_buffered(hd_state *state, const int16_t *sample);
 void hd_add_to_plain_sums(hd_state *state, uint32_t position);
 void hd_add_to_usual_sums(hd_state *state, uint32_t position);
 void hd_add_to_all_sums(hd_state *state, uint32_t position);
+void hd_add_to_sums_and_products(hd_state *state, uint32_t position);
+void hd_append_resolvents(hd_state *state, int32_t *values);
 void hd_encode_spatiotemporal(hd_state *state);
 void hd_encode_whitening(hd_state *state);
 void hd_run_automaton(hd_state *state);

@@ -21,9 +21,11 @@ from hdtorch.export.device.tables import (
     number_table,
     vector_table,
 )
+from hdtorch.nn.covariance import WEIGHT_BITS, CovarianceEncoder, triangle
 from hdtorch.nn.items import Items
 from hdtorch.nn.logarithm import LOG_TABLE, integer_log
 from hdtorch.nn.whitening import INPUT_LIMIT, OUTPUT_LIMIT
+from hdtorch.ops.resolvent import resolvent
 
 _PROBE_WINDOWS = 64
 _TABLE_BITS = {torch.bool: 1, torch.uint8: 8, torch.int8: 8, torch.int16: 16, torch.int32: 32}
@@ -86,9 +88,12 @@ class Whitening(Projecting):
         """What is added before the shift, so that it rounds to the nearest."""
         return (1 << self.shift) // 2
 
+    def window_values(self, features: Integers) -> Integers:
+        logs = integer_log(features[:, : len(self.floor)] + self.floor)
+        return sliding_window_view(logs, self.ngram, axis=0).sum(-1)
+
     def encode(self, features: Integers) -> Tensor:
-        logs = integer_log(features + self.floor)
-        sums = sliding_window_view(logs, self.ngram, axis=0).sum(-1)
+        sums = self.window_values(features)
         centred = (sums - self.centre).clip(-INPUT_LIMIT, INPUT_LIMIT)
         whitened = (centred @ self.matrix.T + self.rounding) >> self.shift
         offsets = np.tile(self.offsets, (len(sums), 1))
@@ -101,6 +106,33 @@ class Whitening(Projecting):
             "centre": number_table(self.centre, 32, "subtracted from each window's sum of logs"),
             "matrix": number_table(self.matrix, 8, f"by output; shift right by {self.shift}"),
             "offsets": number_table(self.offsets, 8, "constant inputs after the whitened ones"),
+        }
+
+
+@dataclass(frozen=True)
+class Covariance(Whitening):
+    """``whiteners`` has a square matrix for each block of channels, one band after the other."""
+
+    whiteners: list[Integers]
+
+    def window_values(self, features: Integers) -> Integers:
+        entries = sliding_window_view(features[:, len(self.floor) :], self.ngram, axis=0).sum(-1)
+        triangles = torch.from_numpy(entries).split([triangle(len(w)) for w in self.whiteners], 1)
+        resolvents = torch.cat(
+            list(map(resolvent, triangles, map(torch.tensor, self.whiteners))), 1
+        )
+        weighted = (resolvents.numpy() * self.ngram) >> WEIGHT_BITS
+        return np.hstack([super().window_values(features), weighted])
+
+    @property
+    def flat_whiteners(self) -> Integers:
+        return np.concatenate([whitener.ravel() for whitener in self.whiteners])
+
+    def tables(self) -> dict[str, Table]:
+        sizes = [len(whitener) for whitener in self.whiteners]
+        return super().tables() | {
+            "blocks": number_table(sizes, 8, "the channels in each matrix, by band and block"),
+            "whiteners": number_table(self.flat_whiteners, 16, "each matrix's, row by row"),
         }
 
 
@@ -170,18 +202,21 @@ def _is_like(encoder: nn.Encoder, built_in: type[BuiltIn]) -> TypeGuard[BuiltIn]
 def _describe_built_in(encoder: nn.Encoder) -> Projecting | None:
     if _is_like(encoder, nn.SpatioTemporalEncoder):
         return SpatioTemporal(*_sizes(encoder), *_items(encoder.items))
-    if _is_like(encoder, nn.WhiteningEncoder):
-        projection = encoder.projection
-        return Whitening(
-            *_sizes(encoder),
-            *_items(projection.items),
-            floor=integers(encoder.floor),
-            centre=integers(projection.centre),
-            matrix=integers(projection.matrix.T),
-            shift=int(projection.shift),
-            offsets=integers(projection.offsets),
-        )
-    return None
+    if not _is_like(encoder, nn.WhiteningEncoder):
+        return None
+    projection = encoder.projection
+    whitening = (
+        *_sizes(encoder),
+        *_items(projection.items),
+        integers(encoder.floor),
+        integers(projection.centre),
+        integers(projection.matrix.T),
+        int(projection.shift),
+        integers(projection.offsets),
+    )
+    if isinstance(encoder, CovarianceEncoder):
+        return Covariance(*whitening, list(map(integers, encoder.block_whiteners())))
+    return Whitening(*whitening)
 
 
 def _sizes(encoder: nn.Encoder) -> tuple[str, int, int, int]:

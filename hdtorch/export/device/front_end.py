@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from hdtorch.export.device.tables import Integers, Table, integers, number_table
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn import FixedPoint
+from hdtorch.nn import ChannelMap, FixedPoint
+from hdtorch.nn.covariance import CovarianceMap
 from hdtorch.nn.features import ABSOLUTE_SUMS
 
 
@@ -19,6 +20,21 @@ class Filters:
 
     sections: Integers
     passes_offset: bool
+
+
+@dataclass(frozen=True)
+class Products:
+    """The products between channels that covariance is taken from.
+
+    Attributes:
+        order: the kept channels, round the ring.
+        steps: each is multiplied with itself, and with those up to ``steps - 1`` further on.
+        places: ``(entries, 2)``, the two of a band's products that each matrix entry is mixed from.
+    """
+
+    order: Integers
+    steps: int
+    places: Integers
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,7 @@ class FrontEnd:
     neighbours: Integers
     sources: Integers
     second_share: int
+    products: Products | None
 
     def tables(self) -> dict[str, Table]:
         tables = {
@@ -53,6 +70,10 @@ class FrontEnd:
         if self.filters is not None:
             meaning = "b0, b1, b2, a1, a2, with 28 fraction bits"
             tables["filters"] = number_table(self.filters.sections, 32, meaning)
+        if self.products is not None:
+            tables["ring"] = number_table(self.products.order, 16, "the kept channels, in order")
+            meaning = f"two products for each entry, by step ({self.products.steps}) and place"
+            tables["products"] = number_table(self.products.places, 16, meaning)
         return tables
 
 
@@ -72,4 +93,11 @@ def describe_front_end(pipeline: Pipeline) -> FrontEnd:
         neighbours=integers(pipeline.blueprint.neighbours),
         sources=integers(pipeline.channels.sources.T),
         second_share=pipeline.channels.share,
+        products=_describe_products(pipeline.channels),
     )
+
+
+def _describe_products(channels: ChannelMap) -> Products | None:
+    if not isinstance(channels, CovarianceMap):
+        return None
+    return Products(integers(channels.ring.order), channels.ring.steps, integers(channels.places.T))

@@ -18,6 +18,8 @@ MAGIC, VERSION = 0x54534448, 1
 HEADER_WORDS = 6
 _LEARNED = ("memory.", "refiner.", *(f"context.{name}" for name in OrthogonalContext.growing))
 _FREE_TO_DIFFER = {"separate_slots", "min_confidence", "vote", "context_source"}
+# Dumps are older than these settings, and must keep their identity.
+_TOLD_BY_THE_TENSORS = {"signal", "directions"}
 
 Tables = dict[str, NDArray[Any]]
 
@@ -111,7 +113,7 @@ def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
 
 def identity(pipeline: Pipeline) -> int:
     """A checksum of all that gives learned bits their meaning, and that learning leaves alone."""
-    described = pipeline.settings.model_dump_json(exclude=_FREE_TO_DIFFER)
+    described = pipeline.settings.model_dump_json(exclude=_FREE_TO_DIFFER | _TOLD_BY_THE_TENSORS)
     crc = zlib.crc32(
         f"{described}{pipeline.blueprint.fixed_point}{pipeline.blueprint.rate}".encode()
     )

@@ -17,8 +17,8 @@ from hdtorch.export.writers.c_layout import (
     label_bytes,
 )
 
-_STATE_BYTES = 168
-_MODEL_BYTES = 300
+_STATE_BYTES = 188
+_MODEL_BYTES = 332
 # Cortex-M4 code at -O2, from the linker map, rounded up. A test holds the total against it.
 _COMMON_CODE = 2000
 _LEARNING_CODE = 2060
@@ -31,6 +31,8 @@ _STAGE_CODE = {
     "hd_take_buffered": 1800,
     "hd_encode_spatiotemporal": 200,
     "hd_encode_whitening": 600,
+    "hd_add_to_sums_and_products": 400,
+    "hd_append_resolvents": 1700,
     "hd_run_automaton": 300,
     "hd_search_accelerometer": 400,
     "hd_search_orthogonal": 1400,
@@ -41,6 +43,7 @@ _HOW_TO_SHRINK = {
     "items": "train with a smaller dim, or exclude channels",
     "matrix": "exclude channels, or train with fewer features",
     "learned": "train with a smaller dim or superposition=merge, or export with fewer spares",
+    "entries": "exclude channels, or train with the preset default",
     "counters": "train with a smaller dim",
     "history": "record fewer channels, or train with trend=running",
     "level_vectors": "train with fewer accel_levels",
@@ -55,6 +58,7 @@ def hd_header(device: DeviceModel, options: ExportOptions) -> Header:
         "encoder": c_stages.encoder_fields(device.encoder, options, arrays),
         "context": c_stages.context_fields(device, options, arrays),
         "memory": c_stages.memory_fields(device, options, arrays),
+        "covariance": c_stages.covariance_fields(device.front_end, device.encoder, arrays),
     }
     fields = {
         "identity": hexadecimal(device.identity),

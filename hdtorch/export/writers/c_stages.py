@@ -1,17 +1,26 @@
 """Each stage of a device model as the struct that ``export/c/src/hd_model.h`` declares for it."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch import ops
 from hdtorch.data.arrays import runs
 from hdtorch.errors import InputError
-from hdtorch.export.device.encoders import DeviceEncoder, Projecting, SpatioTemporal, Whitening
+from hdtorch.export.device.encoders import (
+    Covariance,
+    DeviceEncoder,
+    Projecting,
+    SpatioTemporal,
+    Whitening,
+)
 from hdtorch.export.device.front_end import FrontEnd
 from hdtorch.export.device.model import DeviceModel
 from hdtorch.export.device.tables import unpacked
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.writers.c_layout import NULL, Arrays, Fields, hexadecimal
+from hdtorch.nn.covariance import BANDS, triangle
 from hdtorch.nn.features import ABSOLUTE_SUMS, DEVICE_SUMS
 
 _PLAIN_SUM = {ABSOLUTE_SUMS["mav"].device_sum}
@@ -34,15 +43,15 @@ def front_end_fields(front: FrontEnd, arrays: Arrays) -> Fields:
     arrays.reserve("residuals", channels, np.int32)
 
     feature_sums = arrays.store("feature_sums", front.sums, np.uint8)
-    if set(front.sums) == _PLAIN_SUM:
+    if set(front.sums) == _PLAIN_SUM and front.products is None:
         add_to_sums, channel_words, neighbours = "hd_add_to_plain_sums", 1, NULL
     else:
-        usual = set(front.sums) <= _USUAL_SUMS
-        add_to_sums = "hd_add_to_usual_sums" if usual else "hd_add_to_all_sums"
+        add_to_sums = "hd_add_to_sums_and_products" if front.products else _sum_function(front)
         channel_words = _CHANNEL_WORDS
         neighbours = arrays.store("neighbours", front.neighbours, np.uint16)
     arrays.reserve("sums", channels * channel_words, np.int32)
 
+    shifts = fixed_point.shifts(len(front.sums))
     fields = {
         "filter": NULL,
         "take_sample": take_sample,
@@ -55,7 +64,7 @@ def front_end_fields(front: FrontEnd, arrays: Arrays) -> Fields:
         "unit": 1 << fixed_point.fraction_bits,
         "channel_words": channel_words,
         "feature_count": len(front.sums),
-        "feature_shift": fixed_point.shift,
+        "feature_shifts": arrays.store("feature_shifts", shifts, np.uint8),
         "feature_max": 2**fixed_point.feature_bits - 1,
         "feature_sums": feature_sums,
         "neighbours": neighbours,
@@ -74,6 +83,34 @@ def front_end_fields(front: FrontEnd, arrays: Arrays) -> Fields:
     return fields
 
 
+def _sum_function(front: FrontEnd) -> str:
+    return "hd_add_to_usual_sums" if set(front.sums) <= _USUAL_SUMS else "hd_add_to_all_sums"
+
+
+def covariance_fields(front: FrontEnd, encoder: DeviceEncoder, arrays: Arrays) -> Fields:
+    products = front.products
+    if products is None or not isinstance(encoder, Covariance):
+        functions = {"add_to_sums": NULL, "append": NULL}
+        tables = dict.fromkeys(["order", "sizes", "places", "whiteners"], NULL)
+        return functions | {"steps": 0, "blocks": 0} | tables
+    sizes = [len(whitener) for whitener in encoder.whiteners[: len(encoder.whiteners) // BANDS]]
+    arrays.reserve("products", BANDS * products.steps * len(products.order), np.int64)
+    arrays.reserve("entries", BANDS * len(products.places) * encoder.ngram, np.int64)
+    arrays.reserve("triangle", triangle(max(sizes)), np.int64)
+    arrays.reserve("bands", BANDS * 2 * len(products.order), np.int32)
+    arrays.reserve("matrix", max(sizes) ** 2, np.int32)
+    return {
+        "add_to_sums": _sum_function(front),
+        "append": "hd_append_resolvents",
+        "steps": products.steps,
+        "blocks": len(sizes),
+        "order": arrays.store("ring", products.order, np.uint16),
+        "sizes": arrays.store("blocks", sizes, np.uint8),
+        "places": arrays.store("places", products.places, np.uint16),
+        "whiteners": arrays.store("whiteners", encoder.flat_whiteners, np.int16),
+    }
+
+
 def encoder_fields(encoder: DeviceEncoder, options: ExportOptions, arrays: Arrays) -> Fields:
     if not isinstance(encoder, SpatioTemporal | Whitening):
         raise InputError(
@@ -83,11 +120,14 @@ def encoder_fields(encoder: DeviceEncoder, options: ExportOptions, arrays: Array
     fields = _projection_fields(encoder, options, arrays)
     if isinstance(encoder, Whitening):
         fields |= _whitening_fields(encoder, arrays)
+        # The tables' memory first holds the centred values, which are read in eights.
+        inputs, scratch = len(encoder.floor), 8 * math.ceil(encoder.inputs / 8)
     else:
+        inputs, scratch = encoder.inputs, 0
         fields["encode"] = "hd_encode_spatiotemporal"
         arrays.reserve("spatial", fields["words"] * encoder.ngram, np.uint32)
-    arrays.reserve("inputs", max(4 * fields["groups"], encoder.inputs), np.int32)
-    arrays.reserve("tables", 16 * fields["groups"], np.int32)
+    arrays.reserve("inputs", max(4 * fields["groups"], inputs), np.int32)
+    arrays.reserve("tables", max(16 * fields["groups"], scratch), np.int32)
     return fields
 
 
@@ -123,7 +163,7 @@ def _projection_fields(encoder: Projecting, options: ExportOptions, arrays: Arra
 
 
 def _whitening_fields(encoder: Whitening, arrays: Arrays) -> Fields:
-    arrays.reserve("logs", encoder.inputs * encoder.ngram, np.int16)
+    arrays.reserve("logs", len(encoder.floor) * encoder.ngram, np.int16)
     rows_of_eights = np.pad(encoder.matrix, ((0, 0), (0, -encoder.inputs % 8)))
     return {
         "encode": "hd_encode_whitening",

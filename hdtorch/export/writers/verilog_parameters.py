@@ -22,7 +22,8 @@ _MOST_DIM = 16384  # Tools limit the width of a parameter, and the first item is
 
 def _refuse_unsupported(settings: Settings, learning: bool) -> None:
     supported: dict[str, list[Any]] = {
-        "trend": ["running"],
+        "trend": ["running", "none"],
+        "encoder": ["whitening", "spatiotemporal"] if settings.encoder != "custom" else ["custom"],
         "notch": [None],
         "bandpass": [None],
         "context": ["none", "orthogonal"],
@@ -97,13 +98,13 @@ class Core:
         return {
             "CHANNELS": "CHANNELS",
             "SEGMENT": front.segment,
-            "RUNNING_BITS": front.running_bits,
+            "RUNNING_BITS": front.running_bits if front.trend == "running" else 0,
             "FRACTION_BITS": fixed_point.fraction_bits,
             "FEATURES": features,
             "KIND_BITS": index_bits(DEVICE_SUMS),
             "KINDS": literal(front.sums, index_bits(DEVICE_SUMS)),
             "NEIGHBOURS": literal([pairs] * features, 16),
-            "FEATURE_SHIFT": fixed_point.shift,
+            "FEATURE_SHIFTS": literal(fixed_point.shifts(features), 8),
             "FEATURE_BITS": fixed_point.feature_bits,
             "INPUTS": self.device.encoder.inputs,
             "SOURCES": literal(sources, 16),

@@ -14,7 +14,8 @@ from torch import Tensor, nn
 from hdtorch.errors import InputError
 from hdtorch.files import PathLike, write_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_READABLE_VERSIONS = (1, 2)  # Each kind of model reads its own older descriptions.
 _KEY = "hdtorch"
 
 
@@ -69,10 +70,10 @@ def read_model(path: PathLike) -> ModelFile:
         raise InputError(f"there is no model file {path}")
     with refusing_damage(path), safetensors.safe_open(str(path), "pt") as file:
         header = json.loads((file.metadata() or {})[_KEY])
-        if header["format"] != FORMAT_VERSION:
+        if header["format"] not in _READABLE_VERSIONS:
             raise InputError(
                 f"it has format version {header['format']!r:.20}, and this hdtorch reads "
-                f"version {FORMAT_VERSION}; install a newer hdtorch"
+                f"versions up to {FORMAT_VERSION}; install a newer hdtorch"
             )
         tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
         content = ModelFile(header["kind"], header["model"], tensors)

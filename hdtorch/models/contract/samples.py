@@ -32,16 +32,17 @@ def sample_range(recordings: Recordings, channels: list[int]) -> SampleRange:
     return SampleRange(low=low, high=high, whole=whole)
 
 
-def input_scale(samples: SampleRange) -> tuple[float, float]:
+def input_scale(samples: SampleRange, keep_level: bool = False) -> tuple[float, float]:
     """The scale and zero that turn samples into 16-bit codes. ADC codes pass unchanged.
 
     The scale is a power of two and the zero a whole number of codes, so that both are exact in
-    float32, and a shift on a device.
+    float32, and a shift on a device. With ``keep_level``, the zero is 0, as features need that have
+    no trend removed.
     """
     if samples.whole and CODE_RANGE[0] <= samples.low and samples.high <= CODE_RANGE[1]:
         return 1.0, 0.0
     middle, reach = (samples.high + samples.low) / 2, (samples.high - samples.low) / 2
-    if abs(middle) < reach:  # The samples swing around zero, so there is no offset to remove.
+    if keep_level or abs(middle) < reach:  # Samples that swing around zero have no offset.
         middle, reach = 0.0, max(samples.high, -samples.low)
     exponent = math.floor(math.log2(CODE_RANGE[1] / (HEADROOM * max(reach, 1e-30))))
     if samples.whole:  # Scaling whole numbers up would add no detail.

@@ -1,6 +1,6 @@
 """The description of a fitted model: enough to build its modules, before their tensors load."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
@@ -8,8 +8,10 @@ from hdtorch.data.arrays import MAX_CHANNELS, as_layout
 from hdtorch.data.names import Name
 from hdtorch.models.contract.samples import SampleRange
 from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.signal_kind import PICKED_BY_FIT
 from hdtorch.nn import FixedPoint
 from hdtorch.nn.memory import MAX_CLASSES
+from hdtorch.nn.whitening import kept_directions
 from hdtorch.validation import Strict
 
 POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
@@ -22,6 +24,7 @@ class Calibration(Strict):
         samples: the range of the training samples.
         peak_sum, high_sum: the largest sum of absolute values in a segment, and the 99th
             percentile, in the recordings' units.
+        peak_sums: the largest sum of each feature, if they are to be scaled one by one.
         active_level: the level of the first feature above which a window is more than rest.
         accel_scale: accelerometer codes for each of the recordings' units.
     """
@@ -29,6 +32,7 @@ class Calibration(Strict):
     samples: SampleRange
     peak_sum: float = 0
     high_sum: float = 0
+    peak_sums: tuple[float, ...] = ()
     active_level: float = 0
     accel_scale: float | None = Field(default=None, gt=0)
 
@@ -39,6 +43,8 @@ class Blueprint(Strict):
     Attributes:
         excluded: the channels that are left out, each with the reason.
         neighbours: for each channel, the one that the feature ``neighbour`` subtracts.
+        ring: the kept channels, in the order in which covariance takes them.
+        asked: what was set explicitly, of the settings that ``fit`` can pick.
         fixed_point: the integer arithmetic of the features, or ``None`` if they are floats.
     """
 
@@ -51,13 +57,36 @@ class Blueprint(Strict):
     layout: list[list[int]] | None
     # Kept apart from the layout, which `align` may be given later, when features must not change.
     neighbours: list[int]
+    ring: list[int]
+    asked: dict[str, Any]
     calibration: Calibration
     fixed_point: FixedPoint | None = None
+
+    @classmethod
+    def from_stored(cls, description: Any) -> Self:
+        """Read the description in a model file or a checkpoint, of any format version."""
+        if "asked" not in description:
+            description = _from_version_1(description)
+        return cls.parse(description)
+
+    @property
+    def asked_settings(self) -> Settings:
+        """The settings as they were before ``fit`` picked any."""
+        others = {name: value for name, value in self.settings if name not in PICKED_BY_FIT}
+        return Settings.parse(others | self.asked)
 
     @property
     def front_end(self) -> tuple[object, ...]:
         """What a stream's unfinished segments and windows depend on, beside the settings."""
-        return self.rate, self.channels, self.neighbours, self.fixed_point
+        return (
+            self.rate,
+            self.channels,
+            self.neighbours,
+            self.ring,
+            self.fixed_point,
+            self.settings.features,
+            self.settings.trend,
+        )
 
     @property
     def learned_contexts(self) -> list[str]:
@@ -80,4 +109,22 @@ class Blueprint(Strict):
         inside = all(0 <= channel < self.channels for channel in self.neighbours)
         if len(self.neighbours) != self.channels or not inside:
             raise ValueError("there must be one neighbour for each channel")
+        if sorted(self.ring) != [
+            each for each in range(self.channels) if each not in self.excluded
+        ]:
+            raise ValueError("the ring must hold each kept channel once")
+        if len(self.calibration.peak_sums) not in (0, len(self.settings.features)):
+            raise ValueError("there must be one peak for each feature")
         return self
+
+
+def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
+    """That version took every signal as raw, and had fewer directions for few features."""
+    excluded = set(map(int, description["excluded"]))
+    channels = range(min(description["channels"], MAX_CHANNELS))
+    ring = [channel for channel in channels if channel not in excluded]
+    settings = dict(description["settings"])
+    if settings["encoder"] == "whitening":
+        settings["directions"] = kept_directions(len(settings["features"]) * len(ring))
+    asked = {name: settings[name] for name in PICKED_BY_FIT & settings.keys()}
+    return description | {"settings": settings, "ring": ring, "asked": asked}

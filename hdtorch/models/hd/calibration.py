@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,10 +17,12 @@ from hdtorch.models.contract.samples import HEADROOM, input_scale, sample_range
 from hdtorch.models.hd.blueprint import Blueprint, Calibration
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to
 from hdtorch.models.hd.windows import Windows, extract
 from hdtorch.nn import ChannelMap, FeatureExtractor, FixedPoint
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.context import measure_gravity
+from hdtorch.nn.covariance import Ring, ring_order
 from hdtorch.nn.extractor import most_fraction_bits, segment_length
 from hdtorch.nn.features import ABSOLUTE_SUMS
 
@@ -39,25 +41,26 @@ class Measured(NamedTuple):
 
 
 def measure(
-    settings: Settings, parts: Parts, recordings: Recordings, device: torch.device
+    asked: Settings, parts: Parts, recordings: Recordings, device: torch.device
 ) -> Measured:
+    settings = suited_to(recordings, asked)
     rate, labels = recordings.rate, with_new_labels([], recordings)
     layout = None if recordings.layout is None else recordings.layout.tolist()
     excluded = _excluded_channels(settings, recordings)
     kept = ChannelMap(recordings.channels, excluded).kept
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
+    ring = Ring(ring_order(recordings.channels, layout, excluded))
 
-    extractor = build_extractor(settings, parts, rate, neighbours, None).to(device)
+    extractor = build_extractor(settings, parts, rate, neighbours, ring, None).to(device)
     check_lengths(recordings, extractor.segment * settings.ngram)
     windows = extract(extractor, recordings, settings.ngram, device)
-    peak_sum, high_sum = _largest_sums(settings, extractor.segment, windows, kept)
-    samples = sample_range(recordings, kept)
-    calibration = Calibration(samples=samples, peak_sum=peak_sum, high_sum=high_sum)
+    largest_sums = _largest_sums(settings, extractor.segment, windows, kept)
+    calibration = Calibration(samples=sample_range(recordings, kept), **largest_sums)
 
     fixed_point = None
     if settings.feature_bits is not None:  # Its scales follow from the float features.
         fixed_point = choose_fixed_point(settings, rate, calibration, settings.feature_bits)
-        extractor = build_extractor(settings, parts, rate, neighbours, fixed_point).to(device)
+        extractor = build_extractor(settings, parts, rate, neighbours, ring, fixed_point).to(device)
         windows = extract(extractor, recordings, settings.ngram, device)
 
     classes = windows.spread(label_indices(labels, recordings))
@@ -73,6 +76,8 @@ def measure(
         "excluded": excluded,
         "layout": layout,
         "neighbours": neighbours,
+        "ring": ring.order,
+        "asked": asked.model_dump(mode="json", include=PICKED_BY_FIT, exclude_unset=True),
         "calibration": calibration,
         "fixed_point": fixed_point,
     }
@@ -80,10 +85,19 @@ def measure(
 
 
 def choose_fixed_point(
-    settings: Settings, rate: float, measured: Calibration, feature_bits: int
+    settings: Settings,
+    rate: float,
+    measured: Calibration,
+    feature_bits: int,
+    keep_level: bool | None = None,
 ) -> FixedPoint:
-    """Integer arithmetic in which the measured sums fit into ``feature_bits`` bits."""
-    scale, zero = input_scale(measured.samples)
+    """Integer arithmetic in which the measured sums fit into ``feature_bits`` bits.
+
+    The samples' level is kept if the features see it, unless ``keep_level`` says otherwise.
+    """
+    if keep_level is None:
+        keep_level = settings.trend == "none" and settings.bandpass is None
+    scale, zero = input_scale(measured.samples, keep_level)
     segment = segment_length(rate, settings.segment_ms)
     fraction_bits = min(_FRACTION_BITS, most_fraction_bits(segment, rate, settings.trend))
     largest = 2**feature_bits - 1
@@ -94,7 +108,10 @@ def choose_fixed_point(
 
     if feature_bits > _COARSE_BITS:
         shift = shift_to_fit(HEADROOM * measured.peak_sum * 2**fraction_bits)
-        return FixedPoint(scale, zero, fraction_bits, shift, feature_bits)
+        finer = tuple(
+            shift - shift_to_fit(HEADROOM * peak * 2**fraction_bits) for peak in measured.peak_sums
+        )
+        return FixedPoint(scale, zero, fraction_bits, shift, feature_bits, finer)
     # Few bits leave no room for peaks, which saturate. Moin's device divides by the power of two
     # below the segment's length; that holds unless the signal is of quite another size.
     published, fitting = segment.bit_length() - 1, shift_to_fit(measured.high_sum)
@@ -121,18 +138,25 @@ def _excluded_channels(settings: Settings, recordings: Recordings) -> dict[int, 
 
 def _largest_sums(
     settings: Settings, segment: int, windows: Windows, kept: list[int]
-) -> tuple[float, float]:
-    """The largest sum behind a feature and the 99th percentile; zeros if no device has them."""
+) -> dict[str, Any]:
+    """What ``Calibration`` notes of the sums behind the features, if a device can take them."""
     if not torch.stack(windows.features.aminmax()).isfinite().all():
         raise InputError("a feature came out as NaN or infinity; check the samples' scale")
     if not set(settings.features) <= ABSOLUTE_SUMS.keys():
-        return 0, 0
+        return {}
     terms = [[ABSOLUTE_SUMS[name].divisor(segment)] for name in settings.features]
     divisors = np.array(terms, np.float32)
-    features = windows.features.cpu().numpy()
+    features = windows.features[:, : len(divisors)].cpu().numpy()
     sample = features[:: len(features) // _SAMPLE_SEGMENTS + 1][..., kept] * divisors
     peaks = features.max(0)[:, kept] * divisors
-    return float(peaks.max()), float(np.percentile(sample, 99))
+    sums: dict[str, Any] = {
+        "peak_sum": float(peaks.max()),
+        "high_sum": float(np.percentile(sample, 99)),
+    }
+    # Under a logarithm a feature's scale is free, so each can fill its bits.
+    if settings.encoder in ("whitening", "covariance"):
+        sums["peak_sums"] = peaks.max(1).tolist()
+    return sums
 
 
 def _active_level(levels: Tensor, classes: Tensor) -> float:

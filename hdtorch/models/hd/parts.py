@@ -6,10 +6,15 @@ from typing import Any
 
 from hdtorch import nn
 from hdtorch.errors import InputError
+from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.settings import CUSTOM, Settings
+from hdtorch.nn.covariance import CovarianceEncoder, CovarianceExtractor, CovarianceMap, Ring
 from hdtorch.nn.items import Items
 
 Parts = Mapping[str, Any]
+_LEAST_DIRECTIONS = {"whitening": 16, "covariance": 36}
+# Shares of a feature's median. An envelope at rest wanders by factors that mean nothing.
+_RAW_FLOOR, _ENVELOPE_FLOOR = 0.15, 1.0
 _PART_TYPES = {
     "encoder": nn.Encoder,
     "items": Items,
@@ -51,22 +56,32 @@ def build_extractor(
     parts: Parts,
     rate: float,
     neighbours: list[int],
+    ring: Ring,
     fixed_point: nn.FixedPoint | None,
 ) -> nn.FeatureExtractor:
-    return nn.FeatureExtractor(
-        rate,
-        _custom(parts, "features") if CUSTOM in settings.features else settings.features,
-        segment_ms=settings.segment_ms,
-        trend=settings.trend,
-        threshold=settings.threshold,
-        notch=settings.notch,
-        bandpass=settings.bandpass,
-        neighbours=neighbours,
-        fixed_point=fixed_point,
-    )
+    features = _custom(parts, "features") if CUSTOM in settings.features else settings.features
+    options: dict[str, Any] = {
+        "segment_ms": settings.segment_ms,
+        "trend": settings.trend,
+        "threshold": settings.threshold,
+        "notch": settings.notch,
+        "bandpass": settings.bandpass,
+        "neighbours": neighbours,
+        "fixed_point": fixed_point,
+    }
+    if settings.encoder == "covariance":
+        return CovarianceExtractor(ring, rate, features, **options)
+    return nn.FeatureExtractor(rate, features, **options)
 
 
-def build_encoder(settings: Settings, parts: Parts, inputs: int) -> nn.Encoder:
+def build_channel_map(blueprint: Blueprint) -> nn.ChannelMap:
+    arguments = blueprint.channels, blueprint.excluded, blueprint.layout
+    if blueprint.settings.encoder == "covariance":
+        return CovarianceMap(Ring(blueprint.ring), *arguments)
+    return nn.ChannelMap(*arguments)
+
+
+def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:
     if settings.encoder == CUSTOM:
         encoder = _custom(parts, "encoder")
         if (encoder.dim, encoder.ngram) != (settings.dim, settings.ngram):
@@ -75,13 +90,23 @@ def build_encoder(settings: Settings, parts: Parts, inputs: int) -> nn.Encoder:
                 f"ngram={settings.ngram}, and this one has {encoder.dim} and {encoder.ngram}"
             )
         return encoder
-    sizes = (inputs, settings.dim, settings.ngram)
-    if settings.encoder == "whitening":
-        return nn.WhiteningEncoder(
-            *sizes, kinds=len(settings.features), shrinkage=settings.shrinkage, seed=settings.seed
+    inputs = len(settings.features) * len(ring.order)
+    if settings.encoder == "spatiotemporal":
+        items = _custom(parts, "items") if settings.items == CUSTOM else settings.items
+        return nn.SpatioTemporalEncoder(
+            inputs, settings.dim, settings.ngram, items=items, seed=settings.seed
         )
-    items = _custom(parts, "items") if settings.items == CUSTOM else settings.items
-    return nn.SpatioTemporalEncoder(*sizes, items=items, seed=settings.seed)
+    takes_levels = settings.signal == "envelope" and settings.trend == "none"
+    options: dict[str, Any] = {
+        "kinds": len(settings.features),
+        "shrinkage": settings.shrinkage,
+        "directions": settings.directions or max(_LEAST_DIRECTIONS[settings.encoder], inputs // 3),
+        "floor": _ENVELOPE_FLOOR if takes_levels else _RAW_FLOOR,
+        "seed": settings.seed,
+    }
+    if settings.encoder == "covariance":
+        return CovarianceEncoder(inputs, ring, settings.dim, settings.ngram, **options)
+    return nn.WhiteningEncoder(inputs, settings.dim, settings.ngram, **options)
 
 
 def build_context(settings: Settings, parts: Parts) -> nn.Context:

@@ -15,6 +15,7 @@ from hdtorch.models.contract.checks import check_recordings
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.parts import (
     Parts,
+    build_channel_map,
     build_context,
     build_encoder,
     build_extractor,
@@ -22,8 +23,9 @@ from hdtorch.models.hd.parts import (
 )
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows, accel_means, extract
-from hdtorch.nn import ChannelMap, FeatureExtractor
+from hdtorch.nn import FeatureExtractor
 from hdtorch.nn.context import context_key
+from hdtorch.nn.covariance import Ring
 from hdtorch.nn.refinement import Refiner
 
 _CHUNK_BITS = 1 << 25
@@ -42,14 +44,13 @@ class Pipeline(nn.Module):
         self, blueprint: Blueprint, parts: Parts, extractor: FeatureExtractor | None = None
     ) -> None:
         super().__init__()
-        settings = blueprint.settings
+        settings, ring = blueprint.settings, Ring(blueprint.ring)
         self.blueprint = blueprint
         self.extractor = extractor or build_extractor(
-            settings, parts, blueprint.rate, blueprint.neighbours, blueprint.fixed_point
+            settings, parts, blueprint.rate, blueprint.neighbours, ring, blueprint.fixed_point
         )
-        self.channels = ChannelMap(blueprint.channels, blueprint.excluded, blueprint.layout)
-        inputs = len(settings.features) * len(self.channels.kept)
-        self.encoder = build_encoder(settings, parts, inputs)
+        self.channels = build_channel_map(blueprint)
+        self.encoder = build_encoder(settings, parts, ring)
         self.context = build_context(settings, parts)
         self.memory = build_memory(settings, parts, len(blueprint.labels))
         self.refiner = Refiner(settings.dim, settings.refine_passes, settings.separate_slots + 1)

@@ -8,6 +8,7 @@ from hdtorch.errors import unknown
 from hdtorch.nn.encoders import MAX_NGRAM
 from hdtorch.nn.features import FEATURE_NAMES
 from hdtorch.nn.memory import MAX_SLOTS
+from hdtorch.nn.whitening import MAX_WHITENED
 from hdtorch.ops.bits import MAX_DIM
 from hdtorch.ops.seeding import MAX_SEED
 from hdtorch.validation import OneOrMore, Strict
@@ -28,6 +29,7 @@ class Settings(Strict):
         dim: the bits in a hypervector.
         segment_ms: the length of a segment, and so the time between decisions.
         window_ms: the length of the signal behind a decision, a multiple of ``segment_ms``.
+        signal: ``"raw"`` EMG or an ``"envelope"``. With ``"auto"``, ``fit`` looks at the data.
         notch: a mains frequency to remove, in Hz.
         bandpass: the ``(low, high)`` edges of a band-pass filter, in Hz.
         trend: what is subtracted before features are taken.
@@ -39,6 +41,8 @@ class Settings(Strict):
         encoder: how a window's features become a hypervector.
         items: the item memory of the spatiotemporal encoder.
         shrinkage: how far the whitening encoder moves its covariance towards the identity.
+            By default it follows from the amount of training data.
+        directions: the whitened directions that the encoder keeps; by default, 16 or more.
         context: what a window is bound with, to keep contexts apart.
         accel_levels: the levels of each axis of the accelerometer.
         accel_distance: the bits between neighbouring levels.
@@ -62,6 +66,7 @@ class Settings(Strict):
     segment_ms: float = Field(default=50, gt=0, le=10_000)
     window_ms: float = Field(default=250, gt=0)
 
+    signal: Literal["auto", "raw", "envelope"] = "auto"
     notch: float | None = None
     bandpass: tuple[float, float] | None = None
     trend: Annotated[Literal["none", "mean", "linear", "running"], _NoneIsNamed] = "running"
@@ -73,9 +78,10 @@ class Settings(Strict):
     exclude: Annotated[tuple[int, ...], OneOrMore] = ()
     exclude_faulty: bool = True
 
-    encoder: Literal["whitening", "spatiotemporal", "custom"] = "whitening"
+    encoder: Literal["whitening", "covariance", "spatiotemporal", "custom"] = "whitening"
     items: Literal["random", "rule30", "rule90", "custom"] = "random"
-    shrinkage: float = Field(default=0.25, ge=0.001, le=1)
+    shrinkage: float | None = Field(default=None, ge=0.001, le=1)
+    directions: int | None = Field(default=None, ge=1, le=MAX_WHITENED)
 
     context: Annotated[Literal["none", "accelerometer", "orthogonal", "custom"], _NoneIsNamed] = (
         "none"
@@ -115,7 +121,7 @@ class Settings(Strict):
                 f"window_ms ({self.window_ms:g}) must be 1 to {MAX_NGRAM} times "
                 f"segment_ms ({self.segment_ms:g})"
             )
-        if self.encoder == "whitening" and "mfl" in self.features:
+        if self.encoder in ("whitening", "covariance") and "mfl" in self.features:
             raise ValueError("mfl is a logarithm already; with the whitening encoder, use dasdv")
         if self.encoder != "spatiotemporal" and self.items != "random":
             raise ValueError("items can be chosen only with encoder='spatiotemporal'")
@@ -135,6 +141,7 @@ _MOIN: dict[str, Any] = {
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
+    "precise": {"encoder": "covariance", "dim": 4096},
     "moin2021": _MOIN,
     "moin2021-device": _MOIN
     | {

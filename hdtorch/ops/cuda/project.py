@@ -9,7 +9,7 @@ import triton.language as tl
 from torch import Tensor
 
 from hdtorch.ops.cuda.launch import UNPIPELINED, block, launch, load_signs
-from hdtorch.ops.reference import to_fixed_point
+from hdtorch.ops.reference import fixed_point_bits, to_fixed_point
 
 TILE = {"ROWS": 64, "WORDS": 4, "INPUTS": 32}
 OPTIONS = UNPIPELINED
@@ -18,7 +18,7 @@ OPTIONS = UNPIPELINED
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     size = features.element_size()
     if features.is_floating_point():
-        features, size = to_fixed_point(features), 3
+        features, size = to_fixed_point(features, fixed_point_bits(features.shape[1])), 3
     (rows, inputs), width = features.shape, items.shape[1]
     result = items.new_empty(rows, width)
     programs = triton.cdiv(rows, TILE["ROWS"]) * triton.cdiv(width, TILE["WORDS"])

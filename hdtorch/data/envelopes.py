@@ -1,0 +1,90 @@
+"""Telling an envelope, which is rectified and smoothed, from raw EMG.
+
+An envelope shows activity in its level, and raw EMG in its fast swings. The level alone does not
+tell them apart: raw codes sit on an offset, and that may drift by far more than the EMG's size.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hdtorch.data.recordings import Recordings
+
+_LOWEST_RAW_RATE = 100  # Below this, hardly any of the EMG's band is left.
+_BLOCK_SECONDS = 0.08
+_MOST_STRETCHES = 512
+_LEAST_LEVEL_SPREAD = 0.4  # Of the swings. Raw EMG on a steady offset has under a quarter.
+_LEAST_SWING_RANGE = 1.5
+_LEAST_SLOW_SHARE = 0.05
+_LEAST_CORRELATION = 0.2
+
+Floats = NDArray[np.float64]
+
+
+def is_envelope(recordings: Recordings) -> bool:
+    """Whether the level of the typical channel follows the muscles' activity."""
+    if recordings.rate < _LOWEST_RAW_RATE:
+        levels = np.array([each.signal.mean(0, dtype=np.float64) for each in recordings])
+        swings = np.array([each.signal.std(0, dtype=np.float64) for each in recordings])
+        return _levels_differ(levels, swings)
+
+    blocks = _stretches(recordings)
+    if blocks.size == 0:
+        return False
+    block_levels = blocks.mean(2)
+    levels, fast = block_levels.mean(1), _fast_swings(blocks)
+    if not _levels_differ(levels, fast):
+        return False
+    if len(recordings.values("label")) > 1 and not _swings_differ(fast):
+        return True  # Nothing but the level could tell the gestures apart.
+    # A second difference of the blocks' levels is blind to a steady drift.
+    slow = np.abs(np.diff(block_levels, n=2, axis=1)[:, 0]) / np.sqrt(6)
+    is_slow = np.median(_ratio(np.square(slow).mean(0), np.square(fast).mean(0)))
+    rises_with_activity = np.median(_rank_correlation(levels, slow + fast))
+    return bool(is_slow > _LEAST_SLOW_SHARE and rises_with_activity > _LEAST_CORRELATION)
+
+
+def _stretches(recordings: Recordings) -> Floats:
+    """``(stretches, 3, samples, channels)``: three blocks at a time, from all over the recordings.
+
+    Channels that never move are left out.
+    """
+    block = round(_BLOCK_SECONDS * recordings.rate)
+    length = 3 * block
+    places = [
+        (recording.signal, start)
+        for recording in recordings
+        for start in range(0, len(recording.signal) - length + 1, length)
+    ]
+    chosen = places[:: len(places) // _MOST_STRETCHES + 1]
+    stretches = np.array([signal[start : start + length] for signal, start in chosen], np.float64)
+    blocks = stretches.reshape(len(chosen), 3, block, recordings.channels)
+    return blocks[..., (blocks != blocks[:1, :1, :1]).any((0, 1, 2))]
+
+
+def _fast_swings(blocks: Floats) -> Floats:
+    """``(stretches, channels)``: the deviation from a straight line through each block."""
+    times = np.linspace(-1, 1, blocks.shape[2])
+    slopes = np.einsum("sbtc,t->sbc", blocks, times / np.linalg.norm(times))
+    variances = blocks.var(2) - np.square(slopes) / len(times)
+    return np.sqrt(variances.mean(1).clip(min=0))
+
+
+def _levels_differ(levels: Floats, swings: Floats) -> bool:
+    moving = (levels.std(0) > 0) | (swings.max(0) > 0)
+    spreads = _ratio(levels.std(0), np.sqrt(np.square(swings).mean(0)))[moving]
+    return bool(moving.any() and np.median(spreads) > _LEAST_LEVEL_SPREAD)
+
+
+def _swings_differ(swings: Floats) -> bool:
+    quiet, loud = np.quantile(swings, [0.1, 0.9], axis=0)
+    return bool(np.median(_ratio(loud, quiet)) > _LEAST_SWING_RANGE)
+
+
+def _rank_correlation(first: Floats, second: Floats) -> Floats:
+    """Spearman's, for each column."""
+    ranks = [each.argsort(0).argsort(0) - (len(each) - 1) / 2 for each in (first, second)]
+    return _ratio((ranks[0] * ranks[1]).sum(0), np.square(ranks[0]).sum(0))
+
+
+def _ratio(above: Floats, below: Floats) -> Floats:
+    return above / np.maximum(below, 1e-100)
