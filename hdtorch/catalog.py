@@ -53,6 +53,15 @@ def setting_names(name: str) -> Collection[str]:
     return names | presets.parameters(presets.create(name).estimator).keys()
 
 
+def missing_package(name: str) -> str | None:
+    """The optional package that this preset needs and that is not installed, if there is one."""
+    if name in PRESETS or name in _EVOLVED:
+        return None
+    from hdtorch.baselines import presets
+
+    return presets.missing_package(name)
+
+
 def on_device(model: Placed, device: str) -> Placed:
     """The model, on the device of this name if it computes with torch modules."""
     chosen = choose_device(device)

@@ -43,8 +43,11 @@ class Baseline(Classifier):
 
     Args:
         estimator: an unfitted scikit-learn classifier. It is cloned, not changed.
-        rows: ``"log"``, ``"segments"`` or ``"blocks"``: how a window becomes a row.
-        settings: ``features``, ``trend``, ``segment_ms``, ``window_ms``, ``block_ms``, ``accel``.
+        rows: how a window becomes a row: ``"log"`` for the mean logarithm of its segments'
+            features, ``"segments"`` for those side by side, ``"whole"`` for the features of the
+            whole window, ``"blocks"`` for Kaufmann's, or ``"samples"`` for ``(channels, samples)``.
+        settings: ``features``, ``trend``, ``segment_ms``, ``window_ms``, ``block_ms``, ``accel``,
+            and the ``difference`` that is taken of samples, from 0 to 2.
 
     >>> import hdtorch, sklearn.naive_bayes
     >>> data = hdtorch.simulate(positions=1)

@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from hdtorch.data import Recordings
+from hdtorch.data.envelopes import is_envelope
 from hdtorch.models.contract.checks import check_recordings
 from hdtorch.models.hd.windows import extract
 from hdtorch.nn import BlockFeatures, FeatureExtractor
 from hdtorch.nn.channels import channels_around
+from hdtorch.nn.extractor import segment_length
 from hdtorch.nn.features import BLOCK_MS, split_segments
 from hdtorch.validation import OneOrMore, Strict
 
@@ -22,16 +24,21 @@ class MatrixSettings(Strict):
     """How a row is made.
 
     ``"segments"`` puts the window's segments side by side; ``"log"`` takes the mean of their
-    logarithms; ``"blocks"`` is Kaufmann's scheme, whose windows do not overlap.
+    logarithms; ``"blocks"`` is Kaufmann's scheme, whose windows do not overlap. ``"whole"`` takes
+    the features of the window as one segment, and ``"samples"`` gives its ``(channels, samples)``
+    as they are, less their mean, after ``difference`` differences.
+
+    The trend of an envelope is its signal, so it is left in unless ``trend`` is given.
     """
 
-    rows: Literal["segments", "log", "blocks"] = "log"
+    rows: Literal["segments", "log", "blocks", "whole", "samples"] = "log"
     features: Annotated[tuple[str, ...], OneOrMore] = ("mav", "damv")
     trend: str = "linear"
     segment_ms: float = Field(default=50, gt=0)
     window_ms: float = Field(default=250, gt=0)
     block_ms: float = Field(default=BLOCK_MS, gt=0)
     accel: bool = False
+    difference: int = Field(default=0, ge=0, le=2)
 
 
 class FeatureMatrix:
@@ -42,11 +49,15 @@ class FeatureMatrix:
         self.ngram = max(round(settings.window_ms / settings.segment_ms), 1)
         layout = None if recordings.layout is None else recordings.layout.tolist()
         self.blocks = BlockFeatures.at_rate(self.rate, settings.block_ms)
+        keeps_trend = "trend" not in settings.model_fields_set and is_envelope(recordings)
+        self.trend = "none" if keeps_trend else settings.trend
+        self.segment = segment_length(self.rate, settings.segment_ms)
+        feature_samples = self.segment * self.ngram if settings.rows == "whole" else self.segment
         self.extractor = FeatureExtractor(
             self.rate,
             settings.features,
-            segment_ms=settings.segment_ms,
-            trend=settings.trend,
+            segment_ms=1000 * feature_samples / self.rate,
+            trend=self.trend,
             neighbours=channels_around(self.channels, layout, (), 1),
         )
         self.floor: torch.Tensor | None = None
@@ -54,11 +65,24 @@ class FeatureMatrix:
     def __call__(self, recordings: Recordings) -> tuple[Matrix, list[int]]:
         """The rows, and how many each recording has."""
         by_blocks = self.settings.rows == "blocks"
-        window = self.blocks.samples if by_blocks else self.extractor.segment * self.ngram
+        window = self.blocks.samples if by_blocks else self.segment * self.ngram
         check_recordings(recordings, self.channels, self.rate, window)
-        if by_blocks:
-            rows = [self.blocks(torch.from_numpy(each.signal)).numpy() for each in recordings]
-            return np.concatenate(rows), [len(each) for each in rows]
+        if self.settings.rows in ("log", "segments"):
+            return self._from_segments(recordings)
+        rows = [self._rows_of(torch.from_numpy(each.signal)).numpy() for each in recordings]
+        return np.concatenate(rows), [len(each) for each in rows]
+
+    def _rows_of(self, signal: torch.Tensor) -> torch.Tensor:
+        if self.settings.rows == "blocks":
+            return self.blocks(signal)
+        windows = signal.unfold(0, self.segment * self.ngram, self.segment)
+        if self.settings.rows == "whole":
+            return self.extractor(windows.mT).flatten(1)
+        if self.trend != "none":
+            windows = windows - windows.mean(-1, keepdim=True)
+        return windows.diff(n=self.settings.difference)
+
+    def _from_segments(self, recordings: Recordings) -> tuple[Matrix, list[int]]:
         windows = extract(self.extractor, recordings, self.ngram, torch.device("cpu"))
         stacked = windows.stacked()
         if self.settings.rows == "log":

@@ -1,9 +1,11 @@
 """The baselines by name."""
 
+from importlib.util import find_spec
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -12,15 +14,19 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from hdtorch.baselines.baseline import Baseline
+from hdtorch.baselines.convnet import ConvNet
 from hdtorch.baselines.diagonal import DiagonalLda
 from hdtorch.baselines.incremental import ContextEnsemble, IncrementalLda, RetrainedSvm, SgdSvm
 from hdtorch.baselines.matrices import MatrixSettings
 from hdtorch.baselines.rivals import TorchhdClassifier
+from hdtorch.baselines.tangent import TangentSpace
 from hdtorch.errors import choose, unknown
 
 _SEGMENTS = {"rows": "segments", "features": ("mav",)}
 _WITH_ACCEL = _SEGMENTS | {"accel": True}
 _BLOCKS = {"rows": "blocks"}
+_HUDGINS = {"rows": "whole", "features": ("mav", "zc", "ssc", "wl")}
+_SAMPLES = {"rows": "samples"}
 
 
 def _standardized(estimator: Any) -> Pipeline:
@@ -31,6 +37,11 @@ def _in_unit_range(estimator: Any) -> Pipeline:
     return make_pipeline(MinMaxScaler(), estimator)
 
 
+def _lda(shrinkage: float | str) -> LinearDiscriminantAnalysis:
+    return LinearDiscriminantAnalysis(solver="lsqr", shrinkage=shrinkage)
+
+
+_LOGISTIC = LogisticRegression(C=0.1, max_iter=500)
 _KAUFMANN_MLP = MLPClassifier(
     (32,),
     "logistic",
@@ -48,8 +59,12 @@ _PRESETS: dict[str, tuple[Any, dict[str, Any]]] = {
     "lda": (LinearDiscriminantAnalysis(), _SEGMENTS),
     "diagonal-lda": (DiagonalLda(), _SEGMENTS),
     "linear-svm": (_standardized(SVC(kernel="linear", C=0.1)), _SEGMENTS),
-    "shrinkage-lda": (LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"), {}),
+    "shrinkage-lda": (_lda(shrinkage="auto"), {}),
     "rbf-svm": (_standardized(SVC(C=3)), {}),
+    "hudgins-lda": (_standardized(_lda(shrinkage=0.1)), _HUDGINS),
+    "tangent-lda": (make_pipeline(TangentSpace(), _lda(shrinkage=0.2)), _SAMPLES),
+    "tangent-logistic": (make_pipeline(TangentSpace(), _LOGISTIC), _SAMPLES),
+    "convnet": (ConvNet(), _SAMPLES),
     "onlinehd": (_standardized(TorchhdClassifier("OnlineHD")), {}),
     "lehdc": (_standardized(TorchhdClassifier("LeHDC", epochs=60, scale=0.5)), {}),
     "sgd-svm": (SgdSvm(), _WITH_ACCEL),
@@ -74,6 +89,12 @@ def names() -> list[str]:
     True
     """
     return list(_PRESETS)
+
+
+def missing_package(name: str) -> str | None:
+    """What a baseline needs from the extra ``peers``, if that is not installed."""
+    needs_pyriemann = name.startswith("tangent-")
+    return "pyriemann" if needs_pyriemann and find_spec("pyriemann") is None else None
 
 
 def parameters(estimator: Any) -> dict[str, str]:

@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
+import scipy.linalg
+import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestCentroid
 
 from hdtorch import InputError, baselines
+from hdtorch.baselines.convnet import ConvNet
 from hdtorch.baselines.diagonal import DiagonalLda
 from hdtorch.baselines.incremental import IncrementalLda, RetrainedSvm
-from tests.support import real
+from hdtorch.baselines.matrices import FeatureMatrix, MatrixSettings
+from hdtorch.baselines.tangent import TangentSpace
+from tests.support import envelope_task, real, require_module
 
 RANDOM = np.random.default_rng(0)
 LABELS = np.arange(300) % 3
@@ -20,6 +25,8 @@ ROWS = (
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("name", baselines.names())
 def test_each_learns_and_updates(name, simulated):
+    if name.startswith("tangent"):
+        require_module("pyriemann")
     model = baselines.create(name).fit(simulated.select(context="down", trial=[1, 2]))
     assert model.score(simulated.select(context="down", trial=3)) > 0.7 and model.size_bytes > 0
     new = simulated.select(context="up")
@@ -38,6 +45,45 @@ def test_they_land_near_the_reference_on_effort(name, reference):
         for d in subjects
     ]
     assert np.mean(scores) == pytest.approx(reference, abs=0.02)
+
+
+def test_tangent_space_is_the_logarithm_of_the_whitened_covariance():
+    require_module("pyriemann")
+    windows = RANDOM.normal(size=(20, 3, 3)) @ RANDOM.normal(size=(20, 3, 40))
+    tangent = TangentSpace(ridge=0).fit(windows)
+    whitener = np.linalg.inv(scipy.linalg.sqrtm(tangent.map_.reference_))
+    logarithm = scipy.linalg.logm(whitener @ (windows[0] @ windows[0].T / 40) @ whitener)
+    vectors = tangent.transform(windows)
+    assert np.linalg.norm(vectors[0]) == pytest.approx(np.linalg.norm(logarithm))
+    np.testing.assert_allclose(vectors.mean(0), 0, atol=1e-4)
+
+
+def test_rows_of_samples_and_of_whole_windows(simulated):
+    data, signal = simulated[:1], simulated[0].signal
+    window = signal[50:300]
+    rows, counts = FeatureMatrix(MatrixSettings(rows="samples"), data)(data)
+    np.testing.assert_allclose(rows[1], (window - window.mean(0)).T, atol=1e-2)
+    rows, _ = FeatureMatrix(MatrixSettings(rows="samples", difference=1), data)(data)
+    np.testing.assert_allclose(rows[1], np.diff(window.T), atol=1e-2)
+    whole = MatrixSettings(rows="whole", features="wl", trend="none")
+    rows, same_counts = FeatureMatrix(whole, data)(data)
+    np.testing.assert_allclose(rows[1], abs(np.diff(window.T)).sum(1), rtol=1e-4)
+    assert counts == same_counts == [16]
+
+
+def test_baselines_keep_the_level_of_an_envelope():
+    train, test = envelope_task(1)
+    kept = baselines.create("hudgins-lda").fit(train).score(test)
+    assert kept > baselines.create("hudgins-lda", trend="linear").fit(train).score(test) + 0.03
+
+
+def test_the_network_follows_its_seed_and_leaves_torchs_alone():
+    windows, state = RANDOM.normal(size=(300, 2, 9)).astype(np.float32), torch.get_rng_state()
+    first, again, other = (
+        ConvNet(batches=5, seed=seed).fit(windows, LABELS).predict(windows) for seed in (0, 0, 1)
+    )
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
+    assert torch.equal(state, torch.get_rng_state())
 
 
 def test_incremental_lda_equals_batch_lda():

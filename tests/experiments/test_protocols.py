@@ -278,3 +278,17 @@ def test_explained_variance_adds_up_to_all():
         table = [row for row in rows("components") if row["space"] == space and "explained" in row]
         shares = column("explained", table)
         assert shares == sorted(shares) and shares[-1] == pytest.approx(1, abs=1e-4)
+
+
+def test_holdout_tests_what_it_did_not_train_on_once_it_has_settled():
+    train = {"context": CONTEXTS[0], "trial": 1}
+    splits = [{"train": train, "test": {"context": CONTEXTS[:2]}}]
+    others = DATA.select(context=CONTEXTS[0], trial=[2, 3]) + DATA.select(context=CONTEXTS[1])
+    late = Recordings((replace(each, signal=each.signal[80:]) for each in others), 400)
+    for settle_ms, test in [(0, others), (200, late)]:
+        (row,) = rows("holdout", splits=splits, settle_ms=settle_ms)
+        assert row["accuracy"] == pytest.approx(fitted(**train).score(test))
+    (row,) = rows("holdout")
+    assert row["accuracy"] == fitted(trial=1).score(DATA.select(trial=[2, 3]))
+    with pytest.raises(InputError, match="leaves nothing to test"):
+        rows("holdout", splits=[{"train": {"trial": [1, 2, 3]}}])

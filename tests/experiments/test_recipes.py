@@ -9,7 +9,7 @@ from tests.support import data_path, real
 pytestmark = pytest.mark.filterwarnings("ignore:The task")
 
 SMALLER = {
-    "accuracy": {"seed": 0, "dim": 100},
+    "accuracy": {"seed": 0, "dim": 100, "batches": 3},
     "best-within": {"dim": [128, 4096], "features": "mav", "max_kilobytes": 10},
     "bit-flips": {"dim": 100, "flipped": [0, 0.5]},
     "dimension": {"dim": [100, 200], "seed": 0},
@@ -19,6 +19,7 @@ SMALLER = {
     "moin-features": {"features": ["mav", "zc"], "segment_ms": 50, "window_ms": 250, "dim": 100},
     "zhou-baselines": {"orders": 1, "share": 0.5, "dim": 100},
     "zhou-incremental": {"orders": 2, "dim": 100},
+    "zhou-postures": {"orders": 1, "dim": 100},
     "zhou-levels": {"accel_levels": [2, 5], "accel_distance": 10, "dim": 100},
 }
 
@@ -52,6 +53,14 @@ def test_a_recipe_finds_its_data_sets_and_gives_what_the_plain_calls_give(tmp_pa
     assert table["accuracy"].iloc[-1] == model.score(data.select(context="trial_3", trial=1))
 
 
+def test_a_peer_whose_package_is_missing_is_left_out_with_a_note(own, tmp_path, monkeypatch):
+    monkeypatch.setattr("hdtorch.baselines.presets.find_spec", lambda name: None)
+    recipe = {"tasks": [{"name": "t", "protocol": "holdout"}], "models": ["lda", "tangent-lda"]}
+    with pytest.warns(UserWarning, match="tangent-lda was left out, as it needs pyriemann"):
+        results = experiments.run(recipe, tmp_path, own)
+    assert set(results.table["model"]) == {"lda"} and results.failures == []
+
+
 def test_the_best_model_fits_its_budget_and_exports(own, tmp_path):
     (chosen,) = experiments.run(
         load_recipe("best-within", SMALLER["best-within"]), tmp_path, own
@@ -76,6 +85,7 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(
         (GOOD.replace("folds", "{kind: folds, shot: 1}"), "did you mean 'shots'"),
         (GOOD.replace("default", "defualt"), "did you mean 'default'"),
         (GOOD + "views: [{title: t, y: acuracy}]", "did you mean 'accuracy'"),
+        (GOOD + "views: [{title: t, y: seconds, compare: default}]", "a table of one accuracy"),
         (GOOD + "models: [lda]", "line 3.*given once"),
         (
             GOOD + f"grid: {{seed: {list(range(999))}, dim: {list(range(1, 999))}}}",

@@ -4,12 +4,14 @@ from hdtorch.experiments.protocols.base import Protocol
 from hdtorch.experiments.protocols.channels import ChannelDropout
 from hdtorch.experiments.protocols.components import Components
 from hdtorch.experiments.protocols.folds import BitFlips, Days, Folds, NewGestures, Shuffled
+from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.protocols.incremental import Incremental
 from hdtorch.experiments.protocols.timeline import Timeline
 from hdtorch.experiments.protocols.transfer import Transfer
 
 PROTOCOLS: dict[str, type[Protocol]] = {
     "folds": Folds,
+    "holdout": Holdout,
     "shuffled": Shuffled,
     "days": Days,
     "transfer": Transfer,

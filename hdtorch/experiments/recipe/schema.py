@@ -101,6 +101,7 @@ class View(Strict):
         across, down: a plot's panels.
         best: columns to take the best mean over, not the mean.
         published: figures from a paper, by row and column, shown beside ours.
+        compare: rows of a table to set against the best of the others, subject by subject.
     """
 
     kind: Literal["table", "bars", "lines", "points", "pareto"] = "table"
@@ -114,6 +115,14 @@ class View(Strict):
     best: Names = ()
     log_x: bool = False
     published: dict[str, dict[str, float]] = Field(default_factory=dict)
+    compare: Names = ()
+
+    @model_validator(mode="after")
+    def _compares_one_accuracy(self) -> Self:
+        is_accuracy = len(self.y) == 1 and self.y[0].endswith("accuracy")
+        if self.compare and not (self.kind == "table" and is_accuracy):
+            raise InputError("compare needs a table of one accuracy")
+        return self
 
 
 class Choice(Strict):

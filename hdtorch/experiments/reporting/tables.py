@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hdtorch.experiments.recipe import View
+from hdtorch.experiments.reporting.comparison import Rows, against_the_best_peer
 from hdtorch.text import shown
 
 _SHARES = ("accuracy", "error", "forgetting", "intransigence", "explained", "flipped")
@@ -45,13 +46,20 @@ def selected(table: pd.DataFrame, view: View) -> pd.DataFrame:
 
 def means(table: pd.DataFrame, view: View, keys: list[str], values: list[str]) -> pd.DataFrame:
     """Means by ``keys``, in which every subject counts once."""
+    table = _by_subject(table, view, keys, values)
+    return table.groupby(keys, sort=False, dropna=False)[values].mean().reset_index()
+
+
+def _by_subject(
+    table: pd.DataFrame, view: View, keys: list[str], values: list[str]
+) -> pd.DataFrame:
     table = table.dropna(subset=values, how="all").astype(dict.fromkeys(values, float))
     best = [column for column in view.best if column in table]
     each = list(dict.fromkeys([*keys, "subject"]))
     table = table.groupby(each + best, sort=False, dropna=False)[values].mean().reset_index()
     if best:
         table = table.groupby(each, sort=False, dropna=False)[values].max().reset_index()
-    return table.groupby(keys, sort=False, dropna=False)[values].mean().reset_index()
+    return table
 
 
 def with_series(table: pd.DataFrame, view: View) -> pd.DataFrame:
@@ -95,6 +103,21 @@ def pivot(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
     return pd.DataFrame(list(cells.values()), list(cells)).fillna("-")
 
 
+def comparison(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
+    """Text cells, a row for each of ``view.compare`` at each ``view.x``; or ``None`` for none."""
+    table, value = with_series(selected(table, view), view), view.y[0]
+    if value not in table:
+        return None
+    table = table.assign(part=table[view.x].astype(str) + ": " if view.x in table else "")
+    rows: Rows = {}
+    each_subject = _by_subject(table, view, ["part", "series"], [value])
+    for part, scores in each_subject.groupby("part", sort=False):
+        by_series = scores.pivot(index="subject", columns="series", values=value)
+        compared = against_the_best_peer(by_series, view.compare)
+        rows |= {f"{part}{series}": cells for series, cells in compared.items()}
+    return pd.DataFrame(list(rows.values()), list(rows)).fillna("-") if rows else None
+
+
 def _number(column: str, value: Any) -> str:
     if pd.isna(value):
         return "-"
@@ -108,7 +131,8 @@ def _number(column: str, value: Any) -> str:
 def all_tables(table: pd.DataFrame, facts: Mapping[str, Any]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Each table of the report, with its title."""
     for view in views(facts):
-        if view.kind == "table" and (frame := pivot(table, view)) is not None:
+        tabulate = comparison if view.compare else pivot
+        if view.kind == "table" and (frame := tabulate(table, view)) is not None:
             unit_is_in_no_heading = view.x and len(view.y) == 1 and is_share(view.y[0])
             yield (f"{view.title} (%)" if unit_is_in_no_heading else view.title), frame
     if facts["chosen"]:

@@ -11,6 +11,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hdtorch import catalog
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.copies import find_copies
 from hdtorch.data.recordings import data_digest, like
@@ -101,12 +102,26 @@ def without_last_trial(recordings: Recordings) -> Recordings:
     return recordings.select(trial=others)
 
 
+def _installed(recipe: Recipe, notes: list[str]) -> Iterator[Variant]:
+    """The recipe's variants, but for those that need a package which is missing."""
+    for variant in recipe.variants():
+        package = catalog.missing_package(variant.preset)
+        note = (
+            f"The model {variant.name} was left out, as it needs {package}: in the checkout, "
+            "run pip install '.[peers]'."
+        )
+        if package is None:
+            yield variant
+        elif note not in notes:
+            notes.append(note)
+
+
 def plan(recipe: Recipe, tasks: list[TaskData], notes: list[str]) -> Plan:
     """A task that the data cannot serve is left out, with a note."""
     whole = Plan([], {})
     variants = [
         (variant, fingerprint([variant.preset, sorted(variant.settings.items())]))
-        for variant in recipe.variants()
+        for variant in _installed(recipe, notes)
     ]
     for data in tasks:
         task, protocol = data.task, data.protocol

@@ -1,0 +1,71 @@
+"""Training on some recordings and testing on others, as a benchmark lays them down."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from hdtorch.data import Recordings
+from hdtorch.data.names import Selection
+from hdtorch.data.recordings import cut, like
+from hdtorch.errors import InputError
+from hdtorch.experiments.protocols.base import Row, Scored
+from hdtorch.experiments.protocols.learner import Learner, require_unseen
+from hdtorch.experiments.variants import Variant
+from hdtorch.validation import Strict
+
+
+class Split(Strict):
+    """Each side selects as ``Recordings.select`` does. What is trained on is never tested."""
+
+    train: dict[str, Any]
+    test: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _known_fields(self) -> Self:
+        Selection(self.train)
+        Selection(self.test)
+        return self
+
+
+class Holdout(Scored):
+    """One part for each split.
+
+    Attributes:
+        splits: by default, the first half of the trials is trained on, and the rest tested.
+        settle_ms: so much of the start of each test recording is not scored, as the hand is still
+            following its cue.
+    """
+
+    splits: tuple[Split, ...] = ()
+    settle_ms: float = Field(default=0, ge=0)
+
+    def parts(self, recordings: Recordings) -> list[Row]:
+        splits = self._splits(recordings)
+        for split in splits:
+            _sides(recordings, split)  # It refuses a split that these recordings cannot serve.
+        return [{"fold": fold} for fold in range(len(splits))]
+
+    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
+        train, test = _sides(recordings, self._splits(recordings)[part["fold"]])
+        require_unseen(test, train)  # Once they are cut, copies would no longer be found.
+        settled = slice(round(self.settle_ms * recordings.rate / 1000), None)
+        test = like(test, (cut(recording, settled) for recording in test))
+        yield self.teach_and_score(Learner(variant.create()), "fit", train, test)
+
+    def _splits(self, recordings: Recordings) -> tuple[Split, ...]:
+        if self.splits:
+            return self.splits
+        trials = recordings.values("trial")
+        if len(trials) < 2:
+            raise InputError("it needs two or more trials")
+        return (Split(train={"trial": trials[: len(trials) // 2]}),)
+
+
+def _sides(recordings: Recordings, split: Split) -> tuple[Recordings, Recordings]:
+    train = recordings.select(**split.train)
+    trained_on = set(train)
+    others = [each for each in recordings.select(**split.test) if each not in trained_on]
+    if not others:
+        raise InputError(f"training on {Selection(split.train)} leaves nothing to test")
+    return train, like(recordings, others)
