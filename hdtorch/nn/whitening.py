@@ -16,7 +16,7 @@ all outputs about the same range, and c scales them to a root mean square of 16.
 A given shrinkage comes with b = 0. Otherwise, with p features and n examples, it is
 0.15 + 0.85 p / (p + n / 2), as fewer examples tell less about S. Then b is 0.012: from one trial to
 the next, a gesture also moves a little along the directions in which gestures differ, which a
-few trials cannot show.
+few trials cannot show. Beyond 32 features b falls as 1 / p, as T's largest eigenvalues grow with p.
 
 A vector's bit j is then the side of a random plane that it lies on:
 
@@ -50,6 +50,7 @@ _OFFSET_SPREAD = 1.5
 _CHUNK_ROWS = 4096
 _LEAST_SHRINKAGE = 0.15
 _TOTAL_SHARE = 0.012
+_FEW_INPUTS = 32
 
 
 class Group(NamedTuple):
@@ -141,7 +142,8 @@ class WhitenedProjection(nn.Module):
             return _shrunk(within, self.shrinkage)
         doubt = len(within) / (len(within) + examples / 2)
         shrinkage = _LEAST_SHRINKAGE + (1 - _LEAST_SHRINKAGE) * doubt
-        return _shrunk(within, shrinkage) + _TOTAL_SHARE * total
+        total_share = _TOTAL_SHARE * min(_FEW_INPUTS / len(within), 1)
+        return _shrunk(within, shrinkage) + total_share * total
 
 
 def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
