@@ -70,6 +70,16 @@ class Baseline(Classifier):
         return parameter_bytes(fitted(self._state).estimator)
 
     @property
+    def window_samples(self) -> int:
+        """The samples that one decision is made on."""
+        return fitted(self._state).matrix.window_samples
+
+    @property
+    def step_samples(self) -> int:
+        """The samples from one window to the next."""
+        return fitted(self._state).matrix.step_samples
+
+    @property
     def learning_bits(self) -> int | None:
         """An incremental estimator's memory, with its scratch space, as Zhou et al. count it."""
         return getattr(fitted(self._state).estimator, "memory_bits_", None)

@@ -62,11 +62,17 @@ class FeatureMatrix:
         )
         self.floor: torch.Tensor | None = None
 
+    @property
+    def window_samples(self) -> int:
+        return self.blocks.samples if self.settings.rows == "blocks" else self.segment * self.ngram
+
+    @property
+    def step_samples(self) -> int:
+        return self.blocks.samples if self.settings.rows == "blocks" else self.segment
+
     def __call__(self, recordings: Recordings) -> tuple[Matrix, list[int]]:
         """The rows, and how many each recording has."""
-        by_blocks = self.settings.rows == "blocks"
-        window = self.blocks.samples if by_blocks else self.segment * self.ngram
-        check_recordings(recordings, self.channels, self.rate, window)
+        check_recordings(recordings, self.channels, self.rate, self.window_samples)
         if self.settings.rows in ("log", "segments"):
             return self._from_segments(recordings)
         rows = [self._rows_of(torch.from_numpy(each.signal)).numpy() for each in recordings]

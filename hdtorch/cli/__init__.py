@@ -27,6 +27,7 @@ for command in (
     learning.train,
     learning.update,
     learning.align,
+    learning.adapt,
     using.evaluate,
     using.predict,
     using.inspect,

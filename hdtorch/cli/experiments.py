@@ -20,7 +20,7 @@ Folder = Option("--output", "-o", help="The folder to write.")
 
 
 def demo(output: Annotated[Path, Folder] = Path("demo"), device: Device = "auto") -> None:
-    """Train, update, evaluate and export, on simulated data."""
+    """Train, update, export and adapt, on simulated data."""
     from hdtorch.experiments.demo import story
 
     for line in story(output, device):

@@ -19,6 +19,7 @@ from hdtorch.cli.options import (
     with_options,
 )
 from hdtorch.errors import InputError, listing
+from hdtorch.text import shown
 
 
 @with_options
@@ -81,7 +82,31 @@ def align(
     layout = None if source.layout is None else parse_layout(source.layout, recordings.channels)
     found = classifier.align(recordings, layout)
     classifier.save(output)
-    if found.declined:
-        print(f"{output}: declined, and left at {found.angle:.1f} degrees: {found.declined}")
-    else:
-        print(f"{output}: turned by {found.angle:.1f} degrees, clarity {found.clarity:.2f}")
+    print(f"{output}: {found}")
+
+
+@with_options
+def adapt(
+    source: DataOptions,
+    model: ModelPath,
+    data: DataPath = None,
+    *,
+    output: ModelOutput,
+    undo: Annotated[
+        bool, Option("--undo", help="Take no data, and go back to what labels taught.")
+    ] = False,
+    device: Device = "auto",
+) -> None:
+    """Follow a new wearing, from half a minute or more of unlabelled use."""
+    classifier = hd_only(open_model(model, device), "adapt")
+    if undo:
+        if data is not None or source.dataset is not None:
+            raise InputError("--undo takes no data")
+        classifier.undo_adapt().save(output)
+        print(f"{output}: back at what labels taught")
+        return
+    recordings = source.load(data, classifier.rate)
+    layout = None if source.layout is None else parse_layout(source.layout, recordings.channels)
+    report = classifier.adapt(recordings, layout)
+    classifier.save(output)
+    print(f"{output}:", *map(shown, str(report).split("\n")), sep="\n  ")

@@ -17,20 +17,36 @@ if TYPE_CHECKING:
     from hdtorch.models.contract.windowed import WindowedClassifier
 
 
-def decisions(timed: Iterable[tuple[float, "Decision"]], labels_only: bool, flush: bool) -> None:
+def decisions(
+    timed: Iterable[tuple[float, "Decision"]], labels_only: bool, details: bool, flush: bool
+) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    for index, (seconds, (label, distance, margin, confidence)) in enumerate(timed):
-        label = "?" if label is None else label
+    for index, (seconds, decision) in enumerate(timed):
         if labels_only:
-            print(label)
+            print("?" if decision.label is None else decision.label)
         else:
+            row = _row(seconds, decision, details)
             if index == 0:
-                writer.writerow(["seconds", "label", "distance", "margin", "confidence"])
-            writer.writerow(
-                [f"{seconds:.3f}", spreadsheet_safe(label), distance, margin, f"{confidence:.3f}"]
-            )
+                writer.writerow(row)
+            writer.writerow(row.values())
         if flush:
             sys.stdout.flush()
+
+
+def _row(seconds: float, decision: "Decision", details: bool) -> dict[str, Any]:
+    from hdtorch.models.contract.decision import faults_as_text
+
+    row = {
+        "seconds": f"{seconds:.3f}",
+        "label": spreadsheet_safe("?" if decision.label is None else decision.label),
+        "distance": decision.distance,
+        "margin": decision.margin,
+        "confidence": f"{decision.confidence:.3f}",
+    }
+    if details:
+        row["strength"] = "" if decision.strength is None else f"{decision.strength:.3f}"
+        row["faults"] = faults_as_text(decision)
+    return row
 
 
 def is_model(path: Path) -> bool:
@@ -54,6 +70,9 @@ def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
         summary["contexts"] = model.contexts
         summary["excluded channels"] = model.excluded_channels
         summary["aligned by degrees"] = angle_of(model.pipeline)
+        summary["mirrored"] = model.pipeline.channels.mirrored
+        summary["adapted"] = bool(model.pipeline.memory.flips.any())
+        summary["rest"] = model.rest
     return summary | {
         "bytes for inference": model.size_bytes,
         "settings": model.settings.model_dump(),

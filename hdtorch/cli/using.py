@@ -54,6 +54,9 @@ def predict(
     model: ModelPath,
     file: Annotated[Path, Argument(help="One recording, or - for a live stream of text.")],
     labels_only: Annotated[bool, Option("--labels-only", help="Print only the labels.")] = False,
+    details: Annotated[
+        bool, Option("--details", help="Add the columns strength and faults.")
+    ] = False,
     context: Annotated[str | None, Option(help="The context, if it is known.")] = None,
     quantized: Quantized = False,
     changes: Changes = None,
@@ -76,7 +79,7 @@ def predict(
         decisions = decide_file(
             classifier, file, options, context, lambda text: note(f"note: {text}")
         )
-    printing.decisions(decisions, labels_only, flush=live)
+    printing.decisions(decisions, labels_only, details, flush=live)
 
 
 @with_options

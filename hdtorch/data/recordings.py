@@ -268,6 +268,14 @@ def cut(recording: Recording, span: slice) -> Recording:
     return replace(recording, signal=recording.signal[span], accel=accel)
 
 
+def joined(recordings: Recordings) -> Recordings:
+    """One unnamed recording, of these end to end."""
+    signal = np.concatenate([each.signal for each in recordings])
+    accels = [each.accel for each in recordings if each.accel is not None]
+    accel = np.concatenate(accels) if len(accels) == len(recordings) else None
+    return like(recordings, [Recording(signal, accel=accel, source="the joined recordings")])
+
+
 def like(source: Recordings, recordings: Iterable[Recording]) -> Recordings:
     """Other recordings from the same device: with the rate, layout and notes of ``source``."""
     return Recordings(recordings, source.rate, source.layout, source.notes)

@@ -2,7 +2,7 @@
 
 import copy
 from inspect import isfunction
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import torch
 
@@ -64,7 +64,11 @@ def quantize_hd(
     fixed_point = blueprint.fixed_point or choose_fixed_point(
         settings, blueprint.rate, blueprint.calibration, feature_bits, keep_level
     )
-    integer = Pipeline(blueprint.changed(settings=settings, fixed_point=fixed_point), parts)
+    # A device has one wearing, which is the present one.
+    present: dict[str, Any] = {"unadapted": None, "earlier_wearings": []}
+    integer = Pipeline(
+        blueprint.changed(settings=settings, fixed_point=fixed_point, **present), parts
+    )
     integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
     if blueprint.fixed_point is None:
         _rescale(integer)
@@ -98,6 +102,9 @@ def _no_device_code(role: str, part: object) -> InputError:
 def _trimmed_state(source: Pipeline, separate_slots: int) -> dict[str, torch.Tensor]:
     """Separate slots fill in order, so the ones that are cut off are empty."""
     state, kept_slots = source.state_dict(), [*range(separate_slots), SHARED]
+    # A device takes adapted prototypes as if they had been taught.
+    state["memory.stored"] = source.memory.prototypes
+    del state["memory.flips"]
     for name in ("memory.stored", "memory.steps", "memory.examples"):
         state[name] = state[name][:, kept_slots]
     state["memory.held"] = state["memory.held"][:separate_slots]
@@ -120,4 +127,5 @@ def _rescale(pipeline: Pipeline) -> None:
         calibration=blueprint.calibration.changed(active_level=active_level)
     )
     by_feature = torch.tensor(units, dtype=torch.float32)
+    pipeline.profile.rescale(by_feature)
     adapt_to_integers(pipeline.encoder, by_feature.repeat_interleave(len(pipeline.channels.kept)))

@@ -6,12 +6,14 @@ from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.evaluation import Evaluation
 from hdtorch.models.contract.interface import Classifier
 from hdtorch.models.decisions.stream import Stream
+from hdtorch.models.hd.adaptation import Adaptation
 from hdtorch.models.hd.alignment import Alignment
 from hdtorch.models.hd.footprint import Footprint, footprint
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.ranking import rank_channels
 
 __all__ = [
+    "Adaptation",
     "Alignment",
     "Classifier",
     "Decision",

@@ -20,11 +20,15 @@ from hdtorch.models.contract.labels import check_labels, sorted_order
 from hdtorch.models.contract.modelfile import ModelFile
 from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
+from hdtorch.models.decisions.evidence import Evidence
 from hdtorch.models.decisions.stream import Stream
-from hdtorch.models.hd import alignment, calibration, training
+from hdtorch.models.hd import adaptation, alignment, calibration, training
 from hdtorch.models.hd.blueprint import Blueprint
+from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.footprint import inference_bytes
+from hdtorch.models.hd.moments import Moments
 from hdtorch.models.hd.parts import split_parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
@@ -123,6 +127,16 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return list(self.pipeline.blueprint.contexts)
 
     @property
+    def rest(self) -> Name | None:
+        """The label that is taken for rest, or ``None`` if no class seems to be.
+
+        It is the setting ``rest``; else a label that reads "rest"; else the label 0, if that class
+        is quiet; else a class that is clearly quieter than all others.
+        """
+        index = rest_index(self.pipeline)
+        return None if index is None else self.labels[index]
+
+    @property
     def excluded_channels(self) -> dict[int, str]:
         """Channels left out, each ``"dead"``, ``"saturated"`` or ``"excluded"`` by a setting."""
         return dict(self.pipeline.blueprint.excluded)
@@ -159,6 +173,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def update(self, recordings: Recordings, y: None = None) -> Self:
         """Learn new contexts or gestures, without the old data. Each context is one step.
 
+        If the recordings are of one context, and known gestures fit much better at another angle,
+        the model is aligned first. It goes on deciding the contexts before at their own angle.
+
         Args:
             recordings: labelled recordings from the same device. If they name no context, new
                 gestures join the latest context, and known ones begin another.
@@ -178,7 +195,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return self
 
     def align(self, recordings: Signals, layout: ArrayLike | None = None) -> alignment.Alignment:
-        """Find and undo the band's rotation, without labels.
+        """Find and undo the band's rotation, without labels. It may be the other way up, too.
 
         Args:
             recordings: a few seconds of different gestures, as ``Recordings``, one ``Recording``
@@ -198,11 +215,58 @@ class HDClassifier(WindowedClassifier, nn.Module):
         self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
         return found
 
+    def adapt(self, recordings: Signals, layout: ArrayLike | None = None) -> adaptation.Adaptation:
+        """Follow a new wearing, without labels: align, and then move the prototypes towards it.
+
+        Each call starts again from what labels taught, so the model cannot drift. If several
+        gestures are missing from the signal, the model is only aligned.
+
+        Args:
+            recordings: half a minute or more of ordinary use, which may be mostly rest, as
+                ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
+            layout: channel numbers from 0, shaped (around the limb, along it). If neither this,
+                the model nor the recordings give one, the model is not aligned.
+
+        Returns:
+            What was changed, what was not seen and what is doubted; or why nothing was changed.
+
+        >>> import hdtorch
+        >>> model = HDClassifier().fit(hdtorch.simulate(positions=1))
+        >>> turned = hdtorch.simulate(positions=1, rotation=45)
+        >>> report = model.adapt(turned.select(trial=[1, 2]))
+        >>> model.score(turned.select(trial=3)) > 0.9
+        True
+        """
+        recordings = as_recordings(recordings, self.rate)
+        moments = alignment.moments_of(self.pipeline, recordings)
+        self._pipeline, report = adaptation.adapt(self.pipeline, moments, layout, recordings.layout)
+        return report
+
+    def undo_adapt(self) -> Self:
+        """Go back to what labels taught, however often ``adapt`` was called.
+
+        The band's angle goes back too, unless ``update`` or a stream has since learned at it.
+
+        Returns:
+            The model itself.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(positions=1)
+        >>> model = HDClassifier().fit(data)
+        >>> before = model(data)
+        >>> report = model.adapt(hdtorch.simulate(positions=1, rotation=45))
+        >>> model.undo_adapt()(data).equal(before)
+        True
+        """
+        self._pipeline = adaptation.undo(self.pipeline)
+        return self
+
     def configure(self, **settings: Any) -> Self:
         """Change settings that need no training.
 
         Args:
-            settings: ``min_confidence``, ``vote`` or ``context_source``, as in ``Settings``.
+            settings: ``min_confidence``, ``vote``, ``steady``, ``rest``, ``bridge_faults`` or
+                ``context_source``, as in ``Settings``.
 
         Returns:
             The model itself.
@@ -215,6 +279,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
             raise InputError(
                 f"{fixed[0]} is fixed by training; only {listing(DECISION_SETTINGS)} can change"
             )
+        if self._pipeline is not None and changed.rest is not None:
+            choose("rest class", str(changed.rest), dict.fromkeys(map(str, self.labels)))
         self._settings = changed
         if self._pipeline is not None:
             self._pipeline.blueprint = self._pipeline.blueprint.changed(settings=changed)
@@ -250,11 +316,11 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> HDClassifier().fit(data)(data[0]).shape
         torch.Size([56, 3])
         """
-        recordings = as_recordings(recordings, self.rate)
-        return self.pipeline.distances(recordings, self.pipeline.windows(recordings))
+        return self._evidence(recordings).distances
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
-        return [self._new_decider().indices(each) for each in self._distances(recordings)]
+        evidence = self._evidence(recordings)
+        return evidence.indices(Decider.for_recordings(self.pipeline, len(evidence.windows.counts)))
 
     def decide(self, recordings: Signals) -> list[Decision]:
         """Decide each window as ``predict`` does, and say how clear each decision is.
@@ -263,22 +329,22 @@ class HDClassifier(WindowedClassifier, nn.Module):
             recordings: ``Recordings``, one ``Recording`` or a ``(samples, channels)`` array.
 
         Returns:
-            Each window's label, distance, margin and confidence, recording after recording.
+            Each window's ``Decision``, with its strength and any faults, recording after recording.
 
         >>> import hdtorch
         >>> data = hdtorch.simulate(positions=1)
         >>> HDClassifier().fit(data).decide(data[0])[0].label
         'rest'
         """
-        decisions = []
-        for distances in self._distances(recordings):
-            decisions += self._new_decider().decide(distances, self.labels)
-        return decisions
+        evidence = self._evidence(recordings)
+        return evidence.decisions(
+            Decider.for_recordings(self.pipeline, len(evidence.windows.counts))
+        )
 
     def predict_proba(self, recordings: Signals) -> NDArray[np.float64]:
         """Each class's probability in each window, as a softmax of the distances.
 
-        Rejection and the vote play no part. The page "Results" gives the measured calibration,
+        Rejection and steadying play no part. The page "Results" gives the measured calibration,
         which holds only while the signal is like one that the model has learned.
 
         Args:
@@ -299,11 +365,13 @@ class HDClassifier(WindowedClassifier, nn.Module):
         distances = self(recordings).cpu().double()[:, sorted_order(self.labels)]
         return (-distances / (temperature * self.settings.dim)).softmax(1).numpy()
 
-    def stream(self, context: Name | None = None) -> Stream:
+    def stream(self, context: Name | None = None, *, adapt_seconds: float | None = None) -> Stream:
         """Begin to decide, or to learn, on a live signal.
 
         Args:
             context: the present context, if it is known.
+            adapt_seconds: if given, the stream calls ``adapt`` on its last four minutes, each time
+                that so many seconds have been pushed. The ``push`` that does so takes longer.
 
         Returns:
             A stream, which takes chunks of any size.
@@ -313,7 +381,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> len(HDClassifier().fit(data).stream().push(data[0].signal[:300]))
         2
         """
-        return Stream(self, context)
+        if adapt_seconds is None:
+            return Stream(self, context)
+        return Stream(self, context, adapt=Background(self.pipeline, adapt_seconds, self._adapt_to))
 
     def save(self, path: PathLike) -> None:
         """Write a safetensors file with all that is needed to go on learning.
@@ -362,14 +432,15 @@ class HDClassifier(WindowedClassifier, nn.Module):
             learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
         return f"<{type(self).__name__}: {in_terms_of_a_preset(self.settings)}; {learned}>"
 
-    def _new_decider(self) -> Decider:
-        return Decider.from_settings(self.settings)
+    def _evidence(self, recordings: Signals) -> Evidence:
+        pipeline, recordings = self.pipeline, as_recordings(recordings, self.rate)
+        windows = pipeline.windows(recordings)
+        distances = pipeline.distances(recordings, windows)
+        return Evidence.of(pipeline, windows, distances, [each.context for each in recordings])
 
-    def _distances(self, recordings: Signals) -> list[NDArray[np.int32]]:
-        """For each recording, ``(windows, classes)``."""
-        recordings = as_recordings(recordings, self.rate)
-        by_recording = self(recordings).cpu().split(self.pipeline.window_counts(recordings))
-        return [distances.numpy() for distances in by_recording]
+    def _adapt_to(self, moments: Moments) -> adaptation.Adaptation:
+        self._pipeline, report = adaptation.adapt(self.pipeline, moments)
+        return report
 
 
 def _asked_settings(model: HDClassifier) -> Settings:

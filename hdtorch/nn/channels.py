@@ -32,6 +32,15 @@ def channels_around(
     return found
 
 
+def _mirror_image(channels: int, layout: Layout) -> list[int]:
+    """The channel at each one's place, once the band is the other way up about its first row."""
+    image = list(range(channels))
+    for position, row in enumerate(layout):
+        for channel, opposite in zip(row, reversed(layout[-position]), strict=True):
+            image[channel] = opposite
+    return image
+
+
 class ChannelMap(nn.Module):
     """Leaves channels out, and undoes a turn of the band by interpolating between electrodes.
 
@@ -39,6 +48,8 @@ class ChannelMap(nn.Module):
         channels: the channels in the signal.
         exclude: the channels to leave out, numbered from 0.
         layout: channel numbers shaped (around the limb, along it). Turning needs them.
+        neighbours: for each channel, the one that some features compare it with.
+        paired: the indices of those features.
 
     Shape:
         ``(..., features, channels)`` to ``(..., features * kept channels)``.
@@ -50,7 +61,13 @@ class ChannelMap(nn.Module):
     sources: Tensor
 
     def __init__(
-        self, channels: int, exclude: Collection[int] = (), layout: Layout | None = None
+        self,
+        channels: int,
+        exclude: Collection[int] = (),
+        layout: Layout | None = None,
+        *,
+        neighbours: Sequence[int] | None = None,
+        paired: Sequence[int] = (),
     ) -> None:
         super().__init__()
         if outside := [channel for channel in exclude if not 0 <= channel < channels]:
@@ -60,21 +77,37 @@ class ChannelMap(nn.Module):
         if not self.kept:
             raise InputError("every channel is excluded")
         self.steps = 0
+        self.mirrored = False
+        # In a mirror, a channel's neighbour is the one whose neighbour it was.
+        self.paired, self.mirror_neighbours = list(paired), list(range(channels))
+        if neighbours is not None:
+            for channel in self.kept:
+                self.mirror_neighbours[neighbours[channel]] = channel
         self.register_buffer("sources", torch.tensor([self.kept] * 2), persistent=False)
 
-    def turn(self, steps: int) -> None:
+    def turn(self, steps: int, mirrored: bool = False) -> None:
         """Read each input from further round the layout.
 
         Args:
             steps: how far from its own electrode, in quarters of the way to the next.
+            mirrored: whether the band is the other way up. The steps then count from the
+                electrode's mirror image about the layout's first row.
         """
-        if steps and self.layout is None:
+        if (steps or mirrored) and self.layout is None:
             raise InputError("turning needs a layout")
-        electrodes = steps // STEPS_PER_ELECTRODE
+        electrodes, starts = steps // STEPS_PER_ELECTRODE, self.kept
+        if mirrored and self.layout is not None:
+            image = _mirror_image(self.channels, self.layout)
+            starts = [image[channel] for channel in self.kept]
         below = channels_around(self.channels, self.layout, self.exclude, electrodes, direction=-1)
         above = channels_around(self.channels, self.layout, self.exclude, electrodes + 1)
-        self.sources = self.sources.new_tensor([below, above])[:, self.kept]
-        self.steps = steps
+        self.sources = self.sources.new_tensor([below, above])[:, starts]
+        self.steps, self.mirrored = steps, mirrored
+
+    @property
+    def wearing(self) -> tuple[int, bool]:
+        """The arguments of the last ``turn``."""
+        return self.steps, self.mirrored
 
     @property
     def share(self) -> int:
@@ -82,8 +115,12 @@ class ChannelMap(nn.Module):
         return self.steps % STEPS_PER_ELECTRODE
 
     def forward(self, features: Tensor) -> Tensor:
-        if self.steps == 0 and not self.exclude:
+        if self.wearing == (0, False) and not self.exclude:
             return features.flatten(-2)
+        if self.mirrored and self.paired:
+            paired = features[..., self.paired, :][..., self.mirror_neighbours]
+            features = features.clone()
+            features[..., self.paired, :] = paired
         return self._mixed(features, self.sources).flatten(-2)
 
     def _mixed(self, values: Tensor, sources: Tensor) -> Tensor:
@@ -96,7 +133,8 @@ class ChannelMap(nn.Module):
         return mixed / STEPS_PER_ELECTRODE if mixed.is_floating_point() else mixed >> TURN_BITS
 
     def get_extra_state(self) -> Tensor:
-        return torch.tensor(self.steps)
+        return torch.tensor([self.steps, 1] if self.mirrored else self.steps)
 
     def set_extra_state(self, state: Tensor) -> None:
-        self.turn(int(state))
+        steps, *mirrored = state.flatten().tolist()
+        self.turn(int(steps), bool(mirrored))

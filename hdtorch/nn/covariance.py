@@ -102,6 +102,12 @@ class CovarianceExtractor(FeatureExtractor):
         self.steps = ring.steps
         self.register_buffer("order", torch.tensor(ring.order), persistent=False)
 
+    def spoiled_by(self, broken: Tensor) -> Tensor:
+        in_order = broken[..., self.order]
+        pairs = [in_order | in_order.roll(-step, -1) for step in range(self.steps)]
+        products = pad(torch.stack(pairs * BANDS, -2), (0, broken.shape[-1] - len(self.order)))
+        return torch.cat([super().spoiled_by(broken), products], -2)
+
     def _features(self, segments: Tensor) -> Tensor:
         products = ring_products(segments[..., self.order], self.steps).flatten(-3, -2)
         products = pad(products, (0, segments.shape[-1] - len(self.order)))
@@ -117,15 +123,20 @@ class CovarianceMap(ChannelMap):
     places: Tensor
 
     def __init__(
-        self, ring: Ring, channels: int, exclude: Collection[int], layout: Layout | None
+        self,
+        ring: Ring,
+        channels: int,
+        exclude: Collection[int],
+        layout: Layout | None,
+        **options: Any,
     ) -> None:
-        super().__init__(channels, exclude, layout)
+        super().__init__(channels, exclude, layout, **options)
         self.ring = ring
         self.register_buffer("places", torch.zeros(0, dtype=torch.int64), persistent=False)
         self.turn(0)
 
-    def turn(self, steps: int) -> None:
-        super().turn(steps)
+    def turn(self, steps: int, mirrored: bool = False) -> None:
+        super().turn(steps, mirrored)
         swaps = [dict(zip(self.kept, sources, strict=True)) for sources in self.sources.tolist()]
         self.places = self.places.new_tensor([self.ring.places(swap) for swap in swaps])
 

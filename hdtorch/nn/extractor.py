@@ -14,6 +14,7 @@ from hdtorch.nn.features import (
     FEATURE_NAMES,
     FLOAT_FEATURES,
     Feature,
+    is_paired,
     split_segments,
 )
 from hdtorch.nn.filters import Filters
@@ -176,6 +177,18 @@ class FeatureExtractor(nn.Module):
         self.filters = Filters(rate, notch, bandpass) if filtered else None
         order = None if neighbours is None else torch.tensor(neighbours)
         self.register_buffer("neighbours", order, persistent=False)
+
+    def spoiled_by(self, broken: Tensor) -> Tensor:
+        """Find the features that depend on some channels.
+
+        Args:
+            broken: ``(..., channels)``, true for those channels.
+
+        Returns:
+            ``(..., features, channels)``, true for each feature that reads one of them.
+        """
+        paired = broken if self.neighbours is None else broken | broken[..., self.neighbours]
+        return torch.stack([paired if is_paired(each) else broken for each in self.features], -2)
 
     def _check(self, rate: float) -> None:
         if self.trend not in TRENDS:

@@ -153,3 +153,8 @@ def split_segments(signal: Tensor, length: int) -> Tensor:
     """``(..., segments, length, channels)``, without the samples that fill no whole segment."""
     count = signal.shape[-2] // length
     return signal[..., : count * length, :].unflatten(-2, (count, length))
+
+
+def is_paired(feature: object) -> bool:
+    """Whether a feature reads a channel's neighbour too."""
+    return feature == "neighbour"

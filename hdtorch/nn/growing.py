@@ -7,11 +7,17 @@ from torch import Tensor, nn
 
 
 class GrowingModule(nn.Module):
-    """Lets ``load_state_dict`` accept any number of rows in the buffers named in ``growing``."""
+    """Lets ``load_state_dict`` accept any number of rows in the buffers named in ``growing``.
+
+    Those that are also in ``added_later`` have no rows if a state from an older release lacks them.
+    """
 
     growing: ClassVar[tuple[str, ...]] = ()
+    added_later: ClassVar[tuple[str, ...]] = ()
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        for name in self.added_later:
+            state.setdefault(prefix + name, self.get_buffer(name)[:0])
         for name in self.growing:
             present, saved = self.get_buffer(name), state.get(prefix + name)
             if saved is None or saved.ndim != present.ndim:

@@ -64,7 +64,8 @@ class PrototypeMemory(GrowingModule):
     """
 
     _PER_CLASS = ("stored", "steps", "examples", "sums")
-    growing = (*_PER_CLASS, "counters", "counts", "contexts")
+    growing = (*_PER_CLASS, "counters", "counts", "contexts", "flips")
+    added_later = ("flips",)
 
     stored: Tensor  # (classes, slots, words); the last slot is the shared one.
     steps: Tensor  # (classes, slots): the steps in each prototype, 0 if it is empty.
@@ -72,6 +73,7 @@ class PrototypeMemory(GrowingModule):
     sums: Tensor  # (classes, dim or 0), of the shared slot.
     counters: Tensor  # (classes or 0, dim), of the open step.
     counts: Tensor  # (classes or 0,)
+    flips: Tensor  # (classes or 0, slots, words): the bits in which answers depart from `stored`.
     contexts: Tensor  # The keys of all contexts, in order of arrival.
     held: Tensor  # (separate_slots,): an index into `contexts`, or -1.
 
@@ -99,6 +101,7 @@ class PrototypeMemory(GrowingModule):
         slots = separate_slots + 1
         shapes = {
             "stored": (slots, ops.words(dim)),
+            "flips": (slots, ops.words(dim)),
             "steps": (slots,),
             "examples": (slots,),
             "sums": (dim if self.superposition.keeps_sums else 0,),
@@ -119,7 +122,7 @@ class PrototypeMemory(GrowingModule):
     @property
     def prototypes(self) -> Tensor:
         """``(classes, slots, words)``, the shared slot last. Empty places are zero."""
-        return self._settled().stored
+        return self._settled()._flipped()
 
     def add_classes(self, count: int) -> None:
         """Make room for new gestures, after the present ones.
@@ -132,7 +135,8 @@ class PrototypeMemory(GrowingModule):
         size = classes * self.dim * max(self.stored.shape[1] // 8, 1)
         require_range("classes times dim", size, 1, MAX_ELEMENTS)
         open_step = ("counters", "counts") if len(self.counts) else ()
-        for name in (*self._PER_CLASS, *open_step):
+        flips = ("flips",) if len(self.flips) else ()
+        for name in (*self._PER_CLASS, *open_step, *flips):
             setattr(self, name, with_rows(self.get_buffer(name), classes))
         self._searched = None
 
@@ -172,12 +176,30 @@ class PrototypeMemory(GrowingModule):
         self.counters[labels] = counters
         self._searched = None
 
+    def flip(self, bits: Tensor) -> None:
+        """Answer with some bits flipped, in place of any that were flipped before.
+
+        What was learned is kept, and further learning goes on from it. A class's flips end as soon
+        as it is learned again.
+
+        Args:
+            bits: ``(classes, slots, words)``, as ``prototypes``.
+        """
+        if bits.shape != self.stored.shape or bits.dtype != self.stored.dtype:
+            raise InputError(f"the bits must be packed, and shaped {tuple(self.stored.shape)}")
+        self.flips, self._searched = truncate(bits, self.dim).clone(), None
+
+    def unflip(self) -> None:
+        """Answer with the prototypes as they were learned."""
+        self.flips, self._searched = self.flips[:0].clone(), None
+
     def commit(self) -> None:
         """End the step: store the open counters' prototypes, and clear the counters."""
         counts = self.counts.tolist()
         slot = self._place(self.open_context) if any(counts) else SHARED
         for label, count in enumerate(counts):
             if count:
+                self.flips[label : label + 1] = 0
                 sums = self.counters[label]
                 self._add(label, slot, Prototype(self.candidate(label, sums), sums, 1), count)
         self.counters, self.counts = self.counters[:0].clone(), self.counts[:0].clone()
@@ -213,6 +235,8 @@ class PrototypeMemory(GrowingModule):
         consistent = (
             rows == {classes}
             and open_rows in ({0}, {classes})
+            and len(self.flips) in (0, classes)
+            and torch.equal(truncate(self.flips, self.dim), self.flips)
             and all(-1 <= index < len(self.contexts) for index in self.held.tolist())
             and self.steps.min() >= 0
             and self.examples.min() >= 0
@@ -237,13 +261,17 @@ class PrototypeMemory(GrowingModule):
         """The prototypes to search, and which of them are empty. Unused slots are left out."""
         if torch.compiler.is_compiling() or self.stored.is_meta:  # Shapes cannot depend on values.
             settled = self._settled()
-            return settled.stored.flatten(0, 1), settled.steps == 0
+            return settled._flipped().flatten(0, 1), settled.steps == 0
         if self._searched is None or self._searched[0].device != self.stored.device:
             settled = self._settled()
             used = settled.steps.any(0)
             used[SHARED] |= ~used.any()
-            self._searched = settled.stored[:, used].flatten(0, 1), settled.steps[:, used] == 0
+            table = settled._flipped()[:, used].flatten(0, 1)
+            self._searched = table, settled.steps[:, used] == 0
         return self._searched
+
+    def _flipped(self) -> Tensor:
+        return self.stored ^ self.flips if len(self.flips) else self.stored
 
     def _settled(self) -> "PrototypeMemory":
         """This memory as it would be after ``commit``."""
@@ -273,6 +301,7 @@ class PrototypeMemory(GrowingModule):
             weight = min(count, SUM_LIMIT) if self.saturate else count
             self._add(label, SHARED, Prototype(bits, weight * bipolar(bits, self.dim), 1), count)
         self.stored[:, slot] = self.steps[:, slot] = self.examples[:, slot] = 0
+        self.flips[:, [slot, SHARED]] = 0
 
     def _add(self, label: int, slot: int, new: Prototype, count: int) -> None:
         stored = Prototype(self.stored[label, slot], self.sums[label], int(self.steps[label, slot]))

@@ -33,7 +33,7 @@ _MOMENTUM = 0.5
 _SLOWING_PASSES = 16
 _LEAST_LATE_GAIN = 0.05
 _ANCHORS_PER_CLASS = 8
-_CERTAIN = 127  # A probability of 1, so that an error fits in a signed byte.
+CERTAIN = 127  # A probability of 1, so that an error fits in a signed byte.
 
 
 class _Attempt(NamedTuple):
@@ -45,7 +45,7 @@ class _Attempt(NamedTuple):
 
     def is_worse_than(self, other: "_Attempt") -> bool:
         """By more than noise, which is taken to be what one wrong window costs."""
-        return self.loss > other.loss + 2 * _CERTAIN**2
+        return self.loss > other.loss + 2 * CERTAIN**2
 
 
 class _Objective:
@@ -68,7 +68,7 @@ class _Objective:
         self.stored_distances = ops.hamming(self.queries, memory.stored[filled])
         prototype_classes = torch.cat([self.classes, filled.nonzero()[:, 0]])
         self.foreign_to_anchor = prototype_classes != refiner.anchor_labels.unsqueeze(1)
-        self.window_targets = _CERTAIN * (self.classes == labels.unsqueeze(1)).float()
+        self.window_targets = CERTAIN * (self.classes == labels.unsqueeze(1)).float()
 
     def attempt(self, means: Tensor) -> _Attempt:
         windows, classes = len(self.vectors), len(self.classes)
@@ -88,7 +88,7 @@ class _Objective:
         windows, dim = len(self.vectors), self.refiner.dim
         total = ops.accumulate(self.vectors, errors[:windows], dim).float()
         total += self.anchor_weight * ops.accumulate(self.refiner.anchors, errors[windows:], dim)
-        return total / (_CERTAIN * self.windows_per_class)
+        return total / (CERTAIN * self.windows_per_class)
 
 
 class Refiner(GrowingModule):
@@ -130,7 +130,7 @@ class Refiner(GrowingModule):
         gaps = (distances - distances.amin(1, keepdim=True)).clamp_(max=len(self.likelihoods) - 1)
         likelihoods = self.likelihoods.index_select(0, gaps.flatten()).view_as(gaps)
         totals = likelihoods.sum(1, keepdim=True, dtype=torch.int32)
-        return ((likelihoods * _CERTAIN).float() / totals).round_()
+        return ((likelihoods * CERTAIN).float() / totals).round_()
 
     def _descend(self, objective: _Objective, means: Tensor) -> Tensor:
         current = best = result = objective.attempt(means)

@@ -113,10 +113,22 @@ def test_covariance_on_a_turned_band_with_a_channel_left_out(channels, rings, st
         gestures=3, positions=1, trials=1, seconds=0.6, rate=400, channels=channels, rings=rings
     )
     model = HDClassifier.from_preset("precise", dim=96, exclude=3).fit(data)
-    model.pipeline.channels.turn(steps)
+    model.pipeline.channels.turn(steps, mirrored=steps > 0)
     loud = np.random.default_rng(0).choice([-1e9, 1e9], (300, channels))
     export.write(model, tmp_path, data=data + Recordings.from_arrays([loud], "rest", rate=400))
     assert "PASS" in run("make", "test", SANITIZED, cwd=tmp_path).stdout
+
+
+def test_an_adapted_model_is_exported_as_it_decides(tmp_path):
+    model = HDClassifier(dim=256).fit(hdtorch.simulate(positions=1, seconds=1))
+    use = hdtorch.simulate(positions=1, seconds=1, rotation=10)
+    assert model.adapt(use).moved
+    integer = export.quantize(model)
+    assert torch.equal(integer.pipeline.memory.stored[:, 0], model.pipeline.memory.prototypes[:, 0])
+    export.write(model, tmp_path, data=use)
+    assert "PASS" in run("make", "test", cwd=tmp_path).stdout
+    with pytest.raises(InputError, match="cannot run steady=True"):
+        export.write(model.configure(steady=True), tmp_path)
 
 
 def test_counters_saturate_as_in_torch(tmp_path):

@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 
 from hdtorch import InputError, export
@@ -56,6 +58,15 @@ def test_icarus_finds_an_envelope_equal_to_torch(source, tmp_path):
     assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
 
 
+def test_icarus_finds_a_mirrored_band_equal_to_torch(tmp_path):
+    require_tools("iverilog", "make")
+    model, data = case(SHIFT, "default", dim=48, exclude=(2,), separate_slots=1)
+    model = copy.deepcopy(model)
+    model.pipeline.channels.turn(5, mirrored=True)
+    export.write(model, tmp_path, "verilog", data=data, lanes=16)
+    assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
+
+
 def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
     require_tools("iverilog", "make")
     image = write(tmp_path, (SHIFT, "moin2021-device"), {"dim": 60}, {}) / "images/prototypes.memh"
@@ -69,6 +80,7 @@ def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
     ("settings", "options", "named"),
     [
         ({"vote": 3}, {}, "vote=3"),
+        ({"steady": True}, {}, "steady=True"),
         ({"notch": 50}, {}, "notch=50"),
         ({"encoder": "covariance"}, {}, "covariance"),
         ({}, {"lanes": 7}, "try 8"),

@@ -1,11 +1,13 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
-from hdtorch.models.hd.alignment import _choose
+from hdtorch.models.hd.alignment import choose_wearing
 from tests.support import real, same_state
 
 
@@ -97,13 +99,13 @@ def test_it_declines_where_a_turn_maps_the_gestures_onto_each_other():
     assert "two distant angles" in found.declined and found.angle == 0
 
 
-TURNS = (np.arange(32) + 16) % 32 - 16
+HERE = (0, False)
 
 
 def costs_with(**dips):
-    """Costs of 1 at 32 turns, but for the named ones."""
-    places = {"here": 0, "next": 1, "quarter": 8, "opposite": 16}
-    costs = np.ones(32)
+    """Costs of 1 at 32 turns and their mirror images, but for the named ones."""
+    places = {"here": 0, "next": 1, "quarter": 8, "opposite": 16, "mirror": 32}
+    costs = np.ones(64)
     for name, cost in dips.items():
         costs[places[name]] = cost
     return costs
@@ -116,12 +118,35 @@ def costs_with(**dips):
         (costs_with(here=0.3, next=0), 1),
         (costs_with(next=0.2, opposite=0), 1),  # A half turn must fit much better.
         (costs_with(next=0.5, opposite=0), 16),
+        (costs_with(next=0.2, mirror=0), 1),  # And so must a mirror image.
+        (costs_with(next=0.5, mirror=0), 32),
     ],
 )
 def test_it_prefers_the_present_angle_and_small_turns(costs, expected):
-    assert _choose(costs, TURNS, current=0)[0] == expected
+    assert choose_wearing(costs, HERE)[0] == expected
 
 
 def test_clarity_counts_distant_rivals_alone():
-    assert _choose(costs_with(here=0, next=0), TURNS, 0)[1] == 1
-    assert _choose(costs_with(here=0, quarter=0), TURNS, 0)[1] == pytest.approx(0.15)
+    assert choose_wearing(costs_with(here=0, next=0), HERE)[1] == 1
+    assert choose_wearing(costs_with(here=0, quarter=0), HERE)[1] == pytest.approx(0.15)
+    assert choose_wearing(costs_with(here=0, mirror=0), HERE)[1] == pytest.approx(0.3)
+
+
+def other_way_up(recordings, turn):
+    layout = recordings.layout
+    order = np.empty(layout.size, int)
+    order[np.roll(layout[::-1, ::-1], turn, 0)] = layout
+    signals = (replace(each, signal=each.signal[:, order]) for each in recordings)
+    return Recordings(signals, recordings.rate, layout)
+
+
+@pytest.mark.parametrize("preset", ["default", "precise"])
+@pytest.mark.parametrize(("channels", "rings"), [(8, 1), (24, 3)])
+def test_a_band_the_other_way_up_is_undone_exactly(preset, channels, rings, tmp_path):
+    data = hdtorch.simulate(positions=1, seconds=1, channels=channels, rings=rings)
+    model = HDClassifier.from_preset(preset, feature_bits=16).fit(data.select(trial=1))
+    expected, flipped = model(data), other_way_up(data, 3)
+    found = model.align(flipped.select(trial=2))
+    assert (found.mirrored, found.angle) == (True, 90) and "other way up" in str(found)
+    model.save(tmp_path / "model")
+    assert torch.equal(hdtorch.load(tmp_path / "model")(flipped), expected)

@@ -82,6 +82,8 @@ def describe_front_end(pipeline: Pipeline) -> FrontEnd:
     assert extractor.fixed_point is not None
     if extractor.filters is not None:
         filters = Filters(integers(extractor.filters.sections), extractor.filters.passes_offset)
+    mirrored = pipeline.channels.mirrored
+    neighbours = pipeline.channels.mirror_neighbours if mirrored else pipeline.blueprint.neighbours
     return FrontEnd(
         channels=pipeline.blueprint.channels,
         segment=extractor.segment,
@@ -90,7 +92,7 @@ def describe_front_end(pipeline: Pipeline) -> FrontEnd:
         fixed_point=extractor.fixed_point,
         filters=filters,
         sums=[ABSOLUTE_SUMS[name].device_sum for name in pipeline.settings.features],
-        neighbours=integers(pipeline.blueprint.neighbours),
+        neighbours=integers(neighbours),
         sources=integers(pipeline.channels.sources.T),
         second_share=pipeline.channels.share,
         products=_describe_products(pipeline.channels),

@@ -11,13 +11,14 @@ import torch
 from numpy.typing import NDArray
 
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.settings import DECISION_SETTINGS
 from hdtorch.nn import OrthogonalContext
 from hdtorch.nn.context import CLASSIFIER_DIM
 
 MAGIC, VERSION = 0x54534448, 1
 HEADER_WORDS = 6
 _LEARNED = ("memory.", "refiner.", *(f"context.{name}" for name in OrthogonalContext.growing))
-_FREE_TO_DIFFER = {"separate_slots", "min_confidence", "vote", "context_source"}
+_FREE_TO_DIFFER = {"separate_slots", "align_updates", "reaction_ms", *DECISION_SETTINGS}
 # Dumps are older than these settings, and must keep their identity.
 _TOLD_BY_THE_TENSORS = {"signal", "directions"}
 
@@ -118,6 +119,6 @@ def identity(pipeline: Pipeline) -> int:
         f"{described}{pipeline.blueprint.fixed_point}{pipeline.blueprint.rate}".encode()
     )
     for name, tensor in pipeline.state_dict().items():
-        if not name.startswith((*_LEARNED, "channels.")):
+        if not name.startswith((*_LEARNED, "channels.", "profile.")):
             crc = zlib.crc32(tensor.numpy().tobytes(), crc)
     return crc

@@ -19,6 +19,8 @@ from hdtorch.version import __version__
 
 
 def write(job: Job[HDClassifier]) -> Output:
+    if job.model.settings.steady:
+        raise InputError("the C runtime cannot run steady=True; configure steady=False, or a vote")
     device, learning = describe(job.model, job.room), job.options.learning
     header = hd_header(device, job.options)
     check_fit(header, job.options)

@@ -30,6 +30,7 @@ def _refuse_unsupported(settings: Settings, learning: bool) -> None:
         "superposition": ["merge", "mask"] if learning else [settings.superposition],
         "min_confidence": [0],
         "vote": [1],
+        "steady": [False],
     }
     chosen = dict(settings)
     refused = [

@@ -1,5 +1,7 @@
 """What a classifier makes of one window."""
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from hdtorch.data.names import Name
@@ -7,23 +9,38 @@ from hdtorch.data.names import Name
 REJECTED = -1  # In place of a label's index.
 
 
-class Decision(NamedTuple):
-    """What the model makes of one window.
-
-    Attributes:
-        label: the gesture, after rejection and the vote, or ``None`` if the window is rejected.
-        distance: the distance to the nearest class, in bits.
-        margin: how many bits further away the runner-up is.
-        confidence: the margin as a share of the runner-up's distance, from 0 to 1.
-
-    >>> import hdtorch
-    >>> data = hdtorch.simulate(positions=1)
-    >>> decision = hdtorch.HDClassifier().fit(data).decide(data[0])[0]
-    >>> decision.label, decision.margin > 0
-    ('rest', True)
-    """
-
+class _Choice(NamedTuple):
     label: Name | None
     distance: int
     margin: int
     confidence: float
+
+
+class Decision(_Choice):
+    """What the model makes of one window. As a tuple, it is the first four of these.
+
+    Attributes:
+        label: the gesture, after rejection and any steadying, or ``None`` if it is rejected.
+        distance: the distance to the nearest class, in bits.
+        margin: how many bits further away the runner-up is.
+        confidence: the margin as a share of the runner-up's distance, from 0 to 1.
+        strength: how hard the gesture is made, from 0 at rest to 1 at its strongest in training.
+            It is 0 for a rejected window, and ``None`` where the model has no measure of it.
+        faults: the channels that are unlike the training signal, each ``"flat"``, ``"noisy"``,
+            ``"faint"`` or ``"loud"``.
+
+    >>> import hdtorch
+    >>> data = hdtorch.simulate(positions=1)
+    >>> decision = hdtorch.HDClassifier().fit(data).decide(data[0])[0]
+    >>> decision.label, decision.margin > 0, decision.strength
+    ('rest', True, 0.0)
+    """
+
+    # They are no fields, because programs unpack a decision into four.
+    strength: float | None = None
+    faults: Mapping[int, str] = MappingProxyType({})
+
+
+def faults_as_text(decision: Decision) -> str:
+    """Such as ``"3 flat; 5 noisy"``."""
+    return "; ".join(f"{channel} {fault}" for channel, fault in decision.faults.items())

@@ -163,6 +163,13 @@ class Aligning(Protocol):
 
 
 @runtime_checkable
+class Adapting(Protocol):
+    """A model that can follow a new wearing without labels."""
+
+    def adapt(self, recordings: Recordings) -> object: ...
+
+
+@runtime_checkable
 class CountsLearningBits(Protocol):
     """A fitted model that may know how many bits it needs to go on learning."""
 

@@ -10,7 +10,7 @@ from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import listing
 from hdtorch.files import PathLike
-from hdtorch.models.contract.decision import Decision
+from hdtorch.models.contract.decision import Decision, faults_as_text
 from hdtorch.models.contract.interface import Classifier
 from hdtorch.models.contract.labels import label_array
 from hdtorch.models.contract.signals import Signals, as_recordings
@@ -106,8 +106,8 @@ class WindowedClassifier(Classifier):
             the window's end, in seconds from that recording's start. ``label`` is the true label
             and ``predicted`` the decided one; they are missing for an unlabelled recording and
             for a rejected window. The others are the recording's ``subject``, ``context`` and
-            ``trial``, and the ``Decision``'s ``distance``, ``margin`` and ``confidence``, which
-            is a share of a distance and not a probability.
+            ``trial``, and the ``Decision``'s ``distance``, ``margin``, ``strength``, ``faults``
+            (as text) and ``confidence``, which is a share of a distance and not a probability.
 
         >>> import hdtorch
         >>> data = hdtorch.simulate(positions=1)
@@ -120,7 +120,8 @@ class WindowedClassifier(Classifier):
         import pandas as pd
 
         recordings = as_recordings(recordings, self.rate)
-        predicted, distances, margins, confidences = zip(*self.decide(recordings), strict=True)
+        decisions = self.decide(recordings)
+        predicted, distances, margins, confidences = zip(*decisions, strict=True)
         ends = [
             np.arange(self.window_samples, len(each.signal) + 1, self.step_samples)
             for each in recordings
@@ -147,6 +148,8 @@ class WindowedClassifier(Classifier):
                 "distance": distances,
                 "margin": margins,
                 **{field: for_each_window(field) for field in ("subject", "context", "trial")},
+                "strength": np.array([each.strength for each in decisions], float),
+                "faults": [faults_as_text(each) for each in decisions],
             }
         )
 

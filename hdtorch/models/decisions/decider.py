@@ -1,4 +1,4 @@
-"""From distances to decisions: the margin, rejection and the vote."""
+"""From distances to decisions: the margin, steadying, rejection and the vote."""
 
 from collections import Counter, deque
 from typing import Self
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from hdtorch.data.names import Name
 from hdtorch.models.contract.decision import REJECTED, Decision
+from hdtorch.models.decisions.steady import SteadyChoice
+from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
 
 CONFIDENCE_UNIT = 1024
@@ -25,19 +28,36 @@ class Decider:
         farthest: the greatest distance that there can be.
         threshold: the least confidence that is not rejected, in 1,024ths.
         vote: the number of recent choices that a majority is taken of.
+        steady: what chooses in place of the nearest class, if anything does.
     """
 
-    def __init__(self, farthest: int, threshold: int = 0, vote: int = 1) -> None:
+    def __init__(
+        self, farthest: int, threshold: int = 0, vote: int = 1, steady: SteadyChoice | None = None
+    ) -> None:
+        self.steady = steady
         self.farthest, self.threshold, self.vote = farthest, threshold, vote
         self._recent: deque[int] = deque(maxlen=vote)
 
     @classmethod
-    def from_settings(cls, settings: Settings) -> Self:
-        return cls(settings.dim, confidence_threshold(settings), settings.vote)
+    def from_settings(cls, settings: Settings, rest: int | None = None) -> Self:
+        steady = SteadyChoice(settings.dim, rest) if settings.steady else None
+        return cls(settings.dim, confidence_threshold(settings), settings.vote, steady)
 
-    def indices(self, distances: NDArray[np.int32]) -> NDArray[np.int64]:
+    @classmethod
+    def for_recordings(cls, pipeline: Pipeline, count: int) -> list[Self]:
+        """A new one for each of so many recordings."""
+        rest = rest_index(pipeline) if pipeline.settings.steady else None
+        return [cls.from_settings(pipeline.settings, rest) for _ in range(count)]
+
+    def indices(
+        self, distances: NDArray[np.int32], unusable: NDArray[np.bool_] | None = None
+    ) -> NDArray[np.int64]:
         """The class of each row of ``(windows, classes)``. A tie goes to the lowest."""
         chosen = distances.argmin(1)
+        if self.steady is not None:
+            chosen[:] = [self.steady(row) for row in distances]
+        if unusable is not None:
+            chosen[unusable] = REJECTED
         if self.threshold:
             best, second = self._two_nearest(distances)
             chosen[(second - best) * CONFIDENCE_UNIT < self.threshold * second] = REJECTED
@@ -46,8 +66,13 @@ class Decider:
         return chosen
 
     def decide(self, distances: NDArray[np.int32], labels: list[Name]) -> list[Decision]:
+        return self.described(self.indices(distances), distances, labels)
+
+    def described(
+        self, indices: NDArray[np.int64], distances: NDArray[np.int32], labels: list[Name]
+    ) -> list[Decision]:
         names = [*labels, None]  # The index REJECTED finds the last.
-        rows = np.column_stack([self.indices(distances), *self._two_nearest(distances)]).tolist()
+        rows = np.column_stack([indices, *self._two_nearest(distances)]).tolist()
         return [
             Decision(names[index], best, second - best, (second - best) / max(second, 1))
             for index, best, second in rows

@@ -13,9 +13,14 @@ from hdtorch.data.names import Name, as_name, extended
 from hdtorch.errors import InputError, unknown
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.signals import as_chunk
+from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
+from hdtorch.models.decisions.evidence import Evidence
 from hdtorch.models.hd import learning
+from hdtorch.models.hd.adaptation import Adaptation
+from hdtorch.models.hd.effort import note_profile
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.extractor import Carry
 
 
@@ -31,16 +36,26 @@ class _Chunk(NamedTuple):
     accel: NDArray[np.float32] | None
 
 
+class _Ended(NamedTuple):
+    windows: Windows
+    vectors: Tensor
+    motion: Tensor | None
+
+
 class Stream:
     """Takes chunks of any size, and decides exactly as ``predict`` does on the whole signal.
 
-    Get one from ``HDClassifier.stream``. It follows its model through ``update`` and ``align``.
+    Get one from ``HDClassifier.stream``. It follows its model through ``update`` and ``adapt``.
 
     Args:
         model: a fitted ``HDClassifier``.
         context: the present context, or ``None``. Set the attribute of this name when it changes.
             ``learn`` takes a new one. ``push`` warns of one that was never learned, and decides
             as if it were ``None``.
+        adapt: what adapts the model in the background; ``HDClassifier.stream`` gives it.
+
+    Attributes:
+        adaptation: the report of the last time that it adapted in the background, or ``None``.
 
     >>> import hdtorch
     >>> data = hdtorch.simulate(positions=1)
@@ -51,8 +66,11 @@ class Stream:
     ['rest', 'rest']
     """
 
-    def __init__(self, model: HoldsPipeline, context: Name | None = None) -> None:
-        self._model, self.context = model, context
+    def __init__(
+        self, model: HoldsPipeline, context: Name | None = None, *, adapt: Background | None = None
+    ) -> None:
+        self._model, self.context, self._background = model, context, adapt
+        self.adaptation: Adaptation | None = None
         self._unnamed: Name | None = None
         self.reset()
 
@@ -67,7 +85,6 @@ class Stream:
         self._lesson: tuple[str, str] | None = None
         self._samples_since_lesson = 0
 
-    @torch.inference_mode()
     def push(self, samples: ArrayLike, accel: ArrayLike | None = None) -> list[Decision]:
         """Take the next samples, and decide each window that they end.
 
@@ -78,18 +95,27 @@ class Stream:
         Returns:
             A decision for each window that ended, which may be none.
         """
+        decisions = self._decide(samples, accel)
+        if self._background is not None:
+            self.adaptation = self._background.adapt_if_due(self._model.pipeline) or self.adaptation
+        return decisions
+
+    @torch.inference_mode()
+    def _decide(self, samples: ArrayLike, accel: ArrayLike | None) -> list[Decision]:
         pipeline, context = self._model.pipeline, self._deciding_context()
         chunk = self._checked_chunk(samples, accel)
         if chunk is None:
             return []
         self._samples_since_lesson += len(chunk.signal)
-        vectors, motion = self._advance(chunk)
-        if vectors is None:
+        ended = self._advance(chunk)
+        if ended is None:
             return []
-        if self._decider_settings is not pipeline.settings:
+        if self._background is not None:
+            self._background.add(pipeline, ended.windows)
+        if self._decider_settings != pipeline.settings:
             self._restart_decider()
-        distances = pipeline.search(vectors, motion, context)
-        return self._decider.decide(distances.cpu().numpy(), pipeline.blueprint.labels)
+        distances = pipeline.search(ended.vectors, ended.motion, context)
+        return Evidence.of(pipeline, ended.windows, distances, [context]).decisions(self._deciders)
 
     def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
         """Take samples, and count each window that they end as ``label``, which may be new.
@@ -115,9 +141,10 @@ class Stream:
         if lesson != self._lesson or self._samples_since_lesson >= pipeline.window_samples:
             self.reset()
         self._lesson, self._samples_since_lesson = lesson, 0
-        vectors, motion = self._advance(chunk)
-        if vectors is None:
+        ended = self._advance(chunk)
+        if ended is None:
             return
+        windows, vectors, motion = ended
         learning.add_labels(pipeline, extended(pipeline.blueprint.labels, [name]))
         index = list(map(str, pipeline.blueprint.labels)).index(str(name))
         if context is None:
@@ -125,6 +152,7 @@ class Stream:
                 self._unnamed = learning.unnamed_context(pipeline, [index])
             context = self._unnamed
         labels = torch.full((len(vectors),), index, device=vectors.device)
+        note_profile(pipeline, windows, windows.spread([index]))
         learning.count(pipeline, vectors, labels, motion, context)
 
     def commit(self) -> None:
@@ -134,13 +162,13 @@ class Stream:
 
     def _restart_decider(self) -> None:
         self._decider_settings = self._model.pipeline.settings
-        self._decider = Decider.from_settings(self._decider_settings)
+        self._deciders = Decider.for_recordings(self._model.pipeline, 1)
 
     def _deciding_context(self) -> Name | None:
         pipeline, context = self._model.pipeline, as_name(self.context)
         if context is not None and not pipeline.blueprint.has_learned(context):
             mistake = unknown("context", context, pipeline.blueprint.learned_contexts)
-            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=4)
+            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=5)
         return context
 
     def _checked_chunk(self, samples: ArrayLike, accel: ArrayLike | None) -> _Chunk | None:
@@ -159,8 +187,8 @@ class Stream:
             raise InputError("this model binds with the accelerometer; give accel with each chunk")
         return _Chunk(signal, None)
 
-    def _advance(self, chunk: _Chunk) -> tuple[Tensor | None, Tensor | None]:
-        """The vectors and mean accelerations of the windows that this chunk ends."""
+    def _advance(self, chunk: _Chunk) -> _Ended | None:
+        """The windows that this chunk ends, if there are any."""
         pipeline = self._model.pipeline
         self._has_accel = chunk.accel is not None
         if chunk.accel is not None:
@@ -170,10 +198,12 @@ class Stream:
         features = pipeline.extractor(signal, self._carry)
         if self._features is not None:
             features = torch.cat([self._features, features])
-        windows = max(len(features) - pipeline.settings.ngram + 1, 0)
+        ngram = pipeline.settings.ngram
+        windows = max(len(features) - ngram + 1, 0)
         self._features = features[windows:].clone()
         if windows == 0:
-            return None, None
+            return None
         motion = pipeline.window_accel(self._accel if self._has_accel else None)
         self._accel = self._accel[windows * pipeline.extractor.segment :].copy()
-        return pipeline.encoder(pipeline.channels(features)), motion
+        vectors = pipeline.encoder(pipeline.channels(features))
+        return _Ended(Windows(features, torch.arange(windows), [windows], ngram), vectors, motion)

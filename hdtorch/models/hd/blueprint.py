@@ -15,6 +15,7 @@ from hdtorch.nn.whitening import kept_directions
 from hdtorch.validation import Strict
 
 POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
+MOST_EARLIER_WEARINGS = 3  # A window of no known context is encoded once for each.
 
 
 class Calibration(Strict):
@@ -37,6 +38,13 @@ class Calibration(Strict):
     accel_scale: float | None = Field(default=None, gt=0)
 
 
+class EarlierWearing(Strict):
+    """How the channels were turned for some contexts, before an ``update`` turned them on."""
+
+    turn: tuple[int, bool]
+    contexts: list[str]
+
+
 class Blueprint(Strict):
     """All of a model but its tensors. It is the header of the model file.
 
@@ -46,6 +54,7 @@ class Blueprint(Strict):
         ring: the kept channels, in the order in which covariance takes them.
         asked: what was set explicitly, of the settings that ``fit`` can pick.
         fixed_point: the integer arithmetic of the features, or ``None`` if they are floats.
+        unadapted: how the channels were turned before ``adapt``, while that can be undone.
     """
 
     settings: Settings
@@ -61,6 +70,8 @@ class Blueprint(Strict):
     asked: dict[str, Any]
     calibration: Calibration
     fixed_point: FixedPoint | None = None
+    unadapted: tuple[int, bool] | None = None
+    earlier_wearings: list[EarlierWearing] = Field(default=[], max_length=MOST_EARLIER_WEARINGS)
 
     @classmethod
     def from_stored(cls, description: Any) -> Self:
@@ -113,17 +124,19 @@ class Blueprint(Strict):
             each for each in range(self.channels) if each not in self.excluded
         ]:
             raise ValueError("the ring must hold each kept channel once")
+        if self.earlier_wearings and self.layout is None:
+            raise ValueError("earlier wearings need a layout")
         if len(self.calibration.peak_sums) not in (0, len(self.settings.features)):
             raise ValueError("there must be one peak for each feature")
         return self
 
 
 def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
-    """That version took every signal as raw, and had fewer directions for few features."""
+    """It took every signal as raw and sound, never aligned by itself, and had fewer directions."""
     excluded = set(map(int, description["excluded"]))
     channels = range(min(description["channels"], MAX_CHANNELS))
     ring = [channel for channel in channels if channel not in excluded]
-    settings = dict(description["settings"])
+    settings = dict(description["settings"], bridge_faults=False, align_updates=False)
     if settings["encoder"] == "whitening":
         settings["directions"] = kept_directions(len(settings["features"]) * len(ring))
     asked = {name: settings[name] for name in PICKED_BY_FIT & settings.keys()}

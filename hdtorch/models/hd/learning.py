@@ -13,8 +13,9 @@ from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.models.contract.labels import label_indices, with_new_labels
 from hdtorch.models.hd.blueprint import POOL_SEPARATOR
+from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.windows import spans
+from hdtorch.models.hd.windows import Windows, spans
 from hdtorch.nn.context import context_key
 
 
@@ -25,11 +26,13 @@ class _Step(NamedTuple):
     members: list[int]
 
 
-def learn(pipeline: Pipeline, recordings: Recordings, vectors: Tensor) -> None:
-    """Learn the ``(windows, words)`` vectors of labelled recordings."""
+def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors: Tensor) -> None:
+    """Learn the windows of labelled recordings, and their ``(windows, words)`` vectors."""
     add_labels(pipeline, with_new_labels(pipeline.blueprint.labels, recordings))
     classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
-    counts = pipeline.window_counts(recordings)
+    note_profile(pipeline, windows, windows.spread(classes.tolist()))
+    rest_index(pipeline)  # It refuses a rest class that is not among the labels.
+    counts = windows.counts
     windows_of = spans(counts)
     for context, members in _steps(pipeline, recordings):
         step_vectors = vectors
@@ -51,6 +54,8 @@ def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Nam
     (bound,) = pipeline.context(vectors, accel, key)
     if not blueprint.has_context(context):
         pipeline.blueprint = blueprint.changed(contexts=[*blueprint.contexts, context])
+    if blueprint.unadapted is not None:  # Labels now rest on the turn, so it stays.
+        pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
     pipeline.context.learn(accel, key)
     return bound
 

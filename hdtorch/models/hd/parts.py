@@ -7,8 +7,10 @@ from typing import Any
 from hdtorch import nn
 from hdtorch.errors import InputError
 from hdtorch.models.hd.blueprint import Blueprint
+from hdtorch.models.hd.profile import Profile
 from hdtorch.models.hd.settings import CUSTOM, Settings
 from hdtorch.nn.covariance import CovarianceEncoder, CovarianceExtractor, CovarianceMap, Ring
+from hdtorch.nn.features import is_paired
 from hdtorch.nn.items import Items
 
 Parts = Mapping[str, Any]
@@ -76,9 +78,17 @@ def build_extractor(
 
 def build_channel_map(blueprint: Blueprint) -> nn.ChannelMap:
     arguments = blueprint.channels, blueprint.excluded, blueprint.layout
+    paired = [row for row, name in enumerate(blueprint.settings.features) if is_paired(name)]
+    options: dict[str, Any] = {"neighbours": blueprint.neighbours, "paired": paired}
     if blueprint.settings.encoder == "covariance":
-        return CovarianceMap(Ring(blueprint.ring), *arguments)
-    return nn.ChannelMap(*arguments)
+        return CovarianceMap(Ring(blueprint.ring), *arguments, **options)
+    return nn.ChannelMap(*arguments, **options)
+
+
+def build_profile(blueprint: Blueprint, encoder: nn.Encoder) -> Profile:
+    features, kept = len(blueprint.settings.features), len(blueprint.ring)
+    inputs = encoder.channels if isinstance(encoder, CovarianceEncoder) else features * kept
+    return Profile(features, blueprint.channels, inputs, kept)
 
 
 def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:

@@ -20,6 +20,7 @@ from hdtorch.models.hd.parts import (
     build_encoder,
     build_extractor,
     build_memory,
+    build_profile,
 )
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows, accel_means, extract
@@ -54,6 +55,7 @@ class Pipeline(nn.Module):
         self.context = build_context(settings, parts)
         self.memory = build_memory(settings, parts, len(blueprint.labels))
         self.refiner = Refiner(settings.dim, settings.refine_passes, settings.separate_slots + 1)
+        self.profile = build_profile(blueprint, self.encoder)
 
     @property
     def settings(self) -> Settings:
@@ -76,6 +78,7 @@ class Pipeline(nn.Module):
         """Refuse loaded tensors whose numbers of rows disagree."""
         self.memory.check_state(len(self.blueprint.labels))
         consistent = len(self.refiner.anchors) == len(self.refiner.anchor_labels)
+        consistent &= self.profile.is_consistent(len(self.blueprint.labels))
         if self.settings.context == "orthogonal":
             rows = {len(self.context.get_buffer(name)) for name in self.context.growing}
             consistent &= rows == {len(self.blueprint.contexts)}

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from hdtorch.data.names import Name
 from hdtorch.errors import unknown
 from hdtorch.nn.encoders import MAX_NGRAM
 from hdtorch.nn.features import FEATURE_NAMES
@@ -14,7 +15,7 @@ from hdtorch.ops.seeding import MAX_SEED
 from hdtorch.validation import OneOrMore, Strict
 
 CUSTOM = "custom"
-DECISION_SETTINGS = ("min_confidence", "vote", "context_source")
+DECISION_SETTINGS = ("min_confidence", "vote", "steady", "rest", "bridge_faults", "context_source")
 
 _NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
 
@@ -53,9 +54,16 @@ class Settings(Strict):
         eviction_seed: varies a random eviction alone.
         pool_contexts: whether ``fit`` learns all its contexts as one.
         refine_passes: the passes of refinement after each context is counted.
+        align_updates: whether ``update`` first aligns the model, where that helps. It does
+            not with ``refine_passes=0``, which learns exactly as a device does.
+        reaction_ms: so much of the start of each training recording is left out.
         context_source: how the context is found when deciding.
         min_confidence: windows below this confidence, from 0 to 1, are rejected.
         vote: the number of recent decisions that a majority is taken of.
+        steady: whether a decision changes only once the evidence against it has added up.
+        rest: the label of the class that is rest. By default, the model finds it.
+        bridge_faults: whether to decide from the other channels when some are flat or noisy, and
+            to reject a window in which most are.
 
     >>> Settings(window_ms=200).ngram
     4
@@ -96,10 +104,15 @@ class Settings(Strict):
     eviction_seed: int | None = Field(default=None, ge=0, le=MAX_SEED)
     pool_contexts: bool = True
     refine_passes: int = Field(default=16, ge=0, le=1000)
+    align_updates: bool = True
+    reaction_ms: float = Field(default=0, ge=0, le=60_000)
 
     context_source: Literal["auto", "accelerometer", "search"] = "auto"
     min_confidence: float = Field(default=0, ge=0, le=1)
     vote: int = Field(default=1, ge=1, le=255)
+    steady: bool = False
+    rest: Name | None = None
+    bridge_faults: bool = True
 
     @property
     def ngram(self) -> int:
@@ -137,6 +150,8 @@ _MOIN: dict[str, Any] = {
     "separate_slots": 0,
     "eviction": "random",
     "refine_passes": 0,
+    "align_updates": False,
+    "bridge_faults": False,
 }
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -7,12 +7,14 @@ import torch
 from torch import Tensor
 
 from hdtorch.data import Recordings
+from hdtorch.data.recordings import cut, like
 from hdtorch.models.contract.labels import check_labels, label_indices
 from hdtorch.models.hd.calibration import Measured, mean_accelerations, measure
 from hdtorch.models.hd.learning import learn
 from hdtorch.models.hd.parts import Parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.wearings import turn_for_update
 from hdtorch.models.hd.windows import Windows
 
 # Turns windows into hypervectors. Lightning has one that shares the work among processes.
@@ -27,10 +29,11 @@ def fit(
     encode: Encode = Pipeline.encode,
 ) -> Pipeline:
     check_labels(recordings)
+    recordings = after_reaction(recordings, settings)
     measured = measure(settings, parts, recordings, device)
     pipeline = build(measured, parts, recordings)
     vectors = encode(pipeline, measured.windows)
-    learn(pipeline, recordings, vectors)
+    learn(pipeline, recordings, measured.windows, vectors)
     return pipeline
 
 
@@ -39,9 +42,20 @@ def update(
 ) -> Pipeline:
     check_labels(recordings)
     pipeline = copy.deepcopy(original)
-    vectors = encode(pipeline, pipeline.windows(recordings))
-    learn(pipeline, recordings, vectors)
+    recordings = after_reaction(recordings, pipeline.settings)
+    windows = pipeline.windows(recordings)
+    turn_for_update(pipeline, recordings, windows)
+    learn(pipeline, recordings, windows, encode(pipeline, windows))
     return pipeline
+
+
+def after_reaction(recordings: Recordings, settings: Settings) -> Recordings:
+    """Each recording without its first ``reaction_ms``, but with at least half of its samples."""
+    reaction = round(settings.reaction_ms * recordings.rate / 1000)
+    if reaction == 0:
+        return recordings
+    later = (cut(each, slice(min(reaction, len(each.signal) // 2), None)) for each in recordings)
+    return like(recordings, later)
 
 
 def build(measured: Measured, parts: Parts, recordings: Recordings) -> Pipeline:
@@ -49,7 +63,9 @@ def build(measured: Measured, parts: Parts, recordings: Recordings) -> Pipeline:
     blueprint, extractor, windows = measured
     pipeline = Pipeline(blueprint, parts, extractor).to(windows.features.device)
     labels = windows.spread(label_indices(blueprint.labels, recordings))
-    pipeline.encoder.calibrate(pipeline.channels(windows.features), windows.starts, labels)
+    inputs = pipeline.channels(windows.features)
+    pipeline.profile.calibrate(inputs)
+    pipeline.encoder.calibrate(inputs, windows.starts, labels)
     if blueprint.settings.context != "none":
         pipeline.context.calibrate(mean_accelerations(recordings))
     return pipeline

@@ -65,6 +65,12 @@ class Windows:
         return by_segment.unfold(0, self.ngram, 1).mean(-1)[self.starts]
 
 
+def window_means(segments: Tensor, ngram: int) -> Tensor:
+    """The mean of each run of ``ngram`` segments. They are added in order, as in any batch."""
+    first, *later = segments.float().unfold(0, ngram, 1).unbind(-1)
+    return sum(later, first) / ngram
+
+
 def spans(counts: Sequence[int]) -> list[slice]:
     """Where stretches of these lengths lie, when they follow one another."""
     return [

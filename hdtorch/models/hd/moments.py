@@ -1,0 +1,124 @@
+"""Unlabelled use, boiled down to a bounded number of steady moments."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from hdtorch.data.names import Name
+from hdtorch.errors import listing
+from hdtorch.models.hd.faults import Fault, find_faults
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.windows import Windows, spans
+
+_MOST_ACTIVE, _MOST_QUIET = 384, 128
+_LEAST_ACTIVE_MS = 1000
+_MOST_CHANGE = 0.3  # From one window to the next, as a share of their sum.
+_MOST_BROKEN_TIME = 0.1
+_CHANNELS_FOR_EACH_FAULTY = 12  # A grid does well without a few electrodes, and a band does not.
+_LOW_QUANTILE = 0.02
+_LOOSE = 5  # Times the typical channel's low level.
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Each is the mean of two successive windows that are alike, so no change of gesture is one.
+
+    Attributes:
+        features: ``(moments, ngram, features, channels)``.
+        windows: the index of each one's first window.
+        active: whether each is more than rest.
+        accel: their accelerations, if the model uses any.
+        context: the context of them all, if it is known.
+        flaw: why nothing should be learned from this signal, or ``None``.
+    """
+
+    features: Tensor
+    windows: Tensor
+    active: Tensor
+    accel: Tensor | None
+    context: Name | None
+    flaw: str | None
+
+    @classmethod
+    def of(
+        cls,
+        pipeline: Pipeline,
+        windows: Windows,
+        accel: Tensor | None = None,
+        context: Name | None = None,
+    ) -> Self:
+        segments = windows.features[:, 0, pipeline.channels.kept].float().cpu()
+        levels = segments.unfold(0, windows.ngram, 1).mean(-1)[windows.starts]
+        active = levels.mean(1) > pipeline.blueprint.calibration.active_level
+        first, second = _successive(windows)
+        change = (levels[first] - levels[second]).abs().sum(1)
+        steady = change <= _MOST_CHANGE * (levels[first] + levels[second]).abs().sum(1)
+        loud = active[first] & active[second]
+        chosen = torch.cat(
+            [_evenly(steady & loud, _MOST_ACTIVE), _evenly(steady & ~loud, _MOST_QUIET)]
+        )
+
+        flaw = _faulty_electrodes(pipeline, windows, levels)
+        too_short = int(active.sum()) * pipeline.settings.segment_ms < _LEAST_ACTIVE_MS
+        if flaw is None and (too_short or not loud[chosen].any()):
+            flaw = "there is under a second of activity; make a few gestures"
+        total = _segments_of(windows, first[chosen]) + _segments_of(windows, second[chosen])
+        features = total / 2 if total.is_floating_point() else total >> 1
+        accel = None if accel is None else accel[first[chosen]]
+        return cls(features, first[chosen], loud[chosen].to(features.device), accel, context, flaw)
+
+    def encoded(self, pipeline: Pipeline) -> Tensor:
+        """``(moments, words)``, as the pipeline is turned now."""
+        return pipeline.encoder(pipeline.channels(self.features))[:, 0]
+
+    def only_active(self) -> "Moments":
+        accel = None if self.accel is None else self.accel[self.active]
+        features, active = self.features[self.active], self.active[self.active]
+        return Moments(
+            features, self.windows[self.active.cpu()], active, accel, self.context, self.flaw
+        )
+
+
+def _successive(windows: Windows) -> tuple[Tensor, Tensor]:
+    """Pairs of windows, the second of which follows the first within a recording."""
+    first, second = [], []
+    for span in spans(windows.counts):
+        last_start = max(span.stop - windows.ngram, span.start + 1)
+        first.append(torch.arange(span.start, last_start, windows.ngram))
+        second.append((first[-1] + windows.ngram).clamp(max=span.stop - 1))
+    return torch.cat(first), torch.cat(second)
+
+
+def _segments_of(windows: Windows, indices: Tensor) -> Tensor:
+    return windows.features[windows.starts[indices].unsqueeze(1) + torch.arange(windows.ngram)]
+
+
+def _evenly(wanted: Tensor, most: int) -> Tensor:
+    indices = wanted.nonzero()[:, 0]
+    count = min(len(indices), most)
+    return indices[torch.arange(count) * len(indices) // max(count, 1)]
+
+
+def _faulty_electrodes(pipeline: Pipeline, windows: Windows, levels: Tensor) -> str | None:
+    kept = pipeline.channels.kept
+    faulty = _loose(pipeline, levels)
+    if (faults := find_faults(pipeline, windows.features)) is not None:
+        faulty |= (faults[:, kept] >= Fault.FLAT).float().mean(0).cpu() > _MOST_BROKEN_TIME
+    channels = [channel for channel, is_faulty in zip(kept, faulty, strict=True) if is_faulty]
+    if len(channels) * _CHANNELS_FOR_EACH_FAULTY < len(kept):
+        return None
+    return f"these channels are flat or noisy, as from a loose electrode: {listing(channels)}"
+
+
+def _loose(pipeline: Pipeline, levels: Tensor) -> Tensor:
+    """The kept channels that stay loud while the others rest, as none did in training."""
+    profile = pipeline.profile
+    if len(profile.quiet) == 0:
+        return torch.zeros(levels.shape[1], dtype=torch.bool)
+    worst_in_training = float(profile.means[profile.counts > 0, : profile.kept].amin(0).max())
+    low = levels.kthvalue(int(_LOW_QUANTILE * len(levels)) + 1, dim=0).values
+    active_level = pipeline.blueprint.calibration.active_level
+    limit = max(active_level, _LOOSE * float(low.median()), 2 * worst_in_training)
+    return (low > limit) & (low.median() < active_level)

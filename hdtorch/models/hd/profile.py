@@ -1,0 +1,111 @@
+"""What the training signal looked like, for judging a later signal's strength and health."""
+
+import torch
+from torch import Tensor
+
+from hdtorch.nn.growing import GrowingModule, with_rows
+
+_FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
+_MOST_UNITS = 2**36
+
+
+class Profile(GrowingModule):
+    """Extremes and integer sums, so that it is the same however the windows were batched.
+
+    A model from a file of format version 1 has none.
+
+    Args:
+        features: the named features of a channel.
+        channels: the channels in the signal.
+        inputs: the encoder's inputs. They begin with the first feature of each kept channel, which
+            is that channel's *level*.
+        kept: the number of kept channels.
+    """
+
+    growing = added_later = ("units", "quiet", "loudest", "sums", "counts", "peaks")
+    units: Tensor  # (inputs or 0,): what 1 stands for in each input's sum.
+    quiet: Tensor  # (features or 0, channels): the least that a window has had.
+    loudest: Tensor  # (features or 0,): the most, in any kept channel.
+    sums: Tensor  # (up to classes, inputs)
+    counts: Tensor  # (up to classes,): the windows in those sums.
+    peaks: Tensor  # (up to classes, kept): each level's most.
+
+    def __init__(self, features: int, channels: int, inputs: int, kept: int) -> None:
+        super().__init__()
+        self.features, self.kept = features, kept
+        floats = {"units": (), "quiet": (channels,), "loudest": (), "peaks": (kept,)}
+        for name, shape in floats.items():
+            self.register_buffer(name, torch.zeros(0, *shape, dtype=torch.float32))
+        self.register_buffer("sums", torch.zeros(0, inputs, dtype=torch.int64))
+        self.register_buffer("counts", torch.zeros(0, dtype=torch.int64))
+
+    @property
+    def means(self) -> Tensor:
+        """``(up to classes, inputs)``, which are zero for a class that was never shown."""
+        if len(self.counts) == 0:
+            return self.sums.float()
+        return self.sums.float() / self.counts.clamp(min=1).unsqueeze(1) * self.units
+
+    def calibrate(self, inputs: Tensor) -> None:
+        """Choose the units from ``(segments, inputs)``."""
+        self.units = (inputs.abs().amax(0).float() / _FULL_SCALE).clamp(min=1e-30)
+
+    def note_range(self, windows: Tensor, channels: list[int]) -> None:
+        """Take ``(windows, features, channels)`` means, of which these channels are kept."""
+        quiet, loudest = windows.amin(0), windows.amax(0)[:, channels].amax(1)
+        if len(self.quiet):
+            quiet, loudest = quiet.minimum(self.quiet), loudest.maximum(self.loudest)
+        self.quiet, self.loudest = quiet, loudest
+
+    def note_gesture(self, index: int, inputs: Tensor, levels: Tensor) -> None:
+        """Take the inputs of the first segment of a gesture's windows, and the windows' levels."""
+        if index >= len(self.counts):
+            for name in ("sums", "counts", "peaks"):
+                setattr(self, name, with_rows(self.get_buffer(name), index + 1))
+        in_units = (inputs / self.units).clamp(-_MOST_UNITS, _MOST_UNITS).round().long()
+        self.sums[index] += in_units.sum(0)
+        self.counts[index] += len(inputs)
+        self.peaks[index] = self.peaks[index].maximum(levels.amax(0))
+
+    def levels(self) -> dict[int, float]:
+        """The mean level of each class that was shown, by its index."""
+        means, counts = self.means[:, : self.kept].mean(1).tolist(), self.counts.tolist()
+        return {index: mean for index, mean in enumerate(means) if counts[index]}
+
+    def strengths(self, levels: Tensor, classes: int, rest: int | None) -> Tensor:
+        """``(windows, classes)``: each window's effort as each gesture, from rest to its peaks.
+
+        An effort is the length of the levels along the gesture's own pattern of levels. It is NaN
+        for a gesture that has no profile.
+        """
+        means = with_rows(self.means[:, : self.kept], classes)
+        patterns = torch.nn.functional.normalize(means, dim=1, eps=1e-30)
+        tops = (patterns * with_rows(self.peaks, classes)).sum(1)
+        at_rest = torch.zeros_like(tops) if rest is None else (patterns * means[rest]).sum(1)
+        spans = (tops - at_rest).maximum(tops / 10)  # A gesture may be hardly stronger than rest.
+        with torch.autocast(levels.device.type, enabled=False):
+            strengths = ((levels @ patterns.T - at_rest) / spans).clamp(0, 1)
+        strengths[:, tops <= 0] = torch.nan
+        if rest is not None:
+            strengths[:, rest] = 0
+        return strengths
+
+    def rescale(self, factors: Tensor) -> None:
+        """Move into integer features, each of which is ``factors`` times its float."""
+        if len(self.quiet):
+            self.quiet *= factors.unsqueeze(1)
+            self.loudest *= factors
+        if len(self.units):
+            self.units[: self.features * self.kept] *= factors.repeat_interleave(self.kept)
+        self.peaks *= factors[0]
+
+    def is_consistent(self, classes: int) -> bool:
+        if len(self.counts) == 0:
+            return len(self.units) in (0, self.sums.shape[1]) and not any(
+                map(len, (self.quiet, self.loudest, self.sums, self.peaks))
+            )
+        return (
+            len(self.units) == self.sums.shape[1]
+            and len(self.quiet) == len(self.loudest) == self.features
+            and len(self.sums) == len(self.peaks) == len(self.counts) <= classes
+        )

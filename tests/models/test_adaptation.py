@@ -1,0 +1,225 @@
+"""Following a new wearing: ``adapt``, in a call and in a stream, and an ``update`` that aligns."""
+
+import copy
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+import hdtorch
+from hdtorch import HDClassifier, InputError, Recordings, ops
+from hdtorch.data.recordings import joined
+from hdtorch.models.hd.alignment import moments_of
+from hdtorch.models.hd.self_training import self_train
+from tests.support import real, same_state
+
+REST = 2
+
+
+@pytest.fixture(scope="module")
+def band():
+    return real("electrode_shift", subject=1)
+
+
+@pytest.fixture(scope="module")
+def trained(band):
+    return HDClassifier().fit(band.select(context="training"))
+
+
+@pytest.fixture
+def model(trained):
+    return copy.deepcopy(trained)
+
+
+@pytest.fixture(scope="module")
+def use(band):
+    return band.select(context="trial_1", trial=0)
+
+
+@pytest.fixture(scope="module")
+def test(band):
+    return band.select(context="trial_1", trial=1)
+
+
+def bare(recordings):
+    return joined(recordings)[0].signal
+
+
+def test_it_gains_on_aligning_alone_and_reports_what_it_did(model, use, test):
+    aligned = copy.deepcopy(model)
+    found, report = aligned.align(bare(use)), model.adapt(bare(use))
+    assert model.score(test) > max(aligned.score(test) + 0.02, 0.97)
+    assert (report.alignment, report.unseen, report.declined) == (found, [], None)
+    before, after = (each.pipeline.memory.prototypes[:, 0] for each in (aligned, model))
+    bits = ops.hamming(before, after).diagonal().tolist()
+    assert report.moved == dict(zip(model.labels, bits, strict=True))
+    assert str(report).splitlines() == [str(found), "moved: 0, 1, 2, 3, 4"]
+
+
+def test_it_never_drifts_and_is_undone_even_after_saving(model, trained, band, use, tmp_path):
+    once = copy.deepcopy(model)
+    once.adapt(use)
+    for context in ("trial_3", "trial_4", "training", "trial_3"):
+        model.adapt(band.select(context=context))
+    model.adapt(use)
+    assert same_state(model, once)
+    model.save(tmp_path / "model")
+    loaded = hdtorch.load(tmp_path / "model")
+    assert torch.equal(loaded(use), once(use)) and same_state(loaded.undo_adapt(), trained)
+
+
+def noise(use):
+    return np.random.default_rng(0).normal(0, 30, bare(use).shape)
+
+
+def with_channel(signal, values):
+    signal = signal.copy()
+    signal[:, 3] = values
+    return signal
+
+
+@pytest.mark.parametrize("method", ["align", "adapt"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda use: np.tile(bare(use.select(label=REST)), (9, 1)),
+        noise,
+        lambda use: np.vstack([noise(use), bare(use.select(label=REST))]),
+        lambda use: with_channel(bare(use), 127),
+        lambda use: with_channel(bare(use), noise(use)[:, 0]),
+        lambda use: with_channel(
+            np.tile(bare(use.select(label=REST)), (5, 1))[:2000], noise(use)[:2000, 0]
+        ),
+        lambda use: bare(use.select(label=[0, REST])),
+    ],
+    ids=["rest", "noise", "noise, rest", "railed", "loose", "loose at rest", "one gesture"],
+)
+def test_what_teaches_nothing_changes_nothing(method, make, model, trained, use):
+    assert getattr(model, method)(make(use)).declined and same_state(model, trained)
+
+
+def test_with_gestures_missing_it_aligns_and_moves_nothing():
+    model = HDClassifier().fit(hdtorch.simulate(positions=1, seconds=1))
+    use = hdtorch.simulate(positions=1, rotation=45).select(label=model.labels[:4])
+    report = model.adapt(use)
+    assert (report.unseen, report.moved, report.declined) == (model.labels[4:], {}, None)
+    assert report.alignment.angle == 45 and "not seen: " in str(report)
+    assert "too few of the gestures" in model.adapt(use).declined
+
+
+@pytest.mark.parametrize(("subject", "mirrored"), [(45678, False), (51425, True)])
+def test_a_far_turn_needs_a_good_fit(subject, mirrored):
+    data = real("myo_readings", subject=subject)
+    model, test = HDClassifier().fit(data.select(context=1)), data.select(context=2, trial=4)
+    before, found = model.score(test), model.align(data.select(context=2, trial=[1, 2, 3]))
+    assert found.mirrored == mirrored == (found.declined is None) and model.score(test) >= before
+
+
+def test_a_signal_that_is_mostly_rest_serves_as_well(model, use, test):
+    rest = np.tile(bare(use.select(label=REST)), (100, 1))
+    signal = np.vstack([rest, bare(use), rest])
+    moments = moments_of(model.pipeline, Recordings.from_arrays([signal], rate=200))
+    assert (~moments.active).sum() == 128
+    assert model.adapt(signal).unseen == [] and model.score(test) > 0.97
+
+
+def test_without_a_layout_it_moves_the_prototypes_alone(band, use, test):
+    model = HDClassifier().fit(Recordings(band.select(context="training"), 200))
+    before, report = model.score(test), model.adapt(bare(use))
+    assert report.alignment is None and report.moved and model.score(test) > before
+
+
+def test_a_model_that_binds_contexts_is_only_aligned(band, use):
+    model = HDClassifier(context="orthogonal").fit(band.select(context="training"))
+    report = model.adapt(use)
+    assert report.alignment.angle != 0 and report.moved == {}
+    assert "bound to contexts" in model.adapt(use).declined
+    with pytest.raises(InputError, match="context=none"):
+        model.stream(adapt_seconds=30)
+
+
+def test_self_training_flips_what_the_moments_clearly_contradict(model):
+    taught = model.pipeline.memory.stored[:, 0]
+    bits = ops.unpack(taught, 2048).repeat_interleave(10, 0)
+    bits[:8, :20] ^= True  # Eight of ten: a lead of 0.6, which is over the hold.
+    bits[:7, 20:40] ^= True
+    active = torch.ones(50, dtype=torch.bool)
+    flips, seen, doubted = self_train(model.pipeline, ops.pack(bits), active, None)
+    assert ops.unpack(flips, 2048).nonzero().tolist() == [[0, 0, bit] for bit in range(20)]
+    assert seen.all() and not doubted.any()
+
+    active[:10] = False  # Quiet moments can only be rest.
+    assert not self_train(model.pipeline, ops.pack(bits), active, REST).seen[0]
+
+
+def test_a_gesture_that_has_come_nearer_to_another_is_doubted(model):
+    first, second = ops.unpack(model.pipeline.memory.stored[:2, 0], 2048)
+    differing = (first != second).nonzero()[:, 0]
+
+    def on_the_way(share, count):
+        bits = first.clone()
+        bits[differing[: int(share * len(differing))]] ^= True
+        return bits.expand(count, -1)
+
+    bits = torch.cat([on_the_way(0.4, 10), on_the_way(0.55, 60), on_the_way(1, 200)])
+    found = self_train(model.pipeline, ops.pack(bits), torch.ones(270, dtype=torch.bool), None)
+    assert found.seen[:2].all() and found.doubted.tolist() == [True] + [False] * 4
+
+
+def test_a_gesture_that_is_shown_again_goes_back_to_its_labels(model, use):
+    model.adapt(use)
+    angle, flips = model.pipeline.channels.wearing, model.pipeline.memory.flips.clone()
+    model.update(use.select(label=1))
+    flips[1] = 0
+    assert torch.equal(model.pipeline.memory.flips, flips)
+    assert model.undo_adapt().pipeline.channels.wearing == angle
+
+
+def test_a_stream_adapts_in_the_background(model, use, test):
+    stream, signal = model.stream(adapt_seconds=10), bare(use)
+    stream.push(signal[:1900])
+    assert stream.adaptation is None
+    for chunk in np.array_split(np.vstack([signal[1900:], signal]), 50):
+        stream.push(chunk)
+    assert stream.adaptation.moved and model.score(test) > 0.97
+    model.update(use).undo_adapt()  # It must not be left with tensors that cannot change.
+
+    sizes = []
+    for _ in range(2):
+        stream.push(np.tile(signal, (17, 1)))
+        sizes.append(len(pickle.dumps(stream._background._segments)))
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.01)
+    with pytest.raises(InputError, match="adapt_seconds"):
+        model.stream(adapt_seconds=0)
+
+
+def test_an_update_aligns_and_earlier_wearings_still_work(band, use, test, tmp_path):
+    old = band.select(context="training", trial=4)
+    model = HDClassifier().fit(band.select(context="training", trial=[0, 1, 2, 3]))
+    before = model.score(old)
+    adapted = copy.deepcopy(model)
+    adapted.adapt(use)
+    model.update(use).save(tmp_path / "model")
+    model = hdtorch.load(tmp_path / "model")
+    assert model.pipeline.channels.wearing != (0, False)
+    assert model.score(test) >= adapted.score(test) - 0.01
+    assert model.score(old) > before - 0.04
+    for recordings in (old, test):
+        unnamed = Recordings((replace(each, context=None) for each in recordings), 200)
+        assert model.score(unnamed) > model.score(recordings) - 0.05
+        assert model.stream().push(unnamed[0].signal) == model.decide(unnamed[0])
+    assert not torch.equal(
+        model(test), model(Recordings((replace(each, context=None) for each in test), 200))
+    )
+
+    model.update(old)  # A context is learned again in its own wearing.
+    assert model.pipeline.channels.wearing == (0, False) and model.score(test) > 0.97
+
+
+def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use):
+    assert model.update(band.select(context="training", trial=0)).pipeline.channels.steps == 0
+    assert model.update(use.select(label=[0, REST])).pipeline.channels.steps == 0
+    unturned = HDClassifier(align_updates=False).fit(band.select(context="training")).update(use)
+    assert unturned.pipeline.channels.steps == 0
