@@ -37,7 +37,12 @@ def story(folder: Path, device: str) -> Iterator[str]:
     manifest = export.write(model, folder / "c", data=up)
     flash, ram = manifest["flash_bytes"], manifest["ram_bytes"]
     yield f"4. Export C: about {flash:,} bytes of flash and {ram:,} of RAM."
-    yield f"5. {_check_c(model, up.select(trial=3), folder)}\n"
+    yield f"5. {_check_c(model, up.select(trial=3), folder)}"
+
+    turned = simulate(positions=1, rotation=90)
+    yield f"6. Put the band back on, turned.       Turned:   {right(turned)}"
+    model.adapt(np.concatenate([each.signal for each in turned.select(trial=[1, 2])]))
+    yield f"7. Adapt to its use, without labels.   Turned:   {right(turned)}\n"
     yield f"The model, its C and a recording are in {folder}. Try:"
     yield f"hdtorch predict {folder / 'model.safetensors'} {folder / 'gestures.csv'}"
 

@@ -82,6 +82,24 @@ def test_evaluate_inspect_and_align(folder, call):
     )
 
 
+def test_adapt_and_its_undoing(folder, call):
+    turned = hdtorch.simulate(gestures=4, positions=1, seconds=1, rotation=90)
+    np.savetxt("use.csv", np.vstack([each.signal for each in turned]), delimiter=",")
+    printed = call("adapt", "m", "use.csv", "--rate", "1000", "--layout", "ring", "-o", "adapted")
+    assert "turned by 90.0 degrees" in printed and hdtorch.load("adapted").score(turned) > 0.9
+    assert json.loads(call("inspect", "adapted", "--json"))["rest"] == "rest"
+    call("adapt", "adapted", "--undo", "-o", "adapted")
+    assert hdtorch.load("adapted")(turned).equal(hdtorch.load("m")(turned))
+    assert "takes no data" in call("adapt", "m", "use.csv", "--undo", "-o", "m", status=2)
+
+
+def test_predict_adds_strength_and_faults_only_if_asked(folder, call):
+    np.savetxt("flat.csv", np.zeros((250, 8)), delimiter=",")
+    header, row = call("predict", "m", "flat.csv", "--details", "--set", "steady=true").splitlines()
+    assert header == call("predict", "m", "flat.csv").splitlines()[0] + ",strength,faults"
+    assert row.startswith("0.250,?,") and ",0.000,0 flat; 1 flat" in row
+
+
 @pytest.mark.parametrize("preset", ["default", "fur"])
 def test_a_file_a_pipe_and_the_c_program_agree(folder, call, preset, monkeypatch):
     require_tools("make", "cc")
@@ -152,10 +170,10 @@ def test_help_imports_no_torch():
 def test_the_demo_tells_its_story(call, tmp_path):
     require_tools("make", "cc")
     story = call("demo", "-o", tmp_path)
-    trained, lost, recovered, kept = (
+    trained, lost, recovered, kept, turned, adapted = (
         float(word)
         for word, unit in zip(story.split(), story.split()[1:], strict=False)
         if unit[0] == "%"
     )
-    assert lost + 15 < min(trained, recovered, kept)
+    assert max(lost, turned) + 15 < min(trained, recovered, kept, adapted)
     assert "356 of 356 decisions equal" in story and "Simulated" in story

@@ -40,8 +40,16 @@ def fitted(data=DATA, **where):
 # The protocol "components" tests nothing.
 @pytest.mark.parametrize("kind", sorted(PROTOCOLS.keys() - {"components"}))
 def test_every_protocol_refuses_to_test_what_was_trained_on(kind):
-    first = {each.label: each.signal for each in DATA[::-1]}
-    copies = Recordings((replace(each, signal=first[each.label].copy()) for each in DATA), 400)
+    data = TWO_SUBJECTS if kind == "new-user" else DATA
+    first = {each.label: each.signal for each in data[::-1]}
+    efforts = {context: f"{10 * (index + 1)}P" for index, context in enumerate(CONTEXTS)}
+    copies = Recordings(
+        (
+            replace(each, signal=first[each.label].copy(), context=efforts[each.context])
+            for each in data
+        ),
+        400,
+    )
     with pytest.raises(InputError, match="trained or adapted on the same samples"):
         rows(kind, copies)
 

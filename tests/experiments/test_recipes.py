@@ -12,6 +12,7 @@ SMALLER = {
     "accuracy": {"seed": 0, "dim": 100, "batches": 3},
     "best-within": {"dim": [128, 4096], "features": "mav", "max_kilobytes": 10},
     "bit-flips": {"dim": 100, "flipped": [0, 0.5]},
+    "daily-use": {"dim": 100, "settle_ms": 200},
     "dimension": {"dim": [100, 200], "seed": 0},
     "kaufmann-121": {"generations": 30, "circuits": 2, "dim": 100, "max_iter": 5},
     "kaufmann-days": {"generations": 30, "circuits": 2, "dim": 100, "max_iter": 5, "folds": 2},

@@ -3,11 +3,14 @@
 from hdtorch.experiments.protocols.base import Protocol
 from hdtorch.experiments.protocols.channels import ChannelDropout
 from hdtorch.experiments.protocols.components import Components
+from hdtorch.experiments.protocols.continuous import Continuous
 from hdtorch.experiments.protocols.folds import BitFlips, Days, Folds, NewGestures, Shuffled
 from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.protocols.incremental import Incremental
+from hdtorch.experiments.protocols.signal_quality import DeadChannel, Strength
 from hdtorch.experiments.protocols.timeline import Timeline
 from hdtorch.experiments.protocols.transfer import Transfer
+from hdtorch.experiments.protocols.unlabelled import NewUser, Unlabelled
 
 PROTOCOLS: dict[str, type[Protocol]] = {
     "folds": Folds,
@@ -15,6 +18,11 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "shuffled": Shuffled,
     "days": Days,
     "transfer": Transfer,
+    "unlabelled": Unlabelled,
+    "new-user": NewUser,
+    "continuous": Continuous,
+    "strength": Strength,
+    "dead-channel": DeadChannel,
     "timeline": Timeline,
     "incremental": Incremental,
     "new-gestures": NewGestures,
@@ -30,6 +38,8 @@ COLUMNS = (
     *("error", "training_error", "quantized_error", "size_bytes", "kilobits", "fit_seconds"),
     *("last", "gestures", "memory", "flipped", "ranking", "ranked_on", "channels", "space"),
     *("label", "first_component", "second_component", "components", "explained"),
+    *("harmed", "steady_accuracy", "steady_error", "wrong_activations_a_minute", "delay_ms"),
+    *("window_correlation", "trial_correlation"),
 )
 
 __all__ = ["COLUMNS", "PROTOCOLS", "Protocol"]

@@ -23,8 +23,8 @@ class Split(Strict):
 
     @model_validator(mode="after")
     def _known_fields(self) -> Self:
-        Selection(self.train)
-        Selection(self.test)
+        for _, selection in self:
+            Selection(selection)
         return self
 
 
@@ -43,15 +43,17 @@ class Holdout(Scored):
     def parts(self, recordings: Recordings) -> list[Row]:
         splits = self._splits(recordings)
         for split in splits:
-            _sides(recordings, split)  # It refuses a split that these recordings cannot serve.
+            sides(recordings, split)  # It refuses a split that these recordings cannot serve.
         return [{"fold": fold} for fold in range(len(splits))]
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        train, test = _sides(recordings, self._splits(recordings)[part["fold"]])
+        train, test = sides(recordings, self._splits(recordings)[part["fold"]])
         require_unseen(test, train)  # Once they are cut, copies would no longer be found.
-        settled = slice(round(self.settle_ms * recordings.rate / 1000), None)
-        test = like(test, (cut(recording, settled) for recording in test))
-        yield self.teach_and_score(Learner(variant.create()), "fit", train, test)
+        yield self.teach_and_score(Learner(variant.create()), "fit", train, self.settled(test))
+
+    def settled(self, test: Recordings) -> Recordings:
+        later = slice(round(self.settle_ms * test.rate / 1000), None)
+        return like(test, (cut(recording, later) for recording in test))
 
     def _splits(self, recordings: Recordings) -> tuple[Split, ...]:
         if self.splits:
@@ -62,7 +64,7 @@ class Holdout(Scored):
         return (Split(train={"trial": trials[: len(trials) // 2]}),)
 
 
-def _sides(recordings: Recordings, split: Split) -> tuple[Recordings, Recordings]:
+def sides(recordings: Recordings, split: Split) -> tuple[Recordings, Recordings]:
     train = recordings.select(**split.train)
     trained_on = set(train)
     others = [each for each in recordings.select(**split.test) if each not in trained_on]

@@ -136,7 +136,9 @@ def can_batch(variant: Variant, train: Recordings) -> bool:
     plain = {
         "refine_passes": 0,
         "feature_bits": None,
+        "reaction_ms": 0,
         "vote": 1,
+        "steady": False,
         "min_confidence": 0,
         "context_source": "auto",
     }

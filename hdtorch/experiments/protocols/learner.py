@@ -6,9 +6,9 @@ from typing import Literal
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.copies import SampleIndex
 from hdtorch.errors import InputError
-from hdtorch.models.contract.interface import Aligning, Model
+from hdtorch.models.contract.interface import Adapting, Aligning, Model
 
-Method = Literal["fit", "update", "align"]
+Method = Literal["fit", "update", "align", "adapt"]
 
 
 def require_unseen(test: Recordings, shown: Iterable[Recording]) -> None:
@@ -29,6 +29,8 @@ class Learner:
         self.model, self.shown = model, list(shown)
 
     def can(self, method: Method) -> bool:
+        if method == "adapt":
+            return isinstance(self.model, Adapting)
         return method != "align" or isinstance(self.model, Aligning)
 
     def teach(self, method: Method, recordings: Recordings) -> None:
@@ -36,6 +38,9 @@ class Learner:
             self.model.fit(recordings)
         elif method == "update":
             self.model.update(recordings)
+        elif method == "adapt":
+            assert isinstance(self.model, Adapting)
+            self.model.adapt(recordings)
         else:
             assert isinstance(self.model, Aligning)
             self.model.align(recordings)

@@ -10,7 +10,7 @@ from hdtorch.experiments.recipe import View
 from hdtorch.experiments.reporting.comparison import Rows, against_the_best_peer
 from hdtorch.text import shown
 
-_SHARES = ("accuracy", "error", "forgetting", "intransigence", "explained", "flipped")
+_SHARES = ("accuracy", "error", "forgetting", "intransigence", "explained", "flipped", "harmed")
 _PLAIN = View(title="Accuracy", x="task")
 
 
