@@ -55,7 +55,7 @@ class FeatureMatrix:
         feature_samples = self.segment * self.ngram if settings.rows == "whole" else self.segment
         self.extractor = FeatureExtractor(
             self.rate,
-            settings.features,
+            "mav" if settings.rows == "samples" else settings.features,
             segment_ms=1000 * feature_samples / self.rate,
             trend=self.trend,
             neighbours=channels_around(self.channels, layout, (), 1),

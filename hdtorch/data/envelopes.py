@@ -16,6 +16,7 @@ _LEAST_LEVEL_SPREAD = 0.4  # Of the swings. Raw EMG on a steady offset has under
 _LEAST_SWING_RANGE = 1.5
 _LEAST_SLOW_SHARE = 0.05
 _LEAST_CORRELATION = 0.2
+_MOST_UNEXPLAINED = 0.7
 
 Floats = NDArray[np.float64]
 
@@ -25,7 +26,7 @@ def is_envelope(recordings: Recordings) -> bool:
     if recordings.rate < _LOWEST_RAW_RATE:
         levels = np.array([each.signal.mean(0, dtype=np.float64) for each in recordings])
         swings = np.array([each.signal.std(0, dtype=np.float64) for each in recordings])
-        return _levels_differ(levels, swings)
+        return _levels_differ(levels, swings) and _level_follows_label(recordings)
 
     blocks = _stretches(recordings)
     if blocks.size == 0:
@@ -35,7 +36,9 @@ def is_envelope(recordings: Recordings) -> bool:
     if not _levels_differ(levels, fast):
         return False
     if len(recordings.values("label")) > 1 and not _swings_differ(fast):
-        return True  # Nothing but the level could tell the gestures apart.
+        return _level_follows_label(
+            recordings
+        )  # Nothing but the level could tell the gestures apart.
     # A second difference of the blocks' levels is blind to a steady drift.
     slow = np.abs(np.diff(block_levels, n=2, axis=1)[:, 0]) / np.sqrt(6)
     is_slow = np.median(_ratio(np.square(slow).mean(0), np.square(fast).mean(0)))
@@ -73,6 +76,19 @@ def _levels_differ(levels: Floats, swings: Floats) -> bool:
     moving = (levels.std(0) > 0) | (swings.max(0) > 0)
     spreads = _ratio(levels.std(0), np.sqrt(np.square(swings).mean(0)))[moving]
     return bool(moving.any() and np.median(spreads) > _LEAST_LEVEL_SPREAD)
+
+
+def _level_follows_label(recordings: Recordings) -> bool:
+    """Whether a gesture's recordings are alike in level, as they are not under drift alone."""
+    labels = np.array([str(each.label) for each in recordings])
+    groups = [labels == label for label in np.unique(labels)]
+    if len(groups) in (1, len(labels)):
+        return True
+    levels = np.array([each.signal.mean(0, dtype=np.float64) for each in recordings])
+    levels = levels[:, levels.std(0) > 0]
+    squares = sum(levels[group].var(0) * group.sum() for group in groups)
+    within = np.asarray(squares) / (len(labels) - len(groups))
+    return bool(levels.size and np.median(within / levels.var(0, ddof=1)) < _MOST_UNEXPLAINED)
 
 
 def _swings_differ(swings: Floats) -> bool:

@@ -105,7 +105,8 @@ def segment_length(rate: float, segment_ms: float, least: int = 1) -> int:
     if not least <= length <= MAX_SEGMENT:
         raise InputError(
             f"a segment of {segment_ms:g} ms at {rate:g} Hz has {length} samples, but needs "
-            f"{least} to {MAX_SEGMENT:,}; check the rate or set segment_ms"
+            f"{least} to {MAX_SEGMENT:,}; check the rate, set segment_ms, or for an envelope "
+            "set signal=envelope"
         )
     return length
 
@@ -142,6 +143,7 @@ class FeatureExtractor(nn.Module):
         bandpass: the ``(low, high)`` edges of a band-pass filter, in Hz.
         neighbours: the channel that ``neighbour`` subtracts from each; by default the next.
         fixed_point: compute in integers, as a device does.
+        baseline: what is subtracted from every sample. In integers, ``fixed_point`` does that.
 
     Shape:
         ``(..., samples, channels)`` to ``(..., segments, features, channels)``.
@@ -166,8 +168,10 @@ class FeatureExtractor(nn.Module):
         bandpass: tuple[float, float] | None = None,
         neighbours: Sequence[int] | None = None,
         fixed_point: FixedPoint | None = None,
+        baseline: float = 0,
     ) -> None:
         super().__init__()
+        self.baseline = baseline
         self.features = (features,) if isinstance(features, str) else tuple(features)
         self.segment = segment_length(rate, segment_ms, _least_samples(self.features, trend))
         self.trend, self.threshold, self.fixed_point = trend, threshold, fixed_point
@@ -243,6 +247,8 @@ class FeatureExtractor(nn.Module):
         return any(each not in _ALONG_TIME for each in self.features)
 
     def _segments(self, signal: Tensor, carry: Carry) -> Tensor:
+        if self.baseline and self.fixed_point is None:
+            signal = signal - self.baseline
         signal = self.fixed_point.codes(signal) if self.fixed_point else signal.float()
         if self.filters is not None:
             if carry.origin is None:

@@ -114,9 +114,11 @@ class WhitenedProjection(nn.Module):
             spread = self._spread(within[columns, columns], group_total, len(values))
             block = _widest(spread, group_total, directions)
             if groups:
-                block *= weight / (block.T @ group_total @ block).trace().sqrt().clamp(min=1e-3)
+                block *= weight / (block.T @ group_total @ block).trace().sqrt().clamp(min=1)
             blocks.append(block)
         matrix = _mixed(torch.block_diag(*blocks), outputs)
+        if total.any():  # What never varied has no scale to be judged by.
+            matrix[total.diagonal() == 0] = 0
         rms = (matrix.T @ total @ matrix).diagonal().mean().sqrt()
         matrix *= _OUTPUT_RMS / rms.clamp(min=0.1)
 

@@ -106,8 +106,32 @@ def test_slow_envelopes_are_learned_and_streamed(rate):
     assert [each.label for each in streamed] == list(model.predict(test[1]))
 
 
-def test_quantizing_keeps_a_level_that_is_far_from_zero():
-    high = changed(ENVELOPE, lambda signal: signal / signal.dtype.type(7) + 30)
-    model = fit_quietly(high, signal="envelope")
-    assert export.quantize(model).score(high) == pytest.approx(model.score(high), abs=0.02)
-    assert export.quantize(model).pipeline.blueprint.fixed_point.zero == 0
+@pytest.mark.parametrize(("gain", "offset"), [(300, 2048), (300, -30_000), (1, 30.5), (1, 0.5)])
+def test_an_offset_costs_nothing_in_floats_or_integers(gain, offset):
+    def as_sampled(signal):
+        return signal + offset if gain == 1 else np.round(gain * signal + offset)
+
+    plain = [slowed(each, 50) for each in envelope_task(1)]
+    train, test = (changed(each, as_sampled) for each in plain)
+    expected = fit_quietly(plain[0], signal="envelope").score(plain[1])
+    model = fit_quietly(train, signal="envelope")
+    assert model.score(test) > expected - 0.02
+    assert export.quantize(model).score(test) == pytest.approx(model.score(test), abs=0.005)
+
+
+def test_raw_emg_under_hum_or_at_a_low_rate_is_no_envelope_for_its_drift():
+    random = np.random.default_rng(0)
+
+    def drifting(signal):
+        return signal + random.normal(0, 2000, 4)
+
+    hum = 2000 * np.sin(2 * np.pi * 50 * np.arange(1500) / 1000)[:, None]
+    assert not is_envelope(changed(RAW, lambda signal: drifting(signal) + hum))
+    assert not is_envelope(slowed(changed(RAW, drifting), 50))
+
+
+def test_a_slow_envelope_takes_the_window_that_is_asked_for():
+    model = fit_quietly(slowed(ENVELOPE, 10), signal="envelope", window_ms=500)
+    assert (model.step_samples, model.window_samples) == (1, 5)
+    with pytest.warns(UserWarning, match="trend=linear removes"):
+        HDClassifier.from_preset("moin2021", dim=64, signal="envelope").fit(ENVELOPE)

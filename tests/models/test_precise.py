@@ -87,9 +87,13 @@ def test_it_aligns_updates_and_quantizes_on_a_real_band():
     assert model.update(shifted.select(trial=0)).score(shifted.select(trial=1)) > 0.9
 
 
-def test_silence_and_one_channel_are_no_trouble(simulated):
-    one = Recordings((replace(each, signal=each.signal[:, :1].copy()) for each in simulated), 1000)
-    model = precise(dim=64).fit(one)
+@pytest.mark.parametrize("preset", ["default", "precise"])
+def test_one_channel_serves_although_some_of_its_features_never_vary(preset):
+    noise = np.random.default_rng(0).normal(size=(6, 2000, 1))
+    levels = np.array([1, 3, 9] * 2)
+    data = Recordings.from_arrays(noise * levels[:, None, None], levels, rate=1000)
+    model = HDClassifier.from_preset(preset).fit(data[:3])
+    assert min(model.score(data[3:]), export.quantize(model).score(data[3:])) > 0.98
     assert len(model.predict(np.zeros((500, 1)))) == 6
 
 

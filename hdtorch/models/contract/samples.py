@@ -36,8 +36,8 @@ def input_scale(samples: SampleRange, keep_level: bool = False) -> tuple[float, 
     """The scale and zero that turn samples into 16-bit codes. ADC codes pass unchanged.
 
     The scale is a power of two and the zero a whole number of codes, so that both are exact in
-    float32, and a shift on a device. With ``keep_level``, the zero is 0, as features need that have
-    no trend removed.
+    float32, and a shift on a device. With ``keep_level``, the zero is 0. Features need that if
+    no trend is removed from them.
     """
     if samples.whole and CODE_RANGE[0] <= samples.low and samples.high <= CODE_RANGE[1]:
         return 1.0, 0.0

@@ -13,7 +13,7 @@ from hdtorch.data.health import faulty_channels
 from hdtorch.errors import InputError
 from hdtorch.models.contract.checks import check_lengths
 from hdtorch.models.contract.labels import label_indices, with_new_labels
-from hdtorch.models.contract.samples import HEADROOM, input_scale, sample_range
+from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale, sample_range
 from hdtorch.models.hd.blueprint import Blueprint, Calibration
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
@@ -26,6 +26,7 @@ from hdtorch.nn.covariance import Ring, ring_order
 from hdtorch.nn.extractor import most_fraction_bits, segment_length
 from hdtorch.nn.features import ABSOLUTE_SUMS
 
+_BASELINE_MARGIN = 0.02  # Later samples may dip below those of training.
 _FRACTION_BITS = 4
 _COARSE_BITS = 8
 _MOST_SHIFT = 30
@@ -51,16 +52,23 @@ def measure(
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
     ring = Ring(ring_order(recordings.channels, layout, excluded))
 
-    extractor = build_extractor(settings, parts, rate, neighbours, ring, None).to(device)
+    samples = sample_range(recordings, kept)
+    baseline = _baseline(settings, samples)
+
+    def extractor_with(fixed_point: FixedPoint | None) -> FeatureExtractor:
+        built = build_extractor(settings, parts, rate, neighbours, ring, fixed_point, baseline)
+        return built.to(device)
+
+    extractor = extractor_with(None)
     check_lengths(recordings, extractor.segment * settings.ngram)
     windows = extract(extractor, recordings, settings.ngram, device)
     largest_sums = _largest_sums(settings, extractor.segment, windows, kept)
-    calibration = Calibration(samples=sample_range(recordings, kept), **largest_sums)
+    calibration = Calibration(samples=samples, baseline=baseline, **largest_sums)
 
     fixed_point = None
     if settings.feature_bits is not None:  # Its scales follow from the float features.
         fixed_point = choose_fixed_point(settings, rate, calibration, settings.feature_bits)
-        extractor = build_extractor(settings, parts, rate, neighbours, ring, fixed_point).to(device)
+        extractor = extractor_with(fixed_point)
         windows = extract(extractor, recordings, settings.ngram, device)
 
     classes = windows.spread(label_indices(labels, recordings))
@@ -97,7 +105,10 @@ def choose_fixed_point(
     """
     if keep_level is None:
         keep_level = settings.trend == "none" and settings.bandpass is None
-    scale, zero = input_scale(measured.samples, keep_level)
+    samples, baseline = measured.samples, measured.baseline
+    above = samples.changed(low=samples.low - baseline, high=samples.high - baseline)
+    scale, zero = input_scale(above, keep_level)
+    zero += baseline
     segment = segment_length(rate, settings.segment_ms)
     fraction_bits = min(_FRACTION_BITS, most_fraction_bits(segment, rate, settings.trend))
     largest = 2**feature_bits - 1
@@ -123,6 +134,16 @@ def mean_accelerations(recordings: Recordings) -> Tensor | None:
     """``(recordings, 3)``, or ``None`` unless all of them have an accelerometer."""
     means = [each.accel.mean(0) for each in recordings if each.accel is not None]
     return torch.from_numpy(np.stack(means)) if len(means) == len(recordings) else None
+
+
+def _baseline(settings: Settings, samples: SampleRange) -> float:
+    """An offset that is large beside an envelope would flatten its logarithm."""
+    takes_levels = settings.signal == "envelope" and settings.trend == "none"
+    span = samples.high - samples.low
+    if not takes_levels or settings.bandpass is not None or abs(samples.low) <= span / 4:
+        return 0.0
+    baseline = samples.low - _BASELINE_MARGIN * span
+    return float(math.floor(baseline) if samples.whole else np.float32(baseline))
 
 
 def _excluded_channels(settings: Settings, recordings: Recordings) -> dict[int, str]:

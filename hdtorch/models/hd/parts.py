@@ -60,6 +60,7 @@ def build_extractor(
     neighbours: list[int],
     ring: Ring,
     fixed_point: nn.FixedPoint | None,
+    baseline: float,
 ) -> nn.FeatureExtractor:
     features = _custom(parts, "features") if CUSTOM in settings.features else settings.features
     options: dict[str, Any] = {
@@ -70,6 +71,7 @@ def build_extractor(
         "bandpass": settings.bandpass,
         "neighbours": neighbours,
         "fixed_point": fixed_point,
+        "baseline": baseline,
     }
     if settings.encoder == "covariance":
         return CovarianceExtractor(ring, rate, features, **options)

@@ -48,7 +48,13 @@ class Pipeline(nn.Module):
         settings, ring = blueprint.settings, Ring(blueprint.ring)
         self.blueprint = blueprint
         self.extractor = extractor or build_extractor(
-            settings, parts, blueprint.rate, blueprint.neighbours, ring, blueprint.fixed_point
+            settings,
+            parts,
+            blueprint.rate,
+            blueprint.neighbours,
+            ring,
+            blueprint.fixed_point,
+            blueprint.calibration.baseline,
         )
         self.channels = build_channel_map(blueprint)
         self.encoder = build_encoder(settings, parts, ring)

@@ -132,7 +132,7 @@ class Settings(Strict):
         if self.ngram > MAX_NGRAM or abs(self.window_ms / self.segment_ms - self.ngram) > 1e-6:
             raise ValueError(
                 f"window_ms ({self.window_ms:g}) must be 1 to {MAX_NGRAM} times "
-                f"segment_ms ({self.segment_ms:g})"
+                f"segment_ms ({self.segment_ms:g}), and a whole multiple of it"
             )
         if self.encoder in ("whitening", "covariance") and "mfl" in self.features:
             raise ValueError("mfl is a logarithm already; with the whitening encoder, use dasdv")

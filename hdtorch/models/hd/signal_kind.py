@@ -11,17 +11,18 @@ PICKED_BY_FIT = {"signal", "trend", "features", "encoder", "segment_ms", "window
 
 
 def suited_to(recordings: Recordings, asked: Settings) -> Settings:
-    """The settings for these recordings. What was set explicitly is never changed."""
+    """The settings for these recordings. Of those that were given, only the encoder can change."""
     given, stated = asked.model_fields_set, asked.signal == "envelope"
     if not (stated or (asked.signal == "auto" and is_envelope(recordings))):
         return asked
-    if not stated and given & {"trend", "features"}:
+    if "trend" in given or (not stated and "features" in given):
         if asked.trend != "none":
             _say(
                 f"the signal looks like an envelope, most of which trend={asked.trend} removes; "
                 "set trend=none, or signal=raw if it is raw EMG"
             )
-        return asked.changed(signal="envelope")
+        if not stated:
+            return asked.changed(signal="envelope")
 
     picks = _picks_for_an_envelope(asked, recordings.rate)
     settings = asked.changed(
@@ -40,7 +41,7 @@ def suited_to(recordings: Recordings, asked: Settings) -> Settings:
 def _picks_for_an_envelope(asked: Settings, rate: float) -> dict[str, Any]:
     samples = round(rate * asked.segment_ms / 1000)
     picks: dict[str, Any] = {"trend": "none", "features": ("mav", "damv") if samples > 1 else "mav"}
-    if samples == 0 and not asked.model_fields_set & {"segment_ms", "window_ms"}:
+    if samples == 0 and "segment_ms" not in asked.model_fields_set:
         picks["segment_ms"] = 1000 / rate
         picks["window_ms"] = max(round(asked.window_ms * rate / 1000), 1) * 1000 / rate
     return picks
