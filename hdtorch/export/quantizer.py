@@ -1,6 +1,7 @@
 """The integer model, which runs in torch and is the specification of the device."""
 
 import copy
+import warnings
 from inspect import isfunction
 from typing import Any, TypeVar, cast
 
@@ -41,6 +42,12 @@ def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
     True
     """
     if isinstance(model, HDClassifier):
+        if model.pipeline.blueprint.earlier_wearings:
+            warnings.warn(
+                "a device has one angle, so it will decide only the wearing of the latest update; "
+                "to keep all wearings, train with align_updates=False",
+                stacklevel=2,
+            )
         return cast(Quantized, quantize_hd(model, spare_slots))
     if isinstance(model, WindowedClassifier):
         return copy.deepcopy(model)  # An evolved classifier computes in integers already.

@@ -130,8 +130,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def rest(self) -> Name | None:
         """The label that is taken for rest, or ``None`` if no class seems to be.
 
-        It is the setting ``rest``; else a label that reads "rest"; else the label 0, if that class
-        is quiet; else a class that is clearly quieter than all others.
+        It is the setting ``rest``; else a label that reads "rest"; else the first of numbered
+        labels, if that class is quiet; else a class that is clearly quieter than all others.
         """
         index = rest_index(self.pipeline)
         return None if index is None else self.labels[index]
@@ -174,7 +174,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """Learn new contexts or gestures, without the old data. Each context is one step.
 
         If the recordings are of one context, and known gestures fit much better at another angle,
-        the model is aligned first. It goes on deciding the contexts before at their own angle.
+        the model is aligned first. It still recognises a signal from the wearing before.
 
         Args:
             recordings: labelled recordings from the same device. If they name no context, new
@@ -319,8 +319,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return self._evidence(recordings).distances
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
-        evidence = self._evidence(recordings)
-        return evidence.indices(Decider.for_recordings(self.pipeline, len(evidence.windows.counts)))
+        return self._evidence(recordings).indices()
 
     def decide(self, recordings: Signals) -> list[Decision]:
         """Decide each window as ``predict`` does, and say how clear each decision is.
@@ -336,10 +335,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> HDClassifier().fit(data).decide(data[0])[0].label
         'rest'
         """
-        evidence = self._evidence(recordings)
-        return evidence.decisions(
-            Decider.for_recordings(self.pipeline, len(evidence.windows.counts))
-        )
+        return self._evidence(recordings).decisions()
 
     def predict_proba(self, recordings: Signals) -> NDArray[np.float64]:
         """Each class's probability in each window, as a softmax of the distances.
@@ -436,11 +432,12 @@ class HDClassifier(WindowedClassifier, nn.Module):
         pipeline, recordings = self.pipeline, as_recordings(recordings, self.rate)
         windows = pipeline.windows(recordings)
         distances = pipeline.distances(recordings, windows)
-        return Evidence.of(pipeline, windows, distances, [each.context for each in recordings])
+        deciders = Decider.for_recordings(pipeline, len(recordings))
+        return Evidence.of(pipeline, windows, distances, deciders)
 
-    def _adapt_to(self, moments: Moments) -> adaptation.Adaptation:
+    def _adapt_to(self, moments: Moments) -> tuple[Pipeline, adaptation.Adaptation]:
         self._pipeline, report = adaptation.adapt(self.pipeline, moments)
-        return report
+        return self._pipeline, report
 
 
 def _asked_settings(model: HDClassifier) -> Settings:

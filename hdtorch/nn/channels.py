@@ -123,6 +123,19 @@ class ChannelMap(nn.Module):
             features[..., self.paired, :] = paired
         return self._mixed(features, self.sources).flatten(-2)
 
+    def first_feature(self, values: Tensor) -> Tensor:
+        """Map the first feature alone.
+
+        Args:
+            values: its ``(..., channels)`` values.
+
+        Returns:
+            The first ``(..., kept channels)`` inputs of the encoder.
+        """
+        if self.mirrored and 0 in self.paired:
+            values = values[..., self.mirror_neighbours]
+        return self._mixed(values, self.sources)
+
     def _mixed(self, values: Tensor, sources: Tensor) -> Tensor:
         """Each of ``sources[0]`` in the last dimension, moved towards that of ``sources[1]``."""
         mixed = values[..., sources[0]]

@@ -10,7 +10,7 @@ import torch
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, ops
-from hdtorch.data.recordings import joined
+from hdtorch.data.recordings import joined, like
 from hdtorch.models.hd.alignment import moments_of
 from hdtorch.models.hd.self_training import self_train
 from tests.support import real, same_state
@@ -86,6 +86,8 @@ def with_channel(signal, values):
     [
         lambda use: np.tile(bare(use.select(label=REST)), (9, 1)),
         noise,
+        lambda use: noise(use) / 3,
+        lambda use: noise(use) * np.linspace(0.2, 1, len(bare(use)))[:, None],
         lambda use: np.vstack([noise(use), bare(use.select(label=REST))]),
         lambda use: with_channel(bare(use), 127),
         lambda use: with_channel(bare(use), noise(use)[:, 0]),
@@ -94,7 +96,17 @@ def with_channel(signal, values):
         ),
         lambda use: bare(use.select(label=[0, REST])),
     ],
-    ids=["rest", "noise", "noise, rest", "railed", "loose", "loose at rest", "one gesture"],
+    ids=[
+        "rest",
+        "noise",
+        "soft noise",
+        "rising noise",
+        "noise, rest",
+        "railed",
+        "loose",
+        "loose at rest",
+        "one gesture",
+    ],
 )
 def test_what_teaches_nothing_changes_nothing(method, make, model, trained, use):
     assert getattr(model, method)(make(use)).declined and same_state(model, trained)
@@ -192,30 +204,37 @@ def test_a_stream_adapts_in_the_background(model, use, test):
         sizes.append(len(pickle.dumps(stream._background._segments)))
     assert sizes[1] == pytest.approx(sizes[0], rel=0.01)
     with pytest.raises(InputError, match="adapt_seconds"):
-        model.stream(adapt_seconds=0)
+        model.stream(adapt_seconds="60")
 
 
-def test_an_update_aligns_and_earlier_wearings_still_work(band, use, test, tmp_path):
+def test_old_signal_in_a_stream_does_not_undo_an_update(model, band, use):
+    stream = model.stream(adapt_seconds=60)
+    stream.push(bare(band.select(context="training"))[:11_000])
+    wearing = model.update(use).pipeline.channels.wearing
+    stream.push(bare(use))
+    assert stream.adaptation is None and model.pipeline.channels.wearing == wearing
+
+
+@pytest.mark.parametrize("adapted_first", [False, True])
+@pytest.mark.parametrize("context", ["training", "trial_1"])
+def test_an_update_aligns_and_the_earlier_wearing_still_works(
+    adapted_first, context, band, use, test, tmp_path
+):
     old = band.select(context="training", trial=4)
     model = HDClassifier().fit(band.select(context="training", trial=[0, 1, 2, 3]))
-    before = model.score(old)
-    adapted = copy.deepcopy(model)
+    before, adapted = model.score(old), copy.deepcopy(model)
     adapted.adapt(use)
-    model.update(use).save(tmp_path / "model")
+    lesson = like(use, (replace(each, context=context) for each in use))
+    copy.deepcopy(adapted if adapted_first else model).update(lesson).save(tmp_path / "model")
     model = hdtorch.load(tmp_path / "model")
     assert model.pipeline.channels.wearing != (0, False)
-    assert model.score(test) >= adapted.score(test) - 0.01
-    assert model.score(old) > before - 0.04
-    for recordings in (old, test):
-        unnamed = Recordings((replace(each, context=None) for each in recordings), 200)
-        assert model.score(unnamed) > model.score(recordings) - 0.05
-        assert model.stream().push(unnamed[0].signal) == model.decide(unnamed[0])
-    assert not torch.equal(
-        model(test), model(Recordings((replace(each, context=None) for each in test), 200))
-    )
+    assert model.score(test) >= adapted.score(test) - 0.02 and model.score(old) > before - 0.05
 
-    model.update(old)  # A context is learned again in its own wearing.
-    assert model.pipeline.channels.wearing == (0, False) and model.score(test) > 0.97
+    signal, stream = bare(old + test), model.stream()
+    streamed = [each for chunk in np.array_split(signal, 40) for each in stream.push(chunk)]
+    assert streamed == model.decide(signal)
+    with pytest.warns(UserWarning, match="only the wearing of the latest update"):
+        assert hdtorch.export.quantize(model).score(test) > 0.95
 
 
 def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use):

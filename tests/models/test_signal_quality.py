@@ -64,6 +64,7 @@ def classes_of(levels):
         ({"a": 5, "b": 4, "c": 6}, None),
         ({"a": 1.1, "b": 1, "c": 6, "d": 7}, None),
         ({0: 1.5, 1: 1, 2: 6, 3: 7}, 0),
+        ({1: 1.5, 2: 1, 3: 6, 4: 7}, 1),
         ({0: 5, 1: 1, 2: 6}, 1),
         ({"a": 5}, None),
     ],
@@ -161,6 +162,10 @@ def test_what_a_broken_channel_holds_has_no_effect(preset, simulated):
     hum = channel_3(lambda signal: 1e6 * np.sin(np.arange(len(signal)))[:, None])
     flat, noisy = (damaged(simulated[:12], each) for each in (channel_3(lambda signal: 0), hum))
     assert torch.equal(model(flat), model(noisy))
+    model.pipeline.channels.turn(0)
+    tables = [model.predict_table(each) for each in (simulated[:12], flat, noisy)]
+    healthy, when_flat, when_noisy = (table["strength"] for table in tables)
+    assert when_flat.equals(when_noisy) and (when_flat - healthy).abs().mean() < 0.05
 
 
 def test_a_channel_that_dies_on_the_way_streams_as_it_is_predicted(model, simulated):

@@ -1,7 +1,6 @@
 """What a classifier makes of one window."""
 
-from collections.abc import Mapping
-from types import MappingProxyType
+from functools import cached_property
 from typing import NamedTuple
 
 from hdtorch.data.names import Name
@@ -38,7 +37,11 @@ class Decision(_Choice):
 
     # They are no fields, because programs unpack a decision into four.
     strength: float | None = None
-    faults: Mapping[int, str] = MappingProxyType({})
+
+    @cached_property
+    def faults(self) -> dict[int, str]:
+        """Each faulty channel's fault, by the channel's number."""
+        return {}
 
 
 def faults_as_text(decision: Decision) -> str:

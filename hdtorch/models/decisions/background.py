@@ -21,24 +21,29 @@ class Background:
     Args:
         pipeline: the model's, at the start.
         seconds: the signal between one time and the next.
-        adapt: adapts the model to some moments.
+        adapt: adapts the model to some moments, and gives its new pipeline with the report.
     """
 
     def __init__(
-        self, pipeline: Pipeline, seconds: float, adapt: Callable[[Moments], Adaptation]
+        self,
+        pipeline: Pipeline,
+        seconds: float,
+        adapt: Callable[[Moments], tuple[Pipeline, Adaptation]],
     ) -> None:
-        if isinstance(seconds, bool) or not 1 <= seconds <= 86_400:
+        if isinstance(seconds, str) or not 1 <= seconds <= 86_400:
             raise InputError(f"adapt_seconds must be between 1 and 86,400, not {seconds!r}")
         if pipeline.settings.context != "none":
             raise InputError("a stream adapts only with context=none; call adapt on recordings")
-        self._seconds, self._adapt = seconds, adapt
-        self._since_last = 0
-        self._start_afresh(pipeline)
+        self._seconds = seconds
+        self._adapt = adapt
+        self._since_last: int = 0
+        self._pipeline: Pipeline = pipeline
+        self.forget(pipeline)
 
     def add(self, pipeline: Pipeline, windows: Windows) -> None:
         """Take the last segment of each of these successive windows."""
-        if pipeline.blueprint.front_end != self._front_end:
-            self._start_afresh(pipeline)
+        if pipeline is not self._pipeline:  # What came before an update must not undo it.
+            self.forget(pipeline)
         newest = windows.features[windows.ngram - 1 :]
         self._segments.extend(segment.clone() for segment in newest[-self._most :])
         self._since_last += len(newest)
@@ -48,11 +53,13 @@ class Background:
             return None
         self._since_last = 0
         features = torch.stack([segment.to(pipeline.device) for segment in self._segments])
-        return self._adapt(Moments.of(pipeline, Windows.of([features], pipeline.settings.ngram)))
+        moments = Moments.of(pipeline, Windows.of([features], pipeline.settings.ngram))
+        self._pipeline, report = self._adapt(moments)
+        return report
 
-    def _start_afresh(self, pipeline: Pipeline) -> None:
+    def forget(self, pipeline: Pipeline) -> None:
         per_second = pipeline.blueprint.rate / pipeline.extractor.segment
         self._period = max(round(self._seconds * per_second), pipeline.settings.ngram)
         self._most = max(round(_KEPT_SECONDS * per_second), pipeline.settings.ngram)
         self._segments: deque[Tensor] = deque(maxlen=self._most)
-        self._since_last, self._front_end = 0, pipeline.blueprint.front_end
+        self._since_last, self._pipeline = 0, pipeline

@@ -14,6 +14,7 @@ from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
 
 CONFIDENCE_UNIT = 1024
+_WEARING_PATIENCE = 3  # Times the price of a change of class.
 
 
 def confidence_threshold(settings: Settings) -> int:
@@ -35,6 +36,8 @@ class Decider:
         self, farthest: int, threshold: int = 0, vote: int = 1, steady: SteadyChoice | None = None
     ) -> None:
         self.steady = steady
+        # A band stays as it is worn, so its wearing is chosen steadily too.
+        self.wearing = SteadyChoice(_WEARING_PATIENCE * farthest, rest=None)
         self.farthest, self.threshold, self.vote = farthest, threshold, vote
         self._recent: deque[int] = deque(maxlen=vote)
 

@@ -78,6 +78,8 @@ class Stream:
         """Forget the signal so far, as after a gap. What was learned stays."""
         self._carry = Carry()
         self._restart_decider()
+        if self._background is not None:
+            self._background.forget(self._model.pipeline)
         self._front_end = self._model.pipeline.blueprint.front_end
         self._features: Tensor | None = None
         self._accel = np.zeros((0, 3), np.float32)
@@ -115,7 +117,7 @@ class Stream:
         if self._decider_settings != pipeline.settings:
             self._restart_decider()
         distances = pipeline.search(ended.vectors, ended.motion, context)
-        return Evidence.of(pipeline, ended.windows, distances, [context]).decisions(self._deciders)
+        return Evidence.of(pipeline, ended.windows, distances, self._deciders).decisions()
 
     def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
         """Take samples, and count each window that they end as ``label``, which may be new.

@@ -9,7 +9,7 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.data.names import Name
 from hdtorch.errors import listing
-from hdtorch.models.hd.alignment import Alignment, adopt_layout, turn_to_fit
+from hdtorch.models.hd.alignment import NO_FIT, Alignment, adopt_layout, turn_to_fit
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.moments import Moments
 from hdtorch.models.hd.pipeline import Pipeline
@@ -64,6 +64,8 @@ def adapt(
     pipeline.memory.commit()
     pipeline.memory.unflip()
     alignment = turn_to_fit(pipeline, moments) if has_layout else None
+    if alignment is not None and alignment.declined == NO_FIT:
+        return original, Adaptation(alignment, declined=NO_FIT)
     report = _move_prototypes(pipeline, moments, alignment)
     if not report.moved and pipeline.channels.wearing == original.channels.wearing:
         reason = _why_nothing_moved(pipeline, report)
@@ -103,5 +105,5 @@ def _why_nothing_moved(pipeline: Pipeline, report: Adaptation) -> str:
     if pipeline.settings.context != "none":
         return "the band was not turned, and prototypes that are bound to contexts are not moved"
     if report.unseen:
-        return "too few of the gestures were seen; make them all"
+        return "too few of the gestures were recognised; make them all, or show them with labels"
     return "the signal is as the model knows it already"

@@ -28,6 +28,8 @@ _LEAST_GAIN = 0.15
 _HALF_TURN_PENALTY = 0.3
 _RIVAL_ELECTRODES = 1.5
 
+NO_FIT = "the activity fits no angle well; show the gestures again, with labels"
+
 
 @dataclass(frozen=True)
 class Alignment:
@@ -91,7 +93,7 @@ def align(
         return original, as_it_is(original, found.clarity, found.declined)
     if pipeline.channels.wearing != original.channels.wearing:
         pipeline.memory.unflip()  # What was adapted to the last wearing no longer holds.
-        pipeline.blueprint = pipeline.blueprint.changed(unadapted=None, earlier_wearings=[])
+        pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
     return pipeline, found
 
 
@@ -135,7 +137,7 @@ def turn_to_fit(pipeline: Pipeline, moments: Moments) -> Alignment:
     elif clarity < _LEAST_CLARITY:
         declined = "two distant angles fit equally well; make more different gestures"
     elif fits_poorly and _is_far(wearings[best], present, len(wearings) // 2):
-        declined = "the activity fits no angle well; show the gestures again, with labels"
+        declined = NO_FIT
     pipeline.channels.turn(*(present if declined else wearings[best]))
     return as_it_is(pipeline, clarity, declined)
 

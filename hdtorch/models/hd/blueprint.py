@@ -15,7 +15,7 @@ from hdtorch.nn.whitening import kept_directions
 from hdtorch.validation import Strict
 
 POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
-MOST_EARLIER_WEARINGS = 3  # A window of no known context is encoded once for each.
+MOST_EARLIER_WEARINGS = 3  # A window is encoded once for each.
 
 
 class Calibration(Strict):
@@ -23,6 +23,7 @@ class Calibration(Strict):
 
     Attributes:
         samples: the range of the training samples.
+        baseline: the offset that an envelope sits on, which is subtracted.
         peak_sum, high_sum: the largest sum of absolute values in a segment, and the 99th
             percentile, in the recordings' units.
         peak_sums: the largest sum of each feature, if they are to be scaled one by one.
@@ -31,18 +32,12 @@ class Calibration(Strict):
     """
 
     samples: SampleRange
+    baseline: float = 0
     peak_sum: float = 0
     high_sum: float = 0
     peak_sums: tuple[float, ...] = ()
     active_level: float = 0
     accel_scale: float | None = Field(default=None, gt=0)
-
-
-class EarlierWearing(Strict):
-    """How the channels were turned for some contexts, before an ``update`` turned them on."""
-
-    turn: tuple[int, bool]
-    contexts: list[str]
 
 
 class Blueprint(Strict):
@@ -55,6 +50,7 @@ class Blueprint(Strict):
         asked: what was set explicitly, of the settings that ``fit`` can pick.
         fixed_point: the integer arithmetic of the features, or ``None`` if they are floats.
         unadapted: how the channels were turned before ``adapt``, while that can be undone.
+        earlier_wearings: how they were turned before an ``update`` turned them on.
     """
 
     settings: Settings
@@ -71,7 +67,7 @@ class Blueprint(Strict):
     calibration: Calibration
     fixed_point: FixedPoint | None = None
     unadapted: tuple[int, bool] | None = None
-    earlier_wearings: list[EarlierWearing] = Field(default=[], max_length=MOST_EARLIER_WEARINGS)
+    earlier_wearings: list[tuple[int, bool]] = Field(default=[], max_length=MOST_EARLIER_WEARINGS)
 
     @classmethod
     def from_stored(cls, description: Any) -> Self:

@@ -28,9 +28,10 @@ def rest_index(pipeline: Pipeline) -> int | None:
     ordered = sorted(levels, key=levels.__getitem__)
     typical = levels[ordered[(len(ordered) + 1) // 2]]
     quiet = [index for index in ordered if levels[index] < _REST_LEVEL * typical]
-    # A weak gesture can be as quiet as rest, and by convention rest is class 0.
-    if numbered_zero := [index for index in quiet if labels[index] == "0"]:
-        return numbered_zero[0]
+    # A weak gesture can be as quiet as rest, and by convention rest has the first number.
+    first = "0" if "0" in labels else "1"
+    if numbered_first := [index for index in quiet if labels[index] == first]:
+        return numbered_first[0]
     return quiet[0] if quiet and levels[ordered[0]] < _CLEARLY * levels[ordered[1]] else None
 
 
@@ -50,11 +51,18 @@ def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
             profile.note_gesture(index, inputs[own], levels[own])
 
 
-def strengths(pipeline: Pipeline, windows: Windows) -> Tensor:
-    """``(windows, classes)``: how hard each window is, if it is that gesture."""
-    levels = [
-        window_means(pipeline.channels(features)[:, : pipeline.profile.kept], windows.ngram)[starts]
-        for features, starts in windows.chunks(_CHUNK_WINDOWS)
-    ]
-    classes, rest = pipeline.memory.classes, rest_index(pipeline)
-    return pipeline.profile.strengths(torch.cat(levels), classes, rest)
+def strengths(pipeline: Pipeline, windows: Windows, broken: Tensor | None) -> Tensor:
+    """``(windows, classes)``: how hard each window is, if it is that gesture.
+
+    ``broken`` is ``(segments, channels)``, true where a channel is to have no say.
+    """
+    levels = _levels(pipeline, windows.features[:, 0], windows)
+    sound = torch.ones_like(levels)
+    if broken is not None:
+        sound = (_levels(pipeline, broken.float(), windows) == 0).float()
+    return pipeline.profile.strengths(levels, sound, pipeline.memory.classes, rest_index(pipeline))
+
+
+def _levels(pipeline: Pipeline, first_feature: Tensor, windows: Windows) -> Tensor:
+    turned = pipeline.channels.first_feature(first_feature)
+    return window_means(turned, windows.ngram)[windows.starts]

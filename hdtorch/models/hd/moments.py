@@ -15,6 +15,7 @@ from hdtorch.models.hd.windows import Windows, spans
 _MOST_ACTIVE, _MOST_QUIET = 384, 128
 _LEAST_ACTIVE_MS = 1000
 _MOST_CHANGE = 0.3  # From one window to the next, as a share of their sum.
+_LEAST_VARIETY = 0.8  # Steady noise has a half.
 _MOST_BROKEN_TIME = 0.1
 _CHANNELS_FOR_EACH_FAULTY = 12  # A grid does well without a few electrodes, and a band does not.
 _LOW_QUANTILE = 0.02
@@ -64,6 +65,10 @@ class Moments:
         too_short = int(active.sum()) * pipeline.settings.segment_ms < _LEAST_ACTIVE_MS
         if flaw is None and (too_short or not loud[chosen].any()):
             flaw = "there is under a second of activity; make a few gestures"
+        if flaw is None and _is_one_pattern(
+            levels[first[steady & loud]], levels[second[steady & loud]]
+        ):
+            flaw = "the activity looks like noise or one gesture; make several different ones"
         total = _segments_of(windows, first[chosen]) + _segments_of(windows, second[chosen])
         features = total / 2 if total.is_floating_point() else total >> 1
         accel = None if accel is None else accel[first[chosen]]
@@ -79,6 +84,15 @@ class Moments:
         return Moments(
             features, self.windows[self.active.cpu()], active, accel, self.context, self.flaw
         )
+
+
+def _is_one_pattern(first: Tensor, second: Tensor) -> bool:
+    """Whether moments differ hardly more than their own two windows, however loud they are."""
+    if first.shape[1] > 1:
+        first, second = (torch.nn.functional.normalize(each, p=1) for each in (first, second))
+    moments = (first + second) / 2
+    among, within = (moments - moments.mean(0)).abs().mean(), (first - second).abs().mean()
+    return bool(among <= _LEAST_VARIETY * within)
 
 
 def _successive(windows: Windows) -> tuple[Tensor, Tensor]:

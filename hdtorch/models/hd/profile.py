@@ -72,11 +72,11 @@ class Profile(GrowingModule):
         means, counts = self.means[:, : self.kept].mean(1).tolist(), self.counts.tolist()
         return {index: mean for index, mean in enumerate(means) if counts[index]}
 
-    def strengths(self, levels: Tensor, classes: int, rest: int | None) -> Tensor:
+    def strengths(self, levels: Tensor, sound: Tensor, classes: int, rest: int | None) -> Tensor:
         """``(windows, classes)``: each window's effort as each gesture, from rest to its peaks.
 
-        An effort is the length of the levels along the gesture's own pattern of levels. It is NaN
-        for a gesture that has no profile.
+        An effort is the length of the levels along the gesture's own pattern of levels. It is taken
+        from those that are ``sound``, and is NaN for a gesture that has no profile.
         """
         means = with_rows(self.means[:, : self.kept], classes)
         patterns = torch.nn.functional.normalize(means, dim=1, eps=1e-30)
@@ -84,7 +84,9 @@ class Profile(GrowingModule):
         at_rest = torch.zeros_like(tops) if rest is None else (patterns * means[rest]).sum(1)
         spans = (tops - at_rest).maximum(tops / 10)  # A gesture may be hardly stronger than rest.
         with torch.autocast(levels.device.type, enabled=False):
-            strengths = ((levels @ patterns.T - at_rest) / spans).clamp(0, 1)
+            heard = (sound @ patterns.square().T).clamp(min=1e-6)
+            efforts = (levels * sound) @ patterns.T / heard
+        strengths = ((efforts - at_rest) / spans).clamp(0, 1)
         strengths[:, tops <= 0] = torch.nan
         if rest is not None:
             strengths[:, rest] = 0
