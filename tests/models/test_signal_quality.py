@@ -204,3 +204,9 @@ def test_a_model_of_the_first_format_has_no_profile():
     grip = data.select(label="fist")
     assert {each.strength for each in model.decide(grip)} <= {None, 0}
     assert model.update(data).decide(grip)[-1].strength is None
+
+
+def test_features_of_few_bits_are_not_flat_for_being_rounded_down():
+    data = real("electrode_shift", subject=4)
+    model = HDClassifier.from_preset("moin2021-device").fit(data.select(context="training"))
+    assert not any(each.faults for each in model.decide(data.select(context="trial_1")))

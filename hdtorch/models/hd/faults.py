@@ -34,6 +34,8 @@ def find_faults(pipeline: Pipeline, features: Tensor) -> Tensor | None:
     if not (rows and len(profile.quiet)):
         return None
     amplitudes = features[:, rows][..., kept]
+    if not amplitudes.is_floating_point():
+        amplitudes = amplitudes + 1  # Rounded down to 0, a sound channel would look flat.
     quiet, loudest = profile.quiet[rows][:, kept], profile.loudest[rows].unsqueeze(1)
     faint, loud = amplitudes < _FAINT * quiet, amplitudes > _LOUD * loudest
     if not (faint | loud).any():

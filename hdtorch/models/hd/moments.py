@@ -8,7 +8,7 @@ from torch import Tensor
 
 from hdtorch.data.names import Name
 from hdtorch.errors import listing
-from hdtorch.models.hd.faults import Fault, find_faults
+from hdtorch.models.hd.faults import Fault, by_window, find_faults
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows, spans
 
@@ -119,7 +119,8 @@ def _faulty_electrodes(pipeline: Pipeline, windows: Windows, levels: Tensor) -> 
     kept = pipeline.channels.kept
     faulty = _loose(pipeline, levels)
     if (faults := find_faults(pipeline, windows.features)) is not None:
-        faulty |= (faults[:, kept] >= Fault.FLAT).float().mean(0).cpu() > _MOST_BROKEN_TIME
+        broken = by_window(faults, windows)[:, kept] >= Fault.FLAT
+        faulty |= broken.float().mean(0).cpu() > _MOST_BROKEN_TIME
     channels = [channel for channel, is_faulty in zip(kept, faulty, strict=True) if is_faulty]
     if len(channels) * _CHANNELS_FOR_EACH_FAULTY < len(kept):
         return None
