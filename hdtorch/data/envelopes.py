@@ -16,17 +16,21 @@ _LEAST_LEVEL_SPREAD = 0.4  # Of the swings. Raw EMG on a steady offset has under
 _LEAST_SWING_RANGE = 1.5
 _LEAST_SLOW_SHARE = 0.05
 _LEAST_CORRELATION = 0.2
-_MOST_UNEXPLAINED = 0.7
+_MOST_UNEXPLAINED = 0.7  # Of the variance in level among recordings.
 
 Floats = NDArray[np.float64]
 
 
 def is_envelope(recordings: Recordings) -> bool:
     """Whether the level of the typical channel follows the muscles' activity."""
+    return _moves_as_an_envelope(recordings) and _level_follows_label(recordings)
+
+
+def _moves_as_an_envelope(recordings: Recordings) -> bool:
     if recordings.rate < _LOWEST_RAW_RATE:
         levels = np.array([each.signal.mean(0, dtype=np.float64) for each in recordings])
         swings = np.array([each.signal.std(0, dtype=np.float64) for each in recordings])
-        return _levels_differ(levels, swings) and _level_follows_label(recordings)
+        return _levels_differ(levels, swings)
 
     blocks = _stretches(recordings)
     if blocks.size == 0:
@@ -36,9 +40,7 @@ def is_envelope(recordings: Recordings) -> bool:
     if not _levels_differ(levels, fast):
         return False
     if len(recordings.values("label")) > 1 and not _swings_differ(fast):
-        return _level_follows_label(
-            recordings
-        )  # Nothing but the level could tell the gestures apart.
+        return True  # Nothing but the level could tell the gestures apart.
     # A second difference of the blocks' levels is blind to a steady drift.
     slow = np.abs(np.diff(block_levels, n=2, axis=1)[:, 0]) / np.sqrt(6)
     is_slow = np.median(_ratio(np.square(slow).mean(0), np.square(fast).mean(0)))

@@ -127,6 +127,7 @@ def test_a_far_turn_needs_a_good_fit(subject, mirrored):
     model, test = HDClassifier().fit(data.select(context=1)), data.select(context=2, trial=4)
     before, found = model.score(test), model.align(data.select(context=2, trial=[1, 2, 3]))
     assert found.mirrored == mirrored == (found.declined is None) and model.score(test) >= before
+    assert model.adapt(data.select(context=2, trial=[1, 2, 3])).declined == found.declined
 
 
 def test_a_signal_that_is_mostly_rest_serves_as_well(model, use, test):
@@ -242,3 +243,63 @@ def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use
     assert model.update(use.select(label=[0, REST])).pipeline.channels.steps == 0
     unturned = HDClassifier(align_updates=False).fit(band.select(context="training")).update(use)
     assert unturned.pipeline.channels.steps == 0
+
+
+def test_an_update_without_refinement_does_not_turn_as_a_device_does_not(band, use):
+    model = HDClassifier(refine_passes=0).fit(band.select(context="training")).update(use)
+    assert model.pipeline.channels.steps == 0
+
+
+def test_aligning_anew_drops_what_was_adapted(model, trained, band, use):
+    model.adapt(use)
+    model.align(band.select(context="training"))
+    assert same_state(model, trained)
+
+
+def test_the_angle_is_sought_with_the_taught_prototypes(model, trained, use):
+    stored = model.pipeline.memory.stored
+    model.pipeline.memory.flip(stored ^ stored.roll(1, 0))
+    assert model.adapt(use) == copy.deepcopy(trained).adapt(use)
+
+
+def test_a_loose_electrode_is_one_that_stays_loud_as_none_did_in_training(model, band, use):
+    def loosened(recordings):
+        random = np.random.default_rng(0)
+        signals = [with_channel(e.signal, random.normal(0, 25, len(e.signal))) for e in recordings]
+        return Recordings.from_arrays(signals, [each.label for each in recordings], rate=200)
+
+    assert "loose electrode: 3" in model.adapt(loosened(use)).declined
+    used_to_it = HDClassifier().fit(loosened(band.select(context="training")))
+    assert moments_of(used_to_it.pipeline, loosened(use)).flaw is None
+
+
+def test_a_grid_is_aligned_despite_a_dead_electrode():
+    grid = {"channels": 16, "rings": 2, "positions": 1, "seconds": 1}
+    model, turned = (
+        HDClassifier().fit(hdtorch.simulate(**grid)),
+        hdtorch.simulate(**grid, rotation=90),
+    )
+    assert model.align(with_channel(bare(turned), 0)).angle == pytest.approx(90, abs=12)
+
+
+def test_a_change_of_gesture_is_no_moment(model, use):
+    rest, grip = (bare(use.select(label=label))[:50] for label in (REST, 0))
+    flicker = Recordings.from_arrays([np.vstack([rest, grip] * 20)], rate=200)
+    assert len(moments_of(model.pipeline, flicker).features) == 0
+
+
+def test_neither_a_glimpse_nor_a_foreign_signal_counts_as_a_gesture(model):
+    taught = model.pipeline.memory.stored[:, 0]
+    vectors = torch.cat([taught[:1].expand(3, -1), taught[1:2].expand(2, -1)])
+    seen = self_train(model.pipeline, vectors, torch.ones(5, dtype=torch.bool), None).seen
+    assert seen.tolist() == [True, False, False, False, False]
+    foreign = ops.random(1, 2048).expand(50, -1)
+    assert not self_train(
+        model.pipeline, foreign, torch.ones(50, dtype=torch.bool), None
+    ).seen.any()
+
+
+def test_mixing_two_electrodes_is_not_mistaken_for_a_better_fit():
+    data = real("myo_readings", subject=22222)
+    model = HDClassifier().fit(data.select(context=1))
+    assert model.align(data.select(context=2, trial=[1, 2, 3], label=[0, 1, 2, 3])).angle == 0

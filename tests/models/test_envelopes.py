@@ -106,7 +106,7 @@ def test_slow_envelopes_are_learned_and_streamed(rate):
     assert [each.label for each in streamed] == list(model.predict(test[1]))
 
 
-@pytest.mark.parametrize(("gain", "offset"), [(300, 2048), (300, -30_000), (1, 30.5), (1, 0.5)])
+@pytest.mark.parametrize(("gain", "offset"), [(300, 2048), (300, -30_000), (1, 900.5), (1, 0.5)])
 def test_an_offset_costs_nothing_in_floats_or_integers(gain, offset):
     def as_sampled(signal):
         return signal + offset if gain == 1 else np.round(gain * signal + offset)
@@ -128,6 +128,20 @@ def test_raw_emg_under_hum_or_at_a_low_rate_is_no_envelope_for_its_drift():
     hum = 2000 * np.sin(2 * np.pi * 50 * np.arange(1500) / 1000)[:, None]
     assert not is_envelope(changed(RAW, lambda signal: drifting(signal) + hum))
     assert not is_envelope(slowed(changed(RAW, drifting), 50))
+
+
+def test_a_level_must_both_waver_and_rise_with_activity():
+    random = np.random.default_rng(0)
+
+    def with_level(level):
+        return changed(RAW, lambda signal: signal + level(signal))
+
+    def sway(signal):  # As a cable that swings makes it.
+        phases = np.arange(len(signal))[:, None] / 40 + random.uniform(0, 7, 4)
+        return 300 * np.sin(phases) + random.normal(0, 2000, 4)
+
+    assert not is_envelope(with_level(sway))
+    assert not is_envelope(with_level(lambda signal: 5 * np.diff(signal, axis=0).std(0)))
 
 
 def test_a_slow_envelope_takes_the_window_that_is_asked_for():

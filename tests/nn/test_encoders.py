@@ -122,3 +122,13 @@ def test_the_floor_hides_what_is_256_times_fainter_than_the_strongest_channel():
     encoder = nn.WhiteningEncoder(2, 1024)
     encoder.calibrate(features, torch.arange(80), torch.arange(80) // 40)
     assert encoder.floor[1] == pytest.approx(2**-8, rel=0.1)
+
+
+@pytest.mark.parametrize(("features", "examples", "share"), [(8, 16, 0.012), (64, 1280, 0.006)])
+def test_shrinkage_from_the_data_is_as_the_manual_states_it(features, examples, share):
+    within = torch.diag(torch.arange(1.0, features + 1)).double()
+    total = within + 50
+    shrinkage = 0.15 + 0.85 * features / (features + examples / 2)
+    ridge = (shrinkage * within.diagonal().mean() + 1) * torch.eye(features)
+    found = WhitenedProjection(features, 64, None, 0)._spread(within, total, examples)
+    torch.testing.assert_close(found, (1 - shrinkage) * within + ridge + share * total)

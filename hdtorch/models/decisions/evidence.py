@@ -82,11 +82,10 @@ class Evidence:
                 decisions[window].faults[channel] = Fault(faults[window, channel]).name.lower()
         return decisions
 
-    def _strengths(self, indices: NDArray[np.int64]) -> NDArray[np.float32]:
+    def _strengths(self, indices: NDArray[np.int64]) -> NDArray[np.float64]:
         broken = None if self.faults is None else self.faults >= Fault.FLAT
-        as_each = [effort.strengths(each, self.windows, broken) for each in self.wearings]
-        strengths = torch.stack(as_each).cpu().numpy()[self.worn, np.arange(len(indices)), indices]
-        return np.where(indices == REJECTED, np.float32(0), strengths)
+        as_worn = [effort.strengths(each, self.windows, indices, broken) for each in self.wearings]
+        return np.where(indices == REJECTED, 0.0, np.choose(self.worn, as_worn))
 
 
 def _bridges(pipeline: Pipeline) -> bool:

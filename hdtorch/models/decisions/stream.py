@@ -114,7 +114,9 @@ class Stream:
             return []
         if self._background is not None:
             self._background.add(pipeline, ended.windows)
-        if self._decider_settings != pipeline.settings:
+        # Adapting copies the settings, and that must not restart the decider.
+        settings = pipeline.settings
+        if settings is not self._decider_settings and settings != self._decider_settings:
             self._restart_decider()
         distances = pipeline.search(ended.vectors, ended.motion, context)
         return Evidence.of(pipeline, ended.windows, distances, self._deciders).decisions()

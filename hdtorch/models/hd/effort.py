@@ -1,10 +1,12 @@
 """Which class is rest, and how hard a gesture is made."""
 
-import torch
+import numpy as np
+from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.errors import unknown
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.profile import Floats
 from hdtorch.models.hd.windows import Windows, window_means
 
 _REST_LEVEL = 0.6  # At most this share of the median gesture's level.
@@ -22,7 +24,8 @@ def rest_index(pipeline: Pipeline) -> int | None:
     for index, label in enumerate(labels):
         if label.casefold() == "rest":
             return index
-    levels = pipeline.profile.levels()
+    means, peaks = pipeline.profile.gestures()
+    levels = {index: means[index].mean() for index in np.flatnonzero(peaks.any(1)).tolist()}
     if len(levels) < 2:
         return None
     ordered = sorted(levels, key=levels.__getitem__)
@@ -51,18 +54,34 @@ def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
             profile.note_gesture(index, inputs[own], levels[own])
 
 
-def strengths(pipeline: Pipeline, windows: Windows, broken: Tensor | None) -> Tensor:
-    """``(windows, classes)``: how hard each window is, if it is that gesture.
+def strengths(
+    pipeline: Pipeline, windows: Windows, classes: NDArray[np.int64], broken: Tensor | None
+) -> Floats:
+    """How hard each window is as its class: from 0 at rest to 1 at the class's peaks in training.
 
-    ``broken`` is ``(segments, channels)``, true where a channel is to have no say.
+    An effort is the length of the levels along the class's own pattern of levels. The channels that
+    are true in ``broken``, which is ``(segments, channels)``, have no say. It is NaN for a class
+    without a profile.
     """
+    rest, (means, peaks) = rest_index(pipeline), pipeline.profile.gestures()
+    result = np.where(classes == rest, 0.0, np.nan)
     levels = _levels(pipeline, windows.features[:, 0], windows)
-    sound = torch.ones_like(levels)
+    sound = np.ones_like(levels)
     if broken is not None:
-        sound = (_levels(pipeline, broken.float(), windows) == 0).float()
-    return pipeline.profile.strengths(levels, sound, pipeline.memory.classes, rest_index(pipeline))
+        sound[_levels(pipeline, broken.float(), windows) > 0] = 0
+    for index in set(classes.tolist()) - {rest}:
+        if not (0 <= index < len(means) and means[index].any()):
+            continue
+        pattern, own = means[index] / np.linalg.norm(means[index]), classes == index
+        top = peaks[index] @ pattern
+        bottom = means[rest] @ pattern if rest is not None and rest < len(means) else 0
+        heard = (sound[own] @ pattern**2).clip(min=1e-6)
+        efforts = (levels[own] * sound[own]) @ pattern / heard
+        span = max(top - bottom, abs(top) / 10, 1e-30)  # A gesture may be hardly more than rest.
+        result[own] = ((efforts - bottom) / span).clip(0, 1)
+    return result
 
 
-def _levels(pipeline: Pipeline, first_feature: Tensor, windows: Windows) -> Tensor:
-    turned = pipeline.channels.first_feature(first_feature)
-    return window_means(turned, windows.ngram)[windows.starts]
+def _levels(pipeline: Pipeline, first_feature: Tensor, windows: Windows) -> Floats:
+    turned = pipeline.channels.first_feature(first_feature).float().cpu().numpy()
+    return turned[windows.starts.numpy()[:, None] + np.arange(windows.ngram)].mean(1)

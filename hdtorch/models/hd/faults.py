@@ -33,11 +33,12 @@ def find_faults(pipeline: Pipeline, features: Tensor) -> Tensor | None:
     rows = [row for row, name in enumerate(pipeline.settings.features) if name in _AMPLITUDES]
     if not (rows and len(profile.quiet)):
         return None
-    amplitudes = features[:, rows][..., kept]
+    amplitudes, quiet = features[:, rows], profile.quiet[rows]
     if not amplitudes.is_floating_point():
         amplitudes = amplitudes + 1  # Rounded down to 0, a sound channel would look flat.
-    quiet, loudest = profile.quiet[rows][:, kept], profile.loudest[rows].unsqueeze(1)
-    faint, loud = amplitudes < _FAINT * quiet, amplitudes > _LOUD * loudest
+    if pipeline.channels.exclude:
+        amplitudes, quiet = amplitudes[..., kept], quiet[:, kept]
+    faint, loud = amplitudes < _FAINT * quiet, amplitudes > _LOUD * profile.loudest[rows, None]
     if not (faint | loud).any():
         return None
     tests = {

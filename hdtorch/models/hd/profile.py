@@ -1,12 +1,16 @@
 """What the training signal looked like, for judging a later signal's strength and health."""
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.nn.growing import GrowingModule, with_rows
 
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
 _MOST_UNITS = 2**36
+
+Floats = NDArray[np.floating]
 
 
 class Profile(GrowingModule):
@@ -67,30 +71,14 @@ class Profile(GrowingModule):
         self.counts[index] += len(inputs)
         self.peaks[index] = self.peaks[index].maximum(levels.amax(0))
 
-    def levels(self) -> dict[int, float]:
-        """The mean level of each class that was shown, by its index."""
-        means, counts = self.means[:, : self.kept].mean(1).tolist(), self.counts.tolist()
-        return {index: mean for index, mean in enumerate(means) if counts[index]}
-
-    def strengths(self, levels: Tensor, sound: Tensor, classes: int, rest: int | None) -> Tensor:
-        """``(windows, classes)``: each window's effort as each gesture, from rest to its peaks.
-
-        An effort is the length of the levels along the gesture's own pattern of levels. It is taken
-        from those that are ``sound``, and is NaN for a gesture that has no profile.
-        """
-        means = with_rows(self.means[:, : self.kept], classes)
-        patterns = torch.nn.functional.normalize(means, dim=1, eps=1e-30)
-        tops = (patterns * with_rows(self.peaks, classes)).sum(1)
-        at_rest = torch.zeros_like(tops) if rest is None else (patterns * means[rest]).sum(1)
-        spans = (tops - at_rest).maximum(tops / 10)  # A gesture may be hardly stronger than rest.
-        with torch.autocast(levels.device.type, enabled=False):
-            heard = (sound @ patterns.square().T).clamp(min=1e-6)
-            efforts = (levels * sound) @ patterns.T / heard
-        strengths = ((efforts - at_rest) / spans).clamp(0, 1)
-        strengths[:, tops <= 0] = torch.nan
-        if rest is not None:
-            strengths[:, rest] = 0
-        return strengths
+    def gestures(self) -> tuple[Floats, Floats]:
+        """The ``(up to classes, kept)`` mean and peak levels, on the host."""
+        sums, counts, units, peaks = (
+            each.cpu().numpy() for each in (self.sums, self.counts, self.units, self.peaks)
+        )
+        if len(counts) == 0:
+            return peaks, peaks
+        return sums[:, : self.kept] / counts.clip(min=1)[:, None] * units[: self.kept], peaks
 
     def rescale(self, factors: Tensor) -> None:
         """Move into integer features, each of which is ``factors`` times its float."""
