@@ -4,6 +4,8 @@ An envelope shows activity in its level, and raw EMG in its fast swings. The lev
 tell them apart: raw codes sit on an offset, and that may drift by far more than the EMG's size.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from hdtorch.data.recordings import Recordings
 _LOWEST_RAW_RATE = 100  # Below this, hardly any of the EMG's band is left.
 _BLOCK_SECONDS = 0.08
 _MOST_STRETCHES = 512
+_MOST_CHANNELS = 10
 _LEAST_LEVEL_SPREAD = 0.4  # Of the swings. Raw EMG on a steady offset has under a quarter.
 _LEAST_SWING_RANGE = 1.5
 _LEAST_SLOW_SHARE = 0.05
@@ -51,7 +54,7 @@ def _moves_as_an_envelope(recordings: Recordings) -> bool:
 def _stretches(recordings: Recordings) -> Floats:
     """``(stretches, 3, samples, channels)``: three blocks at a time, from all over the recordings.
 
-    Channels that never move are left out.
+    A few channels stand for many, and those that never move are left out.
     """
     block = round(_BLOCK_SECONDS * recordings.rate)
     length = 3 * block
@@ -61,8 +64,9 @@ def _stretches(recordings: Recordings) -> Floats:
         for start in range(0, len(recording.signal) - length + 1, length)
     ]
     chosen = places[:: len(places) // _MOST_STRETCHES + 1]
-    stretches = np.array([signal[start : start + length] for signal, start in chosen], np.float64)
-    blocks = stretches.reshape(len(chosen), 3, block, recordings.channels)
+    channels = range(0, recordings.channels, math.ceil(recordings.channels / _MOST_CHANNELS))
+    stretches = [signal[start : start + length, :: channels.step] for signal, start in chosen]
+    blocks = np.array(stretches, np.float64).reshape(len(chosen), 3, block, len(channels))
     return blocks[..., (blocks != blocks[:1, :1, :1]).any((0, 1, 2))]
 
 

@@ -57,18 +57,13 @@ class Moments:
         change = (levels[first] - levels[second]).abs().sum(1)
         steady = change <= _MOST_CHANGE * (levels[first] + levels[second]).abs().sum(1)
         loud = active[first] & active[second]
-        chosen = torch.cat(
-            [_evenly(steady & loud, _MOST_ACTIVE), _evenly(steady & ~loud, _MOST_QUIET)]
-        )
+        held, quiet = steady & loud, steady & ~loud
+        chosen = torch.cat([_evenly(held, _MOST_ACTIVE), _evenly(quiet, _MOST_QUIET)])
 
-        flaw = _faulty_electrodes(pipeline, windows, levels)
-        too_short = int(active.sum()) * pipeline.settings.segment_ms < _LEAST_ACTIVE_MS
-        if flaw is None and (too_short or not loud[chosen].any()):
-            flaw = "there is under a second of activity; make a few gestures"
-        if flaw is None and _is_one_pattern(
-            levels[first[steady & loud]], levels[second[steady & loud]]
-        ):
-            flaw = "the activity looks like noise or one gesture; make several different ones"
+        active_ms = int(active.sum()) * pipeline.settings.segment_ms
+        flaw = _faulty_electrodes(pipeline, windows, levels) or _too_little(
+            active_ms, levels[first[held]], levels[second[held]]
+        )
         total = _segments_of(windows, first[chosen]) + _segments_of(windows, second[chosen])
         features = total / 2 if total.is_floating_point() else total >> 1
         accel = None if accel is None else accel[first[chosen]]
@@ -84,6 +79,15 @@ class Moments:
         return Moments(
             features, self.windows[self.active.cpu()], active, accel, self.context, self.flaw
         )
+
+
+def _too_little(active_ms: float, first: Tensor, second: Tensor) -> str | None:
+    """``first`` and ``second`` are the levels of the two windows of each active moment."""
+    if active_ms < _LEAST_ACTIVE_MS or len(first) == 0:
+        return "there is under a second of activity; make a few gestures"
+    if _is_one_pattern(first, second):
+        return "the activity looks like noise or one gesture; make several different ones"
+    return None
 
 
 def _is_one_pattern(first: Tensor, second: Tensor) -> bool:
