@@ -245,9 +245,11 @@ def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use
     assert unturned.pipeline.channels.steps == 0
 
 
-def test_an_update_without_refinement_does_not_turn_as_a_device_does_not(band, use):
-    model = HDClassifier(refine_passes=0).fit(band.select(context="training")).update(use)
-    assert model.pipeline.channels.steps == 0
+@pytest.mark.parametrize(("passes", "steps"), [(16, 8), (0, 0)])
+def test_an_update_without_refinement_does_not_turn_as_a_device_does_not(passes, steps):
+    worn, turned = (hdtorch.simulate(positions=1, seconds=1, rotation=each) for each in (0, 90))
+    model = HDClassifier(refine_passes=passes).fit(worn).update(turned)
+    assert model.pipeline.channels.steps == steps
 
 
 def test_aligning_anew_drops_what_was_adapted(model, trained, band, use):

@@ -106,15 +106,17 @@ def test_slow_envelopes_are_learned_and_streamed(rate):
     assert [each.label for each in streamed] == list(model.predict(test[1]))
 
 
-@pytest.mark.parametrize(("gain", "offset"), [(300, 2048), (300, -30_000), (1, 900.5), (1, 0.5)])
+@pytest.mark.parametrize(("gain", "offset"), [(300, 2048), (300, -30_000), (1, 30.5), (1, 0.5)])
 def test_an_offset_costs_nothing_in_floats_or_integers(gain, offset):
     def as_sampled(signal):
-        return signal + offset if gain == 1 else np.round(gain * signal + offset)
+        scaled = gain * signal / peak + offset
+        return scaled if gain == 1 else scaled.round()
 
     plain = [slowed(each, 50) for each in envelope_task(1)]
+    peak = max(each.signal.max() for each in plain[0])
     train, test = (changed(each, as_sampled) for each in plain)
-    expected = fit_quietly(plain[0], signal="envelope").score(plain[1])
-    model = fit_quietly(train, signal="envelope")
+    expected = fit_quietly(plain[0], signal="envelope", features="mav").score(plain[1])
+    model = fit_quietly(train, signal="envelope", features="mav")
     assert model.score(test) > expected - 0.02
     assert export.quantize(model).score(test) == pytest.approx(model.score(test), abs=0.005)
 
@@ -140,7 +142,10 @@ def test_a_level_must_both_waver_and_rise_with_activity():
         phases = np.arange(len(signal))[:, None] / 40 + random.uniform(0, 7, 4)
         return 300 * np.sin(phases) + random.normal(0, 2000, 4)
 
-    assert not is_envelope(with_level(sway))
+    def sways_and_sinks(signal):
+        return sway(signal) / 20 - 50 * np.diff(signal, axis=0).std(0)
+
+    assert not is_envelope(with_level(sway)) and not is_envelope(with_level(sways_and_sinks))
     assert not is_envelope(with_level(lambda signal: 5 * np.diff(signal, axis=0).std(0)))
 
 
