@@ -12,8 +12,7 @@ from hdtorch.data.names import Name
 from hdtorch.data.recordings import joined
 from hdtorch.errors import InputError, unknown
 from hdtorch.experiments.protocols.base import Row
-from hdtorch.experiments.protocols.holdout import Holdout, sides
-from hdtorch.experiments.protocols.learner import require_unseen
+from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.variants import Variant
 from hdtorch.models.contract.windowed import WindowedClassifier
 
@@ -34,8 +33,7 @@ class Continuous(Holdout):
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
         from hdtorch.baselines import Baseline  # It loads scikit-learn.
 
-        train, test = sides(recordings, self._splits(recordings)[part["fold"]])
-        require_unseen(test, train)
+        train, test = self._fold(part, recordings)
         model = variant.create().fit(train)
         assert isinstance(model, WindowedClassifier | Baseline)
         signal = joined(test)
@@ -45,15 +43,17 @@ class Continuous(Holdout):
 
     def _rest(self, train: Recordings) -> Name:
         labels = train.values("label")
-        if self.rest is not None and str(self.rest) not in map(str, labels):
-            raise unknown("rest class", self.rest, labels)
+        if self.rest is not None:
+            if str(self.rest) not in map(str, labels):
+                raise unknown("rest class", self.rest, labels)
+            return self.rest
 
         def swing(label: Name) -> float:
             if str(label).casefold() == "rest":
                 return -1.0
             return float(np.mean([each.signal.std(0).mean() for each in train.select(label=label)]))
 
-        return min(labels, key=swing) if self.rest is None else self.rest
+        return min(labels, key=swing)
 
 
 def measures(

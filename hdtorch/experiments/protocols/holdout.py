@@ -47,13 +47,17 @@ class Holdout(Scored):
         return [{"fold": fold} for fold in range(len(splits))]
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        train, test = sides(recordings, self._splits(recordings)[part["fold"]])
-        require_unseen(test, train)  # Once they are cut, copies would no longer be found.
+        train, test = self._fold(part, recordings)
         yield self.teach_and_score(Learner(variant.create()), "fit", train, self.settled(test))
 
     def settled(self, test: Recordings) -> Recordings:
         later = slice(round(self.settle_ms * test.rate / 1000), None)
         return like(test, (cut(recording, later) for recording in test))
+
+    def _fold(self, part: Row, recordings: Recordings) -> tuple[Recordings, Recordings]:
+        train, test = sides(recordings, self._splits(recordings)[part["fold"]])
+        require_unseen(test, train)  # Once they are cut, copies would no longer be found.
+        return train, test
 
     def _splits(self, recordings: Recordings) -> tuple[Split, ...]:
         if self.splits:

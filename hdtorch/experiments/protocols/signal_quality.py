@@ -11,7 +11,7 @@ from hdtorch.data.recordings import like
 from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import Row, hd_model
 from hdtorch.experiments.protocols.holdout import Holdout, sides
-from hdtorch.experiments.protocols.learner import Learner, require_unseen
+from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 
 
@@ -29,8 +29,7 @@ class Strength(Holdout):
         return super().parts(recordings)
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        train, test = sides(recordings, self._splits(recordings)[part["fold"]])
-        require_unseen(test, train)
+        train, test = self._fold(part, recordings)
         model, test = hd_model(variant, "strength").fit(train), self.settled(test)
         for label in test.values("label"):
             if str(label) != str(model.rest):
@@ -49,8 +48,7 @@ class DeadChannel(Holdout):
     """Scores with all channels, and then with each in turn stuck at zero after training."""
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        train, test = sides(recordings, self._splits(recordings)[part["fold"]])
-        require_unseen(test, train)
+        train, test = self._fold(part, recordings)
         learner, test = Learner(variant.create()), self.settled(test)
         yield {"stage": "all channels"} | self.teach_and_score(learner, "fit", train, test)
         for channel in range(test.channels):

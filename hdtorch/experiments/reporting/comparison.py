@@ -1,7 +1,6 @@
 """Models against their best peer, subject by subject."""
 
 import pandas as pd
-from scipy import stats
 
 _LEVEL = 0.95
 
@@ -38,6 +37,8 @@ def _mean_and_spread(scores: "pd.Series[float]") -> str:
 def _paired(leads: "pd.Series[float]") -> dict[str, str]:
     cells = {"lead": f"{leads.mean():+.1f}", "ahead in": f"{(leads > 0).sum()} of {len(leads)}"}
     if len(leads) > 1:
+        from scipy import stats  # It is slow to load, and few runs compare.
+
         margin = stats.t.ppf((1 + _LEVEL) / 2, len(leads) - 1) * leads.std() / len(leads) ** 0.5
         low, high = leads.mean() - margin, leads.mean() + margin
         cells[f"{100 * _LEVEL:g} % interval"] = f"{low:+.1f} to {high:+.1f}"

@@ -115,11 +115,8 @@ def turn_to_fit(pipeline: Pipeline, moments: Moments) -> Alignment:
     """Try every angle and its mirror image. If declined, the pipeline is turned as before."""
     if moments.flaw:
         return as_it_is(pipeline, 0.0, moments.flaw)
-    present, wearings, active = (
-        pipeline.channels.wearing,
-        all_wearings(pipeline),
-        moments.only_active(),
-    )
+    present, wearings = pipeline.channels.wearing, all_wearings(pipeline)
+    active = moments.only_active()
     fits = []
     for wearing in wearings:
         pipeline.channels.turn(*wearing)

@@ -17,7 +17,7 @@ from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale, 
 from hdtorch.models.hd.blueprint import Blueprint, Calibration
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to
+from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to, takes_levels
 from hdtorch.models.hd.windows import Windows, extract
 from hdtorch.nn import ChannelMap, FeatureExtractor, FixedPoint
 from hdtorch.nn.channels import channels_around
@@ -138,9 +138,8 @@ def mean_accelerations(recordings: Recordings) -> Tensor | None:
 
 def _baseline(settings: Settings, samples: SampleRange) -> float:
     """An offset that is large beside an envelope would flatten its logarithm."""
-    takes_levels = settings.signal == "envelope" and settings.trend == "none"
     span = samples.high - samples.low
-    if not takes_levels or settings.bandpass is not None or abs(samples.low) <= span / 4:
+    if not takes_levels(settings) or settings.bandpass is not None or abs(samples.low) <= span / 4:
         return 0.0
     baseline = samples.low - _BASELINE_MARGIN * span
     return float(math.floor(baseline) if samples.whole else np.float32(baseline))

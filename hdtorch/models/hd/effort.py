@@ -84,4 +84,4 @@ def strengths(
 
 def _levels(pipeline: Pipeline, first_feature: Tensor, windows: Windows) -> Floats:
     turned = pipeline.channels.first_feature(first_feature).float().cpu().numpy()
-    return turned[windows.starts.numpy()[:, None] + np.arange(windows.ngram)].mean(1)
+    return turned[windows.segments().numpy()].mean(1)

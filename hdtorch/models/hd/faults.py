@@ -66,10 +66,12 @@ def bridged(pipeline: Pipeline, windows: Windows, faults: Tensor, distances: Ten
     """
     broken = faults >= Fault.FLAT
     affected = broken.any(1).unfold(0, windows.ngram, 1).any(1)[windows.starts].nonzero()[:, 0]
+    if len(affected) == 0:
+        return distances
     distances = distances.clone()
     means = with_rows(pipeline.profile.means, pipeline.memory.classes)
-    for some in affected.cpu().split(_CHUNK_WINDOWS) if len(affected) else ():
-        segments = windows.starts[some].unsqueeze(1) + torch.arange(windows.ngram)
+    for some in affected.cpu().split(_CHUNK_WINDOWS):
+        segments = windows.segments(some)
         inputs = pipeline.channels(windows.features[segments])
         spoiled = pipeline.channels(pipeline.extractor.spoiled_by(broken[segments]).float()) > 0
         for index, mean in enumerate(means):

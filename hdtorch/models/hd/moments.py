@@ -64,7 +64,7 @@ class Moments:
         flaw = _faulty_electrodes(pipeline, windows, levels) or _too_little(
             active_ms, levels[first[held]], levels[second[held]]
         )
-        total = _segments_of(windows, first[chosen]) + _segments_of(windows, second[chosen])
+        total = windows.stacked(first[chosen]) + windows.stacked(second[chosen])
         features = total / 2 if total.is_floating_point() else total >> 1
         accel = None if accel is None else accel[first[chosen]]
         return cls(features, first[chosen], loud[chosen].to(features.device), accel, context, flaw)
@@ -107,10 +107,6 @@ def _successive(windows: Windows) -> tuple[Tensor, Tensor]:
         first.append(torch.arange(span.start, last_start, windows.ngram))
         second.append((first[-1] + windows.ngram).clamp(max=span.stop - 1))
     return torch.cat(first), torch.cat(second)
-
-
-def _segments_of(windows: Windows, indices: Tensor) -> Tensor:
-    return windows.features[windows.starts[indices].unsqueeze(1) + torch.arange(windows.ngram)]
 
 
 def _evenly(wanted: Tensor, most: int) -> Tensor:

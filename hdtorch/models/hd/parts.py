@@ -9,6 +9,7 @@ from hdtorch.errors import InputError
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.profile import Profile
 from hdtorch.models.hd.settings import CUSTOM, Settings
+from hdtorch.models.hd.signal_kind import takes_levels
 from hdtorch.nn.covariance import CovarianceEncoder, CovarianceExtractor, CovarianceMap, Ring
 from hdtorch.nn.features import is_paired
 from hdtorch.nn.items import Items
@@ -108,12 +109,11 @@ def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:
         return nn.SpatioTemporalEncoder(
             inputs, settings.dim, settings.ngram, items=items, seed=settings.seed
         )
-    takes_levels = settings.signal == "envelope" and settings.trend == "none"
     options: dict[str, Any] = {
         "kinds": len(settings.features),
         "shrinkage": settings.shrinkage,
         "directions": settings.directions or max(_LEAST_DIRECTIONS[settings.encoder], inputs // 3),
-        "floor": _ENVELOPE_FLOOR if takes_levels else _RAW_FLOOR,
+        "floor": _ENVELOPE_FLOOR if takes_levels(settings) else _RAW_FLOOR,
         "seed": settings.seed,
     }
     if settings.encoder == "covariance":

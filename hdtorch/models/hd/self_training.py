@@ -1,4 +1,4 @@
-"""Moving prototypes towards unlabelled moments, in integers alone.
+"""Moving prototypes towards unlabelled moments, with whole-numbered weights and sums.
 
 Each round shares every moment x among the prototypes, by a softmax w of its distances. A bit of a
 taught prototype p is then flipped where the moments that went to it disagree clearly enough:

@@ -38,6 +38,11 @@ def suited_to(recordings: Recordings, asked: Settings) -> Settings:
     return settings
 
 
+def takes_levels(settings: Settings) -> bool:
+    """Whether the features are taken of an envelope's own level."""
+    return settings.signal == "envelope" and settings.trend == "none"
+
+
 def _picks_for_an_envelope(asked: Settings, rate: float) -> dict[str, Any]:
     samples = round(rate * asked.segment_ms / 1000)
     picks: dict[str, Any] = {"trend": "none", "features": ("mav", "damv") if samples > 1 else "mav"}

@@ -51,9 +51,14 @@ class Windows:
         starts = self.starts.tensor_split(parts)[number]
         return Windows(self.features, starts, [len(starts)], self.ngram)
 
-    def stacked(self) -> Tensor:
-        """``(windows, ngram, features, channels)``."""
-        return self.features[self.starts.unsqueeze(1) + torch.arange(self.ngram)]
+    def segments(self, chosen: Tensor | None = None) -> Tensor:
+        """The ``(windows, ngram)`` indices of the segments in the chosen windows, or in all."""
+        starts = self.starts if chosen is None else self.starts[chosen]
+        return starts.unsqueeze(1) + torch.arange(self.ngram)
+
+    def stacked(self, chosen: Tensor | None = None) -> Tensor:
+        """``(windows, ngram, features, channels)``, of the chosen windows, or of all."""
+        return self.features[self.segments(chosen)]
 
     def spread(self, values: Sequence[int]) -> Tensor:
         """One value for each recording, repeated for each of its windows."""
