@@ -19,6 +19,7 @@ from hdtorch.export.device.learned import (
     learns_positions,
 )
 from hdtorch.export.quantizer import quantize_hd
+from hdtorch.export.settling import as_a_device_knows
 from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
 from hdtorch.models.hd.learning import add_labels
@@ -67,7 +68,7 @@ def read_dump(
     if not (0 < capacity.classes <= MAX_CLASSES and 0 < capacity.slots <= MAX_SLOTS + 1):
         raise damaged
 
-    used_slots = int((model.pipeline.memory.held >= 0).sum())
+    used_slots = int((as_a_device_knows(model.pipeline).memory.held >= 0).sum())
     spare_slots = max(capacity.slots - 1 - used_slots, 0)
     restored = quantize_hd(model, spare_slots)
     if model_identity != identity(restored.pipeline):

@@ -3,12 +3,13 @@
 import copy
 import warnings
 from inspect import isfunction
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import torch
 
 from hdtorch.errors import InputError, require_range
 from hdtorch.export.device.encoders import adapt_to_integers, require_description
+from hdtorch.export.settling import as_a_device_knows
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import from_pipeline
 from hdtorch.models.contract.windowed import WindowedClassifier
@@ -27,7 +28,8 @@ Quantized = TypeVar("Quantized", bound=WindowedClassifier)
 def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
     """Make a copy that computes and learns exactly as the exported device does.
 
-    Its features are integers, its counters saturate, and its updates are not refined.
+    Its features are integers, its counters saturate, and its updates are not refined. It has one
+    angle, so each wearing from before an ``update`` that aligned becomes one more context.
 
     Args:
         model: a fitted HD or evolved classifier. It is not changed.
@@ -42,10 +44,10 @@ def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
     True
     """
     if isinstance(model, HDClassifier):
-        if model.pipeline.blueprint.earlier_wearings:
+        if len(model.pipeline.levelling.noise):
             warnings.warn(
-                "a device has one angle, so it will decide only the wearing of the latest update; "
-                "to keep all wearings, train with align_updates=False",
+                "a device cannot take out the noise that adapt has found; show all gestures to "
+                "update before you export, or improve the electrodes' contact",
                 stacklevel=2,
             )
         return cast(Quantized, quantize_hd(model, spare_slots))
@@ -58,8 +60,7 @@ def quantize_hd(
     model: HDClassifier, spare_slots: int, keep_level: bool | None = None
 ) -> HDClassifier:
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
-    source = copy.deepcopy(model.pipeline).cpu()
-    source.memory.commit()
+    source = as_a_device_knows(model.pipeline)
     blueprint, parts = source.blueprint, _custom_parts(source)
     feature_bits = source.settings.feature_bits or _FEATURE_BITS
     used_slots = int((source.memory.held >= 0).sum())
@@ -71,11 +72,7 @@ def quantize_hd(
     fixed_point = blueprint.fixed_point or choose_fixed_point(
         settings, blueprint.rate, blueprint.calibration, feature_bits, keep_level
     )
-    # A device has one wearing, which is the present one.
-    present: dict[str, Any] = {"unadapted": None, "earlier_wearings": []}
-    integer = Pipeline(
-        blueprint.changed(settings=settings, fixed_point=fixed_point, **present), parts
-    )
+    integer = Pipeline(blueprint.changed(settings=settings, fixed_point=fixed_point), parts)
     integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
     if blueprint.fixed_point is None:
         _rescale(integer)
@@ -109,15 +106,13 @@ def _no_device_code(role: str, part: object) -> InputError:
 def _trimmed_state(source: Pipeline, separate_slots: int) -> dict[str, torch.Tensor]:
     """Separate slots fill in order, so the ones that are cut off are empty."""
     state, kept_slots = source.state_dict(), [*range(separate_slots), SHARED]
-    # A device takes adapted prototypes as if they had been taught.
-    state["memory.stored"] = source.memory.prototypes
-    del state["memory.flips"]
-    for name in ("memory.stored", "memory.steps", "memory.examples"):
+    for name in ("memory.stored", "memory.flips", "memory.steps", "memory.examples"):
         state[name] = state[name][:, kept_slots]
     state["memory.held"] = state["memory.held"][:separate_slots]
     state["memory.sums"] = state["memory.sums"].clamp(-SUM_LIMIT, SUM_LIMIT)
-    for name in source.refiner.growing:
-        state[f"refiner.{name}"] = state[f"refiner.{name}"][:0]
+    for name in state:
+        if name.startswith(("refiner.", "examples.")):
+            state[name] = state[name][:0]
     return state
 
 

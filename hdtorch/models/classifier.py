@@ -28,7 +28,7 @@ from hdtorch.models.hd import adaptation, alignment, calibration, training
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.footprint import inference_bytes
-from hdtorch.models.hd.moments import Moments
+from hdtorch.models.hd.moments import Use
 from hdtorch.models.hd.parts import split_parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
@@ -218,6 +218,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def adapt(self, recordings: Signals, layout: ArrayLike | None = None) -> adaptation.Adaptation:
         """Follow a new wearing, without labels: align, and then move the prototypes towards it.
 
+        It also undoes a large change in the gains, or in the noise at rest.
         Each call starts again from what labels taught, so the model cannot drift. If several
         gestures are missing from the signal, the model is only aligned.
 
@@ -238,8 +239,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
         True
         """
         recordings = as_recordings(recordings, self.rate)
-        moments = alignment.moments_of(self.pipeline, recordings)
-        self._pipeline, report = adaptation.adapt(self.pipeline, moments, layout, recordings.layout)
+        use = Use.of(self.pipeline, recordings)
+        self._pipeline, report = adaptation.adapt(self.pipeline, use, layout, recordings.layout)
         return report
 
     def undo_adapt(self) -> Self:
@@ -435,8 +436,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
         deciders = Decider.for_recordings(pipeline, len(recordings))
         return Evidence.of(pipeline, windows, distances, deciders)
 
-    def _adapt_to(self, moments: Moments) -> tuple[Pipeline, adaptation.Adaptation]:
-        self._pipeline, report = adaptation.adapt(self.pipeline, moments)
+    def _adapt_to(self, use: Use) -> tuple[Pipeline, adaptation.Adaptation]:
+        self._pipeline, report = adaptation.adapt(self.pipeline, use)
         return self._pipeline, report
 
 

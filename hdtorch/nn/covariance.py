@@ -108,6 +108,12 @@ class CovarianceExtractor(FeatureExtractor):
         products = pad(torch.stack(pairs * BANDS, -2), (0, broken.shape[-1] - len(self.order)))
         return torch.cat([super().spoiled_by(broken), products], -2)
 
+    def gains_of_features(self, gains: Tensor) -> Tensor:
+        in_order = gains[self.order]
+        pairs = [in_order * in_order.roll(-step) for step in range(self.steps)]
+        products = pad(torch.stack(pairs * BANDS), (0, len(gains) - len(self.order)), value=1)
+        return torch.cat([super().gains_of_features(gains), products])
+
     def _features(self, segments: Tensor) -> Tensor:
         products = ring_products(segments[..., self.order], self.steps).flatten(-3, -2)
         products = pad(products, (0, segments.shape[-1] - len(self.order)))

@@ -194,6 +194,19 @@ class FeatureExtractor(nn.Module):
         paired = broken if self.neighbours is None else broken | broken[..., self.neighbours]
         return torch.stack([paired if is_paired(each) else broken for each in self.features], -2)
 
+    def gains_of_features(self, gains: Tensor) -> Tensor:
+        """Find how amplitudes grow with the channels' gains.
+
+        Args:
+            gains: ``(channels,)``.
+
+        Returns:
+            ``(features, channels)`` factors. Those of ``neighbour`` are exact only for equal gains.
+        """
+        others = gains.roll(-1) if self.neighbours is None else gains[self.neighbours]
+        paired = ((gains.square() + others.square()) / 2).sqrt()
+        return torch.stack([paired if is_paired(each) else gains for each in self.features])
+
     def _check(self, rate: float) -> None:
         if self.trend not in TRENDS:
             raise unknown("trend", self.trend, TRENDS)

@@ -197,6 +197,15 @@ def test_a_dump_becomes_a_model_again(name, tmp_path):
         export.read_dump(model, tmp_path / "dump")
 
 
+def test_a_model_of_two_wearings_runs_and_its_dump_is_read(tmp_path):
+    worn, turned = (hdtorch.simulate(positions=1, seconds=1, rotation=each) for each in (0, 90))
+    model = hdtorch.HDClassifier(dim=512).fit(worn).update(turned)
+    export.write(model, tmp_path, data=worn)
+    run("make", "replay", cwd=tmp_path)
+    assert "PASS" in run("./replay", "extras/golden.txt", "dump", cwd=tmp_path).stdout
+    assert "earlier wearing 1" in export.read_dump(model, tmp_path / "dump").contexts
+
+
 @pytest.mark.parametrize("name", ["default", "positions"])
 def test_fuzzed_dumps_are_refused_or_safe(name, tmp_path):
     write(name, tmp_path, spare_classes=1)

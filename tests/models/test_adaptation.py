@@ -11,7 +11,7 @@ import torch
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, ops
 from hdtorch.data.recordings import joined, like
-from hdtorch.models.hd.alignment import moments_of
+from hdtorch.models.hd.moments import Moments, Use
 from hdtorch.models.hd.self_training import self_train
 from tests.support import real, same_state
 
@@ -41,6 +41,10 @@ def use(band):
 @pytest.fixture(scope="module")
 def test(band):
     return band.select(context="trial_1", trial=1)
+
+
+def moments_of(pipeline, recordings):
+    return Moments.of(pipeline, Use.of(pipeline, recordings))
 
 
 def bare(recordings):
@@ -234,8 +238,36 @@ def test_an_update_aligns_and_the_earlier_wearing_still_works(
     signal, stream = bare(old + test), model.stream()
     streamed = [each for chunk in np.array_split(signal, 40) for each in stream.push(chunk)]
     assert streamed == model.decide(signal)
-    with pytest.warns(UserWarning, match="only the wearing of the latest update"):
-        assert hdtorch.export.quantize(model).score(test) > 0.95
+    quantized = hdtorch.export.quantize(model)
+    assert quantized.score(test) > 0.95 and quantized.score(old) > before - 0.05
+
+
+@pytest.mark.parametrize("preset", ["default", "precise"])
+def test_a_device_knows_every_wearing_and_each_gesture_in_it(preset, band):
+    def worn(recordings, places, mirrored, context):
+        order = np.roll(np.arange(8)[:: -1 if mirrored else 1], places)
+        turned = (replace(e, signal=e.signal[:, order], context=context) for e in recordings)
+        return like(recordings, turned)
+
+    data = band.select(context="training")
+    wearings = [(0, False, "first"), (3, True, "flipped"), (2, False, "turned")]
+    model = HDClassifier.from_preset(preset).fit(worn(data.select(trial=[0, 1]), *wearings[0]))
+    model.update(worn(data.select(trial=2, label=[0, 1, 2, 3]), *wearings[1]))
+    model.update(worn(data.select(trial=3), *wearings[2]))
+    quantized = hdtorch.export.quantize(model)
+    assert quantized.contexts[3:] == ["earlier wearing 1", "earlier wearing 2"]
+    for wearing in wearings:
+        test = worn(data.select(trial=4), *wearing)
+        assert quantized.score(test) > model.score(test) - 0.08
+    assert same_state(hdtorch.export.quantize(quantized), quantized)
+
+
+def test_the_examples_that_a_model_keeps_are_bounded(model, use):
+    windows, examples = model.pipeline.windows(use), model.pipeline.examples
+    for steps in [1, 2, 3, 4, 5, 5, 5]:
+        examples.note(windows, torch.zeros(len(windows.starts), dtype=torch.int64), (steps, False))
+    steps = examples.wearings[examples.classes == 0, 0]
+    assert steps.bincount().tolist() == [0, 0, 48, 48, 48, 48]
 
 
 def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use):

@@ -26,7 +26,7 @@ def test_the_steady_choice_ends_the_cheapest_path(rest, seed):
             return 0
         if rest is None:
             return 100
-        return 60 if first == rest else 200 if second == rest else 300
+        return 30 if first == rest else 300 if second == rest else 420
 
     def cost(path):
         return (
@@ -36,7 +36,13 @@ def test_the_steady_choice_ends_the_cheapest_path(rest, seed):
     choice = SteadyChoice(600, rest)
     for length, row in enumerate(distances, 1):
         best = min(product(range(3), repeat=length), key=lambda path: (cost(path), path[-1]))
-        assert choice(row) == best[-1]
+        assert choice.advance(row) == best[-1]
+
+
+def test_a_gesture_begins_only_once_it_leads_the_other_gestures():
+    rows = np.array([[100, 400, 400], [400, 100, 140], [400, 100, 130], [400, 100, 110]])
+    choice = SteadyChoice(1000, rest=0)
+    assert [choice(row) for row in rows] == [0, 0, 0, 1]
 
 
 def test_steady_decisions_flicker_less_and_stream_alike():

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from hdtorch.errors import InputError
 from hdtorch.models.hd.adaptation import Adaptation
-from hdtorch.models.hd.moments import Moments
+from hdtorch.models.hd.moments import Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
 
@@ -21,14 +21,14 @@ class Background:
     Args:
         pipeline: the model's, at the start.
         seconds: the signal between one time and the next.
-        adapt: adapts the model to some moments, and gives its new pipeline with the report.
+        adapt: adapts the model to some use, and gives its new pipeline with the report.
     """
 
     def __init__(
         self,
         pipeline: Pipeline,
         seconds: float,
-        adapt: Callable[[Moments], tuple[Pipeline, Adaptation]],
+        adapt: Callable[[Use], tuple[Pipeline, Adaptation]],
     ) -> None:
         if isinstance(seconds, str) or not 1 <= seconds <= 86_400:
             raise InputError(f"adapt_seconds must be between 1 and 86,400, not {seconds!r}")
@@ -53,8 +53,7 @@ class Background:
             return None
         self._since_last = 0
         features = torch.stack([segment.to(pipeline.device) for segment in self._segments])
-        moments = Moments.of(pipeline, Windows.of([features], pipeline.settings.ngram))
-        self._pipeline, report = self._adapt(moments)
+        self._pipeline, report = self._adapt(Use(Windows.of([features], pipeline.settings.ngram)))
         return report
 
     def forget(self, pipeline: Pipeline) -> None:

@@ -37,6 +37,7 @@ class _Chunk(NamedTuple):
 
 
 class _Ended(NamedTuple):
+    extracted: Windows
     windows: Windows
     vectors: Tensor
     motion: Tensor | None
@@ -113,7 +114,7 @@ class Stream:
         if ended is None:
             return []
         if self._background is not None:
-            self._background.add(pipeline, ended.windows)
+            self._background.add(pipeline, ended.extracted)
         # Adapting copies the settings, and that must not restart the decider.
         settings = pipeline.settings
         if settings is not self._decider_settings and settings != self._decider_settings:
@@ -148,7 +149,7 @@ class Stream:
         ended = self._advance(chunk)
         if ended is None:
             return
-        windows, vectors, motion = ended
+        _, windows, vectors, motion = ended
         learning.add_labels(pipeline, extended(pipeline.blueprint.labels, [name]))
         index = list(map(str, pipeline.blueprint.labels)).index(str(name))
         if context is None:
@@ -209,5 +210,7 @@ class Stream:
             return None
         motion = pipeline.window_accel(self._accel if self._has_accel else None)
         self._accel = self._accel[windows * pipeline.extractor.segment :].copy()
-        vectors = pipeline.encoder(pipeline.channels(features))
-        return _Ended(Windows(features, torch.arange(windows), [windows], ngram), vectors, motion)
+        extracted = Windows(features, torch.arange(windows), [windows], ngram)
+        levelled = pipeline.levelled(extracted)
+        vectors = pipeline.encoder(pipeline.channels(levelled.features))
+        return _Ended(extracted, levelled, vectors, motion)

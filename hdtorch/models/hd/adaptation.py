@@ -1,7 +1,9 @@
-"""``adapt``: aligning and then self-training, in a way that can be undone."""
+"""``adapt``: levelling, aligning and then self-training, in a way that can be undone."""
 
 import copy
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 from torch import Tensor
@@ -11,9 +13,12 @@ from hdtorch.data.names import Name
 from hdtorch.errors import listing
 from hdtorch.models.hd.alignment import NO_FIT, Alignment, adopt_layout, turn_to_fit
 from hdtorch.models.hd.effort import rest_index
-from hdtorch.models.hd.moments import Moments
+from hdtorch.models.hd.levels import Guess, guesses
+from hdtorch.models.hd.moments import Moments, Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.self_training import self_train
+
+_CLEARLY_NEARER = 0.9
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class Adaptation:
         doubted: the gestures that now look more like another one as it was taught. Show them
             again with ``update``.
         declined: why the model was left as it was, or ``None``.
+        gains: for each channel whose gain has clearly changed, the factor that is now undone.
+        noisier: whether noise that was not there in training is now taken out of the features.
 
     >>> import hdtorch
     >>> model = hdtorch.HDClassifier().fit(hdtorch.simulate(positions=1))
@@ -40,47 +47,95 @@ class Adaptation:
     unseen: list[Name] = field(default_factory=list)
     doubted: list[Name] = field(default_factory=list)
     declined: str | None = None
+    gains: dict[int, float] = field(default_factory=dict)
+    noisier: bool = False
 
     def __str__(self) -> str:
         lines = [f"declined: {self.declined}"] if self.declined else []
         if self.alignment is not None and not self.declined:
             lines.append(str(self.alignment))
+        if self.gains:
+            factors = [f"{channel} ({gain:.2g} times)" for channel, gain in self.gains.items()]
+            lines.append(f"undid the gains of channels {listing(factors)}")
+        if self.noisier:
+            lines.append("took out added noise; check the electrodes' contact")
         gestures = {"moved": list(self.moved), "not seen": self.unseen, "show again": self.doubted}
         lines += [f"{what}: {listing(labels)}" for what, labels in gestures.items() if labels]
         return "\n".join(lines)
 
 
+class _Explanation(NamedTuple):
+    """A copy of the model, levelled and turned to suit the moments, and their mean distance."""
+
+    pipeline: Pipeline
+    moments: Moments
+    alignment: Alignment | None
+    gains: dict[int, float]
+    distance: float
+
+    @property
+    def flaw(self) -> str | None:
+        fits_no_angle = self.alignment is not None and self.alignment.declined == NO_FIT
+        return self.moments.flaw or (NO_FIT if fits_no_angle else None)
+
+
 def adapt(
     original: Pipeline,
-    moments: Moments,
+    use: Use,
     layout: ArrayLike | None = None,
     recorded_layout: ArrayLike | None = None,
 ) -> tuple[Pipeline, Adaptation]:
     """An adapted copy; or, if declined, the original. It starts from what labels taught."""
-    pipeline = copy.deepcopy(original)
-    has_layout = adopt_layout(pipeline, layout, recorded_layout)
-    if moments.flaw:
-        return original, Adaptation(declined=moments.flaw)
-    pipeline.memory.commit()
-    pipeline.memory.unflip()
-    alignment = turn_to_fit(pipeline, moments) if has_layout else None
-    if alignment is not None and alignment.declined == NO_FIT:
-        return original, Adaptation(alignment, declined=NO_FIT)
-    report = _move_prototypes(pipeline, moments, alignment)
-    if not report.moved and pipeline.channels.wearing == original.channels.wearing:
-        reason = _why_nothing_moved(pipeline, report)
-        return original, Adaptation(alignment, {}, report.unseen, report.doubted, reason)
+    taught = copy.deepcopy(original)
+    adopt_layout(taught, layout, recorded_layout)
+    taught.memory.commit()
+    taught.memory.unflip()
+    taught.levelling.clear()
+    best = _best_explanation(taught, use)
+    if best.flaw:
+        return original, Adaptation(best.alignment, declined=best.flaw)
+
+    pipeline = best.pipeline
+    report = _move_prototypes(pipeline, best.moments, best.alignment)
+    is_turned = pipeline.channels.wearing != original.channels.wearing
+    is_levelled = pipeline.levelling.is_set or original.levelling.is_set
+    if not (report.moved or is_turned or is_levelled):
+        return original, replace(report, declined=_why_nothing_moved(pipeline, report))
     unadapted = original.blueprint.unadapted or original.channels.wearing
     pipeline.blueprint = pipeline.blueprint.changed(unadapted=unadapted)
-    return pipeline, report
+    return pipeline, replace(report, gains=best.gains, noisier=len(pipeline.levelling.noise) > 0)
 
 
 def undo(original: Pipeline) -> Pipeline:
     pipeline = copy.deepcopy(original)
     pipeline.memory.unflip()
+    pipeline.levelling.clear()
     pipeline.channels.turn(*pipeline.blueprint.unadapted or pipeline.channels.wearing)
     pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
     return pipeline
+
+
+def _best_explanation(taught: Pipeline, use: Use) -> _Explanation:
+    """The levels are taken to have changed only if the gestures then fit clearly better."""
+    as_it_is = _explain(taught, use, Guess({}, taught.levelling))
+    levelled = [_explain(taught, use, guess) for guess in guesses(taught, use.windows)]
+    sound = [each for each in levelled if not each.flaw]
+    best = min(sound, key=lambda each: each.distance, default=as_it_is)
+    return best if best.distance < _CLEARLY_NEARER * as_it_is.distance else as_it_is
+
+
+def _explain(taught: Pipeline, use: Use, guess: Guess) -> _Explanation:
+    pipeline = copy.deepcopy(taught)
+    pipeline.levelling = guess.levelling
+    moments, alignment = Moments.of(pipeline, use), None
+    if moments.flaw:
+        return _Explanation(pipeline, moments, None, guess.gains, math.inf)
+    if pipeline.blueprint.layout is not None:
+        alignment = turn_to_fit(pipeline, moments)
+    active = moments.only_active()
+    distances = pipeline.search(active.encoded(pipeline), active.accel, active.context)
+    distance = float(distances.amin(1).float().mean())
+    return _Explanation(pipeline, moments, alignment, guess.gains, distance)
 
 
 def _move_prototypes(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from hdtorch.data import Recordings
 from hdtorch.data.arrays import as_layout
 from hdtorch.errors import InputError
-from hdtorch.models.hd.moments import Moments
+from hdtorch.models.hd.moments import Moments, Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE
@@ -70,19 +70,12 @@ def angle_of(pipeline: Pipeline) -> float:
     return 360 * pipeline.channels.steps / (STEPS_PER_ELECTRODE * len(layout))
 
 
-def moments_of(pipeline: Pipeline, recordings: Recordings) -> Moments:
-    contexts = {recording.context for recording in recordings}
-    context = contexts.pop() if len(contexts) == 1 else None
-    accel = pipeline.joined_accel(recordings)
-    return Moments.of(pipeline, pipeline.windows(recordings), accel, context)
-
-
 def align(
     original: Pipeline, recordings: Recordings, layout: ArrayLike | None
 ) -> tuple[Pipeline, Alignment]:
     """A copy, turned to where windows lie nearest their prototypes; if declined, the original."""
     pipeline = copy.deepcopy(original)
-    moments = moments_of(pipeline, recordings)
+    moments = Moments.of(pipeline, Use.of(pipeline, recordings))
     if not adopt_layout(pipeline, layout, recordings.layout):
         raise InputError(
             "aligning needs the electrodes' layout, shaped (around the limb, along it). For one "

@@ -39,6 +39,20 @@ class Calibration(Strict):
     active_level: float = 0
     accel_scale: float | None = Field(default=None, gt=0)
 
+    def amplified(self, gain: float) -> Self:
+        """What would have been measured with so many times the gain."""
+        samples = self.samples
+        middle, reach = (samples.high + samples.low) / 2, gain * (samples.high - samples.low) / 2
+        return self.changed(
+            samples=samples.changed(
+                low=middle - reach, high=middle + reach, whole=samples.whole and gain >= 1
+            ),
+            peak_sum=gain * self.peak_sum,
+            high_sum=gain * self.high_sum,
+            peak_sums=[gain * peak for peak in self.peak_sums],
+            active_level=gain * self.active_level,
+        )
+
 
 class Blueprint(Strict):
     """All of a model but its tensors. It is the header of the model file.

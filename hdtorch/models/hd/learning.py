@@ -30,7 +30,10 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
     """Learn the windows of labelled recordings, and their ``(windows, words)`` vectors."""
     add_labels(pipeline, with_new_labels(pipeline.blueprint.labels, recordings))
     classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
-    note_profile(pipeline, windows, windows.spread(classes.tolist()))
+    window_classes = windows.spread(classes.tolist())
+    note_profile(pipeline, windows, window_classes)
+    if pipeline.settings.turns_in_updates:
+        pipeline.examples.note(windows, window_classes, pipeline.channels.wearing)
     rest_index(pipeline)  # It refuses a rest class that is not among the labels.
     counts = windows.counts
     windows_of = spans(counts)

@@ -1,16 +1,17 @@
 """Unlabelled use, boiled down to a bounded number of steady moments."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
+from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import listing
 from hdtorch.models.hd.faults import Fault, by_window, find_faults
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.windows import Windows, spans
+from hdtorch.models.hd.windows import Windows, evenly, spans
 
 _MOST_ACTIVE, _MOST_QUIET = 384, 128
 _LEAST_ACTIVE_MS = 1000
@@ -20,6 +21,20 @@ _MOST_BROKEN_TIME = 0.1
 _CHANNELS_FOR_EACH_FAULTY = 12  # A grid does well without a few electrodes, and a band does not.
 _LOW_QUANTILE = 0.02
 _LOOSE = 5  # Times the typical channel's low level.
+
+
+class Use(NamedTuple):
+    """Unlabelled windows as the extractor gives them, and what is known of their context."""
+
+    windows: Windows
+    accel: Tensor | None = None
+    context: Name | None = None
+
+    @classmethod
+    def of(cls, pipeline: Pipeline, recordings: Recordings) -> Self:
+        contexts = {recording.context for recording in recordings}
+        context = contexts.pop() if len(contexts) == 1 else None
+        return cls(pipeline.extracted(recordings), pipeline.joined_accel(recordings), context)
 
 
 @dataclass(frozen=True)
@@ -43,13 +58,8 @@ class Moments:
     flaw: str | None
 
     @classmethod
-    def of(
-        cls,
-        pipeline: Pipeline,
-        windows: Windows,
-        accel: Tensor | None = None,
-        context: Name | None = None,
-    ) -> Self:
+    def of(cls, pipeline: Pipeline, use: Use) -> Self:
+        windows = pipeline.levelled(use.windows)
         segments = windows.features[:, 0, pipeline.channels.kept].float().cpu()
         levels = segments.unfold(0, windows.ngram, 1).mean(-1)[windows.starts]
         active = levels.mean(1) > pipeline.blueprint.calibration.active_level
@@ -58,7 +68,7 @@ class Moments:
         steady = change <= _MOST_CHANGE * (levels[first] + levels[second]).abs().sum(1)
         loud = active[first] & active[second]
         held, quiet = steady & loud, steady & ~loud
-        chosen = torch.cat([_evenly(held, _MOST_ACTIVE), _evenly(quiet, _MOST_QUIET)])
+        chosen = torch.cat([evenly(held, _MOST_ACTIVE), evenly(quiet, _MOST_QUIET)])
 
         active_ms = int(active.sum()) * pipeline.settings.segment_ms
         flaw = _faulty_electrodes(pipeline, windows, levels) or _too_little(
@@ -66,8 +76,9 @@ class Moments:
         )
         total = windows.stacked(first[chosen]) + windows.stacked(second[chosen])
         features = total / 2 if total.is_floating_point() else total >> 1
-        accel = None if accel is None else accel[first[chosen]]
-        return cls(features, first[chosen], loud[chosen].to(features.device), accel, context, flaw)
+        accel = None if use.accel is None else use.accel[first[chosen]]
+        is_active = loud[chosen].to(features.device)
+        return cls(features, first[chosen], is_active, accel, use.context, flaw)
 
     def encoded(self, pipeline: Pipeline) -> Tensor:
         """``(moments, words)``, as the pipeline is turned now."""
@@ -107,12 +118,6 @@ def _successive(windows: Windows) -> tuple[Tensor, Tensor]:
         first.append(torch.arange(span.start, last_start, windows.ngram))
         second.append((first[-1] + windows.ngram).clamp(max=span.stop - 1))
     return torch.cat(first), torch.cat(second)
-
-
-def _evenly(wanted: Tensor, most: int) -> Tensor:
-    indices = wanted.nonzero()[:, 0]
-    count = min(len(indices), most)
-    return indices[torch.arange(count) * len(indices) // max(count, 1)]
 
 
 def _faulty_electrodes(pipeline: Pipeline, windows: Windows, levels: Tensor) -> str | None:

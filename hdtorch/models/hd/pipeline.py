@@ -1,6 +1,7 @@
 """The modules of a fitted HD model, and the way from recordings through them to distances."""
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.models.contract.checks import check_recordings
 from hdtorch.models.hd.blueprint import Blueprint
+from hdtorch.models.hd.examples import Examples
 from hdtorch.models.hd.parts import (
     Parts,
     build_channel_map,
@@ -26,7 +28,8 @@ from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows, accel_means, extract
 from hdtorch.nn import FeatureExtractor
 from hdtorch.nn.context import context_key
-from hdtorch.nn.covariance import Ring
+from hdtorch.nn.covariance import BANDS, Ring
+from hdtorch.nn.levelling import Levelling
 from hdtorch.nn.refinement import Refiner
 
 _CHUNK_BITS = 1 << 25
@@ -62,6 +65,9 @@ class Pipeline(nn.Module):
         self.memory = build_memory(settings, parts, len(blueprint.labels))
         self.refiner = Refiner(settings.dim, settings.refine_passes, settings.separate_slots + 1)
         self.profile = build_profile(blueprint, self.encoder)
+        products = BANDS * ring.steps if settings.encoder == "covariance" else 0
+        self.levelling = Levelling(len(settings.features) + products, blueprint.channels)
+        self.examples = Examples(self.levelling.rows, blueprint.channels)
 
     @property
     def settings(self) -> Settings:
@@ -85,6 +91,8 @@ class Pipeline(nn.Module):
         self.memory.check_state(len(self.blueprint.labels))
         consistent = len(self.refiner.anchors) == len(self.refiner.anchor_labels)
         consistent &= self.profile.is_consistent(len(self.blueprint.labels))
+        consistent &= self.examples.is_consistent(len(self.blueprint.labels))
+        consistent &= self.levelling.is_consistent()
         if self.settings.context == "orthogonal":
             rows = {len(self.context.get_buffer(name)) for name in self.context.growing}
             consistent &= rows == {len(self.blueprint.contexts)}
@@ -96,8 +104,17 @@ class Pipeline(nn.Module):
         return [len(recording.signal) // segment - ngram + 1 for recording in recordings]
 
     def windows(self, recordings: Recordings) -> Windows:
+        return self.levelled(self.extracted(recordings))
+
+    def extracted(self, recordings: Recordings) -> Windows:
         self.check(recordings)
         return extract(self.extractor, recordings, self.settings.ngram, self.device)
+
+    def levelled(self, windows: Windows) -> Windows:
+        """Without the changes in gain and noise that ``adapt`` has found."""
+        if not self.levelling.is_set:
+            return windows
+        return replace(windows, features=self.levelling(windows.features))
 
     def encode(self, windows: Windows) -> Tensor:
         """``(windows, words)`` hypervectors, before context binding."""

@@ -119,6 +119,11 @@ class Settings(Strict):
         """The segments in a window."""
         return round(min(self.window_ms / self.segment_ms, MAX_NGRAM + 1))
 
+    @property
+    def turns_in_updates(self) -> bool:
+        """Whether ``update`` may align. Without refinement, it is to learn as a device does."""
+        return self.align_updates and self.refine_passes > 0 and self.context == "none"
+
     @field_validator("features")
     @classmethod
     def _known_features(cls, names: tuple[str, ...]) -> tuple[str, ...]:

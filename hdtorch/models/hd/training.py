@@ -43,8 +43,11 @@ def update(
     check_labels(recordings)
     pipeline = copy.deepcopy(original)
     recordings = after_reaction(recordings, pipeline.settings)
-    windows = pipeline.windows(recordings)
-    turn_for_update(pipeline, recordings, windows)
+    if set(map(str, pipeline.blueprint.labels)) <= {str(each.label) for each in recordings}:
+        pipeline.levelling.clear()  # All are shown as they are now, and old recordings still work.
+    extracted = pipeline.extracted(recordings)
+    turn_for_update(pipeline, recordings, extracted)
+    windows = pipeline.levelled(extracted)
     learn(pipeline, recordings, windows, encode(pipeline, windows))
     return pipeline
 

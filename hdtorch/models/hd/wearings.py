@@ -3,24 +3,26 @@
 import copy
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
+from hdtorch.models.hd import learning
 from hdtorch.models.hd.alignment import adopt_layout, all_wearings, choose_wearing
 from hdtorch.models.hd.blueprint import MOST_EARLIER_WEARINGS
-from hdtorch.models.hd.moments import Moments
+from hdtorch.models.hd.moments import Moments, Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
+from hdtorch.nn.context import context_key
 
 _LEAST_GAIN = 0.05  # In the share of the new moments that the old prototypes get right.
 
 
 def turn_for_update(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> None:
     """Turn to the wearing of these labelled recordings, and remember the one before."""
-    # Without refinement, an update is to give what a stream and a device give.
-    settings, blueprint = pipeline.settings, pipeline.blueprint
-    if not (settings.align_updates and settings.refine_passes and settings.context == "none"):
+    if not pipeline.settings.turns_in_updates:
         return
+    blueprint = pipeline.blueprint
     present = best = pipeline.channels.wearing
     is_one_wearing = len({each.context for each in recordings}) == 1
     if is_one_wearing and adopt_layout(pipeline, None, recordings.layout):
@@ -46,11 +48,39 @@ def as_worn_earlier(pipeline: Pipeline) -> list[Pipeline]:
     return views
 
 
+def teach_earlier_wearings(pipeline: Pipeline) -> None:
+    """Learn each earlier wearing as one more context, as it looks at the present angle.
+
+    This is for a device, which has one angle.
+    """
+    examples, channels = pipeline.examples, copy.deepcopy(pipeline.channels)
+    for number, wearing in enumerate(pipeline.blueprint.earlier_wearings, 1):
+        inputs, classes = [], []
+        for source, chosen in examples.nearest_to(wearing).items():
+            channels.turn(*_as_if_worn(wearing, source, pipeline.channels.wearing))
+            inputs.append(channels(examples.features[chosen]))
+            classes.append(examples.classes[chosen])
+        windows = torch.cat(inputs).unsqueeze(1).expand(-1, pipeline.settings.ngram, -1)
+        context = f"earlier wearing {number}"
+        bound = learning.bind(pipeline, pipeline.encoder(windows)[:, 0], None, context)
+        learning.store(pipeline, bound, torch.cat(classes), context_key(context))
+    pipeline.blueprint = pipeline.blueprint.changed(earlier_wearings=[])
+
+
+def _as_if_worn(
+    wanted: tuple[int, bool], source: tuple[int, bool], present: tuple[int, bool]
+) -> tuple[int, bool]:
+    """The turn that undoes ``source``, wears the band as ``wanted``, and turns ``present``."""
+    is_reversed = wanted[1] != source[1]
+    apart = present[0] - wanted[0]
+    return source[0] + (-apart if is_reversed else apart), is_reversed != present[1]
+
+
 def _wearing_by_labels(
     pipeline: Pipeline, recordings: Recordings, windows: Windows
 ) -> tuple[int, bool]:
     """The wearing at which known gestures lie nearest their own prototypes, if that helps."""
-    present, moments = pipeline.channels.wearing, Moments.of(pipeline, windows).only_active()
+    present, moments = pipeline.channels.wearing, Moments.of(pipeline, Use(windows)).only_active()
     indices = {str(label): index for index, label in enumerate(pipeline.blueprint.labels)}
     by_recording = [indices.get(str(each.label), -1) for each in recordings]
     classes = windows.spread(by_recording)[moments.windows].numpy()

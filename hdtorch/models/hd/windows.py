@@ -60,6 +60,12 @@ class Windows:
         """``(windows, ngram, features, channels)``, of the chosen windows, or of all."""
         return self.features[self.segments(chosen)]
 
+    def means(self, chosen: Tensor | None = None) -> Tensor:
+        """``(windows, features, channels)`` means over the chosen windows, or over all."""
+        if chosen is None:
+            return window_means(self.features, self.ngram)[self.starts]
+        return window_means(self.stacked(chosen).transpose(0, 1), self.ngram)[0]
+
     def spread(self, values: Sequence[int]) -> Tensor:
         """One value for each recording, repeated for each of its windows."""
         return torch.from_numpy(np.repeat(values, self.counts))
@@ -81,6 +87,13 @@ def spans(counts: Sequence[int]) -> list[slice]:
     return [
         slice(stop - count, stop) for count, stop in zip(counts, accumulate(counts), strict=True)
     ]
+
+
+def evenly(wanted: Tensor, most: int) -> Tensor:
+    """The indices of the true elements, or of ``most`` of them at even steps."""
+    indices = wanted.nonzero()[:, 0]
+    count = min(len(indices), most)
+    return indices[torch.arange(count) * len(indices) // max(count, 1)]
 
 
 def extract(
