@@ -46,8 +46,8 @@ def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
     if isinstance(model, HDClassifier):
         if len(model.pipeline.levelling.noise):
             warnings.warn(
-                "a device cannot take out the noise that adapt has found; show all gestures to "
-                "update before you export, or improve the electrodes' contact",
+                "a device cannot take out the noise that adapt has found; improve the electrodes' "
+                "contact, or call undo_adapt and then update before you export",
                 stacklevel=2,
             )
         return cast(Quantized, quantize_hd(model, spare_slots))

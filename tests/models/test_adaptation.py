@@ -78,6 +78,10 @@ def noise(use):
     return np.random.default_rng(0).normal(0, 30, bare(use).shape)
 
 
+def now_and_then(use):
+    return np.arange(len(bare(use))) % 400 < 200
+
+
 def with_channel(signal, values):
     signal = signal.copy()
     signal[:, 3] = values
@@ -99,6 +103,10 @@ def with_channel(signal, values):
             np.tile(bare(use.select(label=REST)), (5, 1))[:2000], noise(use)[:2000, 0]
         ),
         lambda use: bare(use.select(label=[0, REST])),
+        lambda use: with_channel(bare(use), noise(use)[:, 0] / 30),
+        lambda use: with_channel(
+            bare(use), bare(use)[:, 3] + 3 * noise(use)[:, 0] * now_and_then(use)
+        ),
     ],
     ids=[
         "rest",
@@ -110,6 +118,8 @@ def with_channel(signal, values):
         "loose",
         "loose at rest",
         "one gesture",
+        "lead off",
+        "loose now and then",
     ],
 )
 def test_what_teaches_nothing_changes_nothing(method, make, model, trained, use):
@@ -242,8 +252,30 @@ def test_an_update_aligns_and_the_earlier_wearing_still_works(
     assert quantized.score(test) > 0.95 and quantized.score(old) > before - 0.05
 
 
-@pytest.mark.parametrize("preset", ["default", "precise"])
-def test_a_device_knows_every_wearing_and_each_gesture_in_it(preset, band):
+@pytest.mark.parametrize("way", ["align, update", "adapt, learn", "update, adapt back"])
+def test_every_wearing_that_labels_taught_stays_known(way, band, use, test):
+    first, old = (
+        band.select(context="training", trial=[0, 1, 2]),
+        band.select(context="training", trial=4),
+    )
+    model = HDClassifier().fit(first.select(label=[0, 1, 2, 3]))
+    stream = model.stream()
+    stream.learn(bare(first.select(label=4)), 4)
+    if way == "align, update":
+        model.align(use)
+        model.update(use)
+    elif way == "adapt, learn":
+        model.adapt(use)
+        stream.learn(bare(use.select(label=0)), 0)
+    else:
+        model.update(use.select(label=[0, 1, 2, 3])).adapt(band.select(context="training", trial=3))
+    for each in (model, hdtorch.export.quantize(model)):
+        assert each.score(old) > 0.75 and each.score(test) > 0.75
+        assert each.score(old.select(label=4)) > 0.5
+
+
+@pytest.mark.parametrize(("preset", "slots"), [("default", 7), ("default", 0), ("precise", 1)])
+def test_a_device_knows_every_wearing_and_each_gesture_in_it(preset, slots, band):
     def worn(recordings, places, mirrored, context):
         order = np.roll(np.arange(8)[:: -1 if mirrored else 1], places)
         turned = (replace(e, signal=e.signal[:, order], context=context) for e in recordings)
@@ -251,7 +283,8 @@ def test_a_device_knows_every_wearing_and_each_gesture_in_it(preset, band):
 
     data = band.select(context="training")
     wearings = [(0, False, "first"), (3, True, "flipped"), (2, False, "turned")]
-    model = HDClassifier.from_preset(preset).fit(worn(data.select(trial=[0, 1]), *wearings[0]))
+    model = HDClassifier.from_preset(preset, separate_slots=slots)
+    model.fit(worn(data.select(trial=[0, 1]), *wearings[0]))
     model.update(worn(data.select(trial=2, label=[0, 1, 2, 3]), *wearings[1]))
     model.update(worn(data.select(trial=3), *wearings[2]))
     quantized = hdtorch.export.quantize(model)

@@ -78,13 +78,6 @@ def test_levels_are_left_alone_where_they_have_not_changed(trained, band):
     assert not twice.pipeline.levelling.is_set
 
 
-def test_rest_alone_changes_nothing_at_any_gain(trained, band):
-    model = copy.deepcopy(trained)
-    for gain in (0.1, 5, 30):
-        assert model.adapt(changed(band.select(context="training", label=2), gain)).declined
-    assert same_state(model, trained)
-
-
 def test_a_stream_finds_the_gain_in_the_signal_as_it_comes(trained, usual, band):
     model, (use, test) = copy.deepcopy(trained), trials(band, gain=0.2)
     stream = model.stream(adapt_seconds=10)
@@ -93,12 +86,28 @@ def test_a_stream_finds_the_gain_in_the_signal_as_it_comes(trained, usual, band)
     assert len(stream.adaptation.gains) == 8 and model.score(test) > usual
 
 
-def test_showing_all_gestures_ends_the_levelling_and_showing_some_does_not(trained, usual, band):
+def test_an_update_keeps_the_levelling_until_the_levels_change_back(trained, usual, band):
     model, (use, test) = copy.deepcopy(trained), trials(band, gain=0.2)
     model.adapt(use)
-    assert model.update(use.select(label=0)).score(test) > usual - 0.1
-    model.update(use)
-    assert model.score(test) > 0.9 and model.score(band.select(context="training")) > 0.85
+    assert model.update(use).pipeline.levelling.is_set and model.score(test) > usual
+    use, test = trials(band)
+    assert not model.update(use).pipeline.levelling.is_set and model.score(test) > usual
+
+
+@pytest.mark.parametrize(("subject", "gains"), [(0, [0.1, 1, 3, 30]), (8, [1, 10]), (9, [0.1, 1])])
+def test_rest_alone_changes_nothing(subject, gains):
+    data = real("electrode_shift", subject=subject, context="training")
+    model = HDClassifier().fit(data.select(trial=[0, 1]))
+    for gain in gains:
+        assert model.adapt(joined(changed(data.select(label=2), gain))).declined
+
+
+def test_a_device_takes_one_channels_gain_out_of_the_covariances(band):
+    data, gain = band.select(context="training"), ONE_CHANNEL**2
+    model = HDClassifier.from_preset("precise").fit(data.select(trial=[0, 1]))
+    assert 2 in model.adapt(changed(data.select(trial=[2, 3]), gain)).gains
+    test = changed(data.select(trial=4), gain)
+    assert (quantize(model)(test) - model(test)).abs().float().mean() < 35
 
 
 def test_added_noise_is_taken_out_but_not_by_a_device():
@@ -114,3 +123,10 @@ def test_added_noise_is_taken_out_but_not_by_a_device():
 def test_a_model_in_integers_takes_each_channel_as_it_is(trained, band):
     use, _ = trials(band, gain=8)
     assert quantize(trained).adapt(use).gains == {}
+
+
+def test_levels_are_not_guessed_from_under_half_of_the_gestures():
+    model = HDClassifier().fit(hdtorch.simulate(gestures=9, positions=1, seconds=1))
+    use = changed(hdtorch.simulate(gestures=9, positions=1).select(label=model.labels[:3]), 0.1)
+    rest = changed(hdtorch.simulate(gestures=9, positions=1).select(label="rest"), 0.1)
+    assert "too few of the gestures" in model.adapt(use + rest).declined

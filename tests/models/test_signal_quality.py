@@ -40,9 +40,14 @@ def test_the_steady_choice_ends_the_cheapest_path(rest, seed):
 
 
 def test_a_gesture_begins_only_once_it_leads_the_other_gestures():
-    rows = np.array([[100, 400, 400], [400, 100, 140], [400, 100, 130], [400, 100, 110]])
+    rows = np.array(
+        [[100, 400, 400, 400], [400, 100, 140, 400], [400, 100, 130, 400], [400, 100, 110, 400]]
+    )
     choice = SteadyChoice(1000, rest=0)
     assert [choice(row) for row in rows] == [0, 0, 0, 1]
+    for row in [[400, 100, 400, 400]] * 5 + [[400, 400, 100, 100]] * 9:
+        chosen = choice(np.array(row))
+    assert chosen == 0
 
 
 def test_steady_decisions_flicker_less_and_stream_alike():

@@ -35,6 +35,8 @@ class SteadyChoice:
         begins = self.rest is not None and cheapest not in (self._chosen, self.rest)
         if not begins or self._leads(cheapest):
             self._chosen = cheapest
+        elif self.rest is not None and self._costs[self._chosen] >= self.lead:
+            self._chosen = self.rest  # The last gesture is over, and the next is unclear.
         return self._chosen
 
     def advance(self, distances: NDArray[np.int32]) -> int:

@@ -18,7 +18,6 @@ from hdtorch.models.decisions.decider import Decider
 from hdtorch.models.decisions.evidence import Evidence
 from hdtorch.models.hd import learning
 from hdtorch.models.hd.adaptation import Adaptation
-from hdtorch.models.hd.effort import note_profile
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.extractor import Carry
@@ -157,7 +156,7 @@ class Stream:
                 self._unnamed = learning.unnamed_context(pipeline, [index])
             context = self._unnamed
         labels = torch.full((len(vectors),), index, device=vectors.device)
-        note_profile(pipeline, windows, windows.spread([index]))
+        learning.note_lesson(pipeline, windows, windows.spread([index]))
         learning.count(pipeline, vectors, labels, motion, context)
 
     def commit(self) -> None:

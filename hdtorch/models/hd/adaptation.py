@@ -53,8 +53,13 @@ class Adaptation:
     def __str__(self) -> str:
         lines = [f"declined: {self.declined}"] if self.declined else []
         if self.alignment is not None and not self.declined:
-            lines.append(str(self.alignment))
-        if self.gains:
+            unturned = self.alignment.declined
+            lines.append(f"not turned: {unturned}" if unturned else str(self.alignment))
+        if len(self.gains) > 1 and len(common := set(self.gains.values())) == 1:
+            lines.append(
+                f"undid the gains of {len(self.gains)} channels ({common.pop():.2g} times)"
+            )
+        elif self.gains:
             factors = [f"{channel} ({gain:.2g} times)" for channel, gain in self.gains.items()]
             lines.append(f"undid the gains of channels {listing(factors)}")
         if self.noisier:
@@ -99,8 +104,10 @@ def adapt(
     report = _move_prototypes(pipeline, best.moments, best.alignment)
     is_turned = pipeline.channels.wearing != original.channels.wearing
     is_levelled = pipeline.levelling.is_set or original.levelling.is_set
-    if not (report.moved or is_turned or is_levelled):
-        return original, replace(report, declined=_why_nothing_moved(pipeline, report))
+    # Levels that are guessed from a few gestures can make anything fit.
+    is_rash = pipeline.levelling.is_set and 2 * len(report.unseen) > pipeline.memory.classes
+    if is_rash or not (report.moved or is_turned or is_levelled):
+        return original, replace(report, moved={}, declined=_why_nothing_moved(pipeline, report))
     unadapted = original.blueprint.unadapted or original.channels.wearing
     pipeline.blueprint = pipeline.blueprint.changed(unadapted=unadapted)
     return pipeline, replace(report, gains=best.gains, noisier=len(pipeline.levelling.noise) > 0)

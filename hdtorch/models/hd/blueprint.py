@@ -15,7 +15,7 @@ from hdtorch.nn.whitening import kept_directions
 from hdtorch.validation import Strict
 
 POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
-MOST_EARLIER_WEARINGS = 3  # A window is encoded once for each.
+MOST_WEARINGS = 4  # A window is encoded once for each.
 
 
 class Calibration(Strict):
@@ -64,7 +64,7 @@ class Blueprint(Strict):
         asked: what was set explicitly, of the settings that ``fit`` can pick.
         fixed_point: the integer arithmetic of the features, or ``None`` if they are floats.
         unadapted: how the channels were turned before ``adapt``, while that can be undone.
-        earlier_wearings: how they were turned before an ``update`` turned them on.
+        wearings: how they were turned whenever labels were learned, the latest last.
     """
 
     settings: Settings
@@ -81,7 +81,7 @@ class Blueprint(Strict):
     calibration: Calibration
     fixed_point: FixedPoint | None = None
     unadapted: tuple[int, bool] | None = None
-    earlier_wearings: list[tuple[int, bool]] = Field(default=[], max_length=MOST_EARLIER_WEARINGS)
+    wearings: list[tuple[int, bool]] = Field(default=[], max_length=MOST_WEARINGS)
 
     @classmethod
     def from_stored(cls, description: Any) -> Self:
@@ -134,8 +134,8 @@ class Blueprint(Strict):
             each for each in range(self.channels) if each not in self.excluded
         ]:
             raise ValueError("the ring must hold each kept channel once")
-        if self.earlier_wearings and self.layout is None:
-            raise ValueError("earlier wearings need a layout")
+        if set(self.wearings) - {(0, False)} and self.layout is None:
+            raise ValueError("turned wearings need a layout")
         if len(self.calibration.peak_sums) not in (0, len(self.settings.features)):
             raise ValueError("there must be one peak for each feature")
         return self

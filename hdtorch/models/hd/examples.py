@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor
 
+from hdtorch.models.hd.blueprint import MOST_WEARINGS
 from hdtorch.models.hd.windows import Windows, evenly
 from hdtorch.nn.growing import GrowingModule
 
 _PER_GESTURE = 48  # In each wearing.
-_MOST_WEARINGS = 4
 
 
 class Examples(GrowingModule):
@@ -39,7 +39,7 @@ class Examples(GrowingModule):
             [
                 evenly((classes == index) & _worn_as(wearings, each), _PER_GESTURE)
                 for index in classes.unique()
-                for each in _in_order(wearings[classes == index])[-_MOST_WEARINGS:]
+                for each in _in_order(wearings[classes == index])[-MOST_WEARINGS:]
             ]
         )
         self.features = features[kept]

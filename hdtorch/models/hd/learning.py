@@ -12,7 +12,7 @@ from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.models.contract.labels import label_indices, with_new_labels
-from hdtorch.models.hd.blueprint import POOL_SEPARATOR
+from hdtorch.models.hd.blueprint import MOST_WEARINGS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows, spans
@@ -30,10 +30,7 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
     """Learn the windows of labelled recordings, and their ``(windows, words)`` vectors."""
     add_labels(pipeline, with_new_labels(pipeline.blueprint.labels, recordings))
     classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
-    window_classes = windows.spread(classes.tolist())
-    note_profile(pipeline, windows, window_classes)
-    if pipeline.settings.turns_in_updates:
-        pipeline.examples.note(windows, window_classes, pipeline.channels.wearing)
+    note_lesson(pipeline, windows, windows.spread(classes.tolist()))
     rest_index(pipeline)  # It refuses a rest class that is not among the labels.
     counts = windows.counts
     windows_of = spans(counts)
@@ -48,6 +45,18 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
             context = unnamed_context(pipeline, labels.unique().tolist())
         bound = bind(pipeline, step_vectors, accel, context)
         store(pipeline, bound, labels.to(pipeline.device), context_key(context))
+
+
+def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
+    """Keep what is needed of labelled windows beside their vectors, and how the band was worn."""
+    note_profile(pipeline, windows, classes)
+    if not pipeline.settings.turns_in_updates:
+        return
+    wearing, taught = pipeline.channels.wearing, pipeline.blueprint.wearings
+    pipeline.examples.note(windows, classes, wearing)
+    if taught[-1:] != [wearing]:
+        wearings = [*(each for each in taught if each != wearing), wearing]
+        pipeline.blueprint = pipeline.blueprint.changed(wearings=wearings[-MOST_WEARINGS:])
 
 
 def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Name) -> Tensor:

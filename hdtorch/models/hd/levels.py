@@ -2,7 +2,7 @@
 
 A gain moves a channel's quietest and its loudest window alike. Noise moves only the first, and
 effort only the second. So a gain is suspected only if both ratios to training point the same way.
-Neither ratio is exact, so each makes a guess. For a single channel, the smaller one counts.
+The smaller change is one guess. One stray peak in training spoils it, so rest's is another.
 """
 
 import copy
@@ -22,7 +22,8 @@ _PROPORTIONAL = {*ABSOLUTE_SUMS, "rms", "dasdv"}  # The features that grow as th
 # Moving the prototypes takes care of smaller changes than these.
 _LEAST_GAIN, _LEAST_CHANNEL_GAIN, _LEAST_NOISE = 1.4, 1.8, 1.5
 _LEAST_HINT = 1.15
-_MOST_GAIN = 16
+_LOUD_WINDOWS, _LEAST_CONTRAST = 20, 2
+_MOST_GAIN = 64
 _QUIET_QUANTILE, _QUIET_SPAN = 0.02, 1.5
 
 
@@ -38,6 +39,8 @@ def guesses(pipeline: Pipeline, windows: Windows) -> list[Guess]:
     if not _can_level(pipeline):
         return []
     means = windows.means()[:, : pipeline.profile.features].cpu()
+    if not _holds_rest_and_activity(means[:, 0, pipeline.channels.kept].mean(1)):
+        return []
     unchanged = Guess({}, copy.deepcopy(pipeline.levelling))
     unchanged.levelling.clear()
     found = []
@@ -59,13 +62,21 @@ def _can_level(pipeline: Pipeline) -> bool:
     )
 
 
+def _holds_rest_and_activity(levels: Tensor) -> bool:
+    """Rest alone, once it is amplified, would pass for gestures."""
+    ordered = levels.sort().values
+    quiet, loud = ordered[int(_QUIET_QUANTILE * len(levels))], ordered[-_LOUD_WINDOWS:][0]
+    return bool(loud > _LEAST_CONTRAST * quiet)
+
+
 def _gains(pipeline: Pipeline, levels: Tensor) -> Tensor:
     """Two guesses at each channel's gain, from ``(windows, channels)`` levels."""
     profile, kept = pipeline.profile, pipeline.channels.kept
     quiet = _log_ratio(levels.amin(0)[kept], profile.quiet[0, kept].cpu())
     loud = _log_ratio(levels.amax(0)[kept], profile.peaks.amax(0).cpu())
-    common = torch.stack([quiet.median(), loud.median()]).unsqueeze(1)
-    if _agreed(quiet.median(), loud.median()).abs() < math.log(_LEAST_HINT):
+    agreed = _agreed(quiet.median(), loud.median())
+    common = torch.stack([agreed, quiet.median()]).unsqueeze(1)
+    if agreed.abs() < math.log(_LEAST_HINT):
         common = torch.zeros_like(common)
     # The band may be turned, so a channel's peak is compared with the typical one too.
     loud_among_others = _log_ratio(levels.amax(0)[kept], levels.amax(0)[kept].median())

@@ -43,13 +43,23 @@ def update(
     check_labels(recordings)
     pipeline = copy.deepcopy(original)
     recordings = after_reaction(recordings, pipeline.settings)
-    if set(map(str, pipeline.blueprint.labels)) <= {str(each.label) for each in recordings}:
-        pipeline.levelling.clear()  # All are shown as they are now, and old recordings still work.
     extracted = pipeline.extracted(recordings)
+    is_levelled = pipeline.levelling.is_set and pipeline.settings.context == "none"
+    if is_levelled and _fits_better_as_it_is(pipeline, extracted):
+        pipeline.levelling.clear()
     turn_for_update(pipeline, recordings, extracted)
     windows = pipeline.levelled(extracted)
     learn(pipeline, recordings, windows, encode(pipeline, windows))
     return pipeline
+
+
+def _fits_better_as_it_is(pipeline: Pipeline, extracted: Windows) -> bool:
+    """Whether the levels that ``adapt`` found have changed back since."""
+    as_it_is, levelled = (
+        pipeline.search(pipeline.encode(windows), None, None).amin(1).sum()
+        for windows in (extracted, pipeline.levelled(extracted))
+    )
+    return bool(as_it_is < levelled)
 
 
 def after_reaction(recordings: Recordings, settings: Settings) -> Recordings:

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from hdtorch.data import Recordings
 from hdtorch.models.hd import learning
 from hdtorch.models.hd.alignment import adopt_layout, all_wearings, choose_wearing
-from hdtorch.models.hd.blueprint import MOST_EARLIER_WEARINGS
 from hdtorch.models.hd.moments import Moments, Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
@@ -19,7 +18,7 @@ _LEAST_GAIN = 0.05  # In the share of the new moments that the old prototypes ge
 
 
 def turn_for_update(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> None:
-    """Turn to the wearing of these labelled recordings, and remember the one before."""
+    """Turn to the wearing of these labelled recordings."""
     if not pipeline.settings.turns_in_updates:
         return
     blueprint = pipeline.blueprint
@@ -32,15 +31,20 @@ def turn_for_update(pipeline: Pipeline, recordings: Recordings, windows: Windows
         pipeline.blueprint, pipeline.channels.layout = blueprint, blueprint.layout
     else:
         pipeline.memory.unflip()
-    taught = dict.fromkeys([*blueprint.earlier_wearings, blueprint.unadapted or present])
-    earlier = [wearing for wearing in taught if wearing != best][-MOST_EARLIER_WEARINGS:]
-    pipeline.blueprint = pipeline.blueprint.changed(earlier_wearings=earlier)
+
+
+def earlier_wearings(pipeline: Pipeline) -> list[tuple[int, bool]]:
+    """Those that were taught, but for the present one. A lone one is what ``align`` has moved."""
+    taught = pipeline.blueprint.wearings
+    if len(taught) < 2:
+        return []
+    return [wearing for wearing in taught if wearing != pipeline.channels.wearing]
 
 
 def as_worn_earlier(pipeline: Pipeline) -> list[Pipeline]:
     """For each earlier wearing, a pipeline that shares all but the channel map with this one."""
     views = []
-    for wearing in pipeline.blueprint.earlier_wearings:
+    for wearing in earlier_wearings(pipeline):
         view, channels = copy.copy(pipeline), copy.deepcopy(pipeline.channels)
         channels.turn(*wearing)
         view._modules = pipeline._modules | {"channels": channels}
@@ -54,7 +58,7 @@ def teach_earlier_wearings(pipeline: Pipeline) -> None:
     This is for a device, which has one angle.
     """
     examples, channels = pipeline.examples, copy.deepcopy(pipeline.channels)
-    for number, wearing in enumerate(pipeline.blueprint.earlier_wearings, 1):
+    for number, wearing in enumerate(earlier_wearings(pipeline), 1):
         inputs, classes = [], []
         for source, chosen in examples.nearest_to(wearing).items():
             channels.turn(*_as_if_worn(wearing, source, pipeline.channels.wearing))
@@ -64,7 +68,7 @@ def teach_earlier_wearings(pipeline: Pipeline) -> None:
         context = f"earlier wearing {number}"
         bound = learning.bind(pipeline, pipeline.encoder(windows)[:, 0], None, context)
         learning.store(pipeline, bound, torch.cat(classes), context_key(context))
-    pipeline.blueprint = pipeline.blueprint.changed(earlier_wearings=[])
+    pipeline.blueprint = pipeline.blueprint.changed(wearings=[])
 
 
 def _as_if_worn(
