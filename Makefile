@@ -16,7 +16,7 @@ CPU_TORCH = torch==$(shell sed -n 's/^torch==//p' $(CONSTRAINTS))+cpu
 CUDA_NOTICE := Installing torch with CUDA, a download of about 3 GB. Ctrl-C stops it.
 
 .PHONY: demo test test-lowest fuzz lint docs wheel platforms
-.PHONY: bench bench-speed bench-scale bench-mcu bench-fpga bench-refinement bench-calibration
+.PHONY: bench bench-raw bench-speed bench-scale bench-mcu bench-fpga bench-refinement bench-calibration
 
 demo: $(VENV)/library
 	$(BIN)/hdtorch demo -o demo
@@ -49,10 +49,10 @@ docs: $(VENV)/tools
 wheel: $(VENV)/tools
 	tests/check_wheel.sh $(BIN)/python
 
-bench: bench-speed bench-scale
+bench: bench-raw bench-speed bench-scale
 
-bench-speed: $(VENV)/peers .venv-libemg/ready
-	$(BIN)/python -m tests.benchmarks.speed
+bench-raw bench-speed: bench-%: $(VENV)/peers .venv-libemg/ready
+	$(BIN)/python -m tests.benchmarks.$*
 
 bench-refinement bench-calibration: bench-%: $(VENV)/tools
 	$(BIN)/python -m tests.benchmarks.$*

@@ -10,7 +10,7 @@ from pydantic import Field
 from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
 from hdtorch.models.contract.checks import check_recordings
-from hdtorch.models.hd.windows import extract
+from hdtorch.models.hd.extraction import extract
 from hdtorch.nn import BlockFeatures, FeatureExtractor
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.extractor import segment_length

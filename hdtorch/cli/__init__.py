@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from hdtorch.cli import devices, experiments, learning, using
+from hdtorch.cli import devices, doctor, experiments, learning, using
 from hdtorch.errors import InputError
 from hdtorch.version import __version__
 
@@ -34,6 +34,7 @@ for command in (
     devices.export,
     devices.restore,
     experiments.run,
+    doctor.doctor,
 ):
     app.command()(command)
 

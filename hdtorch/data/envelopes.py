@@ -73,8 +73,9 @@ def _stretches(recordings: Recordings) -> Floats:
 def _fast_swings(blocks: Floats) -> Floats:
     """``(stretches, channels)``: the deviation from a straight line through each block."""
     times = np.linspace(-1, 1, blocks.shape[2])
-    slopes = np.einsum("sbtc,t->sbc", blocks, times / np.linalg.norm(times))
-    variances = blocks.var(2) - np.square(slopes) / len(times)
+    centred = blocks - blocks.mean(2, keepdims=True)
+    slopes = times / np.linalg.norm(times) @ centred
+    variances = (np.einsum("sbtc,sbtc->sbc", centred, centred) - np.square(slopes)) / len(times)
     return np.sqrt(variances.mean(1).clip(min=0))
 
 

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,11 @@ def extended(known: Sequence[Name], names: Iterable[Name]) -> list[Name]:
     return [*known, *(name for name in distinct(names) if str(name) not in spelled)]
 
 
+@lru_cache(maxsize=4096)
+def _unpadded(text: str) -> str:
+    return str(parse_name(text, padded=True))
+
+
 class Selection:
     """Wanted values for some of the fields; 1, "1" and "001" select the same."""
 
@@ -67,7 +73,7 @@ class Selection:
 
     @staticmethod
     def text(name: Any) -> str:
-        return str(parse_name(str(as_name(name)), padded=True))
+        return _unpadded(str(as_name(name)))
 
     def accepts(self, fields: Mapping[str, Any]) -> bool:
         """Whether the fields that are given have wanted values."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
+from hdtorch.data.health import Survey
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError, require_range
 from hdtorch.evolvable.architecture import EMPTY, Architecture
@@ -23,7 +24,7 @@ from hdtorch.models import Decision
 from hdtorch.models.contract.checks import check_recordings, fitted, refuse_separate_labels
 from hdtorch.models.contract.labels import check_labels, label_indices, with_new_labels
 from hdtorch.models.contract.modelfile import ModelFile, write_model
-from hdtorch.models.contract.samples import input_scale, sample_range
+from hdtorch.models.contract.samples import SampleRange, input_scale
 from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.contract.windowed import WindowedClassifier
 from hdtorch.models.decisions.decider import Decider
@@ -244,7 +245,7 @@ class EvolvedClassifier(WindowedClassifier):
         """A calibrated state without circuits, and the examples to evolve them on."""
         check_labels(recordings)
         labels, architecture = with_new_labels([], recordings), self.architecture
-        samples = sample_range(recordings, list(range(recordings.channels)))
+        samples = SampleRange.of(Survey.of(recordings), list(range(recordings.channels)))
         if samples.low == samples.high:
             raise InputError("no channel carries a signal: all are constant")
         scale, zero = input_scale(samples)

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from hdtorch.nn import BlockFeatures, FixedPoint
-from hdtorch.nn.logarithm import OCTAVE, integer_log
 from hdtorch.ops.cpu.launch import Array
+from hdtorch.ops.logarithm import OCTAVE, integer_log
 
 GAIN_BITS = 12
 LARGEST_LOG = 32 * OCTAVE

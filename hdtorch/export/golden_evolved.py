@@ -10,7 +10,7 @@ from hdtorch.evolvable.classifier import EvolvedClassifier
 from hdtorch.evolvable.levels import GAIN_BITS
 from hdtorch.export.device.circuits import describe_circuits
 from hdtorch.export.golden import chosen_indices, noise
-from hdtorch.nn.logarithm import OCTAVE
+from hdtorch.ops.logarithm import OCTAVE
 
 Signal = NDArray[np.float32]
 

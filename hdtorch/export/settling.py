@@ -8,8 +8,8 @@ from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.wearings import earlier_wearings, teach_earlier_wearings
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.covariance import BANDS, CovarianceEncoder, Ring
-from hdtorch.nn.logarithm import OCTAVE
 from hdtorch.nn.memory import MAX_SLOTS
+from hdtorch.ops.logarithm import OCTAVE
 
 
 def as_a_device_knows(original: Pipeline) -> Pipeline:

@@ -22,7 +22,7 @@ from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.contract.windowed import WindowedClassifier
 from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
-from hdtorch.models.decisions.evidence import Evidence
+from hdtorch.models.decisions.evidence import Evidence, Yardsticks
 from hdtorch.models.decisions.stream import Stream
 from hdtorch.models.hd import adaptation, alignment, calibration, training
 from hdtorch.models.hd.blueprint import Blueprint
@@ -32,6 +32,7 @@ from hdtorch.models.hd.moments import Use
 from hdtorch.models.hd.parts import split_parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
+from hdtorch.models.hd.windows import spans
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.text import shown
 
@@ -320,7 +321,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return self._evidence(recordings).distances
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
-        return self._evidence(recordings).indices()
+        evidence = self._evidence(recordings)
+        indices = evidence.indices()
+        return [indices[span] for span in spans(evidence.windows.counts)]
 
     def decide(self, recordings: Signals) -> list[Decision]:
         """Decide each window as ``predict`` does, and say how clear each decision is.
@@ -434,7 +437,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         windows = pipeline.windows(recordings)
         distances = pipeline.distances(recordings, windows)
         deciders = Decider.for_recordings(pipeline, len(recordings))
-        return Evidence.of(pipeline, windows, distances, deciders)
+        return Evidence(Yardsticks(pipeline), windows, distances, deciders)
 
     def _adapt_to(self, use: Use) -> tuple[Pipeline, adaptation.Adaptation]:
         self._pipeline, report = adaptation.adapt(self.pipeline, use)

@@ -14,7 +14,8 @@ from torch import Tensor
 from hdtorch.errors import InputError
 from hdtorch.nn import PrototypeMemory
 from hdtorch.nn.refinement import TEMPERATURE, Refiner
-from hdtorch.nn.whitening import INPUT_LIMIT, WhitenedProjection
+from hdtorch.nn.whitening import WhitenedProjection
+from hdtorch.ops.arithmetic import INPUT_LIMIT
 
 _UNITS_PER_DEVIATION = 512
 

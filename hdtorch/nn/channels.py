@@ -41,6 +41,14 @@ def _mirror_image(channels: int, layout: Layout) -> list[int]:
     return image
 
 
+def mixed(below: Tensor, above: Tensor, share: int | Tensor) -> Tensor:
+    """What lies ``share`` quarters of the way between two electrodes."""
+    total = below * (STEPS_PER_ELECTRODE - share) + above * share
+    if total.is_floating_point():
+        return total / STEPS_PER_ELECTRODE
+    return (total >> TURN_BITS).to(below.dtype)
+
+
 class ChannelMap(nn.Module):
     """Leaves channels out, and undoes a turn of the band by interpolating between electrodes.
 
@@ -123,27 +131,10 @@ class ChannelMap(nn.Module):
             features[..., self.paired, :] = paired
         return self._mixed(features, self.sources).flatten(-2)
 
-    def first_feature(self, values: Tensor) -> Tensor:
-        """Map the first feature alone.
-
-        Args:
-            values: its ``(..., channels)`` values.
-
-        Returns:
-            The first ``(..., kept channels)`` inputs of the encoder.
-        """
-        if self.mirrored and 0 in self.paired:
-            values = values[..., self.mirror_neighbours]
-        return self._mixed(values, self.sources)
-
     def _mixed(self, values: Tensor, sources: Tensor) -> Tensor:
         """Each of ``sources[0]`` in the last dimension, moved towards that of ``sources[1]``."""
-        mixed = values[..., sources[0]]
-        if not self.share:
-            return mixed
-        mixed = mixed * (STEPS_PER_ELECTRODE - self.share)
-        mixed += values[..., sources[1]] * self.share
-        return mixed / STEPS_PER_ELECTRODE if mixed.is_floating_point() else mixed >> TURN_BITS
+        below = values[..., sources[0]]
+        return mixed(below, values[..., sources[1]], self.share) if self.share else below
 
     def get_extra_state(self) -> Tensor:
         return torch.tensor([self.steps, 1] if self.mirrored else self.steps)
@@ -151,3 +142,22 @@ class ChannelMap(nn.Module):
     def set_extra_state(self, state: Tensor) -> None:
         steps, *mirrored = state.flatten().tolist()
         self.turn(int(steps), bool(mirrored))
+
+
+def sources_at(channels: ChannelMap, wearing: tuple[int, bool], rows: int) -> Tensor:
+    """``(2, inputs)``: where in ``rows`` flattened features each input's two sources lie.
+
+    An input that has no source gets -1. The map, which is on the host, is left in that wearing.
+    """
+    places = torch.arange(1, rows * channels.channels + 1).view(rows, -1)
+    steps, mirrored = wearing
+    # Unmixed, the map gives the first source. Halfway, it gives the mean of the two.
+    first = steps - steps % STEPS_PER_ELECTRODE
+    channels.turn(first, mirrored)
+    below = channels(places)
+    if first == steps:
+        return torch.stack([below, below]) - 1
+    channels.turn(first + STEPS_PER_ELECTRODE // 2, mirrored)
+    above = channels(2 * places) - below
+    channels.turn(*wearing)
+    return torch.stack([below, above]) - 1

@@ -31,7 +31,7 @@ def context_key(name: object) -> int:
 
 def measure_gravity(accel: Tensor) -> tuple[float, int]:
     """A power of two that scales gravity to about 2,048 to 4,096 codes, and gravity in those."""
-    gravity = float(accel.norm(dim=-1).median())
+    gravity = float(accel.cpu().norm(dim=-1).median())
     if gravity == 0:
         raise InputError("the accelerometer reads zero; it must include gravity")
     scale = 2.0 ** (11 - math.floor(math.log2(gravity)))

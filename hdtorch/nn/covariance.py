@@ -20,11 +20,11 @@ from hdtorch.nn.channels import ChannelMap, Layout
 from hdtorch.nn.encoders import WhiteningEncoder
 from hdtorch.nn.extractor import FeatureExtractor
 from hdtorch.nn.whitening import MAX_WHITENED, Group
-from hdtorch.ops.algebra import resolvent, ring_products
-from hdtorch.ops.reference import to_fixed_point
+from hdtorch.ops.algebra import resolvent
+from hdtorch.ops.arithmetic import to_fixed_point
+from hdtorch.ops.plan import BANDS
 from hdtorch.ops.resolvent import MAX_SIZE, RIDGE_BITS, WHITENER_BITS, symmetric
 
-BANDS = 2
 WEIGHT_BITS = 4  # It gives a resolvent about the range of a sum of logarithms.
 _BLOCK = 8
 _AMPLITUDE_SHARE, _AMPLITUDE_WEIGHT = 0.4, 1.2
@@ -99,7 +99,7 @@ class CovarianceExtractor(FeatureExtractor):
         super().__init__(*arguments, **options)
         if self.segment < 3:
             raise InputError("covariance needs segments of 3 or more samples; set segment_ms")
-        self.steps = ring.steps
+        self.steps, self._order = ring.steps, tuple(ring.order)
         self.register_buffer("order", torch.tensor(ring.order), persistent=False)
 
     def spoiled_by(self, broken: Tensor) -> Tensor:
@@ -114,10 +114,8 @@ class CovarianceExtractor(FeatureExtractor):
         products = pad(torch.stack(pairs * BANDS), (0, len(gains) - len(self.order)), value=1)
         return torch.cat([super().gains_of_features(gains), products])
 
-    def _features(self, segments: Tensor) -> Tensor:
-        products = ring_products(segments[..., self.order], self.steps).flatten(-3, -2)
-        products = pad(products, (0, segments.shape[-1] - len(self.order)))
-        return torch.cat([super()._features(segments).to(products.dtype), products], -2)
+    def _products(self) -> tuple[tuple[int, ...], int]:
+        return self._order, self.steps
 
 
 class CovarianceMap(ChannelMap):
@@ -173,9 +171,8 @@ class CovarianceEncoder(WhiteningEncoder):
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         some = starts[:: len(starts) // _CALIBRATION_WINDOWS + 1]
-        windows = features[some.unsqueeze(1) + torch.arange(self.ngram)]
-        matrices = zip(self._matrices(windows), self.sizes, strict=True)
-        whiteners = [_whitener(entries[:, 0].cpu(), size) for entries, size in matrices]
+        matrices = zip(self._matrices(features, some.to(features.device)), self.sizes, strict=True)
+        whiteners = [_whitener(entries.cpu(), size) for entries, size in matrices]
         self.whiteners.copy_(torch.cat(whiteners))
         super().calibrate(features, starts, labels)
 
@@ -184,10 +181,11 @@ class CovarianceEncoder(WhiteningEncoder):
         flat = self.whiteners.split([size**2 for size in self.sizes])
         return [each.view(size, size) for each, size in zip(flat, self.sizes, strict=True)]
 
-    def _window_values(self, features: Tensor) -> Tensor:
-        resolvents = list(map(resolvent, self._matrices(features), self.block_whiteners()))
+    def _window_values(self, features: Tensor, starts: Tensor) -> Tensor:
+        matrices = self._matrices(features, starts)
+        resolvents = list(map(resolvent, matrices, self.block_whiteners()))
         weighted = (torch.cat(resolvents, -1) * self.ngram) >> WEIGHT_BITS
-        return torch.cat([super()._window_values(features), weighted], -1)
+        return torch.cat([super()._window_values(features, starts), weighted], -1)
 
     def _groups(self) -> list[Group]:
         # Whitened together, the many resolvents would crowd out the amplitudes, which hold up
@@ -199,10 +197,11 @@ class CovarianceEncoder(WhiteningEncoder):
             Group(slice(amplitudes, None), outputs - directions),
         ]
 
-    def _matrices(self, features: Tensor) -> list[Tensor]:
-        """Each matrix's ``(..., windows, entries)``, as integers."""
+    def _matrices(self, features: Tensor, starts: Tensor) -> list[Tensor]:
+        """Each matrix's ``(windows, entries)``, as integers."""
         # One segment after the other, so that floats add up alike in any batch.
-        first, *later = features[..., len(self.floor) :].unfold(-2, self.ngram, 1).unbind(-1)
+        products = features[:, len(self.floor) :]
+        first, *later = (products.index_select(0, starts + age) for age in range(self.ngram))
         matrices = sum(later, first).split([triangle(size) for size in self.sizes], -1)
         if features.is_floating_point():
             return [to_fixed_point(entries.float(), _FLOAT_BITS).long() for entries in matrices]

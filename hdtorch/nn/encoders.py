@@ -11,10 +11,12 @@ from torch import Tensor, nn
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
-from hdtorch.nn.logarithm import LOG_TABLE, OCTAVE, float_log
 from hdtorch.nn.whitening import Group, WhitenedProjection
+from hdtorch.ops.algebra import log_sums
+from hdtorch.ops.logarithm import LOG_TABLE, OCTAVE
 
 MAX_NGRAM = 100
+ACCELERATOR_WINDOWS = 1 << 17  # At a time. Smaller batches suit a CPU's cache, but cost launches.
 _CALIBRATION_ROWS = 8192
 _CHUNK_BITS = 1 << 25
 _FAINTEST = 2.0**-8  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
@@ -203,12 +205,9 @@ class WhiteningEncoder(Encoder):
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         self._check(features)
         self.floor.copy_(self._floor_of(features))
-        sums = features.new_empty(len(starts), self.channels, dtype=torch.int32)
-        for row in range(0, len(starts), _CALIBRATION_ROWS):
-            some = starts[row : row + _CALIBRATION_ROWS]
-            first, last = int(some.min()), int(some.max())
-            all_between = self._window_values(features[first : last + self.ngram])
-            sums[row : row + len(some)] = all_between[some - first]
+        size = _CALIBRATION_ROWS if features.is_cpu else ACCELERATOR_WINDOWS
+        parts = starts.to(features.device).split(size)
+        sums = torch.cat([self._window_values(features, part) for part in parts])
         self.projection.calibrate(sums, labels, self._groups())
 
     def rescale(self, units: Tensor) -> None:
@@ -220,15 +219,29 @@ class WhiteningEncoder(Encoder):
         self.floor.copy_((self.floor * units).round().clamp(1, 65535))
         self.projection.centre[: len(units)] += (self.ngram * OCTAVE * units.log2()).round().int()
 
-    def forward(self, features: Tensor) -> Tensor:
-        self._check(features)
-        return self.projection(self._window_values(features))
+    def forward(self, features: Tensor, starts: Tensor | None = None) -> Tensor:
+        """Encode windows.
 
-    def _window_values(self, features: Tensor) -> Tensor:
+        Args:
+            features: ``(..., segments, channels)``.
+            starts: the first segments of the windows that are wanted, if not all are. The
+                features are then ``(segments, channels)``.
+
+        Returns:
+            ``(..., windows, words)``.
+        """
+        self._check(features)
+        if starts is not None:
+            return self.projection(self._window_values(features, starts))
+        *batch, segments, _ = features.shape
+        rows = torch.arange(features.numel() // self.channels, device=features.device)
+        starts = rows.view(*batch, segments)[..., : segments - self.ngram + 1]
+        values = self._window_values(features.flatten(0, -2), starts.flatten())
+        return self.projection(values).unflatten(0, starts.shape)
+
+    def _window_values(self, features: Tensor, starts: Tensor) -> Tensor:
         """What is whitened: the sums of the logarithms of the features that have a floor."""
-        amplitudes = features[..., : len(self.floor)].float().clamp(min=0)
-        logs = float_log(amplitudes + self.floor.float(), self.log_table)
-        return logs.unfold(-2, self.ngram, 1).sum(-1, dtype=torch.int32)
+        return log_sums(features, self.floor, starts, self.ngram)
 
     def _groups(self) -> list[Group]:
         """The parts of a window's values that are whitened apart, if any are."""
@@ -236,7 +249,9 @@ class WhiteningEncoder(Encoder):
 
     def _floor_of(self, features: Tensor) -> Tensor:
         """What is added before the logarithm, so that the noise in a faint feature stays small."""
-        sample = features[:: len(features) // _CALIBRATION_ROWS + 1, : len(self.floor)].float()
+        sample = (
+            features[:: len(features) // _CALIBRATION_ROWS + 1, : len(self.floor)].cpu().float()
+        )
         by_kind = sample.unflatten(1, (self.kinds, -1))
         strong = by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
         typical = by_kind.median(0).values
@@ -244,3 +259,11 @@ class WhiteningEncoder(Encoder):
             torch.maximum(self.floor_share * typical, _FAINTEST * strong).flatten().clamp(min=1e-30)
         )
         return floor if features.is_floating_point() else floor.ceil()
+
+
+def encode_at(encoder: Encoder, features: Tensor, starts: Tensor) -> Tensor:
+    """The vectors of the windows at these of the ``(segments, channels)``, from any encoder."""
+    if type(encoder).forward is WhiteningEncoder.forward:
+        return encoder(features, starts)
+    vectors = encoder(features)
+    return vectors if len(vectors) == len(starts) else vectors.index_select(0, starts)

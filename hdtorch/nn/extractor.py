@@ -1,8 +1,9 @@
 """Raw samples to one feature vector for each segment, in one call or chunk by chunk."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeGuard
 
 import torch
 from numpy.typing import NDArray
@@ -15,19 +16,15 @@ from hdtorch.nn.features import (
     FLOAT_FEATURES,
     Feature,
     is_paired,
-    split_segments,
 )
 from hdtorch.nn.filters import Filters
-from hdtorch.nn.trend import TRENDS, remove_running_mean, remove_segment_trend, running_length
-from hdtorch.ops.algebra import segment_sum, segment_sums
+from hdtorch.ops.algebra import segment_features
+from hdtorch.ops.filters import FilterState, filtered, scaled, to_codes
+from hdtorch.ops.plan import FeaturePlan
+from hdtorch.ops.segments import residuals
+from hdtorch.ops.trend import TRENDS, running_length
 
 MAX_SEGMENT = 1 << 16
-CODE_RANGE = (-32768, 32767)
-_CHUNK_VALUES = 1 << 20
-# These features add up the samples or their differences, which one kernel does in a single pass.
-_ALONG_TIME: dict[str | Feature, int] = {
-    name: kind.difference for name, kind in ABSOLUTE_SUMS.items() if kind.terms is None
-}
 
 
 @dataclass(frozen=True)
@@ -76,7 +73,7 @@ class FixedPoint:
         Returns:
             ``int32`` codes of that shape, saturated to 16 bits.
         """
-        return ((signal.float() - self.zero) * self.scale).round().clamp(*CODE_RANGE).int()
+        return to_codes(signal, self.zero, self.scale)
 
     def array_codes(self, signal: NDArray[Any]) -> NDArray[Any]:
         """Turn a NumPy array of samples into codes.
@@ -94,10 +91,9 @@ class FixedPoint:
 class Carry:
     """What one chunk of a signal leaves for the next. Its size is bounded."""
 
-    origin: Tensor | None = None
-    filters: Any = None
-    history: Tensor | None = None
-    unfinished: Tensor | None = None
+    filters: FilterState | None = None
+    tail: Tensor | None = None  # The running mean's history, and then the unfinished segment.
+    lead: int = 0  # How much of the tail is history.
 
 
 def segment_length(rate: float, segment_ms: float, least: int = 1) -> int:
@@ -113,7 +109,10 @@ def segment_length(rate: float, segment_ms: float, least: int = 1) -> int:
 
 def _least_samples(features: Sequence[str | Feature], trend: str) -> int:
     """A sum needs just one term, so a slow envelope can have segments of one or two samples."""
-    differences = [_ALONG_TIME.get(feature, 2) for feature in features]
+    along_time = {
+        name: kind.difference for name, kind in ABSOLUTE_SUMS.items() if not is_paired(name)
+    }
+    differences = [along_time.get(each, 2) if isinstance(each, str) else 2 for each in features]
     return 1 + max(differences, default=0) if trend == "none" else 3
 
 
@@ -177,8 +176,9 @@ class FeatureExtractor(nn.Module):
         self.trend, self.threshold, self.fixed_point = trend, threshold, fixed_point
         self.running = running_length(rate)
         self._check(rate)
-        filtered = notch is not None or bandpass is not None
-        self.filters = Filters(rate, notch, bandpass) if filtered else None
+        has_filters = notch is not None or bandpass is not None
+        self.filters = Filters(rate, notch, bandpass) if has_filters else None
+        self._neighbours = None if neighbours is None else tuple(neighbours)
         order = None if neighbours is None else torch.tensor(neighbours)
         self.register_buffer("neighbours", order, persistent=False)
 
@@ -242,71 +242,112 @@ class FeatureExtractor(nn.Module):
         """
         if signal.ndim < 2 or 0 in signal.shape:
             raise InputError(f"a signal is (..., samples, channels), not {tuple(signal.shape)}")
-        parts = [signal]
-        if signal.is_cpu and self._copies:  # Small copies stay in the cache from step to step.
-            if carry is None and signal.ndim > 2 and len(signal) > 1:
-                batches = signal.split(_CHUNK_VALUES // signal[0].numel() or 1)
-                return torch.cat([self.forward(batch, Carry()) for batch in batches])
-            segment_values = signal.numel() // signal.shape[-2] * self.segment
-            parts = list(signal.split((_CHUNK_VALUES // segment_values + 1) * self.segment, -2))
-        carry = carry or Carry()
-        return torch.cat([self._features(self._segments(part, carry)) for part in parts], -3)
+        plan = feature_plan(self, signal.shape[-1])
+        if carry is not None:
+            return continued(self, plan, signal, carry)
+        return _of_equal_lengths(self, plan, signal, lead=0)
 
-    @property
-    def _copies(self) -> bool:
-        """Whether any step makes a copy of the signal, which plain sums do not."""
-        if self.trend != "none" or self.filters is not None or self.fixed_point is not None:
-            return True
-        return any(each not in _ALONG_TIME for each in self.features)
+    def _products(self) -> tuple[tuple[int, ...], int]:
+        """The ring of channels that are multiplied, and with how many each is."""
+        return (), 0
 
-    def _segments(self, signal: Tensor, carry: Carry) -> Tensor:
-        if self.baseline and self.fixed_point is None:
-            signal = signal - self.baseline
-        signal = self.fixed_point.codes(signal) if self.fixed_point else signal.float()
-        if self.filters is not None:
-            if carry.origin is None:
-                carry.origin = signal[..., :1, :].clone()
-            signal, carry.filters = self.filters(signal, carry.origin, carry.filters)
-            if self.fixed_point:
-                signal = signal.clamp(*CODE_RANGE)
-        fraction_bits = self.fixed_point.fraction_bits if self.fixed_point else 0
-        if self.trend == "running":
-            if carry.history is None:  # As if the first sample had always been there.
-                carry.history = signal[..., :1, :].repeat_interleave(self.running - 1, -2)
-            signal = torch.cat([carry.history, signal], -2)
-            carry.history = signal[..., 1 - self.running :, :].clone()
-            signal = remove_running_mean(signal, self.running, fraction_bits)
-        if carry.unfinished is not None and carry.unfinished.shape[-2]:
-            signal = torch.cat([carry.unfinished, signal], -2)
-        segments = split_segments(signal, self.segment)
-        carry.unfinished = signal[..., segments.shape[-3] * self.segment :, :].clone()
-        if self.trend == "running":
-            return segments
-        return remove_segment_trend(segments, self.trend, fraction_bits)
 
-    def _features(self, segments: Tensor) -> Tensor:
-        sums: dict[str | Feature, Tensor] = {}
-        if along := [each for each in self.features if each in _ALONG_TIME]:
-            together = segment_sums(segments, [_ALONG_TIME[each] for each in along], absolute=True)
-            sums = dict(zip(along, together.unbind(-2), strict=True))
-        features = [self._feature(each, segments, sums.get(each)) for each in self.features]
-        if self.fixed_point is None:
-            return torch.stack(features, -2)
-        shifts = self.fixed_point.shifts(len(features))
-        shifted = [values >> shift for values, shift in zip(features, shifts, strict=True)]
-        return torch.stack(shifted, -2).clamp(max=2**self.fixed_point.feature_bits - 1)
+# What follows is for the library's other packages. As methods, these would be public.
 
-    def _feature(self, feature: str | Feature, segments: Tensor, sums: Tensor | None) -> Tensor:
-        """``sums`` are the feature's, if the common pass has taken them."""
-        if not isinstance(feature, str):
-            return feature(segments).float()
-        if feature in FLOAT_FEATURES:
-            return FLOAT_FEATURES[feature](segments, self.threshold)
-        kind = ABSOLUTE_SUMS[feature]
-        if sums is None:
-            assert kind.terms is not None
-            neighbours = self.neighbours
-            if neighbours is None:
-                neighbours = torch.arange(segments.shape[-1], device=segments.device).roll(-1)
-            sums = segment_sum(kind.terms(segments, neighbours), kind.difference, absolute=True)
-        return sums if self.fixed_point else sums / kind.divisor(self.segment)
+
+def feature_plan(extractor: FeatureExtractor, channels: int) -> FeaturePlan:
+    """What the kernel is to do for those of the features that are sums."""
+    fixed_point, filters = extractor.fixed_point, extractor.filters
+    sums = [ABSOLUTE_SUMS[each] for each in extractor.features if _is_sum(each)]
+    divisors = [each.divisor(extractor.segment) for each in sums]
+    if fixed_point is not None:
+        divisors = [1 << shift for shift in fixed_point.shifts(len(sums))]
+    neighbours = (*range(1, channels), 0)
+    if extractor._neighbours is not None and any(map(is_paired, extractor.features)):
+        neighbours = extractor._neighbours
+    if len(neighbours) != channels or not 0 <= min(neighbours) <= max(neighbours) < channels:
+        raise InputError(f"neighbours must name one of the {channels} channels for each")
+    ring, steps = extractor._products()
+    if max(ring, default=0) >= channels:
+        raise InputError(f"the signal has {channels} channels, and lacks channel {max(ring)}")
+    return FeaturePlan(
+        zero=float(fixed_point.zero if fixed_point else extractor.baseline),
+        scale=float(fixed_point.scale if fixed_point else 1),
+        integer=fixed_point is not None,
+        sections=() if filters is None else tuple(filters.sections.flatten().tolist()),
+        passes_offset=filters is None or filters.passes_offset,
+        trend=extractor.trend,
+        running=extractor.running if extractor.trend == "running" else 1,
+        fraction_bits=fixed_point.fraction_bits if fixed_point else 0,
+        segment=extractor.segment,
+        sums=tuple(each.device_sum for each in sums),
+        divisors=tuple(divisors),
+        largest=2**fixed_point.feature_bits - 1 if fixed_point else 0,
+        neighbours=neighbours,
+        ring=ring,
+        steps=steps,
+    )
+
+
+def is_fused(extractor: FeatureExtractor, plan: FeaturePlan) -> bool:
+    """Whether the kernel gives all the features."""
+    return len(plan.sums) == len(extractor.features)
+
+
+def of_batch(
+    extractor: FeatureExtractor,
+    plan: FeaturePlan,
+    samples: Tensor,
+    lengths: Sequence[int],
+    lead: int = 0,
+) -> Tensor:
+    """``(segments, features, channels)`` of signals that lie end to end."""
+    if is_fused(extractor, plan):
+        return segment_features(samples, lengths, lead, plan)
+    others = [each for each in extractor.features if not _is_sum(each)]
+    parts = [
+        torch.stack([_plain_feature(each, segments, extractor.threshold) for each in others])
+        for segments in residuals(samples.float(), lengths, lead, plan)
+    ]
+    plain = iter(torch.cat(parts, 1))
+    fused = iter(segment_features(samples, lengths, lead, plan).unbind(1) if plan.rows else [])
+    named = [next(fused if _is_sum(each) else plain) for each in extractor.features]
+    return torch.stack([*named, *fused], 1)
+
+
+def continued(
+    extractor: FeatureExtractor, plan: FeaturePlan, signal: Tensor, carry: Carry
+) -> Tensor:
+    """The features of the segments that end in the next chunk of a signal."""
+    signal = signal.float()
+    if plan.sections:
+        signal, carry.filters = filtered(scaled(signal, plan), plan, carry.filters)
+        signal, plan = signal.float(), plan.once_filtered()
+    if carry.tail is not None:
+        signal = torch.cat([carry.tail, signal], -2)
+    features = _of_equal_lengths(extractor, plan, signal, carry.lead)
+    used = carry.lead + features.shape[-3] * plan.segment
+    carry.lead = min(used, plan.running - 1)
+    kept = signal.shape[-2] - used + carry.lead
+    carry.tail = signal.narrow_copy(-2, used - carry.lead, kept)
+    return features
+
+
+def _of_equal_lengths(
+    extractor: FeatureExtractor, plan: FeaturePlan, signal: Tensor, lead: int
+) -> Tensor:
+    *batch, length, _ = signal.shape
+    if not batch:
+        return of_batch(extractor, plan, signal, [length], lead)
+    features = of_batch(extractor, plan, signal.flatten(0, -2), [length] * math.prod(batch), lead)
+    return features.unflatten(0, (*batch, (length - lead) // plan.segment))
+
+
+def _is_sum(feature: str | Feature) -> TypeGuard[str]:
+    return isinstance(feature, str) and feature in ABSOLUTE_SUMS
+
+
+def _plain_feature(feature: str | Feature, segments: Tensor, threshold: float) -> Tensor:
+    if isinstance(feature, str):
+        return FLOAT_FEATURES[feature](segments, threshold)
+    return feature(segments).float()

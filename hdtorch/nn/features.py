@@ -8,6 +8,8 @@ from torch import Tensor, nn
 
 from hdtorch.errors import InputError, require_range
 from hdtorch.ops.algebra import segment_sum
+from hdtorch.ops.arithmetic import divided
+from hdtorch.ops.plan import Sum
 
 Feature = Callable[[Tensor], Tensor]
 BLOCK_MS = 48.8  # Kaufmann's 100 samples at 2,048 Hz.
@@ -17,17 +19,13 @@ class AbsoluteSum(NamedTuple):
     """A feature that adds up absolute values, which is all that a device has to do for it.
 
     Attributes:
-        device_sum: its place among the ``HD_SUM_`` constants in C, and its kind in Verilog.
-        terms: a function of the segments and of each channel's neighbour that gives the values to
-            add up; by default they are the samples. With its differences taken, a term must stay
-            within four times the largest sample. Its size must not change if all samples are
-            negated, since the C runtime may negate them.
+        device_sum: what is added up. It is also the place among the ``HD_SUM_`` constants in C,
+            and the kind in Verilog.
         difference: how many times successive values are subtracted before they are added up.
         mean: whether the float feature is divided by the number of terms.
     """
 
     device_sum: int
-    terms: Callable[[Tensor, Tensor], Tensor] | None = None
     difference: int = 0
     mean: bool = True
 
@@ -35,12 +33,8 @@ class AbsoluteSum(NamedTuple):
         return samples - self.difference if self.mean else 1
 
 
-def _less_the_neighbour(segments: Tensor, neighbours: Tensor) -> Tensor:
-    return segments - segments.gather(-1, neighbours.expand_as(segments))
-
-
 def _root_mean_square(segments: Tensor) -> Tensor:
-    return (segment_sum(segments * segments) / segments.shape[-2]).sqrt()
+    return divided(segment_sum(segments * segments), segments.shape[-2]).sqrt()
 
 
 def _maximum_fractal_length(segments: Tensor) -> Tensor:
@@ -64,13 +58,13 @@ def _slope_sign_changes(segments: Tensor, threshold: float) -> Tensor:
 
 
 ABSOLUTE_SUMS = {
-    "mav": AbsoluteSum(device_sum=0),
-    "damv": AbsoluteSum(device_sum=1, difference=1),
-    "wl": AbsoluteSum(device_sum=1, difference=1, mean=False),
-    "curvature": AbsoluteSum(device_sum=2, difference=2),
-    "neighbour": AbsoluteSum(device_sum=3, terms=_less_the_neighbour),
+    "mav": AbsoluteSum(Sum.SAMPLES.value),
+    "damv": AbsoluteSum(Sum.SLOPES.value, difference=1),
+    "wl": AbsoluteSum(Sum.SLOPES.value, difference=1, mean=False),
+    "curvature": AbsoluteSum(Sum.CURVATURES.value, difference=2),
+    "neighbour": AbsoluteSum(Sum.LESS_NEIGHBOUR.value),
 }
-DEVICE_SUMS = 1 + max(feature.device_sum for feature in ABSOLUTE_SUMS.values())
+DEVICE_SUMS = len(Sum)
 
 # No device computes these. Each takes the segments and the threshold of the counting features.
 FLOAT_FEATURES: dict[str, Callable[[Tensor, float], Tensor]] = {
@@ -138,14 +132,16 @@ class BlockFeatures(nn.Module):
         if signal.shape[-2] < self.samples:
             raise InputError(f"one vector takes {self.samples} samples, got {signal.shape[-2]}")
         frames = split_segments(signal, self.samples)
-        mode = None if signal.is_floating_point() else "floor"
-        offset = segment_sum(frames).div(self.samples, rounding_mode=mode)
+        total = segment_sum(frames)
+        offset = (
+            divided(total, self.samples) if total.is_floating_point() else total // self.samples
+        )
         blocks = split_segments(frames - offset.unsqueeze(-2), self.block)
         runs = segment_sum(blocks, absolute=True).unfold(-2, self.span, 1)
         return segment_sum(runs.transpose(-1, -2)).transpose(-1, -2).flatten(-2)
 
     def forward(self, signal: Tensor) -> Tensor:
-        means = self.sums(signal.float()) / (self.block * self.span)
+        means = divided(self.sums(signal.float()), self.block * self.span)
         return -means.clamp(min=torch.finfo(torch.float32).tiny).log()
 
 

@@ -10,6 +10,7 @@ from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.growing import GrowingModule, with_rows
 from hdtorch.nn.superposition import ExampleAccumulation, Merge, Prototype, Superposition
+from hdtorch.ops.algebra import count_saturating
 from hdtorch.ops.bits import bipolar, check_packed, truncate
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
@@ -158,13 +159,10 @@ class PrototypeMemory(GrowingModule):
             self.counts = with_rows(self.counts, self.classes)
         members = labels.unsqueeze(1) == torch.arange(self.classes, device=labels.device)
         self.counts += members.sum(0, dtype=torch.int32)
-        if not self.saturate:
+        if self.saturate:
+            self.counters = count_saturating(vectors, labels, self.counters, *COUNTER_RANGE)
+        else:
             self.counters += ops.accumulate(vectors, members, self.dim)
-            return
-        for label in labels.unique().tolist():
-            for example in vectors[labels == label]:
-                self.counters[label] += bipolar(example, self.dim)
-                self.counters[label].clamp_(*COUNTER_RANGE)
 
     def set_counters(self, labels: Tensor, counters: Tensor) -> None:
         """Replace the open counters of some classes, as refinement does.
@@ -195,6 +193,19 @@ class PrototypeMemory(GrowingModule):
 
     def commit(self) -> None:
         """End the step: store the open counters' prototypes, and clear the counters."""
+        if len(self.counts) == 0:
+            return
+        device = self.stored.device
+        # Each of its many small steps would be a launch. A user's rule may need the device.
+        is_built_in = type(self.superposition).__module__ == Superposition.__module__
+        if device.type == "cpu" or not is_built_in:
+            return self._commit()
+        try:
+            self.cpu()._commit()
+        finally:
+            self.to(device)
+
+    def _commit(self) -> None:
         counts = self.counts.tolist()
         slot = self._place(self.open_context) if any(counts) else SHARED
         for label, count in enumerate(counts):
@@ -219,7 +230,7 @@ class PrototypeMemory(GrowingModule):
         return ops.threshold(sums, vectors_for(key, self.dim).to(sums.device))
 
     def forward(self, vectors: Tensor) -> Tensor:
-        table, empty = self._search_table()
+        table, empty = search_table(self)
         distances = ops.hamming(vectors, table).unflatten(-1, empty.shape)
         distances.masked_fill_(empty, self.dim + 1)
         return distances.amin(-1) if empty.shape[1] > 1 else distances.squeeze(-1)
@@ -256,19 +267,6 @@ class PrototypeMemory(GrowingModule):
         # On an accelerator this check would stall every batch; there, such examples are ignored.
         if labels.is_cpu and len(labels) and not 0 <= labels.min() <= labels.max() < self.classes:
             raise InputError(f"labels must be class indices from 0 to {self.classes - 1}")
-
-    def _search_table(self) -> tuple[Tensor, Tensor]:
-        """The prototypes to search, and which of them are empty. Unused slots are left out."""
-        if torch.compiler.is_compiling() or self.stored.is_meta:  # Shapes cannot depend on values.
-            settled = self._settled()
-            return settled._flipped().flatten(0, 1), settled.steps == 0
-        if self._searched is None or self._searched[0].device != self.stored.device:
-            settled = self._settled()
-            used = settled.steps.any(0)
-            used[SHARED] |= ~used.any()
-            table = settled._flipped()[:, used].flatten(0, 1)
-            self._searched = table, settled.steps[:, used] == 0
-        return self._searched
 
     def _flipped(self) -> Tensor:
         return self.stored ^ self.flips if len(self.flips) else self.stored
@@ -316,3 +314,17 @@ class PrototypeMemory(GrowingModule):
 
     def set_extra_state(self, state: Any) -> None:
         self.open_context, self._searched = int(state), None
+
+
+def search_table(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
+    """The prototypes to search, and which of them are empty. Unused slots are left out."""
+    if torch.compiler.is_compiling() or memory.stored.is_meta:  # Shapes cannot depend on values.
+        settled = memory._settled()
+        return settled._flipped().flatten(0, 1), settled.steps == 0
+    if memory._searched is None or memory._searched[0].device != memory.stored.device:
+        settled = memory._settled()
+        used = settled.steps.any(0)
+        used[SHARED] |= ~used.any()
+        table = settled._flipped()[:, used].flatten(0, 1)
+        memory._searched = table, settled.steps[:, used] == 0
+    return memory._searched

@@ -27,12 +27,15 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.nn.growing import GrowingModule
 from hdtorch.nn.memory import PrototypeMemory
+from hdtorch.ops.algebra import softmax
+from hdtorch.ops.arithmetic import divided
 
 TEMPERATURE = 0.025  # As a share of the dimension.
 _MOMENTUM = 0.5
 _SLOWING_PASSES = 16
 _LEAST_LATE_GAIN = 0.05
 _ANCHORS_PER_CLASS = 8
+_ANCHORS_AT_ONCE = 512
 CERTAIN = 127  # A probability of 1, so that an error fits in a signed byte.
 
 
@@ -72,23 +75,30 @@ class _Objective:
 
     def attempt(self, means: Tensor) -> _Attempt:
         windows, classes = len(self.vectors), len(self.classes)
-        new_distances = ops.hamming(self.queries, ops.pack(means < 0))
-        distances = torch.cat([new_distances, self.stored_distances], 1)
-        out_of_reach = 2 * self.refiner.dim
-        within_class = distances[windows:].masked_fill(self.foreign_to_anchor, out_of_reach)
-        anchor_targets = self.refiner.softmax(within_class)[:, :classes]
-        targets = torch.cat([self.window_targets, anchor_targets])
-        errors = (targets - self.refiner.softmax(distances)[:, :classes]).to(torch.int8)
-        squares = errors.int().square()
-        loss = squares[:windows].sum() + self.anchor_weight * squares[windows:].sum()
-        return _Attempt(means, errors, int(loss))
+        distances = ops.hamming(self.queries, ops.pack(means < 0))
+        if self.stored_distances.numel():
+            distances = torch.cat([distances, self.stored_distances], 1)
+        targets, has_anchors = self.window_targets, len(self.queries) > windows
+        if has_anchors:
+            out_of_reach = 2 * self.refiner.dim
+            within_class = distances[windows:].masked_fill(self.foreign_to_anchor, out_of_reach)
+            targets = torch.cat([targets, self.refiner.softmax(within_class)[:, :classes]])
+        errors = (targets - self.refiner.softmax(distances)[:, :classes]).short()
+        squares = errors.square()
+        loss = squares[:windows].sum()
+        if has_anchors:
+            loss += self.anchor_weight * squares[windows:].sum()
+        return _Attempt(means, errors.to(torch.int8), int(loss))
 
     def pull(self, errors: Tensor) -> Tensor:
         """``(classes, dim)``: the direction in which the means should move."""
         windows, dim = len(self.vectors), self.refiner.dim
         total = ops.accumulate(self.vectors, errors[:windows], dim).float()
-        total += self.anchor_weight * ops.accumulate(self.refiner.anchors, errors[windows:], dim)
-        return total / (CERTAIN * self.windows_per_class)
+        if len(self.refiner.anchors):
+            total += self.anchor_weight * ops.accumulate(
+                self.refiner.anchors, errors[windows:], dim
+            )
+        return divided(total, CERTAIN * self.windows_per_class)
 
 
 class Refiner(GrowingModule):
@@ -127,10 +137,7 @@ class Refiner(GrowingModule):
 
     def softmax(self, distances: Tensor) -> Tensor:
         """Each row's probabilities, as whole numbers up to 127."""
-        gaps = (distances - distances.amin(1, keepdim=True)).clamp_(max=len(self.likelihoods) - 1)
-        likelihoods = self.likelihoods.index_select(0, gaps.flatten()).view_as(gaps)
-        totals = likelihoods.sum(1, keepdim=True, dtype=torch.int32)
-        return ((likelihoods * CERTAIN).float() / totals).round_()
+        return softmax(distances, self.likelihoods, CERTAIN)
 
     def _descend(self, objective: _Objective, means: Tensor) -> Tensor:
         current = best = result = objective.attempt(means)
@@ -150,14 +157,29 @@ class Refiner(GrowingModule):
         return result.means
 
     def _keep_anchors(self, vectors: Tensor, labels: Tensor, classes: list[int]) -> None:
-        for label in classes:
-            examples = vectors[labels == label]
-            stretches = examples.tensor_split(min(_ANCHORS_PER_CLASS, len(examples)))
-            new = [ops.bundle(part, self.dim, tie_break=part[0]) for part in stretches]
-            same = self.anchor_labels == label
-            kept = torch.cat([self.anchors[same], torch.stack(new)])
-            kept = kept[-_ANCHORS_PER_CLASS * self.steps_kept :]
-            self.anchors = torch.cat([self.anchors[~same], kept])
-            self.anchor_labels = torch.cat(
-                [self.anchor_labels[~same], self.anchor_labels.new_full((len(kept),), label)]
-            )
+        labels, old_labels = labels.cpu(), self.anchor_labels.cpu()
+        by_class = [(labels == label).nonzero()[:, 0] for label in classes]
+        by_class_stretches = [
+            own.tensor_split(min(_ANCHORS_PER_CLASS, len(own))) for own in by_class
+        ]
+        stretches = [stretch for own in by_class_stretches for stretch in own]
+        bundles = [
+            self._bundles(vectors, stretches[first : first + _ANCHORS_AT_ONCE])
+            for first in range(0, len(stretches), _ANCHORS_AT_ONCE)
+        ]
+        all_labels = torch.cat([old_labels, labels[[int(stretch[0]) for stretch in stretches]]])
+        # Each class that was learned goes last, with its latest anchors.
+        most = _ANCHORS_PER_CLASS * self.steps_kept
+        others = (~torch.isin(all_labels, torch.tensor(classes))).nonzero()[:, 0]
+        kept = torch.cat([others, *((all_labels == each).nonzero()[-most:, 0] for each in classes)])
+        self.anchors = torch.cat([self.anchors, *bundles])[kept]
+        self.anchor_labels = all_labels[kept].to(vectors.device)
+
+    def _bundles(self, vectors: Tensor, stretches: list[Tensor]) -> Tensor:
+        """The majority of each stretch of vectors. Its first one breaks ties."""
+        rows = torch.cat(stretches).to(vectors.device)
+        lengths = torch.tensor([len(stretch) for stretch in stretches])
+        owners = torch.repeat_interleave(lengths).to(vectors.device)
+        members = owners.unsqueeze(1) == torch.arange(len(stretches), device=vectors.device)
+        firsts = [int(stretch[0]) for stretch in stretches]
+        return ops.threshold(ops.accumulate(vectors[rows], members, self.dim), vectors[firsts])

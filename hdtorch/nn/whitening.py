@@ -37,11 +37,9 @@ from torch import Tensor, nn
 from hdtorch import ops
 from hdtorch.errors import require_range
 from hdtorch.nn.items import RandomItems
-from hdtorch.ops.reference import integer_matmul
+from hdtorch.ops.algebra import whiten
 
 MAX_WHITENED = 4096
-INPUT_LIMIT = 32767
-OUTPUT_LIMIT = 127
 _WEIGHT_LIMIT = 127
 _ROW_SUM_LIMIT = 60_000  # With INPUT_LIMIT and rounding, a row's product stays within 32 bits.
 _MOST_SHIFT = 24
@@ -132,11 +130,8 @@ class WhitenedProjection(nn.Module):
         self.shift.fill_(shift)
 
     def forward(self, values: Tensor) -> Tensor:
-        centred = (values - self.centre).clamp(-INPUT_LIMIT, INPUT_LIMIT).short()
-        rounded = integer_matmul(centred, self.matrix) + ((1 << self.shift) >> 1)
-        whitened = (rounded >> self.shift).clamp(-OUTPUT_LIMIT, OUTPUT_LIMIT).to(torch.int8)
-        offsets = self.offsets.expand(*whitened.shape[:-1], -1)
-        return ops.project(torch.cat([whitened, offsets], -1), self.items.vectors, self.dim)
+        inputs = whiten(values, self.centre, self.matrix, self.shift, self.offsets)
+        return ops.project(inputs, self.items.vectors, self.dim)
 
     def _spread(self, within: Tensor, total: Tensor, examples: int) -> Tensor:
         """C, the covariance that is whitened."""

@@ -1,13 +1,15 @@
 """The operations that have kernels. Each checks its input, flattens it and calls the back end."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
 from hdtorch.errors import InputError, require_range
+from hdtorch.ops import kernels
 from hdtorch.ops.bits import check_packed, threshold, words
-from hdtorch.ops.dispatch import kernels
+from hdtorch.ops.plan import FeaturePlan
 from hdtorch.ops.resolvent import MAX_SIZE
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
@@ -16,7 +18,14 @@ MAX_INPUTS = 1 << 14
 
 def _flat(tensor: Tensor, keep: int = 1) -> Tensor:
     """Fold all but the last ``keep`` dimensions into one, even if it is empty."""
+    if tensor.ndim == keep + 1:
+        return tensor
     return tensor.reshape(math.prod(tensor.shape[:-keep]), *tensor.shape[-keep:])
+
+
+def _unflat(rows: Tensor, like: Tensor) -> Tensor:
+    """Give ``(rows, columns)`` the leading dimensions that ``like`` had before it was folded."""
+    return rows if like.ndim == 2 else rows.view(*like.shape[:-1], rows.shape[1])
 
 
 def _check_table(name: str, table: Tensor, width: int) -> None:
@@ -45,8 +54,8 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     tensor([False,  True,  True])
     """
     _check_table("items", items, words(dim))
-    require_range("the number of items", len(items), 1, MAX_INPUTS)
-    if features.ndim == 0 or features.shape[-1] != len(items):
+    require_range("the number of items", items.shape[0], 1, MAX_INPUTS)
+    if features.ndim == 0 or features.shape[-1] != items.shape[0]:
         raise InputError(
             f"expected features shaped (..., {len(items)}), got {tuple(features.shape)}"
         )
@@ -54,7 +63,7 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
         features = features.detach().float()
     elif features.dtype not in (torch.uint8, torch.int8):
         features = features.int()
-    return kernels.project(_flat(features), items, dim).view(*features.shape[:-1], words(dim))
+    return _unflat(kernels.project(_flat(features), items, dim), features)
 
 
 def ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None = None) -> Tensor:
@@ -149,7 +158,7 @@ def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
     """
     check_packed(queries)
     _check_table("prototypes", prototypes, queries.shape[-1])
-    return kernels.hamming(_flat(queries), prototypes).view(*queries.shape[:-1], len(prototypes))
+    return _unflat(kernels.hamming(_flat(queries), prototypes), queries)
 
 
 def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
@@ -181,29 +190,67 @@ def segment_sum(segments: Tensor, difference: int = 0, absolute: bool = False) -
     ``torch.sum`` picks its order by shape and device, which would let a float feature depend on
     the batch it came in. ``difference`` (0 to 2) and ``absolute`` are applied before adding.
     """
-    return segment_sums(segments, [difference], absolute).squeeze(-2)
-
-
-def segment_sums(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:
-    """``segment_sum`` for several differences in one pass: ``(..., differences, channels)``."""
-    for difference in differences:
-        require_range("difference", difference, 0, 2)
+    require_range("difference", difference, 0, 2)
     segments = segments.detach().float() if segments.is_floating_point() else segments.int()
-    sums = kernels.segment_sum(_flat(segments, 2), differences, absolute)
-    return sums.view(*segments.shape[:-2], *sums.shape[1:])
+    sums = kernels.segment_sum(_flat(segments, 2), [difference], absolute)
+    return sums.view(*segments.shape[:-2], segments.shape[-1])
 
 
-def ring_products(segments: Tensor, steps: int) -> Tensor:
-    """Multiply each channel with itself and the next ``steps - 1``, round a ring, and add up.
+def segment_features(
+    samples: Tensor, lengths: Sequence[int], lead: int, plan: FeaturePlan
+) -> Tensor:
+    """The ``(segments, rows, channels)`` of a ragged batch, as ``ops.segments`` defines them."""
+    if samples.shape != (sum(lengths), len(plan.neighbours)) or min(lengths, default=lead) < lead:
+        raise InputError(
+            f"expected {sum(lengths)} samples of {len(plan.neighbours)} channels, "
+            f"got {tuple(samples.shape)}"
+        )
+    return kernels.segment_features(samples.detach().float(), lengths, lead, plan)
 
-    This is done in two bands: on the sum of two samples, and on the second difference. Both start
-    at a segment's third sample. ``(..., samples, channels)`` gives ``(..., 2, steps, channels)``,
-    as floats that are added in order, or as 64-bit integers.
+
+def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Tensor:
+    """Add up the fixed-point logarithms of ``feature + floor`` over windows.
+
+    ``features`` is ``(segments, inputs)``, of which those count that ``floor`` has an entry for.
+    The result has a row for each window of ``ngram`` segments from one of the ``starts`` on.
     """
-    require_range("steps", steps, 1, segments.shape[-1])
-    segments = segments.detach().float() if segments.is_floating_point() else segments.long()
-    sums = kernels.ring_products(_flat(segments, 2), steps)
-    return sums.view(*segments.shape[:-2], *sums.shape[1:])
+    if features.ndim != 2 or features.shape[1] < floor.shape[0]:
+        raise InputError(f"expected (segments, {len(floor)}) features, got {tuple(features.shape)}")
+    if features.dtype not in (torch.float32, torch.int32, torch.int64) or features.requires_grad:
+        features = features.detach().float()
+    return kernels.log_sums(features, floor.float(), starts, ngram)
+
+
+def whiten(
+    values: Tensor, centre: Tensor, matrix: Tensor, shift: Tensor, offsets: Tensor
+) -> Tensor:
+    """``((values - centre) @ matrix) >> shift`` as signed bytes, followed by the ``offsets``."""
+    if values.ndim != 2 or not values.shape[1] == centre.shape[0] == matrix.shape[0]:
+        raise InputError(f"expected (rows, {len(matrix)}) values, got {tuple(values.shape)}")
+    return kernels.whiten(values.int(), centre, matrix, shift, offsets)
+
+
+def softmax(distances: Tensor, likelihoods: Tensor, certain: int) -> Tensor:
+    """Share ``certain`` among each row's columns, as whole ``float32`` numbers.
+
+    ``likelihoods`` has a weight for each gap to the row's least distance. The last holds beyond.
+    """
+    if distances.ndim != 2 or distances.shape[1] == 0:
+        raise InputError(f"distances are (rows, prototypes), not {tuple(distances.shape)}")
+    return kernels.softmax(distances.int(), likelihoods, certain)
+
+
+def count_saturating(
+    vectors: Tensor, labels: Tensor, counters: Tensor, low: int, high: int
+) -> Tensor:
+    """``(classes, dim)`` counters, once each vector in turn has been added to those of its label.
+
+    They stay within ``low`` and ``high``. A label that is no class is passed over.
+    """
+    _check_table("vectors", vectors, words(counters.shape[1]))
+    if labels.shape != (len(vectors),):
+        raise InputError(f"expected {len(vectors)} labels, got {tuple(labels.shape)}")
+    return kernels.count_saturating(vectors, labels.long(), counters, low, high)
 
 
 def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:

@@ -1,13 +1,13 @@
-"""Registers the kernels with ``torch.library``, and picks a back end from the tensors' device."""
+"""Picking a back end from the tensors' device, and falling back where Triton cannot build."""
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
-from types import ModuleType
 from typing import Any
 
 import torch
@@ -17,7 +17,7 @@ from hdtorch.errors import InputError, unknown
 
 BACKENDS = ("reference", "cpu", "cuda")
 _forced: ContextVar[str | None] = ContextVar("hdtorch_backend", default=None)
-_library = torch.library.Library("hdtorch", "DEF")
+_triton_failures: list[str] = []
 
 
 @contextmanager
@@ -58,66 +58,60 @@ def choose_device(name: str) -> torch.device:
     return torch.device(name)
 
 
+def backend_for(device: torch.device) -> tuple[str, str]:
+    """The back end that tensors on this device go to, and why."""
+    if (forced := _forced.get()) is not None:
+        return forced, "use_backend asks for it"
+    if device.type == "cpu":
+        return "cpu", "Numba compiles the kernels for this processor"
+    if device.type != "cuda":
+        return "reference", f"there are no kernels for {device.type}, so plain torch is used"
+    if not _has_triton():
+        return "reference", "Triton is missing: in the checkout, run pip install '.[gpu]'"
+    if _triton_failures:
+        return "reference", f"Triton cannot build its kernels here: {_triton_failures[0]}"
+    return "cuda", "Triton compiles the kernels for this GPU"
+
+
+def run(kernel: str, first: Tensor, *others: Any) -> Any:
+    """Run a kernel on the back end of its first tensor."""
+    forced = _forced.get()
+    name = forced or ("cpu" if first.is_cpu else backend_for(first.device)[0])
+    if name != "cuda" or forced:
+        return _kernel(name, kernel)(first, *others)
+    try:
+        return _kernel(name, kernel)(first, *others)
+    except torch.OutOfMemoryError:
+        raise
+    except Exception as error:  # What fails to build raises all sorts, as without a C compiler.
+        result = _kernel("reference", kernel)(first, *others)  # Bad input fails here as well.
+        _triton_failures.append(f"{type(error).__name__}: {error}".splitlines()[0])
+        warnings.warn(
+            f"{backend_for(first.device)[1]}. Plain torch is used instead, which is slower",
+            stacklevel=2,
+        )
+        return result
+
+
+def is_plain(tensor: Tensor) -> bool:
+    """Whether nothing traces or watches operators, so that a kernel can be called directly.
+
+    A streamed decision would otherwise spend much of its time in torch's dispatcher.
+    """
+    if torch.compiler.is_compiling() or type(tensor) is not Tensor or not tensor.is_cpu:
+        return False
+    return not (
+        torch._C._len_torch_dispatch_stack()
+        or torch._C._are_functorch_transforms_active()
+        or torch._C._is_tracing()
+    )
+
+
 @cache
-def _backend(device_type: str, forced: str | None) -> ModuleType:
-    has_kernels = device_type == "cpu" or (device_type == "cuda" and find_spec("triton"))
-    return import_module(f"hdtorch.ops.{forced or (device_type if has_kernels else 'reference')}")
+def _has_triton() -> bool:
+    return find_spec("triton") is not None
 
 
-def _register(schema: str) -> Callable[[Callable[..., Any]], None]:
-    """Define a kernel. The decorated function gives its output's shape, for tracing."""
-    name = schema.partition("(")[0]
-
-    def run(first: Tensor, *others: Any) -> Any:
-        return getattr(_backend(first.device.type, _forced.get()), name)(first, *others)
-
-    def register(shape_of: Callable[..., Any]) -> None:
-        _library.define(schema)
-        _library.impl(name, run, "CompositeExplicitAutograd")
-        torch.library.register_fake(f"hdtorch::{name}", shape_of, lib=_library)
-
-    return register
-
-
-@_register("project(Tensor features, Tensor items, int dim) -> Tensor")
-def _project(features: Tensor, items: Tensor, dim: int) -> Tensor:
-    return items.new_empty(features.shape[0], items.shape[1])
-
-
-@_register("ngram(Tensor vectors, int dim, int n, Tensor? context) -> Tensor")
-def _ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None) -> Tensor:
-    return vectors.new_empty(vectors.shape[0], vectors.shape[1] - n + 1, vectors.shape[2])
-
-
-@_register("accumulate(Tensor vectors, Tensor weights, int dim) -> Tensor")
-def _accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
-    return vectors.new_empty(weights.shape[1], dim)
-
-
-@_register("hamming(Tensor queries, Tensor prototypes) -> Tensor")
-def _hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
-    return queries.new_empty(queries.shape[0], prototypes.shape[0])
-
-
-@_register("nearest(Tensor queries, Tensor prototypes) -> (Tensor, Tensor)")
-def _nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
-    count = queries.shape[0]
-    return queries.new_empty(count), queries.new_empty(count, dtype=torch.int64)
-
-
-@_register("segment_sum(Tensor segments, int[] differences, bool absolute) -> Tensor")
-def _segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:
-    return segments.new_empty(segments.shape[0], len(differences), segments.shape[2])
-
-
-@_register("ring_products(Tensor segments, int steps) -> Tensor")
-def _ring_products(segments: Tensor, steps: int) -> Tensor:
-    return segments.new_empty(segments.shape[0], 2, steps, segments.shape[2])
-
-
-@_register("resolvent(Tensor entries, Tensor whitener) -> Tensor")
-def _resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
-    return entries.new_empty(entries.shape, dtype=torch.int32)
-
-
-kernels = torch.ops.hdtorch
+@cache
+def _kernel(backend: str, name: str) -> Callable[..., Any]:
+    return getattr(import_module(f"hdtorch.ops.{backend}"), name)

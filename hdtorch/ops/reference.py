@@ -1,12 +1,19 @@
 """What each kernel computes, in plain torch. It runs on any device and uses no 64-bit floats."""
 
-from contextlib import nullcontext
-
 import torch
 from torch import Tensor
 
+from hdtorch.ops.arithmetic import (
+    INPUT_LIMIT,
+    OUTPUT_LIMIT,
+    fixed_point_bits,
+    integer_matmul,
+    to_fixed_point,
+)
 from hdtorch.ops.bits import bipolar, pack, rotate
+from hdtorch.ops.logarithm import float_log
 from hdtorch.ops.resolvent import resolvent as _resolvent
+from hdtorch.ops.segments import segment_features as segment_features
 
 # Rows are unpacked a few at a time, so memory does not grow with the batch.
 _CHUNK_ELEMENTS = 1 << 21
@@ -14,33 +21,6 @@ _CHUNK_ELEMENTS = 1 << 21
 
 def _chunks(tensor: Tensor, row_elements: int) -> tuple[Tensor, ...]:
     return tensor.split(min(max(_CHUNK_ELEMENTS // max(row_elements, 1), 1), 1 << 15))
-
-
-def integer_matmul(rows: Tensor, matrix: Tensor) -> Tensor:
-    """``rows @ matrix`` in ``int32``, for a matrix of bytes whose columns sum to under 65,536.
-
-    Not every device multiplies integers, so this goes byte by byte through float32, where it is
-    exact, with TF32 too.
-    """
-    top = 8 * (rows.element_size() - 1)
-    matrix = matrix.float()
-    with nullcontext() if matrix.is_meta else torch.autocast(matrix.device.type, enabled=False):
-        sums = ((rows >> top).float() @ matrix).int() << top
-        for shift in range(0, top, 8):
-            sums += (((rows >> shift) & 0xFF).float() @ matrix).int() << shift
-    return sums
-
-
-def fixed_point_bits(inputs: int) -> int:
-    """Bits to keep of a float feature, so that a sum of ``inputs`` of them fits in ``int32``."""
-    return min(22, 30 - (inputs - 1).bit_length())
-
-
-def to_fixed_point(features: Tensor, bits: int) -> Tensor:
-    """Scale each row by a power of two, which keeps the sign of its sums, and round it."""
-    exponent = (features.abs().amax(-1, keepdim=True).view(torch.int32) >> 23).clamp(min=32)
-    scale = ((253 + bits - exponent) << 23).view(torch.float32)
-    return (features * scale).round().int()
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
@@ -91,16 +71,37 @@ def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Ten
     return sums
 
 
-def ring_products(segments: Tensor, steps: int) -> Tensor:
-    low = (segments[:, 1:] + segments[:, :-1])[:, 1:]
-    bands = torch.stack([low, segments.diff(n=2, dim=1)], 2)
-    count, _, channels = segments.shape
-    onwards = torch.arange(steps, device=segments.device).unsqueeze(1)
-    partners = (torch.arange(channels, device=segments.device) + onwards) % channels
-    sums = segments.new_zeros(count, 2, steps, channels)
-    for sample in bands.unbind(1):
-        sums += sample.unsqueeze(2) * sample[..., partners]
-    return sums
+def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Tensor:
+    logs = float_log(features[:, : len(floor)].float().clamp(min=0) + floor)
+    return logs.unfold(0, ngram, 1).sum(-1, dtype=torch.int32).index_select(0, starts)
+
+
+def whiten(
+    values: Tensor, centre: Tensor, matrix: Tensor, shift: Tensor, offsets: Tensor
+) -> Tensor:
+    centred = (values - centre).clamp(-INPUT_LIMIT, INPUT_LIMIT).short()
+    rounded = integer_matmul(centred, matrix) + ((1 << shift) >> 1)
+    whitened = (rounded >> shift).clamp(-OUTPUT_LIMIT, OUTPUT_LIMIT).to(torch.int8)
+    return torch.cat([whitened, offsets.expand(len(values), -1)], 1)
+
+
+def softmax(distances: Tensor, likelihoods: Tensor, certain: int) -> Tensor:
+    gaps = (distances - distances.amin(1, keepdim=True)).clamp_(max=len(likelihoods) - 1)
+    found = likelihoods.index_select(0, gaps.flatten()).view_as(gaps)
+    return ((found * certain).float() / found.sum(1, keepdim=True, dtype=torch.int32)).round_()
+
+
+def count_saturating(
+    vectors: Tensor, labels: Tensor, counters: Tensor, low: int, high: int
+) -> Tensor:
+    """Every class takes its first example at once, then its second, and so on."""
+    members = labels.unsqueeze(1) == torch.arange(len(counters), device=labels.device)
+    counts = members.sum(0)
+    queues = (~members).byte().argsort(dim=0, stable=True)[: int(counts.max())]
+    for turn, examples in enumerate(queues):
+        counted = (counters + bipolar(vectors[examples], counters.shape[1])).clamp(low, high)
+        counters = torch.where(turn < counts.unsqueeze(1), counted, counters)
+    return counters.clone()
 
 
 def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:

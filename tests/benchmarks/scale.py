@@ -1,4 +1,4 @@
-"""Growth with size, start-up, latency, reading, sweeps and evolution. All data is simulated."""
+"""Growth with size, start-up, reading, sweeps and evolution. All data is simulated."""
 
 import os
 import subprocess
@@ -15,11 +15,11 @@ import torchhd
 import hdtorch
 from hdtorch import nn, ops
 from hdtorch.catalog import create
-from hdtorch.experiments import Variant, load_recipe
+from hdtorch.experiments import Variant
 from hdtorch.experiments.protocols.incremental import at_once
 from hdtorch.experiments.protocols.sequences import arrangements
 from hdtorch.nn.context import context_key
-from tests.benchmarks import speed
+from tests.benchmarks import speed, workloads
 from tests.benchmarks.measure import added_megabytes, duration, header, print_machine, row, seconds
 from tests.support import HDTORCH, real, run
 
@@ -47,22 +47,6 @@ def start_up(folder):
     bare = seconds(lambda: run(sys.executable, "-c", "import torch"))
     whole = seconds(lambda: run(*HDTORCH, "predict", folder / "m", folder / "a.csv"))
     row("a warm `predict`, beyond `import torch`", duration(whole - bare), "1.5 s")
-
-
-def latency(folder):
-    data = hdtorch.simulate(channels=64, rings=4, positions=1, gestures=13, trials=1)
-    for preset in ("default", "moin2021", "moin2021-device"):
-        stream, times = hdtorch.HDClassifier.from_preset(preset).fit(data).stream(), []
-        for chunk in np.split(np.vstack([each.signal for each in data]), 13 * 60):
-            started = time.perf_counter()
-            stream.push(chunk)
-            times.append(time.perf_counter() - started)
-        figures = map(duration, np.percentile(times[10:], [50, 99]))
-        row(
-            f"a streamed decision of `{preset}`, 64 channels",
-            "{}; 99th percentile {}".format(*figures),
-            "1 ms",
-        )
 
 
 def reading(folder):
@@ -119,13 +103,7 @@ def torchhd_sequence(train, test, order, slots, number):
 
 
 def sweep(folder):
-    data = hdtorch.simulate(gestures=13, positions=8, trials=5, channels=64, rings=4, seconds=2.6)
-    recipe, started = (
-        load_recipe("zhou-incremental", {"tasks": "simulated positions"}),
-        time.perf_counter(),
-    )
-    assert not hdtorch.experiments.run(recipe, folder, data).failures
-    taken, cells = time.perf_counter() - started, 5 * 128 * 3 * 3 * 9
+    data, taken, cells = workloads.grid_data(), workloads.grid(), 5 * 128 * 3 * 3 * 9
     row("Zhou's whole grid for one subject, with the report", duration(taken), "5 minutes")
 
     variant, sides = (
@@ -173,7 +151,6 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or [
         "growth",
         "start_up",
-        "latency",
         "reading",
         "an_hour",
         "sweep",

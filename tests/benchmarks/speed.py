@@ -12,7 +12,6 @@ import torchhd
 
 from hdtorch import nn, ops
 from hdtorch.nn.refinement import Refiner
-from hdtorch.ops.algebra import segment_sum
 from hdtorch.ops.dispatch import choose_device
 from tests.benchmarks.measure import added_megabytes, duration, header, print_machine, row, seconds
 from tests.support import ROOT, run
@@ -73,7 +72,7 @@ def whole_path():
     items = -ops.to_torchhd(encoder.items.vectors, DIM).as_subclass(torch.Tensor)
     features, labels = workload()
     encoders = {"eager": torchhd_encode, "compiled": torch.compile(plain_encode)}
-    for name, values, target in (("6-bit", features, 20), ("float32", features / 64, 4)):
+    for name, values, target in (("6-bit", features, 35), ("float32", features / 64, 4)):
         vectors, calls = ours(encoder, values, labels)
         times = {}
         for kind, encode in encoders.items():
@@ -178,24 +177,21 @@ def default_preset():
 
 
 def kernels():
-    header("kernel", "time", "256-bit vectors a second", "one for each")
+    header("kernel", "time", "512-bit vectors a second", "one for each")
     features, items, prototypes = (
         workload()[0],
         ops.random(CHANNELS, DIM).to(DEVICE),
         ops.random(104, DIM).to(DEVICE),
     )
-    spatial, segments = (
-        ops.project(features, items, DIM),
-        torch.randn(TRIALS * SEGMENTS, 50, CHANNELS, device=DEVICE),
-    )
+    spatial = ops.project(features, items, DIM)
     vectors = ops.ngram(spatial, DIM, NGRAM).flatten(0, 1)
     members = torch.eye(CLASSES, dtype=torch.bool, device=DEVICE).repeat(len(vectors) // CLASSES, 1)
-    per_vector = DIM / 256
+    per_vector = DIM / 512
     for name, work, count, unit in (
         (
             "project",
             lambda: ops.project(features, items, DIM),
-            TRIALS * SEGMENTS / 16 * DIM * 8,
+            TRIALS * SEGMENTS / 32 * DIM * 13,
             "table load",
         ),
         (
@@ -207,7 +203,7 @@ def kernels():
         (
             "accumulate",
             lambda: ops.accumulate(vectors, members, DIM),
-            len(vectors) * DIM / 16,
+            len(vectors) * DIM / 32,
             "addition",
         ),
         (
@@ -216,13 +212,6 @@ def kernels():
             len(vectors) * 104 * per_vector,
             "population count",
         ),
-        (
-            "segment_sum",
-            lambda: segment_sum(segments, 0, True),
-            segments.numel() / 8,
-            "load from memory",
-        ),
-        ("torch.sum, for scale", segments.sum, segments.numel() / 8, "load from memory"),
     ):
         taken = seconds(work)
         row(name, duration(taken), f"{count / taken / 1e9:.2f} billion", unit)

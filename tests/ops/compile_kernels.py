@@ -1,40 +1,69 @@
-"""Compiles every Triton kernel for real GPUs, and prints which instructions its PTX holds.
+"""Compiles every Triton kernel for a real GPU, through its own wrapper, and prints what came of it.
 
-It is a program of its own because a process that interprets kernels cannot compile them.
+A stand-in for the driver names the GPU, and launches stop once they have compiled. It is a program
+of its own because a process that interprets kernels cannot compile them.
 """
 
 import json
 import re
+import subprocess
 import sys
-from importlib import import_module
+import tempfile
+from pathlib import Path
 
 import triton
 from triton.backends.compiler import GPUTarget
-from triton.compiler import ASTSource
+from triton.runtime.jit import JITFunction
 
-VARIANTS = [
-    ("project", ["*u8", "*i32", "*i32"], {"BYTES": 1}),
-    ("project", ["*i32", "*i32", "*i32"], {"BYTES": 3}),
-    ("ngram", ["*i32", "*i32", "*i32"], {"BIND": True}),
-    ("accumulate", ["*i32", "*i8", "*i32"], {}),
-    ("hamming", ["*i32", "*i32", "*i32", "*i32"], {"NEAREST": False}),
-    ("hamming", ["*i32", "*i32", "*i32", "*i64"], {"NEAREST": True}),
-    ("segment_sum", ["*fp32", "*fp32"], {"DIFFERENCE": 2, "ABSOLUTE": True}),
-]
+from hdtorch import ops
+from hdtorch.ops.checks import calls
+
+PTXAS = Path(triton.__file__).parent / "backends/nvidia/bin/ptxas"
 
 
-def instructions(name, pointers, constants, architecture):
-    module = import_module(f"hdtorch.ops.cuda.{name}")
-    kernel, constants = getattr(module, f"{name}_kernel"), constants | module.TILE
-    signature = {key: "constexpr" if key in constants else "i32" for key in kernel.arg_names}
-    signature |= dict(zip(kernel.arg_names, pointers, strict=False))
-    if triton.__version__.startswith(("3.1.", "3.2.")):  # These take constants apart.
-        signature = {key: kind for key, kind in signature.items() if key not in constants}
-    source = ASTSource(kernel, signature, constants)
-    target = GPUTarget("cuda", architecture, 32)
-    ptx = triton.compile(source, target, getattr(module, "OPTIONS", None)).asm["ptx"]
-    return sorted(set(re.findall(r"mma|popc|tf32|[.][su]64", ptx)))
+class Driver:
+    def __init__(self, architecture):
+        self.target = GPUTarget("cuda", architecture, 32)
+
+    def get_current_target(self):
+        return self.target
+
+    def get_current_device(self):
+        return 0
+
+    def get_current_stream(self, device):
+        return 0
+
+
+def resources(compiled):
+    ptx = compiled.asm["ptx"]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "kernel.ptx").write_text(ptx)
+        target = re.search(r"\.target (\w+)", ptx)[1]
+        command = PTXAS, "-v", f"--gpu-name={target}", "kernel.ptx"
+        log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stderr
+    return {
+        "kernel": compiled.name,
+        "shared": compiled.metadata.shared,
+        "registers": int(re.search(r"Used (\d+) registers", log)[1]),
+        "spilled": int(re.search(r"(\d+) bytes spill stores", log)[1]),
+        "instructions": sorted(set(re.findall(r"mma|popc|tf32|fma\.|div\.(?:full|approx)", ptx))),
+    }
+
+
+def compile_all(architecture):
+    triton.runtime.driver.set_active(Driver(architecture))
+    launch, found = JITFunction.run, {}
+
+    def only_compile(kernel, *arguments, warmup, **options):
+        found[name] = resources(launch(kernel, *arguments, warmup=True, **options))
+
+    JITFunction.run = only_compile
+    with ops.use_backend("cuda"):
+        for name, call in calls().items():  # noqa: B007
+            call.on("cpu")()
+    return found
 
 
 if __name__ == "__main__":
-    print(json.dumps([(each[0], instructions(*each, int(sys.argv[1]))) for each in VARIANTS]))
+    print(json.dumps(compile_all(int(sys.argv[1]))))

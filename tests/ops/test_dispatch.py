@@ -12,7 +12,11 @@ from torch.utils.data import DataLoader
 
 import hdtorch
 from hdtorch import InputError, nn, ops
+from hdtorch.nn.extractor import feature_plan
+from hdtorch.ops import dispatch
+from hdtorch.ops.checks import calls
 from hdtorch.ops.dispatch import choose_device
+from tests.ops.posing import GPU, posing_gpu
 from tests.support import ROOT, require_module, require_triton_kernels, run, same_state
 
 VECTORS = ops.random(12, 100)
@@ -23,6 +27,16 @@ CALLS = {
     "hamming": (VECTORS, VECTORS[:5]),
     "nearest": (VECTORS, VECTORS[:5]),
     "segment_sum": (torch.rand(3, 10, 4), [0, 2], True),
+    "log_sums": (torch.rand(9, 4), torch.rand(3), torch.arange(4), 5),
+    "whiten": (
+        VECTORS >> 20,
+        VECTORS[0] >> 20,
+        VECTORS[:4].char(),
+        torch.tensor(3).int(),
+        VECTORS[0].char(),
+    ),
+    "count_saturating": (VECTORS, torch.arange(12) % 3, torch.zeros(3, 100).int(), -2, 2),
+    "softmax": (VECTORS & 7, torch.arange(5, 0, -1).int(), 127),
 }
 
 
@@ -43,6 +57,12 @@ class Recorder(TorchDispatchMode):
 @pytest.mark.parametrize("name", CALLS)
 def test_opcheck(name):
     report = torch.library.opcheck(getattr(torch.ops.hdtorch, name), CALLS[name])
+    assert set(report.values()) == {"SUCCESS"}
+
+
+def test_opcheck_of_the_feature_kernel():
+    arguments = torch.rand(70, 3), [30, 40], 0, *feature_plan(nn.FeatureExtractor(200), 3)
+    report = torch.library.opcheck(torch.ops.hdtorch.segment_features, arguments)
     assert set(report.values()) == {"SUCCESS"}
 
 
@@ -94,15 +114,44 @@ def test_every_back_end_learns_the_same_model(simulated, preset, backend):
     assert torch.equal(ours(data), distances)
 
 
-@pytest.mark.parametrize("architecture", [80, 86, 90])
-def test_kernels_compile_for_gpus(architecture, tmp_path):
+@pytest.mark.parametrize("architecture", [75, 80, 86, 90])
+def test_kernels_compile_for_gpus_and_fit_them(architecture, tmp_path):
     require_module("triton")
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
     done = run(sys.executable, ROOT / "tests/ops/compile_kernels.py", architecture, env=environment)
-    wanted = {"project": "mma", "accumulate": "mma", "hamming": "popc"}
-    for name, found in json.loads(done.stdout):
-        assert wanted.get(name, ".s64") in found
-        assert "tf32" not in found
+    compiled = json.loads(done.stdout)
+    assert set(calls()) - set(compiled) == {"log_sums", "whiten", "softmax"}  # These are torch's.
+    for name, found in compiled.items():
+        assert found["shared"] <= 48 * 1024 and found["spilled"] == 0, name
+        instructions = set(found["instructions"])
+        assert ("mma" in instructions) == (
+            name.startswith(("project", "accum")) and architecture > 75
+        )
+        assert ("popc" in instructions) == (name in ("hamming", "nearest"))
+        # These would round otherwise than the CPU does.
+        inexact = {"tf32", "div.full", "div.approx"} | ({"fma."} if "features" in name else set())
+        assert not instructions & inexact, name
+
+
+def test_where_triton_cannot_build_torch_takes_over_with_one_warning(monkeypatch):
+    require_module("triton")
+
+    def without_a_compiler(*_):
+        raise RuntimeError("Failed to find C compiler.\nPlease specify one.")
+
+    sound = dispatch._kernel
+    monkeypatch.setattr(dispatch, "_triton_failures", [])
+    monkeypatch.setattr(dispatch, "_has_triton", lambda: True)
+    monkeypatch.setattr(
+        dispatch,
+        "_kernel",
+        lambda end, name: without_a_compiler if end == "cuda" else sound(end, name),
+    )
+    with posing_gpu(), pytest.warns(UserWarning, match="Failed to find C compiler") as warned:
+        on_gpu = VECTORS.to(GPU)
+        found = [dispatch.run("hamming", on_gpu, on_gpu).cpu() for _ in range(2)]
+    assert len(warned) == 1 and all(each.equal(ops.hamming(VECTORS, VECTORS)) for each in found)
+    assert dispatch.backend_for(GPU)[0] == "reference"
 
 
 def _encode(_=None):

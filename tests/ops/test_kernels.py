@@ -1,13 +1,18 @@
 """Every back end against the plain definition, bit for bit, on ragged sizes."""
 
+from importlib import import_module
+
 import pytest
 import torch
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from hdtorch import InputError, ops
-from hdtorch.ops.algebra import resolvent, ring_products, segment_sum
+from hdtorch.ops.algebra import count_saturating, log_sums, resolvent, segment_sum, softmax, whiten
 from hdtorch.ops.bits import bipolar
+from hdtorch.ops.checks import agree, calls
+from hdtorch.ops.dispatch import choose_device
+from hdtorch.ops.logarithm import integer_log
 from tests.support import require_triton_kernels
 
 dims = st.sampled_from([1, 31, 32, 33, 100, 316, 513])
@@ -109,16 +114,58 @@ def test_segment_sum_adds_in_order(on_backend, samples, channels, order, absolut
     assert torch.equal(on_backend(segment_sum, segments, order, absolute), expected)
 
 
-@given(st.integers(3, 12), st.integers(1, 9), st.booleans(), seeds, st.data())
-def test_ring_products_add_in_order(on_backend, samples, channels, floats, seed, data):
-    steps = data.draw(st.integers(1, channels))
-    segments = integers((3, samples, channels), -(2**24), 2**24, seed).long()
-    segments = segments / 7 if floats else segments
-    found = on_backend(ring_products, segments, steps)
-    for band, values in enumerate([segments[:, 2:] + segments[:, 1:-1], segments.diff(n=2, dim=1)]):
-        for step in range(steps):
-            expected = sum((values * values.roll(-step, -1)).unbind(1))
-            assert torch.equal(found[:, band, step], expected)
+@given(st.integers(0, 60), dims, st.integers(1, 4), seeds)
+def test_counters_saturate_one_example_after_the_other(on_backend, rows, dim, classes, seed):
+    vectors, labels = ops.random(rows, dim, seed=seed), integers((rows,), -1, classes, seed)
+    expected = integers((classes, dim), -3, 2, seed)
+    found = on_backend(count_saturating, vectors, labels, expected.clone(), -3, 2)
+    for signs, label in zip(bipolar(vectors, dim), labels.tolist(), strict=True):
+        if 0 <= label < classes:
+            expected[label] = (expected[label] + signs).clamp(-3, 2)
+    assert torch.equal(found, expected)
+
+
+@given(st.integers(1, 6), st.integers(1, 40), st.lists(st.integers(0, 14), max_size=20), seeds)
+def test_log_sums_are_those_of_a_device(on_backend, ngram, inputs, starts, seed):
+    features, floor = integers((20, inputs + 2), -9, 60_000, seed), integers((inputs,), 1, 99, seed)
+    logs = integer_log((features[:, :inputs].clamp(min=0) + floor).numpy())
+    found = on_backend(log_sums, features, floor, torch.tensor(starts, dtype=torch.int64), ngram)
+    assert found.tolist() == [logs[start : start + ngram].sum(0).tolist() for start in starts]
+
+
+@given(st.integers(0, 5), st.integers(1, 70), st.integers(1, 40), st.integers(0, 20), seeds)
+def test_whiten_is_a_rounded_matrix_product(on_backend, rows, inputs, outputs, shift, seed):
+    values, centre = (
+        integers((rows, inputs), -50_000, 50_000, seed),
+        integers((inputs,), 0, 99, seed),
+    )
+    matrix, offsets = (
+        integers((inputs, outputs), -127, 127, seed, torch.int8),
+        torch.tensor([3, -4]).char(),
+    )
+    found = on_backend(whiten, values, centre, matrix, torch.tensor(shift).int(), offsets)
+    products = (values - centre).clamp(-32767, 32767).double() @ matrix.double()
+    assert torch.equal(found[:, :-2], (products / 2**shift + 0.5).floor().clamp(-127, 127).char())
+    assert (found[:, -2:] == offsets).all()
+
+
+@given(st.integers(0, 9), st.integers(1, 20), seeds)
+def test_softmax_shares_by_the_table(on_backend, rows, columns, seed):
+    distances, table = integers((rows, columns), 0, 30, seed), torch.arange(20, 0, -1).int() ** 2
+    weights = table[(distances - distances.amin(1, keepdim=True)).clamp(max=19)].double()
+    found = on_backend(softmax, distances, table, 127)
+    assert torch.equal(found, (127 * weights / weights.sum(1, keepdim=True)).round().float())
+
+
+@pytest.mark.parametrize("name", ["project, bytes", "project, floats", "accumulate"])
+def test_the_kernels_for_gpus_without_tensor_cores(name, monkeypatch):
+    require_triton_kernels()
+    kernel = import_module(f"hdtorch.ops.cuda.{name.partition(',')[0]}")
+    monkeypatch.setattr(kernel, "has_tensor_cores", lambda _: False)
+    call = calls(20)[name]
+    with ops.use_backend("cuda"):
+        found = call.on(choose_device("auto"))()
+    assert agree(found, call.on("cpu")())
 
 
 @given(st.integers(1, 12), st.integers(1, 40), st.sampled_from([300, 2**24]), seeds)

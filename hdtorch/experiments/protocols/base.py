@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 from hdtorch.data import Recording, Recordings
@@ -10,6 +11,7 @@ from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.learner import Learner, Method
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import HDClassifier
+from hdtorch.models.hd.extraction import sharing_features
 from hdtorch.validation import Strict
 
 Row = dict[str, Any]
@@ -76,7 +78,8 @@ class Scored(Protocol):
     def teach(self, learner: Learner, method: Method, recordings: Recordings) -> Row:
         """Fit, update or align, and give the figures on that which were asked for."""
         started = time.perf_counter()
-        learner.teach(method, recordings)
+        with sharing_features(False) if self.timed else nullcontext():
+            learner.teach(method, recordings)
         row = {"fit_seconds": time.perf_counter() - started} if self.timed else {}
         if self.training_accuracy:
             row["training_accuracy"] = learner.model.score(recordings)

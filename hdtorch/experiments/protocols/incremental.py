@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import combinations, product
 from typing import Annotated, Any, Literal
 
@@ -189,6 +190,12 @@ def at_once(
     """What ``step_by_step`` gives, without repeating work."""
     contexts = train.values("context")
     scores = np.full((len(memories), len(orders), len(contexts), len(contexts)), np.nan)
+    padded = np.array([[*order] + [0] * (len(contexts) - len(order)) for order in orders])
+
+    @cache
+    def steps_of(number: int, slots: int, eviction: str) -> list[Arrangement]:
+        return list(arrangements(orders[number], slots, eviction, number))
+
     for fold, numbers in _by_calibration(variant, orders, train, test):
         settings = fold.pipeline.settings
         for name in {memory["superposition"] for memory in memories}:
@@ -196,15 +203,14 @@ def at_once(
             states: list[Arrangement] = []
             for (row, memory), number in product(enumerate(memories), numbers):
                 if memory["superposition"] == name:
-                    states += arrangements(
-                        orders[number], memory["separate_slots"], settings.eviction, number
-                    )
+                    states += steps_of(number, memory["separate_slots"], settings.eviction)
                     places += [(row, number, step) for step in range(len(orders[number]))]
             rule = build_superposition(settings.changed(superposition=name), {})
-            for place, by_context in zip(places, fold.scores(rule, states), strict=True):
-                row, number, step = place
-                seen = list(orders[number][: step + 1])
-                scores[row, number, step, : step + 1] = by_context[seen]
+            rows, chosen, steps = np.array(places).T
+            by_context = fold.scores(rule, states)
+            scores[rows, chosen, steps] = np.take_along_axis(by_context, padded[chosen], 1)
+    # Each step is tested on the contexts so far.
+    scores[..., ~np.tri(len(contexts), dtype=bool)] = np.nan
     return scores
 
 
@@ -219,15 +225,13 @@ def _by_calibration(
             model = hd_model(variant, _PURPOSE)
             pipeline = empty_pipeline(model, train.select(context=contexts[first]))
         blueprint = pipeline.blueprint
-        described = {
-            "excluded": list(blueprint.excluded),
-            "accel": blueprint.calibration.accel_scale,
-        }
-        state = pipeline.state_dict()
+        described: dict[str, Any] = {"excluded": list(blueprint.excluded)}
+        unused = ["profile."]  # It serves strength and faults.
         if blueprint.settings.context == "orthogonal":  # Its accelerometer is not asked.
-            state = {
-                name: tensor for name, tensor in state.items() if not name.startswith("context.")
-            }
+            unused.append("context.")
+        else:
+            described["accel"] = blueprint.calibration.accel_scale
+        state = {k: v for k, v in pipeline.state_dict().items() if not k.startswith(tuple(unused))}
         _, numbers = groups.setdefault(checksum(ModelFile("", described, state)), (pipeline, []))
         numbers += [number for number, order in enumerate(orders) if order[0] == first]
     for pipeline, numbers in groups.values():

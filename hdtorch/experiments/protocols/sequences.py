@@ -16,6 +16,7 @@ from torch import Tensor
 from hdtorch import nn, ops
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
+from hdtorch.experiments.protocols.shared_slots import SharedPrototypes, Whole, merged
 from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn.context import context_key
@@ -24,7 +25,7 @@ from hdtorch.ops.bits import bipolar
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
 _FAR = torch.iinfo(torch.int32).max
-_BATCH_ELEMENTS = 1 << 22
+_BATCH_ELEMENTS = 1 << 19
 
 Value = TypeVar("Value")
 
@@ -89,55 +90,50 @@ class EncodedFold:
         """``(memories, contexts)`` accuracies; NaN for a context that a memory has not seen."""
         histories, history_of = _distinct([_essence(rule, each.shared) for each in memories])
         separate_sets, set_of = _distinct([each.separate for each in memories])
+        shared: SharedPrototypes
         if isinstance(rule, nn.Merge):
-            prototypes = self._merged(rule, histories)
+            orders = [[context for context, _ in history] for history in histories]
+            shared = merged(rule, self.bits, orders, self.dim, self.pipeline.settings.seed)
         else:
-            prototypes = self._summed(rule, histories)
-        contexts, device = range(len(self.tests)), prototypes.device
-        absent = [[context not in members for context in contexts] for members in separate_sets]
-        not_separate = torch.tensor(absent, device=device).unsqueeze(-1)
-        nothing_shared = torch.tensor([not history for history in histories], device=device)
-        seen = [memory.separate | {context for context, _ in memory.shared} for memory in memories]
+            shared = Whole(self._summed(rule, histories))
+        contexts, device = np.arange(len(self.tests)), self.bits.device
+        is_separate = np.array([np.isin(contexts, list(each)) for each in separate_sets])
+        is_shared = np.array([np.isin(contexts, [c for c, _ in each]) for each in histories])
+        not_separate = torch.from_numpy(~is_separate).to(device).unsqueeze(-1)
+        nothing_shared = torch.from_numpy(~is_shared.any(1)).to(device)
+        pairs, pair_of = np.unique(history_of * len(separate_sets) + set_of, return_inverse=True)
+        pairs = np.column_stack(np.divmod(pairs, len(separate_sets)))
 
-        scores = np.full((len(memories), len(contexts)), np.nan)
+        scores = np.full((len(pairs), len(contexts)), np.nan)
         for context, (vectors, labels) in enumerate(self.tests):
-            rows = np.flatnonzero([context in each for each in seen])
+            rows = np.flatnonzero(
+                is_shared[pairs[:, 0], context] | is_separate[pairs[:, 1], context]
+            )
             if len(rows) == 0:
                 continue
-            pairs = np.column_stack([history_of[rows], set_of[rows]])
-            pairs, pair_of_row = np.unique(pairs, axis=0, return_inverse=True)
-            needed, shared_of_pair = np.unique(pairs[:, 0], return_inverse=True)
-            in_shared = self._ranks(vectors, prototypes[needed])
+            needed, shared_of_pair = np.unique(pairs[rows, 0], return_inverse=True)
+            in_shared = self._ranks(shared.distances(vectors, needed), labels)
             in_shared.masked_fill_(nothing_shared[needed, None], _FAR)
-            in_separate = self._ranks(vectors, self.bits).masked_fill(not_separate, _FAR).amin(1)
-            right = []
-            for batch in _batches(np.column_stack([shared_of_pair, pairs[:, 1]]), len(labels)):
-                nearest = torch.minimum(in_shared[batch[:, 0]], in_separate[batch[:, 1]])
-                right.append((nearest % self.classes == labels).sum(1))
-            accuracies = torch.cat(right).cpu().numpy() / len(labels)
-            scores[rows, context] = accuracies[pair_of_row.ravel()]
-        return scores
+            by_context = self._ranks(Whole(self.bits).distances(vectors, contexts), labels)
+            in_separate = by_context.masked_fill(not_separate, _FAR).amin(1)
+            wrong = []
+            for batch in _batches(np.column_stack([shared_of_pair, pairs[rows, 1]]), len(labels)):
+                shared_rows, separate_rows = batch.to(device).unbind(1)
+                nearest = in_shared.index_select(0, shared_rows).minimum(
+                    in_separate.index_select(0, separate_rows)
+                )
+                wrong.append((nearest & 1).sum(1, dtype=torch.int32))
+            scores[rows, context] = (len(labels) - torch.cat(wrong).cpu().numpy()) / len(labels)
+        return scores[pair_of]
 
-    def _ranks(self, vectors: Tensor, prototypes: Tensor) -> Tensor:
-        """``(sets, windows)``: the distance above the class, so that a minimum breaks ties low."""
-        classes = torch.arange(self.classes, dtype=torch.int32, device=vectors.device)
-        parts = prototypes.split(max(256 // self.classes, 1))  # So many stay in the cache.
-        distances = (
-            ops.hamming(vectors, part.flatten(0, 1)).unflatten(1, part.shape[:2]) for part in parts
-        )
-        return torch.cat([(each * self.classes + classes).amin(-1).T for each in distances])
+    def _ranks(self, distances: Iterator[Tensor], labels: Tensor) -> Tensor:
+        """``(sets, windows)`` numbers whose minimum is the nearest class, or of equals the lowest.
 
-    def _merged(self, rule: nn.Merge, histories: list[History]) -> Tensor:
-        """``(histories, classes, words)``. Those of an empty history mean nothing."""
-        seed = self.pipeline.settings.seed
-        orders = [[context for context, _ in history] for history in histories]
-        merged = self.bits[[order[0] if order else 0 for order in orders]]
-        for step in range(1, max(map(len, orders))):
-            masks = [rule.mask(self.dim, step + 1, label, seed) for label in range(self.classes)]
-            longer = [index for index, order in enumerate(orders) if len(order) > step]
-            new = self.bits[[orders[index][step] for index in longer]]
-            merged[longer] = ops.merge(merged[longer], new, torch.stack(masks).to(new.device))
-        return merged
+        They are odd where that class is wrong.
+        """
+        classes = torch.arange(self.classes, device=labels.device).unsqueeze(1)
+        low_part, unit = (2 * classes + (classes != labels)).int(), 2 * self.classes
+        return torch.cat([low_part.add(each, alpha=unit).amin(1) for each in distances])
 
     def _summed(self, rule: nn.Superposition, histories: list[History]) -> Tensor:
         """``(histories, classes, words)``."""
@@ -147,11 +143,19 @@ class EncodedFold:
         ties = [key_for(seed, Purpose.SHARED_TIE, label) for label in range(self.classes)]
         tie_breaks = bipolar(vectors_for(ties, self.dim), self.dim).to(votes.device)
         sums, votes = 2 * self.sums, 2 * votes  # Doubled, so that a tie-break only breaks ties.
-        prototypes = []
-        for history in histories:
-            terms = (votes[context] if as_bits else sums[context] for context, as_bits in history)
-            prototypes.append(ops.pack(sum(terms, tie_breaks) < 0))
-        return torch.stack(prototypes)
+        # In their sorted order, a history mostly begins as the one before, and shares those sums.
+        totals = tie_breaks.repeat(max(map(len, histories)) + 1, 1, 1)
+        prototypes: dict[History, Tensor] = {}
+        summed: list[tuple[int, bool]] = []
+        for history in sorted(histories):
+            while summed != list(history[: len(summed)]):
+                summed.pop()
+            for context, as_bits in history[len(summed) :]:
+                term = votes[context] if as_bits else sums[context]
+                torch.add(totals[len(summed)], term, out=totals[len(summed) + 1])
+                summed.append((context, as_bits))
+            prototypes[history] = ops.pack(totals[len(history)] < 0)
+        return torch.stack([prototypes[history] for history in histories])
 
 
 def _essence(rule: nn.Superposition, history: History) -> History:

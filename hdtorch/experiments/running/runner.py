@@ -21,6 +21,7 @@ from hdtorch.experiments.running.task_data import DataFinder, TaskData
 from hdtorch.experiments.variants import Variant
 from hdtorch.files import PathLike, write_file
 from hdtorch.models.contract.interface import WrapsEstimator
+from hdtorch.models.hd.extraction import sharing_features
 from hdtorch.ops.dispatch import choose_device
 
 
@@ -75,7 +76,8 @@ def run(
         warnings.warn(note, stacklevel=2)
 
     provenance = _provenance(recipe, tasks, work, notes)  # First, so that a fault costs no work.
-    outcomes = _outcomes(work, Store(folder / "cells"), scheduler, device)
+    with sharing_features():
+        outcomes = _outcomes(work, Store(folder / "cells"), scheduler, device)
     rows = [row for cell in work.cells for row in _rows(cell, outcomes[cell.key])]
     chosen = []
     if recipe.choose:

@@ -23,8 +23,8 @@ from hdtorch.export.device.tables import (
 )
 from hdtorch.nn.covariance import WEIGHT_BITS, CovarianceEncoder, triangle
 from hdtorch.nn.items import Items
-from hdtorch.nn.logarithm import LOG_TABLE, integer_log
-from hdtorch.nn.whitening import INPUT_LIMIT, OUTPUT_LIMIT
+from hdtorch.ops.arithmetic import INPUT_LIMIT, OUTPUT_LIMIT
+from hdtorch.ops.logarithm import LOG_TABLE, integer_log
 from hdtorch.ops.resolvent import resolvent
 
 _PROBE_WINDOWS = 64

@@ -15,7 +15,7 @@ from hdtorch.export.writers import c, images, verilog
 from hdtorch.export.writers.c_layout import Arrays, Header, common_macros, label_bytes
 from hdtorch.export.writers.verilog_text import Port, common_ports, hex_lines, index_bits, literal
 from hdtorch.models.contract.modelfile import checksum
-from hdtorch.nn.logarithm import LOG_TABLE
+from hdtorch.ops.logarithm import LOG_TABLE
 
 _CODE_BYTES, _STATE_BYTES = 1000, 24  # On a Cortex-M4, from the linker map, rounded up.
 _ADVICE = {"flash": "train with fewer circuits", "RAM": "record fewer channels, or lower block_ms"}

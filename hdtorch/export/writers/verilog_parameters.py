@@ -14,7 +14,7 @@ from hdtorch.export.shipped import text_file
 from hdtorch.export.writers.verilog_text import Parameters, hex_lines, index_bits, literal
 from hdtorch.models import Settings
 from hdtorch.nn.features import DEVICE_SUMS
-from hdtorch.nn.logarithm import LOG_TABLE
+from hdtorch.ops.logarithm import LOG_TABLE
 
 _MOST_LANES = {"fast": 256, "small": 8}
 _MOST_DIM = 16384  # Tools limit the width of a parameter, and the first item is one.

@@ -1,15 +1,15 @@
 """The range of the training samples, and the scale that turns them into a device's codes."""
 
 import math
+from typing import Self
 
 import numpy as np
 
-from hdtorch.data import Recordings
-from hdtorch.nn.extractor import CODE_RANGE
+from hdtorch.data.health import Survey
+from hdtorch.ops.plan import CODE_RANGE
 from hdtorch.validation import Strict
 
 HEADROOM = 4  # Later contractions may be this much stronger than any in training.
-_BLOCK = 1 << 15
 
 
 class SampleRange(Strict):
@@ -19,17 +19,10 @@ class SampleRange(Strict):
     high: float
     whole: bool
 
-
-def sample_range(recordings: Recordings, channels: list[int]) -> SampleRange:
-    low, high, whole = math.inf, -math.inf, True
-    for recording in recordings:
-        for start in range(0, len(recording.signal), _BLOCK):
-            block = recording.signal[start : start + _BLOCK]
-            if len(channels) < recordings.channels:
-                block = block[:, channels]
-            low, high = min(low, float(block.min())), max(high, float(block.max()))
-            whole = whole and bool((block == np.rint(block)).all())
-    return SampleRange(low=low, high=high, whole=whole)
+    @classmethod
+    def of(cls, survey: Survey, channels: list[int]) -> Self:
+        low, high = survey.lowest[channels].min(), survey.highest[channels].max()
+        return cls(low=float(low), high=float(high), whole=bool(survey.whole[channels].all()))
 
 
 def input_scale(samples: SampleRange, keep_level: bool = False) -> tuple[float, float]:

@@ -30,6 +30,11 @@ def as_recordings(signals: Signals, rate: float) -> Recordings:
 
 def as_chunk(samples: ArrayLike, channels: int) -> NDArray[np.float32]:
     """``(samples, channels)`` of a live signal, from those or from a single sample."""
+    if type(samples) is np.ndarray and samples.dtype == np.float32 and samples.flags.carray:
+        # What a driver hands over needs no conversion, which would take as long as a decision.
+        is_sound = samples.shape[1:] == (channels,) and np.isfinite(samples).all()
+        if is_sound and len(samples):
+            return samples
     chunk = as_signal(np.atleast_2d(samples), "the chunk")
     if chunk.shape[1] != channels:
         raise InputError(f"the chunk has {chunk.shape[1]} channels, but the model has {channels}")

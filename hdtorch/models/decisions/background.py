@@ -53,7 +53,9 @@ class Background:
             return None
         self._since_last = 0
         features = torch.stack([segment.to(pipeline.device) for segment in self._segments])
-        self._pipeline, report = self._adapt(Use(Windows.of([features], pipeline.settings.ngram)))
+        self._pipeline, report = self._adapt(
+            Use(Windows.of(features, [len(features)], pipeline.settings.ngram))
+        )
         return report
 
     def forget(self, pipeline: Pipeline) -> None:

@@ -12,6 +12,7 @@ from hdtorch.models.decisions.steady import SteadyChoice
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.wearings import earlier_wearings
 
 CONFIDENCE_UNIT = 1024
 _WEARING_PATIENCE = 3  # Times the price of a change of class.
@@ -48,7 +49,11 @@ class Decider:
 
     @classmethod
     def for_recordings(cls, pipeline: Pipeline, count: int) -> list[Self]:
-        """A new one for each of so many recordings."""
+        """A new one for each of so many recordings, or one for all if it would remember nothing."""
+        if not (
+            pipeline.settings.steady or pipeline.settings.vote > 1 or earlier_wearings(pipeline)
+        ):
+            count = 1
         rest = rest_index(pipeline) if pipeline.settings.steady else None
         return [cls.from_settings(pipeline.settings, rest) for _ in range(count)]
 
@@ -75,7 +80,7 @@ class Decider:
         self, indices: NDArray[np.int64], distances: NDArray[np.int32], labels: list[Name]
     ) -> list[Decision]:
         names = [*labels, None]  # The index REJECTED finds the last.
-        rows = np.column_stack([indices, *self._two_nearest(distances)]).tolist()
+        rows = zip(indices.tolist(), *self._two_nearest(distances).tolist(), strict=True)
         return [
             Decision(names[index], best, second - best, (second - best) / max(second, 1))
             for index, best, second in rows
@@ -83,8 +88,9 @@ class Decider:
 
     def _two_nearest(self, distances: NDArray[np.int32]) -> NDArray[np.int64]:
         """A lone class has a runner-up that is as far away as can be."""
-        farthest = np.full((len(distances), 1), self.farthest)
-        return np.partition(np.hstack([distances, farthest]), 1, axis=1)[:, :2].T
+        if distances.shape[1] == 1:
+            distances = np.hstack([distances, np.full_like(distances, self.farthest)])
+        return np.minimum(np.sort(distances)[:, :2].T, self.farthest, dtype=np.int64)
 
     def _vote(self, index: int) -> int:
         """The commonest recent choice, rejections included; of equals, the latest."""

@@ -15,11 +15,13 @@ from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.signals import as_chunk
 from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
-from hdtorch.models.decisions.evidence import Evidence
+from hdtorch.models.decisions.evidence import Evidence, Yardsticks
+from hdtorch.models.decisions.shortcut import MOST_SEGMENTS, Shortcut
 from hdtorch.models.hd import learning
 from hdtorch.models.hd.adaptation import Adaptation
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
+from hdtorch.nn.encoders import encode_at
 from hdtorch.nn.extractor import Carry
 
 
@@ -40,6 +42,15 @@ class _Ended(NamedTuple):
     windows: Windows
     vectors: Tensor
     motion: Tensor | None
+
+
+class _Searched(NamedTuple):
+    extracted: Windows
+    windows: Windows
+    distances: Tensor
+
+
+_STARTS = [torch.arange(count) for count in range(MOST_SEGMENTS + 1)]
 
 
 class Stream:
@@ -77,6 +88,8 @@ class Stream:
     def reset(self) -> None:
         """Forget the signal so far, as after a gap. What was learned stays."""
         self._carry = Carry()
+        self._yardsticks: Yardsticks | None = None
+        self._shortcut: Shortcut | None = None
         self._restart_decider()
         if self._background is not None:
             self._background.forget(self._model.pipeline)
@@ -102,24 +115,24 @@ class Stream:
             self.adaptation = self._background.adapt_if_due(self._model.pipeline) or self.adaptation
         return decisions
 
-    @torch.inference_mode()
     def _decide(self, samples: ArrayLike, accel: ArrayLike | None) -> list[Decision]:
         pipeline, context = self._model.pipeline, self._deciding_context()
-        chunk = self._checked_chunk(samples, accel)
+        chunk = self._checked_chunk(pipeline, samples, accel)
         if chunk is None:
             return []
         self._samples_since_lesson += len(chunk.signal)
-        ended = self._advance(chunk)
-        if ended is None:
+        yardsticks = self._current_yardsticks(pipeline)
+        shortcut = self._current_shortcut(pipeline, chunk)
+        searched = (
+            self._by_shortcut(shortcut, chunk) if shortcut else self._by_modules(chunk, context)
+        )
+        if searched is None:
             return []
         if self._background is not None:
-            self._background.add(pipeline, ended.extracted)
-        # Adapting copies the settings, and that must not restart the decider.
-        settings = pipeline.settings
-        if settings is not self._decider_settings and settings != self._decider_settings:
-            self._restart_decider()
-        distances = pipeline.search(ended.vectors, ended.motion, context)
-        return Evidence.of(pipeline, ended.windows, distances, self._deciders).decisions()
+            self._background.add(pipeline, searched.extracted)
+        return Evidence(
+            yardsticks, searched.windows, searched.distances, self._deciders
+        ).decisions()
 
     def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
         """Take samples, and count each window that they end as ``label``, which may be new.
@@ -138,7 +151,7 @@ class Stream:
             raise InputError("learning needs a label")
         if context is not None:
             learning.check_context_key(pipeline, context)
-        chunk = self._checked_chunk(samples, accel)
+        chunk = self._checked_chunk(pipeline, samples, accel)
         if chunk is None:
             return
         lesson = str(name), str(context)
@@ -164,20 +177,61 @@ class Stream:
         self._model.pipeline.memory.commit()
         self._unnamed = None
 
+    @torch.no_grad()
+    def _by_modules(self, chunk: _Chunk, context: Name | None) -> _Searched | None:
+        ended = self._advance(chunk)
+        if ended is None:
+            return None
+        distances = self._model.pipeline.search(ended.vectors, ended.motion, context)
+        return _Searched(ended.extracted, ended.windows, distances)
+
+    def _by_shortcut(self, shortcut: Shortcut, chunk: _Chunk) -> _Searched | None:
+        self._has_accel = chunk.accel is not None
+        features, distances = shortcut.advance(chunk.signal, self._carry, self._features)
+        count = len(distances)
+        self._features = torch.from_numpy(features[count:])
+        if count == 0:
+            return None
+        windows = Windows(
+            torch.from_numpy(features), _STARTS[count], [count], len(features) - count + 1
+        )
+        return _Searched(windows, windows, torch.from_numpy(distances))
+
+    def _current_yardsticks(self, pipeline: Pipeline) -> Yardsticks:
+        if self._yardsticks is None or not self._yardsticks.are_current(pipeline):
+            self._yardsticks, self._shortcut = Yardsticks(pipeline), None
+            self._shortcut_suits = Shortcut.suits(pipeline)
+            self._most_samples = MOST_SEGMENTS * pipeline.extractor.segment
+            # Adapting copies the settings, and that must not restart the decider.
+            if pipeline.settings != self._decider_settings:
+                self._restart_decider()
+        return self._yardsticks
+
+    def _current_shortcut(self, pipeline: Pipeline, chunk: _Chunk) -> Shortcut | None:
+        if not self._shortcut_suits or len(chunk.signal) >= self._most_samples:
+            return None
+        if self._shortcut is None or not self._shortcut.is_current:
+            self._shortcut = Shortcut(pipeline)
+        return self._shortcut
+
     def _restart_decider(self) -> None:
         self._decider_settings = self._model.pipeline.settings
         self._deciders = Decider.for_recordings(self._model.pipeline, 1)
 
     def _deciding_context(self) -> Name | None:
+        if self.context is None:
+            return None
         pipeline, context = self._model.pipeline, as_name(self.context)
         if context is not None and not pipeline.blueprint.has_learned(context):
             mistake = unknown("context", context, pipeline.blueprint.learned_contexts)
-            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=5)
+            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=4)
         return context
 
-    def _checked_chunk(self, samples: ArrayLike, accel: ArrayLike | None) -> _Chunk | None:
+    def _checked_chunk(
+        self, pipeline: Pipeline, samples: ArrayLike, accel: ArrayLike | None
+    ) -> _Chunk | None:
         """``None`` if there are no samples."""
-        blueprint, has_accel = self._model.pipeline.blueprint, accel is not None
+        blueprint, has_accel = pipeline.blueprint, accel is not None
         if blueprint.front_end != self._front_end:  # The model was fitted anew, on another device.
             self.reset()
         if np.size(samples) == 0:
@@ -195,7 +249,7 @@ class Stream:
         """The windows that this chunk ends, if there are any."""
         pipeline = self._model.pipeline
         self._has_accel = chunk.accel is not None
-        if chunk.accel is not None:
+        if chunk.accel is not None and pipeline.blueprint.calibration.accel_scale is not None:
             self._accel = np.concatenate([self._accel, chunk.accel])
 
         signal = torch.from_numpy(chunk.signal).to(pipeline.device)
@@ -207,9 +261,13 @@ class Stream:
         self._features = features[windows:].clone()
         if windows == 0:
             return None
-        motion = pipeline.window_accel(self._accel if self._has_accel else None)
+        motion = pipeline.window_accel([self._accel if self._has_accel else None])
         self._accel = self._accel[windows * pipeline.extractor.segment :].copy()
         extracted = Windows(features, torch.arange(windows), [windows], ngram)
         levelled = pipeline.levelled(extracted)
-        vectors = pipeline.encoder(pipeline.channels(levelled.features))
+        vectors = encode_at(
+            pipeline.encoder,
+            pipeline.channels(levelled.features),
+            extracted.starts.to(pipeline.device),
+        )
         return _Ended(extracted, levelled, vectors, motion)

@@ -109,11 +109,8 @@ def turn_to_fit(pipeline: Pipeline, moments: Moments) -> Alignment:
     if moments.flaw:
         return as_it_is(pipeline, 0.0, moments.flaw)
     present, wearings = pipeline.channels.wearing, all_wearings(pipeline)
-    active = moments.only_active()
-    fits = []
-    for wearing in wearings:
-        pipeline.channels.turn(*wearing)
-        fits.append(_fit(pipeline, active))
+    by_wearing = moments.only_active().distances_at(pipeline, wearings)
+    fits = [_fit(distances, pipeline.settings.dim) for distances in by_wearing]
     costs, distances, gestures = np.array(fits).T
 
     best, clarity = choose_wearing(costs, present)
@@ -140,15 +137,13 @@ def all_wearings(pipeline: Pipeline) -> list[tuple[int, bool]]:
     return [(turn, mirrored) for mirrored in (False, True) for turn in turns]
 
 
-def _fit(pipeline: Pipeline, moments: Moments) -> tuple[float, float, int]:
-    """The cost of the present angle, its mean distance, and how many gestures it finds."""
-    vectors = moments.encoded(pipeline)
-    distances = pipeline.search(vectors, moments.accel, moments.context).cpu().numpy()
+def _fit(distances: NDArray[np.int32], dim: int) -> tuple[float, float, int]:
+    """The cost of an angle, its mean distance, and how many gestures it finds."""
     ordered = np.sort(distances, axis=1).mean(0)
     nearest, runner_up = ordered[0], ordered[min(1, len(ordered) - 1)]
     shares = np.bincount(distances.argmin(1)) / len(distances)
     entropy = -sum(share * math.log(share) for share in shares if share)
-    variety = _VARIETY_WEIGHT * pipeline.settings.dim * entropy
+    variety = _VARIETY_WEIGHT * dim * entropy
     cost = nearest - _RUNNER_UP_WEIGHT * runner_up - variety
     return cost, nearest, int(np.count_nonzero(shares > _LEAST_CLASS_SHARE))
 

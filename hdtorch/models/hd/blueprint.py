@@ -107,6 +107,8 @@ class Blueprint(Strict):
             self.fixed_point,
             self.settings.features,
             self.settings.trend,
+            self.calibration.baseline,
+            self.calibration.accel_scale is None,
         )
 
     @property

@@ -9,16 +9,17 @@ import torch
 from torch import Tensor
 
 from hdtorch.data import Recordings
-from hdtorch.data.health import faulty_channels
+from hdtorch.data.health import Survey
 from hdtorch.errors import InputError
 from hdtorch.models.contract.checks import check_lengths
 from hdtorch.models.contract.labels import label_indices, with_new_labels
-from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale, sample_range
+from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale
 from hdtorch.models.hd.blueprint import Blueprint, Calibration
+from hdtorch.models.hd.extraction import extract
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to, takes_levels
-from hdtorch.models.hd.windows import Windows, extract
+from hdtorch.models.hd.windows import Windows
 from hdtorch.nn import ChannelMap, FeatureExtractor, FixedPoint
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.context import measure_gravity
@@ -47,12 +48,14 @@ def measure(
     settings = suited_to(recordings, asked)
     rate, labels = recordings.rate, with_new_labels([], recordings)
     layout = None if recordings.layout is None else recordings.layout.tolist()
-    excluded = _excluded_channels(settings, recordings)
+    check_lengths(recordings, 1)
+    survey = Survey.of(recordings)
+    excluded = _excluded_channels(settings, survey)
     kept = ChannelMap(recordings.channels, excluded).kept
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
     ring = Ring(ring_order(recordings.channels, layout, excluded))
 
-    samples = sample_range(recordings, kept)
+    samples = SampleRange.of(survey, kept)
     baseline = _baseline(settings, samples)
 
     def extractor_with(fixed_point: FixedPoint | None) -> FeatureExtractor:
@@ -73,7 +76,7 @@ def measure(
 
     classes = windows.spread(label_indices(labels, recordings))
     calibration = calibration.changed(
-        active_level=_active_level(windows.levels(kept).cpu(), classes),
+        active_level=_active_level(windows.levels(kept), classes),
         accel_scale=_accel_scale(settings, recordings),
     )
     blueprint = {
@@ -145,11 +148,11 @@ def _baseline(settings: Settings, samples: SampleRange) -> float:
     return float(math.floor(baseline) if samples.whole else np.float32(baseline))
 
 
-def _excluded_channels(settings: Settings, recordings: Recordings) -> dict[int, str]:
+def _excluded_channels(settings: Settings, survey: Survey) -> dict[int, str]:
     """The channels to leave out, each with the reason."""
     asked = dict.fromkeys(settings.exclude, "excluded")
-    faulty = faulty_channels(recordings) if settings.exclude_faulty else {}
-    if len(faulty) == recordings.channels:
+    faulty = survey.faulty_channels() if settings.exclude_faulty else {}
+    if len(faulty) == len(survey.motion):
         raise InputError("no channel carries a signal: all are constant or saturated")
     if found := [f"{channel} ({why})" for channel, why in faulty.items() if channel not in asked]:
         warnings.warn(f"left out channels {', '.join(found)}", stacklevel=5)
@@ -166,7 +169,7 @@ def _largest_sums(
         return {}
     terms = [[ABSOLUTE_SUMS[name].divisor(segment)] for name in settings.features]
     divisors = np.array(terms, np.float32)
-    features = windows.features[:, : len(divisors)].cpu().numpy()
+    features = windows.on_host(len(divisors))
     sample = features[:: len(features) // _SAMPLE_SEGMENTS + 1][..., kept] * divisors
     peaks = features.max(0)[:, kept] * divisors
     sums: dict[str, Any] = {

@@ -1,17 +1,23 @@
 """Which class is rest, and how hard a gesture is made."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, Self
+
 import numpy as np
 from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.errors import unknown
+from hdtorch.models.contract.decision import REJECTED
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.profile import Floats
 from hdtorch.models.hd.windows import Windows, window_means
+from hdtorch.nn.channels import STEPS_PER_ELECTRODE
 
 _REST_LEVEL = 0.6  # At most this share of the median gesture's level.
 _CLEARLY = 0.75  # And of the quietest gesture's.
-_CHUNK_WINDOWS = 4096
+_CHUNK_WINDOWS = 2048
+_ALL_SOUND = np.ones((0, 0), np.bool_)
 
 
 def rest_index(pipeline: Pipeline) -> int | None:
@@ -43,45 +49,72 @@ def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
     profile, ngram = pipeline.profile, windows.ngram
     if len(profile.units) == 0:
         return
-    chunks = zip(windows.chunks(_CHUNK_WINDOWS), classes.split(_CHUNK_WINDOWS), strict=True)
-    for (features, starts), labels in chunks:
-        named = window_means(features[:, : profile.features], ngram)[starts]
-        profile.note_range(named, pipeline.channels.kept)
+    for features, starts in windows.chunks(_CHUNK_WINDOWS):
+        labels, classes = classes[: len(starts)], classes[len(starts) :]
+        named = window_means(features[:, : profile.features], ngram)
+        profile.note_range(named.index_select(0, starts), pipeline.channels.kept)
         inputs = pipeline.channels(features).float()
-        levels = window_means(inputs[:, : profile.kept], ngram)
-        for index in labels.unique().tolist():
-            own = starts[labels == index]
-            profile.note_gesture(index, inputs[own], levels[own])
+        levels = window_means(inputs[:, : profile.kept], ngram).index_select(0, starts)
+        profile.note_gestures(labels, inputs.index_select(0, starts), levels)
 
 
-def strengths(
-    pipeline: Pipeline, windows: Windows, classes: NDArray[np.int64], broken: Tensor | None
-) -> Floats:
-    """How hard each window is as its class: from 0 at rest to 1 at the class's peaks in training.
+class Efforts(NamedTuple):
+    """An effort is the length of a window's levels along its class's own pattern of levels.
 
-    An effort is the length of the levels along the class's own pattern of levels. The channels that
-    are true in ``broken``, which is ``(segments, channels)``, have no say. It is NaN for a class
-    without a profile.
+    Attributes:
+        sources, share: how the channel map mixes the first feature.
+        patterns: ``(classes + 1, kept channels)``, of length 1. The last is for a rejected window.
+        scales: for each of those, the effort at rest, and how much more it is at its peaks.
     """
-    rest, (means, peaks) = rest_index(pipeline), pipeline.profile.gestures()
-    result = np.where(classes == rest, 0.0, np.nan)
-    levels = _levels(pipeline, windows.features[:, 0], windows)
-    sound = np.ones_like(levels)
-    if broken is not None:
-        sound[_levels(pipeline, broken.float(), windows) > 0] = 0
-    for index in set(classes.tolist()) - {rest}:
-        if not (0 <= index < len(means) and means[index].any()):
-            continue
-        pattern, own = means[index] / np.linalg.norm(means[index]), classes == index
-        top = peaks[index] @ pattern
-        bottom = means[rest] @ pattern if rest is not None and rest < len(means) else 0
-        heard = (sound[own] @ pattern**2).clip(min=1e-6)
-        efforts = (levels[own] * sound[own]) @ pattern / heard
-        span = max(top - bottom, abs(top) / 10, 1e-30)  # A gesture may be hardly more than rest.
-        result[own] = ((efforts - bottom) / span).clip(0, 1)
-    return result
+
+    sources: NDArray[np.int64]
+    share: float
+    patterns: NDArray[np.float64]
+    scales: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, pipeline: Pipeline) -> Self:
+        rest, (means, peaks) = rest_index(pipeline), pipeline.profile.gestures()
+        channels, classes = pipeline.channels, len(pipeline.blueprint.labels)
+        patterns, scales = (
+            np.zeros((classes + 1, len(channels.kept))),
+            np.full((classes + 1, 2), np.nan),
+        )
+        for index in np.flatnonzero(means.any(1)):
+            patterns[index] = pattern = means[index] / np.linalg.norm(means[index])
+            top = peaks[index] @ pattern
+            bottom = means[rest] @ pattern if rest is not None and rest < len(means) else 0
+            # A gesture may be hardly more than rest.
+            scales[index] = bottom, max(top - bottom, abs(top) / 10, 1e-30)
+        without_effort = [REJECTED] if rest is None else [REJECTED, rest]
+        patterns[without_effort], scales[without_effort] = 0, (0, 1)
+        sources = channels.sources.cpu().numpy()
+        if channels.mirrored and 0 in channels.paired:
+            sources = np.array(channels.mirror_neighbours)[sources]
+        return cls(
+            np.ascontiguousarray(sources), channels.share / STEPS_PER_ELECTRODE, patterns, scales
+        )
+
+    def strengths(
+        self,
+        first_feature: NDArray[Any],
+        windows: Windows,
+        classes: NDArray[np.int64],
+        broken: NDArray[np.bool_] | None,
+    ) -> NDArray[np.float64]:
+        """How hard each window is as its class, from 0 at rest to 1 at its peaks in training.
+
+        The channels that are true in ``broken``, which is ``(segments, channels)``, have no say.
+        It is NaN for a class without a profile.
+        """
+        sound = _ALL_SOUND if broken is None else ~broken
+        return _kernel()(
+            first_feature, sound, windows.starts.numpy(), windows.ngram, classes, *self
+        )
 
 
-def _levels(pipeline: Pipeline, first_feature: Tensor, windows: Windows) -> Floats:
-    turned = pipeline.channels.first_feature(first_feature).float().cpu().numpy()
-    return turned[windows.segments().numpy()].mean(1)
+@cache
+def _kernel() -> Callable[..., NDArray[np.float64]]:
+    from hdtorch.ops.cpu.statistics import strengths  # It loads Numba.
+
+    return strengths

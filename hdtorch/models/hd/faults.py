@@ -1,8 +1,11 @@
 """Channels that fail after training: finding them, and deciding from the others."""
 
 from enum import IntEnum
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.models.hd.pipeline import Pipeline
@@ -14,7 +17,9 @@ _AMPLITUDES = ("mav", "wl", "damv", "curvature", "rms", "dasdv")
 _FLAT, _FAINT = 0.05, 0.3  # Of a channel's quiet level in training.
 _LOUD = 3  # Times the loudest channel in training.
 _NOISY = 8  # Times the median channel, in the same segment.
-_CHUNK_WINDOWS = 1024
+_CHUNK_INPUTS = 1 << 22
+
+Faults = NDArray[Any]
 
 
 class Fault(IntEnum):
@@ -27,54 +32,79 @@ class Fault(IntEnum):
     NOISY = 4
 
 
-def find_faults(pipeline: Pipeline, features: Tensor) -> Tensor | None:
-    """Each ``(segments, channels)`` ``Fault``, or ``None`` if all is well."""
-    profile, kept = pipeline.profile, pipeline.channels.kept
-    rows = [row for row, name in enumerate(pipeline.settings.features) if name in _AMPLITUDES]
-    if not (rows and len(profile.quiet)):
-        return None
-    amplitudes, quiet = features[:, rows], profile.quiet[rows]
-    if not amplitudes.is_floating_point():
-        amplitudes = amplitudes + 1  # Rounded down to 0, a sound channel would look flat.
-    if pipeline.channels.exclude:
-        amplitudes, quiet = amplitudes[..., kept], quiet[:, kept]
-    faint, loud = amplitudes < _FAINT * quiet, amplitudes > _LOUD * profile.loudest[rows, None]
-    if not (faint | loud).any():
-        return None
-    tests = {
-        Fault.FAINT: faint,
-        Fault.LOUD: loud,
-        Fault.FLAT: amplitudes < _FLAT * quiet,
-        Fault.NOISY: loud & (amplitudes > _NOISY * amplitudes.median(-1, keepdim=True).values),
-    }
-    faults = torch.zeros_like(features[:, 0], dtype=torch.int8)
-    for fault, found in tests.items():
-        faults[:, kept] = faults[:, kept].masked_fill(found.any(1), fault)
-    return faults
+class Limits(NamedTuple):
+    """The ``(features, channels)`` levels of each fault. They are infinite where none can show."""
+
+    flat: NDArray[np.float32]
+    faint: NDArray[np.float32]
+    loud: NDArray[np.float32]
+    kept: list[int]
+
+    @classmethod
+    def of(cls, pipeline: Pipeline) -> Self:
+        profile, kept = pipeline.profile, pipeline.channels.kept
+        shape = profile.features, pipeline.blueprint.channels
+        flat, faint, loud = (
+            np.full(shape, each, np.float32) for each in (-np.inf, -np.inf, np.inf)
+        )
+        quiet, loudest = profile.quiet.cpu().numpy(), profile.loudest.cpu().numpy()
+        # Rounded down to 0, a sound channel would look flat.
+        rounding = pipeline.blueprint.fixed_point is not None
+        for row, name in enumerate(pipeline.settings.features[: len(quiet)]):
+            if name in _AMPLITUDES:
+                flat[row, kept] = _FLAT * quiet[row, kept] - rounding
+                faint[row, kept] = _FAINT * quiet[row, kept] - rounding
+                loud[row, kept] = _LOUD * loudest[row] - rounding
+        return cls(flat, faint, loud, kept)
+
+    def faults(self, amplitudes: NDArray[Any]) -> Faults | None:
+        """The ``(segments, channels)`` ``Fault`` of named features, or ``None`` if all is well."""
+        faint, loud = amplitudes < self.faint, amplitudes > self.loud
+        if not (np.count_nonzero(faint) or np.count_nonzero(loud)):
+            return None
+        faults = np.asarray(faint.any(1), np.int8)
+        faults[loud.any(1)] = Fault.LOUD
+        faults[(amplitudes < self.flat).any(1)] = Fault.FLAT
+        if len(segments := np.flatnonzero(loud.any((1, 2)))):
+            some = amplitudes[segments]
+            median = np.sort(some[..., self.kept])[..., (len(self.kept) - 1) // 2, None]
+            noisy = (loud[segments] & (some > _NOISY * median)).any(1)
+            faults[segments] = np.where(noisy, Fault.NOISY, faults[segments])
+        return faults
 
 
-def by_window(faults: Tensor, windows: Windows) -> Tensor:
+def by_window(faults: Faults, windows: Windows) -> Faults:
     """``(windows, channels)``: the fault that most of a window's segments have, or a worse one."""
-    return faults.unfold(0, windows.ngram, 1)[windows.starts].median(-1).values
+    segments = windows.segment_indices()
+    result = np.zeros((len(segments), faults.shape[1]), np.int8)
+    affected = _in_any(faults, segments)
+    result[affected] = np.sort(faults[segments[affected]], axis=1)[:, (windows.ngram - 1) // 2]
+    return result
 
 
-def bridged(pipeline: Pipeline, windows: Windows, faults: Tensor, distances: Tensor) -> Tensor:
+def bridged(pipeline: Pipeline, windows: Windows, faults: Faults, distances: Tensor) -> Tensor:
     """The ``(windows, classes)`` distances, with broken channels given no say.
 
     For the distance to a class, what a broken channel would have given is filled in from that
     class's mean in training. So it speaks for every class alike.
     """
     broken = faults >= Fault.FLAT
-    affected = broken.any(1).unfold(0, windows.ngram, 1).any(1)[windows.starts].nonzero()[:, 0]
+    affected = np.flatnonzero(_in_any(broken, windows.segment_indices()))
     if len(affected) == 0:
         return distances
-    distances = distances.clone()
-    means = with_rows(pipeline.profile.means, pipeline.memory.classes)
-    for some in affected.cpu().split(_CHUNK_WINDOWS):
+    distances, classes = distances.clone(), pipeline.memory.classes
+    means = with_rows(pipeline.profile.means, classes)[:, None, None]
+    is_broken = torch.from_numpy(broken).to(pipeline.device)
+    size = _CHUNK_INPUTS // (means.numel() * windows.ngram) + 1
+    for some in torch.from_numpy(affected).split(size):
         segments = windows.segments(some)
         inputs = pipeline.channels(windows.features[segments])
-        spoiled = pipeline.channels(pipeline.extractor.spoiled_by(broken[segments]).float()) > 0
-        for index, mean in enumerate(means):
-            vectors = pipeline.encoder(torch.where(spoiled, mean, inputs))[:, 0]
-            distances[some, index] = pipeline.memory(vectors)[:, index]
+        spoiled = pipeline.channels(pipeline.extractor.spoiled_by(is_broken[segments]).float()) > 0
+        vectors = pipeline.encoder(torch.where(spoiled, means, inputs))[..., 0, :]
+        distances[some] = pipeline.memory(vectors).diagonal(dim1=0, dim2=2)
     return distances
+
+
+def _in_any(faults: Faults, segments: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether any channel has a fault in any of each window's segments."""
+    return np.asarray(np.take(faults.any(1), segments).any(1))

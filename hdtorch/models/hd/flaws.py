@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from hdtorch.errors import listing
-from hdtorch.models.hd.faults import Fault, by_window, find_faults
+from hdtorch.models.hd.faults import Fault, Limits, by_window
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
 
@@ -38,9 +38,11 @@ def faulty_electrodes(pipeline: Pipeline, windows: Windows, levels: Tensor) -> s
     faulty = torch.zeros(len(kept), dtype=torch.bool)
     if len(taught):
         faulty = _loose(pipeline, levels, taught) | _lone(levels, taught) | _inert(levels, taught)
-    if (faults := find_faults(pipeline, windows.features)) is not None:
+    if (
+        faults := Limits.of(pipeline).faults(windows.on_host(pipeline.profile.features))
+    ) is not None:
         broken = by_window(faults, windows)[:, kept] >= Fault.FLAT
-        faulty |= broken.float().mean(0).cpu() > _MOST_BROKEN_TIME
+        faulty |= torch.from_numpy(broken.mean(0) > _MOST_BROKEN_TIME)
     channels = [channel for channel, is_faulty in zip(kept, faulty, strict=True) if is_faulty]
     if len(channels) * _CHANNELS_FOR_EACH_FAULTY < len(kept):
         return None

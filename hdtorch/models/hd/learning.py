@@ -15,7 +15,7 @@ from hdtorch.models.contract.labels import label_indices, with_new_labels
 from hdtorch.models.hd.blueprint import MOST_WEARINGS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.windows import Windows, spans
+from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.context import context_key
 
 
@@ -33,11 +33,10 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
     note_lesson(pipeline, windows, windows.spread(classes.tolist()))
     rest_index(pipeline)  # It refuses a rest class that is not among the labels.
     counts = windows.counts
-    windows_of = spans(counts)
     for context, members in _steps(pipeline, recordings):
         step_vectors = vectors
         if len(members) < len(recordings):
-            step_vectors = torch.cat([vectors[windows_of[member]] for member in members])
+            step_vectors = vectors[windows.of_recordings(members).to(vectors.device)]
         labels = torch.from_numpy(np.repeat(classes[members], np.take(counts, members)))
         accel = pipeline.joined_accel(recordings[member] for member in members)
         pipeline.memory.commit()  # A stream may have left a step open.

@@ -1,6 +1,6 @@
 """The modules of a fitted HD model, and the way from recordings through them to distances."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -15,6 +15,7 @@ from hdtorch.errors import InputError
 from hdtorch.models.contract.checks import check_recordings
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.examples import Examples
+from hdtorch.models.hd.extraction import extract
 from hdtorch.models.hd.parts import (
     Parts,
     build_channel_map,
@@ -25,14 +26,15 @@ from hdtorch.models.hd.parts import (
     build_profile,
 )
 from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.windows import Windows, accel_means, extract
+from hdtorch.models.hd.windows import Windows, accel_means
 from hdtorch.nn import FeatureExtractor
 from hdtorch.nn.context import context_key
 from hdtorch.nn.covariance import BANDS, Ring
+from hdtorch.nn.encoders import encode_at
 from hdtorch.nn.levelling import Levelling
 from hdtorch.nn.refinement import Refiner
 
-_CHUNK_BITS = 1 << 25
+_CHUNK_BITS, _CHUNK_WINDOWS = 1 << 25, 8192
 
 
 class Pipeline(nn.Module):
@@ -120,36 +122,42 @@ class Pipeline(nn.Module):
         """``(windows, words)`` hypervectors, before context binding."""
         return torch.cat(list(self._encoded_chunks(windows)))
 
-    def window_accel(self, accel: NDArray[np.float32] | None) -> Tensor | None:
-        """The ``(windows, 3)`` mean accelerations of one signal, if the model uses any."""
+    def window_accel(self, accels: Sequence[NDArray[np.float32] | None]) -> Tensor | None:
+        """The ``(windows, 3)`` mean accelerations of signals, if all have any and they are used."""
         scale = self.blueprint.calibration.accel_scale
-        if accel is None or scale is None:
+        present = [accel for accel in accels if accel is not None]
+        if scale is None or len(present) < len(accels):
             return None
-        samples = torch.from_numpy(accel).to(self.device, non_blocking=True)
-        return accel_means(samples, scale, self.extractor.segment, self.settings.ngram)
+        return accel_means(present, scale, self.extractor.segment, self.settings.ngram).to(
+            self.device
+        )
 
     def joined_accel(self, recordings: Iterable[Recording]) -> Tensor | None:
-        """``window_accel`` of several recordings, or ``None`` unless all of them have one."""
-        means = [self.window_accel(recording.accel) for recording in recordings]
-        present = [each for each in means if each is not None]
-        return torch.cat(present) if len(present) == len(means) else None
+        return self.window_accel([recording.accel for recording in recordings])
 
     def distances(self, recordings: Recordings, windows: Windows) -> Tensor:
         """``(windows, classes)`` Hamming distances."""
         if self.settings.context == "none":
             return torch.cat([self.memory(chunk) for chunk in self._encoded_chunks(windows)])
-        by_recording = self.encode(windows).split(windows.counts)
-        distances = [
-            self.search(vectors, self.window_accel(recording.accel), recording.context)
-            for recording, vectors in zip(recordings, by_recording, strict=True)
-        ]
-        return torch.cat(distances)
+        # Recordings are searched together if as much is known of their contexts.
+        groups: dict[tuple[str | None, bool], list[int]] = {}
+        for index, recording in enumerate(recordings):
+            known = str(recording.context) if self._is_told(recording.context) else None
+            groups.setdefault((known, recording.accel is None), []).append(index)
+        vectors = self.encode(windows)
+        distances = vectors.new_empty(len(vectors), self.memory.classes)
+        for (context, _), members in groups.items():
+            rows = windows.of_recordings(members).to(self.device)
+            accel = self.joined_accel(recordings[member] for member in members)
+            distances[rows] = self.search(vectors[rows], accel, context)
+        return distances
 
     def search(self, vectors: Tensor, accel: Tensor | None, context: Name | None) -> Tensor:
         """Distances to each class, in the nearest of the contexts that come into question."""
-        source, key = self.settings.context_source, None
-        if source == "auto" and context is not None and self.blueprint.has_context(context):
-            key = context_key(context)
+        if self.settings.context == "none":
+            return self.memory(vectors)
+        source = self.settings.context_source
+        key = context_key(context) if self._is_told(context) else None
         if source == "search" and self.settings.context == "orthogonal":
             accel = None
         bound = self.context(vectors, accel, key)
@@ -157,9 +165,16 @@ class Pipeline(nn.Module):
             return self.memory(bound[0])
         return torch.stack([self.memory(each) for each in bound]).amin(0)
 
+    def _is_told(self, context: Name | None) -> bool:
+        """Whether a window that is said to be of this context is bound with it."""
+        is_known = context is not None and self.blueprint.has_context(context)
+        return is_known and self.settings.context_source == "auto"
+
     def _encoded_chunks(self, windows: Windows) -> Iterator[Tensor]:
-        for features, starts in windows.chunks(max(_CHUNK_BITS // self.settings.dim, 64)):
-            yield self.encoder(self.channels(features)).index_select(0, starts)
+        for features, starts in windows.chunks(
+            max(min(_CHUNK_BITS // self.settings.dim, _CHUNK_WINDOWS), 64)
+        ):
+            yield encode_at(self.encoder, self.channels(features), starts)
 
     def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
         """Moves to a device, but ignores casts such as ``half()``, which would change the bits."""

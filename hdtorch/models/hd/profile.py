@@ -37,6 +37,7 @@ class Profile(GrowingModule):
     def __init__(self, features: int, channels: int, inputs: int, kept: int) -> None:
         super().__init__()
         self.features, self.kept = features, kept
+        self.revision = 0  # It tells a stream that what it has derived from this is out of date.
         floats = {"units": (), "quiet": (channels,), "loudest": (), "peaks": (kept,)}
         for name, shape in floats.items():
             self.register_buffer(name, torch.zeros(0, *shape, dtype=torch.float32))
@@ -52,7 +53,9 @@ class Profile(GrowingModule):
 
     def calibrate(self, inputs: Tensor) -> None:
         """Choose the units from ``(segments, inputs)``."""
-        self.units = (inputs.abs().amax(0).float() / _FULL_SCALE).clamp(min=1e-30)
+        self.units = (torch.maximum(inputs.amax(0), -inputs.amin(0)).float() / _FULL_SCALE).clamp(
+            min=1e-30
+        )
 
     def note_range(self, windows: Tensor, channels: list[int]) -> None:
         """Take ``(windows, features, channels)`` means, of which these channels are kept."""
@@ -61,15 +64,17 @@ class Profile(GrowingModule):
             quiet, loudest = quiet.minimum(self.quiet), loudest.maximum(self.loudest)
         self.quiet, self.loudest = quiet, loudest
 
-    def note_gesture(self, index: int, inputs: Tensor, levels: Tensor) -> None:
-        """Take the inputs of the first segment of a gesture's windows, and the windows' levels."""
-        if index >= len(self.counts):
+    def note_gestures(self, classes: Tensor, inputs: Tensor, levels: Tensor) -> None:
+        """Take windows' classes (on the host), their first segments' inputs, and their levels."""
+        if (rows := int(classes.max()) + 1) > len(self.counts):
             for name in ("sums", "counts", "peaks"):
-                setattr(self, name, with_rows(self.get_buffer(name), index + 1))
-        in_units = (inputs / self.units).clamp(-_MOST_UNITS, _MOST_UNITS).round().long()
-        self.sums[index] += in_units.sum(0)
-        self.counts[index] += len(inputs)
-        self.peaks[index] = self.peaks[index].maximum(levels.amax(0))
+                setattr(self, name, with_rows(self.get_buffer(name), rows))
+        self.counts += classes.bincount(minlength=len(self.counts)).to(inputs.device)
+        classes = classes.to(inputs.device)
+        in_units = (inputs / self.units).clamp_(-_MOST_UNITS, _MOST_UNITS).round_().long()
+        self.sums.index_add_(0, classes, in_units)
+        self.peaks.scatter_reduce_(0, classes.unsqueeze(1).expand_as(levels), levels, "amax")
+        self.revision += 1
 
     def gestures(self) -> tuple[Floats, Floats]:
         """The ``(up to classes, kept)`` mean and peak levels, on the host."""

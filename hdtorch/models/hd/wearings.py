@@ -92,18 +92,14 @@ def _wearing_by_labels(
     if moments.flaw or len(set(classes[known])) < 2:
         return present
 
-    def distances_at(wearing: tuple[int, bool]) -> NDArray[np.int32]:
-        pipeline.channels.turn(*wearing)
-        return pipeline.memory(moments.encoded(pipeline)).cpu().numpy()[known]
+    def accuracy(distances: NDArray[np.int32]) -> float:
+        return float(np.mean(distances[known].argmin(1) == classes[known]))
 
-    def accuracy_at(wearing: tuple[int, bool]) -> float:
-        return float(np.mean(distances_at(wearing).argmin(1) == classes[known]))
-
-    wanted = accuracy_at(present) + _LEAST_GAIN
+    wanted = accuracy(moments.distances_at(pipeline, [present])[0]) + _LEAST_GAIN
     if wanted > 1:
         return present
-    own_class = np.arange(known.sum()), classes[known]
     wearings = all_wearings(pipeline)
-    costs = np.array([distances_at(each)[own_class].mean() for each in wearings])
-    best = wearings[choose_wearing(costs, present)[0]]
-    return best if accuracy_at(best) >= wanted else present
+    by_wearing = moments.distances_at(pipeline, wearings)
+    costs = by_wearing[:, np.flatnonzero(known), classes[known]].mean(1)
+    best = choose_wearing(costs, present)[0]
+    return wearings[best] if accuracy(by_wearing[best]) >= wanted else present

@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from hdtorch.data import Recording, Recordings
-from hdtorch.nn.extractor import Carry, FeatureExtractor
+from hdtorch.nn.encoders import ACCELERATOR_WINDOWS
 from hdtorch.nn.features import split_segments
 from hdtorch.ops.algebra import segment_sum
-
-_TRANSFER_VALUES = 1 << 24
+from hdtorch.ops.arithmetic import divided
+from hdtorch.ops.filters import to_codes
 
 
 @dataclass(frozen=True)
@@ -33,18 +34,33 @@ class Windows:
     ngram: int
 
     @classmethod
-    def of(cls, features: Sequence[Tensor], ngram: int) -> "Windows":
-        counts = [len(each) - ngram + 1 for each in features]
+    def of(cls, features: Tensor, segments: Sequence[int], ngram: int) -> "Windows":
+        """From the features of recordings that have so many segments each."""
+        counts = [count - ngram + 1 for count in segments]
         skipped = np.repeat(np.arange(len(counts)) * (ngram - 1), counts)
-        starts = torch.from_numpy(np.arange(sum(counts)) + skipped)
-        return cls(torch.cat(list(features)), starts, counts, ngram)
+        return cls(features, torch.from_numpy(np.arange(len(skipped)) + skipped), counts, ngram)
 
     def chunks(self, size: int) -> Iterator[tuple[Tensor, Tensor]]:
-        """The segments of ``size`` windows at a time, and those windows' starts within them."""
-        for starts in self.starts.split(size):
+        """The segments of some windows at a time, and those windows' starts within them.
+
+        They are ``size`` windows on the CPU, for its cache. Elsewhere they are many more.
+        """
+        for starts in self.starts.split(size if self.features.is_cpu else ACCELERATOR_WINDOWS):
             first, last = int(starts[0]), int(starts[-1])
-            inside = (starts - first).to(self.features.device, non_blocking=True)
-            yield self.features[first : last + self.ngram], inside
+            yield (
+                self.features[first : last + self.ngram],
+                (starts - first).to(self.features.device),
+            )
+
+    def on_host(self, rows: int) -> NDArray[Any]:
+        """The first ``rows`` features."""
+        if self.features.is_cpu:
+            return self.features.numpy(force=True)[:, :rows]
+        return self.features[:, :rows].cpu().numpy()
+
+    def segment_indices(self) -> NDArray[np.int64]:
+        """``segments`` of all windows, as an array."""
+        return self.starts.numpy()[:, None] + np.arange(self.ngram)
 
     def part(self, number: int, parts: int) -> "Windows":
         """One of ``parts`` runs of windows, of about equal length. It may be empty."""
@@ -66,20 +82,26 @@ class Windows:
             return window_means(self.features, self.ngram)[self.starts]
         return window_means(self.stacked(chosen).transpose(0, 1), self.ngram)[0]
 
+    def of_recordings(self, members: Sequence[int]) -> Tensor:
+        """The indices of these recordings' windows. ``members`` is in rising order."""
+        is_member = np.zeros(len(self.counts), bool)
+        is_member[members] = True
+        return torch.from_numpy(np.flatnonzero(np.repeat(is_member, self.counts)))
+
     def spread(self, values: Sequence[int]) -> Tensor:
         """One value for each recording, repeated for each of its windows."""
         return torch.from_numpy(np.repeat(values, self.counts))
 
     def levels(self, channels: list[int]) -> Tensor:
-        """Each window's first feature, averaged over its segments and these channels."""
-        by_segment = self.features[:, 0, channels].float().mean(-1)
+        """On the host, each window's first feature, as a mean over its segments and channels."""
+        by_segment = self.features[:, 0].cpu()[:, channels].float().mean(-1)
         return by_segment.unfold(0, self.ngram, 1).mean(-1)[self.starts]
 
 
 def window_means(segments: Tensor, ngram: int) -> Tensor:
     """The mean of each run of ``ngram`` segments. They are added in order, as in any batch."""
     first, *later = segments.float().unfold(0, ngram, 1).unbind(-1)
-    return sum(later, first) / ngram
+    return divided(sum(later, first), ngram)
 
 
 def spans(counts: Sequence[int]) -> list[slice]:
@@ -96,21 +118,13 @@ def evenly(wanted: Tensor, most: int) -> Tensor:
     return indices[torch.arange(count) * len(indices) // max(count, 1)]
 
 
-def extract(
-    extractor: FeatureExtractor, recordings: Recordings, ngram: int, device: torch.device
-) -> Windows:
-    """Long recordings go to the device in parts, so they need not fit in its memory."""
-
-    def features(recording: Recording) -> Tensor:
-        parts = torch.from_numpy(recording.signal).split(_TRANSFER_VALUES // recordings.channels)
-        carry = Carry()
-        return torch.cat([extractor(part.to(device, non_blocking=True), carry) for part in parts])
-
-    return Windows.of([features(recording) for recording in recordings], ngram)
-
-
-def accel_means(accel: Tensor, scale: float, segment: int, ngram: int) -> Tensor:
-    """The mean acceleration of each window, rounded as a device's integers round it."""
-    codes = (accel * scale).round().clamp(-32768, 32767)
-    by_segment = segment_sum(split_segments(codes.int(), segment)) // segment
-    return (by_segment.unfold(0, ngram, 1).sum(-1) // ngram).float() / scale
+def accel_means(
+    accels: Sequence[NDArray[np.float32]], scale: float, segment: int, ngram: int
+) -> Tensor:
+    """The mean acceleration of each window of these signals, rounded as on a device."""
+    segments = [len(accel) // segment for accel in accels]
+    whole = [accel[: count * segment] for accel, count in zip(accels, segments, strict=True)]
+    codes = to_codes(torch.from_numpy(np.concatenate(whole)), 0, scale)
+    by_segment = segment_sum(split_segments(codes, segment)) // segment
+    windows = Windows.of(by_segment, segments, ngram)
+    return (windows.stacked().sum(1) // ngram).float() / scale

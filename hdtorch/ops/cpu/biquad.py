@@ -1,27 +1,43 @@
-"""The device's fixed-point filter. Each sample waits for the last, so it has no torch version."""
+"""Second-order filter sections, with all lines side by side.
+
+Both filter ``(samples, lines)`` in place. ``sections`` has b0, b1, b2, a1 and a2 for each, and
+``memory`` is ``(sections, 4, lines)``.
+"""
 
 from hdtorch.ops.cpu.launch import Array, kernel
-
-COEFFICIENT_BITS = 28
-STATE_BITS = 8
-STATE_LIMIT = 1 << 27  # Five products of a coefficient and a state then fit in 64 bits.
+from hdtorch.ops.plan import COEFFICIENT_BITS, STATE_BITS, STATE_LIMIT
 
 
 @kernel
-def biquads(samples: Array, sections: Array, state: Array) -> None:
-    """Filter ``(samples, lines)`` in place, in direct form I.
-
-    ``sections`` holds b0, b1, b2, a1, a2; ``state`` is ``(lines, sections, 4)``: x1, x2, y1, y2.
-    """
-    for sample in range(samples.shape[0]):
-        for line in range(samples.shape[1]):
-            x = samples[sample, line] << STATE_BITS
-            for section in range(len(sections)):
-                b0, b1, b2, a1, a2 = sections[section]
-                past = state[line, section]
-                total = b0 * x + b1 * past[0] + b2 * past[1] - a1 * past[2] - a2 * past[3]
+def integer_biquads(samples: Array, sections: Array, memory: Array) -> None:
+    """As a device does, in direct form I. The memory is x1, x2, y1 and y2."""
+    for sample in range(len(samples)):
+        values = samples[sample]
+        for line in range(len(values)):
+            values[line] <<= STATE_BITS
+        for section in range(len(sections)):
+            b0, b1, b2, a1, a2 = sections[section]
+            past = memory[section]
+            for line in range(len(values)):
+                x, x1, y1 = values[line], past[0, line], past[2, line]
+                total = b0 * x + b1 * x1 + b2 * past[1, line] - a1 * y1 - a2 * past[3, line]
                 y = (total + (1 << COEFFICIENT_BITS - 1)) >> COEFFICIENT_BITS
-                y = min(max(y, -STATE_LIMIT), STATE_LIMIT)
-                past[0], past[1], past[2], past[3] = x, past[0], y, past[2]
-                x = y
-            samples[sample, line] = (x + (1 << STATE_BITS - 1)) >> STATE_BITS
+                values[line] = past[2, line] = min(max(y, -STATE_LIMIT), STATE_LIMIT)
+                past[0, line], past[1, line], past[3, line] = x, x1, y1
+        for line in range(len(values)):
+            values[line] = (values[line] + (1 << STATE_BITS - 1)) >> STATE_BITS
+
+
+@kernel
+def float_biquads(samples: Array, sections: Array, memory: Array) -> None:
+    """As SciPy's ``sosfilt`` does, in transposed direct form II. It uses half of the memory."""
+    for sample in range(len(samples)):
+        values = samples[sample]
+        for section in range(len(sections)):
+            b0, b1, b2, a1, a2 = sections[section]
+            past = memory[section]
+            for line in range(len(values)):
+                x = values[line]
+                y = values[line] = b0 * x + past[0, line]
+                past[0, line] = b1 * x - a1 * y + past[1, line]
+                past[1, line] = b2 * x - a2 * y

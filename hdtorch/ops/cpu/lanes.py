@@ -1,4 +1,4 @@
-"""A 256-bit integer vector for Numba kernels.
+"""A 256-bit vector for Numba kernels.
 
 It is LLVM's portable vector type: one AVX2 register on x86, two NEON registers on ARM. Loads and
 stores take a flat index into a contiguous array and check no bounds.
@@ -14,13 +14,15 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 BYTES = 32
+WIDE_BYTES = 64  # One AVX-512 register, or twice as many of the others.
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: types.Integer) -> None:
-        self.dtype = dtype
-        self.vector = ir.VectorType(ir.IntType(dtype.bitwidth), 8 * BYTES // dtype.bitwidth)
-        super().__init__(name=f"Lanes({dtype})")
+    def __init__(self, dtype: types.Number, size: int = BYTES) -> None:
+        self.dtype, self.floating = dtype, dtype == types.float32
+        element = ir.FloatType() if self.floating else ir.IntType(dtype.bitwidth)
+        self.vector = ir.VectorType(element, 8 * size // dtype.bitwidth)
+        super().__init__(name=f"Lanes({dtype}, {size})")
 
 
 @register_model(Lanes)
@@ -29,9 +31,8 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.vector)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), Lanes(array_type.dtype).vector.as_pointer())
+def _element(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
 def _broadcast(context: Any, builder: Any, value: Any, value_type: Any, lanes: Lanes) -> Any:
@@ -42,36 +43,102 @@ def _broadcast(context: Any, builder: Any, value: Any, value_type: Any, lanes: L
 
 
 def _call(builder: Any, name: str, result: Any, vector: Any) -> Any:
-    suffix = f"v{vector.type.count}i{vector.type.element.width}"
+    suffix = f"v{vector.type.count}{vector.type.element.intrinsic_name}"
     signature = ir.FunctionType(result, [vector.type])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
     return builder.call(function, [vector])
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=1)
+def _load(size: int) -> Any:
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        lanes = Lanes(array.dtype, size)
 
-    return Lanes(array.dtype)(array, types.intp), generate
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            first = _element(context, builder, array, *values)
+            return builder.load(builder.bitcast(first, lanes.vector.as_pointer()), align=1)
+
+        return lanes(array, types.intp), generate
+
+    return intrinsic(load)
+
+
+def _splat(size: int) -> Any:
+    def splat(typing: Any, like: Any, value: Any) -> Any:
+        """``value`` in every lane, with the element type of the array ``like``."""
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _broadcast(context, builder, values[1], value, signature.return_type)
+
+        return Lanes(like.dtype, size)(like, value), generate
+
+    return intrinsic(splat)
+
+
+load, load_wide = _load(BYTES), _load(WIDE_BYTES)
+splat, splat_wide = _splat(BYTES), _splat(WIDE_BYTES)
 
 
 @intrinsic
 def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+        first = _element(context, builder, array, *values[:2])
+        builder.store(values[2], builder.bitcast(first, lanes.vector.as_pointer()), align=1)
 
     return types.void(array, types.intp, lanes), generate
 
 
 @intrinsic
-def splat(typing: Any, like: Any, value: Any) -> Any:
-    """``value`` in every lane, with the element type of the array ``like``."""
+def gather(typing: Any, array: Any, first: Any, offsets: Any) -> Any:
+    """The elements at ``first`` plus each lane of ``offsets``."""
+    lanes = Lanes(array.dtype, WIDE_BYTES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _broadcast(context, builder, values[1], value, signature.return_type)
+        base, result = _element(context, builder, array, *values[:2]), lanes.vector(ir.Undefined)
+        for lane in map(ir.IntType(32), range(lanes.vector.count)):
+            address = builder.gep(base, [builder.extract_element(values[2], lane)])
+            result = builder.insert_element(result, builder.load(address), lane)
+        return result
 
-    return Lanes(like.dtype)(like, value), generate
+    return lanes(array, types.intp, offsets), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for an element to be brought into the cache. It may lie past the array's end."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(_element(context, builder, array, *values), byte)
+        builder.call(function, [address, word(0), word(2), word(1)])  # Data to read, into level 2.
+
+    return types.void(array, types.intp), generate
+
+
+@intrinsic
+def magnitude(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if lanes.floating:
+            return _call(builder, "fabs", lanes.vector, values[0])
+        is_negative = builder.icmp_signed("<", values[0], lanes.vector(None))
+        return builder.select(is_negative, builder.neg(values[0]), values[0])
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def where_set(typing: Any, bits: Any, values: Any) -> Any:
+    """``values``, with zero in lane ``i`` unless bit ``i`` of the integer ``bits`` is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        count = values.vector.count
+        mask = builder.bitcast(
+            builder.trunc(arguments[0], ir.IntType(count)), ir.VectorType(ir.IntType(1), count)
+        )
+        return builder.select(mask, arguments[1], values.vector(None))
+
+    return values(types.int64, values), generate
 
 
 @intrinsic
@@ -105,22 +172,26 @@ def add_lanes(typing: Any, lanes: Any) -> Any:
     return types.int32(lanes), generate
 
 
-def _define(function: Callable[..., Any], instruction: str) -> None:
+def _define(function: Callable[..., Any], instruction: str, on_floats: str = "") -> None:
     @type_callable(function)
     def type_of(typing: Any) -> Any:
         return lambda left, right: left if isinstance(left, Lanes) and left == right else None
 
     @lower_builtin(function, Lanes, Lanes)
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(*values)
+        return getattr(builder, on_floats if signature.return_type.floating else instruction)(
+            *values
+        )
 
 
-_define(operator.add, "add")
-_define(operator.sub, "sub")
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
 _define(operator.and_, "and_")
 _define(operator.or_, "or_")
 _define(operator.xor, "xor")
 _define(operator.rshift, "ashr")
+_define(operator.lshift, "shl")
 
 
 @intrinsic
@@ -134,3 +205,13 @@ def aligned_offset(typing: Any, array: Any) -> Any:
         return builder.udiv(gap, index(array.dtype.bitwidth // 8))
 
     return types.intp(array), generate
+
+
+@intrinsic
+def float_pointer(typing: Any, address: Any) -> Any:
+    pointer = types.CPointer(types.float32)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(pointer))
+
+    return pointer(address), generate

@@ -1,7 +1,8 @@
 """Projection by table look-up.
 
-Eight inputs can be added with signs in only 256 ways. For a block of rows, one to a lane, the
-kernel tabulates those sums; an element is then one load and one add for each eight inputs.
+Five inputs can be added with signs in only 32 ways. For a block of rows, one to a lane, the
+kernel tabulates those sums; an element is then one load and one add for each five inputs.
+Larger groups would save additions, but their tables would not fit the first-level cache.
 """
 
 import math
@@ -10,9 +11,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hdtorch.ops.cpu.lanes import BYTES, aligned_offset, load, shift_in_sign, splat, store
-from hdtorch.ops.cpu.launch import Array, as_array, kernel, launch
-from hdtorch.ops.reference import fixed_point_bits
+from hdtorch.ops.arithmetic import fixed_point_bits
+from hdtorch.ops.cpu.lanes import WIDE_BYTES, load_wide, shift_in_sign, splat_wide, store
+from hdtorch.ops.cpu.launch import Array, aligned_zeros, as_array, kernel, launch
+
+_GROUP = 5
+_WAYS = 1 << _GROUP
+_STRIDE = 8  # Patterns are stored times this, which a processor's addressing multiplies by 8 again.
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
@@ -24,7 +29,7 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     lane_type = np.int16 if _largest_sum(values) < 1 << 15 else np.int32
     patterns = _patterns(as_array(items).view(np.uint8)).view(np.uint8)
     result = np.empty((rows, items.shape[1]), np.int32)
-    blocks = -(-rows * np.dtype(lane_type).itemsize // BYTES)
+    blocks = -(-rows * np.dtype(lane_type).itemsize // WIDE_BYTES)
     launch(_project, blocks, patterns.size, values, patterns, result.view(lane_type))
     if dim % 32:
         result[:, -1] &= (1 << dim % 32) - 1
@@ -63,36 +68,36 @@ def _patterns(item_bytes: Array) -> Array:
         for bit in range(8):
             spread[byte] |= (byte >> bit & 1) << 8 * bit
     inputs, length = item_bytes.shape
-    patterns = np.zeros((length, (inputs + 7) // 8), np.int64)
+    patterns = np.zeros((length, -(-inputs // _GROUP)), np.int64)
     for item in range(inputs):
+        group, weight = item // _GROUP, _STRIDE << item % _GROUP
         for position in range(length):
-            patterns[position, item >> 3] |= spread[item_bytes[item, position]] << (item & 7)
+            patterns[position, group] |= spread[item_bytes[item, position]] * weight
     return patterns
 
 
 @kernel
 def _tabulate(columns: Array, tables: Array) -> None:
     lanes = columns.shape[1]
-    for group in range(len(columns) // 8):
-        table = group * 256 * lanes
-        total = splat(tables, 0)
-        for bit in range(8):
-            total = total + load(columns, (8 * group + bit) * lanes)
+    for group in range(len(columns) // _GROUP):
+        table = group * _WAYS * lanes
+        total = splat_wide(tables, 0)
+        for bit in range(_GROUP):
+            total = total + load_wide(columns, (_GROUP * group + bit) * lanes)
         store(tables, table, total)
-        for bit in range(8):
-            column = load(columns, (8 * group + bit) * lanes)
+        for bit in range(_GROUP):
+            column = load_wide(columns, (_GROUP * group + bit) * lanes)
             for pattern in range(1 << bit):
-                flipped = load(tables, table + pattern * lanes) - (column + column)
+                flipped = load_wide(tables, table + pattern * lanes) - (column + column)
                 store(tables, table + (pattern + (1 << bit)) * lanes, flipped)
 
 
 @kernel
 def _project(start: int, stop: int, features: Array, patterns: Array, result: Array) -> None:
-    lanes, lane_bytes = BYTES // result.itemsize, result.itemsize
+    lanes, lane_bytes = WIDE_BYTES // result.itemsize, result.itemsize
     groups = patterns.shape[1] // 8
-    columns = np.zeros((8 * groups, lanes), result.dtype)
-    tables = np.empty(groups * 256 * lanes + 32, result.dtype)
-    tables = tables[aligned_offset(tables) :]
+    columns = np.zeros((_GROUP * groups, lanes), result.dtype)
+    tables, step = aligned_zeros(groups * _WAYS * lanes, result.dtype), lanes // _STRIDE
     signs = np.empty((result.shape[1], lanes), result.dtype)
     for block in range(start, stop):
         first = block * lanes
@@ -102,20 +107,20 @@ def _project(start: int, stop: int, features: Array, patterns: Array, result: Ar
                 columns[column, row] = features[first + row, column]
         _tabulate(columns, tables)
         for word in range(result.shape[1]):
-            bits = splat(tables, 0)
+            bits = splat_wide(tables, 0)
             for byte in range(word * lane_bytes, (word + 1) * lane_bytes):
                 # Eight elements at once: the sums are independent, so their loads overlap.
-                s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(tables, 0)
+                s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat_wide(tables, 0)
                 for group in range(groups):
-                    table, at = group * 256, group * 8
-                    s0 = s0 + load(tables, (table + patterns[byte, at]) * lanes)
-                    s1 = s1 + load(tables, (table + patterns[byte, at + 1]) * lanes)
-                    s2 = s2 + load(tables, (table + patterns[byte, at + 2]) * lanes)
-                    s3 = s3 + load(tables, (table + patterns[byte, at + 3]) * lanes)
-                    s4 = s4 + load(tables, (table + patterns[byte, at + 4]) * lanes)
-                    s5 = s5 + load(tables, (table + patterns[byte, at + 5]) * lanes)
-                    s6 = s6 + load(tables, (table + patterns[byte, at + 6]) * lanes)
-                    s7 = s7 + load(tables, (table + patterns[byte, at + 7]) * lanes)
+                    table, at = group * _WAYS * lanes, group * 8
+                    s0 = s0 + load_wide(tables, table + patterns[byte, at] * step)
+                    s1 = s1 + load_wide(tables, table + patterns[byte, at + 1] * step)
+                    s2 = s2 + load_wide(tables, table + patterns[byte, at + 2] * step)
+                    s3 = s3 + load_wide(tables, table + patterns[byte, at + 3] * step)
+                    s4 = s4 + load_wide(tables, table + patterns[byte, at + 4] * step)
+                    s5 = s5 + load_wide(tables, table + patterns[byte, at + 5] * step)
+                    s6 = s6 + load_wide(tables, table + patterns[byte, at + 6] * step)
+                    s7 = s7 + load_wide(tables, table + patterns[byte, at + 7] * step)
                 bits = shift_in_sign(shift_in_sign(bits, s0), s1)
                 bits = shift_in_sign(shift_in_sign(bits, s2), s3)
                 bits = shift_in_sign(shift_in_sign(bits, s4), s5)

@@ -33,20 +33,20 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def run_together(jobs: list[Callable[[], None]]) -> None:
+def run_together(jobs: list[Callable[[], None]], threads: int) -> None:
     waiting, errors = iter(jobs), []
 
     def work(_: object = None) -> None:
         try:
-            for job in waiting:  # OpenMP may grant fewer threads than there are jobs.
+            for job in waiting:
                 job()
         except BaseException as error:
             errors.append(error)
 
     if _use_openmp:
-        _parallel(_Member(work), None, len(jobs), 0)
+        _parallel(_Member(work), None, threads, 0)
     else:
-        with ThreadPoolExecutor(len(jobs)) as pool:
-            pool.map(work, jobs)
+        with ThreadPoolExecutor(threads) as pool:
+            pool.map(work, range(threads))
     if errors:
         raise errors[0]

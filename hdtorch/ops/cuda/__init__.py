@@ -1,19 +1,26 @@
 """The Triton back end: one file for each kernel of ``hdtorch.ops.reference``."""
 
 from hdtorch.ops.cuda.accumulate import accumulate
+from hdtorch.ops.cuda.count_saturating import count_saturating
 from hdtorch.ops.cuda.hamming import hamming, nearest
 from hdtorch.ops.cuda.ngram import ngram
 from hdtorch.ops.cuda.project import project
+from hdtorch.ops.cuda.resolvent import resolvent
+from hdtorch.ops.cuda.segment_features import segment_features
 from hdtorch.ops.cuda.segment_sum import segment_sum
-from hdtorch.ops.reference import resolvent, ring_products  # These run as plain torch.
+from hdtorch.ops.reference import log_sums, softmax, whiten  # These run as plain torch.
 
 __all__ = [
     "accumulate",
+    "count_saturating",
     "hamming",
+    "log_sums",
     "nearest",
     "ngram",
     "project",
     "resolvent",
-    "ring_products",
+    "segment_features",
     "segment_sum",
+    "softmax",
+    "whiten",
 ]

@@ -4,20 +4,21 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from hdtorch.ops.cuda.launch import UNPIPELINED, block, launch, load_signs
+from hdtorch.ops.cuda.launch import UNPIPELINED, block, has_tensor_cores, launch, load_signs
 
 # A program's ROWS int8 weights add up exactly in float32.
 TILE = {"ROWS": 2048, "STEP": 64, "SUMS": 16, "ELEMENTS": 128}
-OPTIONS = UNPIPELINED
+PLAIN_TILE = TILE | {"STEP": 1}  # Without tensor cores, one row is added at a time.
 
 
 def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
     (count, width), sums = vectors.shape, weights.shape[1]
     result = vectors.new_zeros(sums, dim)
+    tile = TILE if has_tensor_cores(vectors) else PLAIN_TILE
     tiles = triton.cdiv(sums, TILE["SUMS"]) * triton.cdiv(dim, TILE["ELEMENTS"])
     tensors = vectors.contiguous(), weights.contiguous(), result
     programs = tiles * triton.cdiv(count, TILE["ROWS"])
-    launch(accumulate_kernel, programs, *tensors, count, width, sums, dim, **TILE, **OPTIONS)
+    launch(accumulate_kernel, programs, *tensors, count, width, sums, dim, **tile, **UNPIPELINED)
     return result
 
 
@@ -44,7 +45,11 @@ def accumulate_kernel(
         rows = start + offset + tl.arange(0, STEP)
         inside = (sum_indices < sums) & (rows[None, :] < count)
         tile = tl.load(weights + rows[None, :] * sums + sum_indices, mask=inside, other=0)
-        total += tl.dot(tile.to(tl.float16), load_signs(vectors, rows, count, width, elements))
+        signs = load_signs(vectors, rows, count, width, elements)
+        if STEP == 1:
+            total += tile.to(tl.float32) * signs.to(tl.float32)
+        else:
+            total += tl.dot(tile.to(tl.float16), signs.to(tl.float16))
     # Integer additions commute, so the order in which programs finish does not matter.
     wanted = (sum_indices < sums) & (elements[None, :] < dim)
     tl.atomic_add(result + sum_indices * dim + elements[None, :], total.to(tl.int32), mask=wanted)

@@ -8,11 +8,13 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from hdtorch.ops.cuda.launch import UNPIPELINED, block, launch, load_signs
-from hdtorch.ops.reference import fixed_point_bits, to_fixed_point
+from hdtorch.ops.arithmetic import fixed_point_bits, to_fixed_point
+from hdtorch.ops.cuda.launch import UNPIPELINED, block, has_tensor_cores, launch, load_signs
 
 TILE = {"ROWS": 64, "WORDS": 4, "INPUTS": 32}
-OPTIONS = UNPIPELINED
+OPTIONS = UNPIPELINED | {"num_warps": 8}  # With fewer threads, the sums spill out of the registers.
+# Without tensor cores, whole numbers are added one input at a time.
+PLAIN_TILE = {"ROWS": 32, "WORDS": 4, "INPUTS": 1}
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
@@ -21,10 +23,11 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
         features, size = to_fixed_point(features, fixed_point_bits(features.shape[1])), 3
     (rows, inputs), width = features.shape, items.shape[1]
     result = items.new_empty(rows, width)
-    programs = triton.cdiv(rows, TILE["ROWS"]) * triton.cdiv(width, TILE["WORDS"])
+    tile = TILE if has_tensor_cores(features) else PLAIN_TILE
+    programs = triton.cdiv(rows, tile["ROWS"]) * triton.cdiv(width, tile["WORDS"])
     tensors = features.contiguous(), items.contiguous(), result
     sizes = rows, inputs, width, dim
-    launch(project_kernel, programs, *tensors, *sizes, BYTES=size, **TILE, **OPTIONS)
+    launch(project_kernel, programs, *tensors, *sizes, BYTES=size, **tile, **OPTIONS)
     return result
 
 
@@ -52,11 +55,14 @@ def project_kernel(
         inside = (rows < count) & (columns[None, :] < inputs)
         values = tl.load(features + rows * inputs + columns[None, :], mask=inside, other=0)
         signs = load_signs(items, columns, inputs, width, elements)
-        for byte in tl.static_range(BYTES):
-            part = values.to(tl.int32) >> 8 * byte
-            if byte < BYTES - 1:  # The top byte carries the sign.
-                part &= 0xFF
-            sums += tl.dot(part.to(tl.float16), signs).to(tl.int32) << 8 * byte
+        if INPUTS == 1:
+            sums += values.to(tl.int32) * signs
+        else:
+            for byte in tl.static_range(BYTES):
+                part = values.to(tl.int32) >> 8 * byte
+                if byte < BYTES - 1:  # The top byte carries the sign.
+                    part &= 0xFF
+                sums += tl.dot(part.to(tl.float16), signs.to(tl.float16)).to(tl.int32) << 8 * byte
     negative = ((sums < 0) & (elements[None, :] < dim)).to(tl.int32)
     packed = tl.sum(tl.reshape(negative, (ROWS, WORDS, 32)) << tl.arange(0, 32)[None, None, :], 2)
     tl.store(result + rows * width + words, packed, mask=(rows < count) & (words < width))

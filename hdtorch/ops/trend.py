@@ -9,9 +9,10 @@ import torch
 from torch import Tensor
 
 from hdtorch.ops.algebra import segment_sum
+from hdtorch.ops.arithmetic import divided
+from hdtorch.ops.plan import SLOPE_BITS
 
 TRENDS = ("none", "mean", "linear", "running")
-SLOPE_BITS = 16
 
 
 def running_length(rate: float) -> int:
@@ -39,13 +40,13 @@ def remove_segment_trend(segments: Tensor, trend: str, fraction_bits: int) -> Te
     if trend == "none":
         return segments
     length = segments.shape[-2]
-    means = segment_sum(segments).div(length, rounding_mode=None if floating else "floor")
+    means = divided(segment_sum(segments), length) if floating else segment_sum(segments) // length
     centred = segments - means.unsqueeze(-2)
     if trend == "mean":
         return centred
     times = torch.arange(1 - length, length, 2, device=segments.device).unsqueeze(-1)
     spread = length * (length**2 - 1) // 3
     if floating:
-        return centred - times * (segment_sum(centred * times) / spread).unsqueeze(-2)
+        return centred - times * divided(segment_sum(centred * times), spread).unsqueeze(-2)
     slopes = ((centred * times).sum(-2, keepdim=True) << SLOPE_BITS) // spread
     return centred - ((slopes * times) >> SLOPE_BITS).int()

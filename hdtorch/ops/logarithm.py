@@ -11,7 +11,7 @@ from torch import Tensor
 LOG_BITS = 6
 OCTAVE = 1 << LOG_BITS
 LOG_TABLE = [round(OCTAVE * math.log2(1 + (step + 0.5) / OCTAVE)) for step in range(OCTAVE)]
-_MANTISSA_BITS, _EXPONENT_BIAS = 23, 127  # Of a float32.
+MANTISSA_BITS, EXPONENT_BIAS = 23, 127  # Of a float32.
 
 
 def integer_log(values: NDArray[Any]) -> NDArray[np.int64]:
@@ -21,10 +21,11 @@ def integer_log(values: NDArray[Any]) -> NDArray[np.int64]:
     return (exponent - 1) * OCTAVE + np.take(LOG_TABLE, steps)
 
 
-def float_log(values: Tensor, table: Tensor) -> Tensor:
-    """The same of positive ``float32`` values, with ``LOG_TABLE`` given on their device."""
+def float_log(values: Tensor) -> Tensor:
+    """The same of positive ``float32`` values."""
     # A float's exponent and leading mantissa bits are what a device gets by counting zeros.
     bits = values.view(torch.int32)
-    exponents = (bits >> _MANTISSA_BITS) - _EXPONENT_BIAS
-    steps = (bits >> (_MANTISSA_BITS - LOG_BITS)) & (OCTAVE - 1)
+    exponents = (bits >> MANTISSA_BITS) - EXPONENT_BIAS
+    steps = (bits >> (MANTISSA_BITS - LOG_BITS)) & (OCTAVE - 1)
+    table = bits.new_tensor(LOG_TABLE)
     return (exponents << LOG_BITS) + table.index_select(0, steps.flatten()).view_as(steps)

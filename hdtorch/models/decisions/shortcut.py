@@ -1,0 +1,86 @@
+"""A stream's quick way from samples to distances, for the whitening encoder on the CPU."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.nn import WhiteningEncoder
+from hdtorch.nn.channels import STEPS_PER_ELECTRODE, sources_at
+from hdtorch.nn.extractor import Carry, feature_plan, is_fused
+from hdtorch.nn.memory import search_table
+from hdtorch.ops.dispatch import backend_for
+
+MOST_SEGMENTS = 8  # Longer chunks are quicker in batches.
+
+
+class Shortcut:
+    """The pipeline's tables as arrays, for one kernel that gives the bits of all its modules."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        from hdtorch.ops.cpu.hamming import padded  # They load Numba.
+        from hdtorch.ops.cpu.live import advance
+        from hdtorch.ops.cpu.segment_features import plan_arguments
+
+        encoder, channels = pipeline.encoder, pipeline.channels
+        assert isinstance(encoder, WhiteningEncoder)
+        self._kernel, self._memory = advance, pipeline.memory
+        self._searched = search_table(self._memory)
+        plan = feature_plan(pipeline.extractor, pipeline.blueprint.channels)
+        self._no_samples = np.zeros((0, channels.channels), np.float32)
+        self._no_features = torch.zeros(0, plan.rows, channels.channels, dtype=plan.dtype).numpy()
+
+        share = channels.share / STEPS_PER_ELECTRODE
+        projection, (table, empty) = encoder.projection, self._searched
+        whitening = projection.centre, projection.matrix, projection.shift, projection.offsets
+        centre, matrix, shift, offsets = (each.numpy() for each in whitening)
+        self._tables = (
+            plan_arguments(plan),
+            plan.segment,
+            plan.running,
+            sources_at(copy.deepcopy(channels), channels.wearing, plan.rows).numpy(),
+            np.array([1 - share, share], np.float32),
+            encoder.floor.numpy(),
+            encoder.ngram,
+            (centre, matrix, int(shift), offsets),
+            projection.items.vectors.numpy().view(np.uint16),
+            encoder.dim,
+            padded(table[~empty.flatten()].numpy().view(np.uint8)),
+            (~empty).nonzero()[:, 0].contiguous().numpy(),
+            self._memory.classes,
+        )
+
+    @staticmethod
+    def suits(pipeline: Pipeline) -> bool:
+        plan = feature_plan(pipeline.extractor, pipeline.blueprint.channels)
+        is_watched = any(
+            each._forward_hooks or each._forward_pre_hooks for each in pipeline.modules()
+        )
+        return (
+            pipeline.device.type == backend_for(pipeline.device)[0] == "cpu"
+            and pipeline.settings.encoder == "whitening"
+            and pipeline.settings.context == "none"
+            and is_fused(pipeline.extractor, plan)
+            and not (plan.sections or pipeline.levelling.is_set or is_watched)
+        )
+
+    @property
+    def is_current(self) -> bool:
+        """Whether nothing has been learned since it was made."""
+        return self._memory._searched is self._searched
+
+    def advance(
+        self, chunk: NDArray[np.float32], carry: Carry, earlier: Tensor | None
+    ) -> tuple[NDArray[Any], NDArray[np.int32]]:
+        """The ``earlier`` features with the chunk's, and the distances of their windows."""
+        tail = self._no_samples if carry.tail is None else carry.tail.numpy()
+        known = self._no_features if earlier is None else earlier.numpy()
+        tail, carry.lead, features, distances = self._kernel(
+            tail, carry.lead, known, chunk, *self._tables
+        )
+        carry.tail = torch.from_numpy(tail)
+        return features, distances

@@ -1,0 +1,123 @@
+"""However recordings are batched, shared or streamed, the results are the same."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hdtorch
+from hdtorch import HDClassifier, Recordings, ops
+from hdtorch.data.health import Survey
+from hdtorch.data.recordings import like
+from hdtorch.models.hd import extraction
+from hdtorch.models.hd.alignment import all_wearings
+from hdtorch.models.hd.moments import Moments, Use
+
+
+@pytest.mark.parametrize("settings", [{}, {"notch": 50}, {"features": ["zc", "mav"]}])
+@pytest.mark.parametrize("samples", [370, 2500])
+def test_batches_and_pieces_of_any_size_give_the_same_features(
+    settings, samples, simulated, monkeypatch
+):
+    data = simulated[:5]
+    pipeline = HDClassifier(dim=64, **settings).fit(data).pipeline
+    whole = pipeline.windows(data).features
+    monkeypatch.setattr(extraction, "_CPU_BATCH_VALUES", samples * data.channels)
+    with ops.use_backend("reference"):
+        assert torch.equal(pipeline.windows(data).features, whole)
+
+
+def test_contexts_are_searched_together_as_they_are_one_by_one(simulated):
+    model = HDClassifier.from_preset("zhou2021", dim=256).fit(simulated)
+    changes = [{}, {"context": None}, {"context": None, "accel": None}, {"context": "unknown"}]
+    data = like(simulated, (replace(e, **changes[i % 7 % 4]) for i, e in enumerate(simulated)))
+    assert torch.equal(model(data), torch.cat([model(data[[index]]) for index in range(len(data))]))
+
+
+@pytest.mark.parametrize(
+    "settings", [{"exclude": [2]}, {"encoder": "covariance"}, {"feature_bits": 16}]
+)
+def test_all_angles_at_once_are_each_angle_in_turn(settings):
+    data = hdtorch.simulate(gestures=3, positions=1, trials=1, seconds=1, channels=16, rings=2)
+    pipeline = HDClassifier(dim=128, **settings).fit(data).pipeline
+    moments, wearings = Moments.of(pipeline, Use.of(pipeline, data)), all_wearings(pipeline)
+    for wearing, found in zip(wearings, moments.distances_at(pipeline, wearings), strict=True):
+        pipeline.channels.turn(*wearing)
+        assert np.array_equal(pipeline.memory(moments.encoded(pipeline)), found)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"dim": 1000, "exclude": [2]}, {"dim": 37, "feature_bits": 16}]
+)
+def test_a_streams_shortcut_gives_the_bits_of_the_modules(settings, simulated):
+    model = HDClassifier(pool_contexts=False, **settings).fit(simulated)
+    signal = np.vstack([each.signal for each in simulated[:4]])
+    for wearing in [(0, False), (5, False), (-6, True)]:
+        stream = model.stream()
+        model.pipeline.channels.turn(*wearing)
+        chunks = np.split(signal, np.cumsum([1, 49, 7, 399, 400, 50, 900, 130] * 2))
+        assert [each for chunk in chunks for each in stream.push(chunk)] == model.decide(signal)
+        assert stream._shortcut is not None
+
+
+def test_a_stream_follows_what_is_learned_turned_or_hooked_meanwhile(model, simulated):
+    stream, signal = model.stream(), simulated[1].signal
+    changes = [
+        lambda: model.stream().learn(signal, "new"),
+        lambda: model.pipeline.memory.flip(~model.pipeline.memory.stored),
+        lambda: model.pipeline.channels.turn(4),
+    ]
+    for change in changes:
+        for chunk in np.split(signal[:900], 18):
+            stream.push(chunk)
+        change()
+        last, expected = stream.push(signal[900:950])[0], model.decide(signal[:950])[-1]
+        assert last == expected and last.strength == expected.strength
+    seen = []
+    model.pipeline.encoder.register_forward_hook(lambda *_: seen.append(1))
+    assert model.stream().push(signal[:300]) and seen
+
+
+def test_a_sweep_computes_features_once_for_the_models_that_share_them(
+    simulated, tmp_path, monkeypatch
+):
+    calls, compute = [], extraction._features
+    monkeypatch.setattr(extraction, "_features", lambda *given: calls.append(1) or compute(*given))
+
+    def run(name, models, **protocol):
+        calls.clear()
+        recipe = {
+            "tasks": [{"name": "t", "protocol": {"kind": "folds", **protocol}}],
+            "models": models,
+        }
+        table = hdtorch.experiments.run(recipe, tmp_path / name, simulated).table
+        return len(calls), table["accuracy"].tolist()
+
+    models = [
+        {"name": f"m{dim}", "preset": "default", "settings": {"dim": dim}} for dim in (32, 64)
+    ]
+    other = {"name": "other", "preset": "default", "settings": {"dim": 32, "features": "wl"}}
+    shared, accuracies = run("shared", [*models, other])
+    assert shared == 2 * 6  # Two kinds of features, of each side of three folds.
+    assert run("timed", models, timed=True)[0] == 6 + 3
+    monkeypatch.setattr(extraction, "_SHARED_BYTES", 0)
+    assert run("apart", [*models, other]) == (3 * 6, accuracies)
+
+
+@given(
+    st.integers(1, 300), st.lists(st.integers(1, 700), min_size=1, max_size=3), st.integers(0, 99)
+)
+def test_a_survey_is_that_of_numpy(channels, lengths, seed):
+    random = np.random.default_rng(seed)
+    scales = random.choice([0, 0.5, 1, 40], channels)
+    signals = [random.integers(-2, 3, (length, channels)) * scales for length in lengths]
+    survey, samples = Survey.of(Recordings.from_arrays(signals, rate=100)), np.vstack(signals)
+    assert np.array_equal([survey.lowest, survey.highest], [samples.min(0), samples.max(0)])
+    at_extremes = (samples == samples.min(0)) | (samples == samples.max(0))
+    np.testing.assert_allclose(survey.at_extremes, at_extremes.mean(0))
+    steps = [np.abs(np.diff(each, axis=0)).sum(0) / max(len(each) - 1, 1) for each in signals]
+    np.testing.assert_allclose(survey.motion, np.max(steps, 0), rtol=1e-5)
+    assert np.array_equal(survey.whole, (samples % 1 == 0).all(0))
