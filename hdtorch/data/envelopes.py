@@ -67,6 +67,8 @@ def _stretches(recordings: Recordings) -> Floats:
     channels = range(0, recordings.channels, math.ceil(recordings.channels / _MOST_CHANNELS))
     stretches = [signal[start : start + length, :: channels.step] for signal, start in chosen]
     blocks = np.array(stretches, np.float64).reshape(len(chosen), 3, block, len(channels))
+    if (blocks[:1] != blocks[:1, :1, :1]).any((0, 1, 2)).all():  # As is usual, all move at once.
+        return blocks
     return blocks[..., (blocks != blocks[:1, :1, :1]).any((0, 1, 2))]
 
 

@@ -73,7 +73,7 @@ class Selection:
 
     @staticmethod
     def text(name: Any) -> str:
-        return _unpadded(str(as_name(name)))
+        return _unpadded(str(name if type(name) in (str, int) else as_name(name)))
 
     def accepts(self, fields: Mapping[str, Any]) -> bool:
         """Whether the fields that are given have wanted values."""

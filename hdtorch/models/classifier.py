@@ -1,7 +1,7 @@
 """The classifier that users hold."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +27,7 @@ from hdtorch.models.decisions.stream import Stream
 from hdtorch.models.hd import adaptation, alignment, calibration, training
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.extraction import in_batches
 from hdtorch.models.hd.footprint import inference_bytes
 from hdtorch.models.hd.moments import Use
 from hdtorch.models.hd.parts import split_parts
@@ -318,12 +319,11 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> HDClassifier().fit(data)(data[0]).shape
         torch.Size([56, 3])
         """
-        return self._evidence(recordings).distances
+        return torch.cat([each.distances for each in self._evidence(recordings)])
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
-        evidence = self._evidence(recordings)
-        indices = evidence.indices()
-        return [indices[span] for span in spans(evidence.windows.counts)]
+        parts = ((each.indices(), each.windows.counts) for each in self._evidence(recordings))
+        return [indices[span] for indices, counts in parts for span in spans(counts)]
 
     def decide(self, recordings: Signals) -> list[Decision]:
         """Decide each window as ``predict`` does, and say how clear each decision is.
@@ -339,7 +339,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> HDClassifier().fit(data).decide(data[0])[0].label
         'rest'
         """
-        return self._evidence(recordings).decisions()
+        return [decision for each in self._evidence(recordings) for decision in each.decisions()]
 
     def predict_proba(self, recordings: Signals) -> NDArray[np.float64]:
         """Each class's probability in each window, as a softmax of the distances.
@@ -432,12 +432,14 @@ class HDClassifier(WindowedClassifier, nn.Module):
             learned = f"{self._what_was_learned()}; contexts {shown(listing(self.contexts))}"
         return f"<{type(self).__name__}: {in_terms_of_a_preset(self.settings)}; {learned}>"
 
-    def _evidence(self, recordings: Signals) -> Evidence:
+    def _evidence(self, recordings: Signals) -> Iterator[Evidence]:
+        """For some recordings at a time, so that memory does not grow with their number."""
         pipeline, recordings = self.pipeline, as_recordings(recordings, self.rate)
-        windows = pipeline.windows(recordings)
-        distances = pipeline.distances(recordings, windows)
-        deciders = Decider.for_recordings(pipeline, len(recordings))
-        return Evidence(Yardsticks(pipeline), windows, distances, deciders)
+        yardsticks = Yardsticks(pipeline)
+        for batch in in_batches(recordings, pipeline.device):
+            windows = pipeline.windows(batch)
+            deciders = Decider.for_recordings(pipeline, len(batch))
+            yield Evidence(yardsticks, windows, pipeline.distances(batch, windows), deciders)
 
     def _adapt_to(self, use: Use) -> tuple[Pipeline, adaptation.Adaptation]:
         self._pipeline, report = adaptation.adapt(self.pipeline, use)

@@ -160,18 +160,14 @@ def memory(folder):
         "recordings of 64 channels",
         "samples",
         "added by `predict`",
-        "of which features and results",
+        "of which its result",
         "added by `fit`",
     )
     data = workloads.recordings("long")
     for times in (1, 10):
         many = hdtorch.Recordings(list(data) * times, data.rate, data.layout)
         model = hdtorch.HDClassifier().fit(data)
-        kept = (
-            model.pipeline.windows(many).features.nbytes
-            + model(many).nbytes
-            + model.predict(many).nbytes
-        ) / 2**20
+        kept = model.predict(many).nbytes / 2**20
         sizes = (
             sum(each.signal.nbytes for each in many) / 2**20,
             added_megabytes(lambda m=model, r=many: m.predict(r)),

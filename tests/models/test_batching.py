@@ -30,6 +30,17 @@ def test_batches_and_pieces_of_any_size_give_the_same_features(
         assert torch.equal(pipeline.windows(data).features, whole)
 
 
+def test_recordings_are_decided_in_batches_as_they_are_at_once(model, simulated, monkeypatch):
+    def results():
+        return model.decide(simulated), model.predict(simulated).tolist(), model(simulated).tolist()
+
+    model.configure(steady=True)
+    at_once = results()
+    monkeypatch.setattr(extraction, "_CPU_DECIDED_VALUES", 2500 * simulated.channels)
+    assert len(list(extraction.in_batches(simulated, torch.device("cpu")))) == len(simulated) // 2
+    assert results() == at_once
+
+
 def test_contexts_are_searched_together_as_they_are_one_by_one(simulated):
     model = HDClassifier.from_preset("zhou2021", dim=256).fit(simulated)
     changes = [{}, {"context": None}, {"context": None, "accel": None}, {"context": "unknown"}]

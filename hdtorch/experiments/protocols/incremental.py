@@ -23,7 +23,12 @@ from hdtorch.experiments.protocols.batch_training import (
 from hdtorch.experiments.protocols.folds import Folds
 from hdtorch.experiments.protocols.learner import require_unseen
 from hdtorch.experiments.protocols.metrics import Floats, incremental_metrics
-from hdtorch.experiments.protocols.sequences import Arrangement, EncodedFold, arrangements
+from hdtorch.experiments.protocols.sequences import (
+    Arrangement,
+    EncodedFold,
+    Encodings,
+    arrangements,
+)
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import HDClassifier, footprint
 from hdtorch.models.classifier import empty_pipeline
@@ -219,23 +224,32 @@ def _by_calibration(
 ) -> Iterator[tuple[EncodedFold, list[int]]]:
     """``fit`` calibrates on an order's first context. Orders where that ends alike share a fold."""
     contexts = train.values("context")
-    groups: dict[str, tuple[Pipeline, list[int]]] = {}
+    groups: dict[tuple[str, str], tuple[Pipeline, list[int]]] = {}
     for first in sorted({order[0] for order in orders}):
         with warnings.catch_warnings(action="ignore"):
             model = hd_model(variant, _PURPOSE)
             pipeline = empty_pipeline(model, train.select(context=contexts[first]))
-        blueprint = pipeline.blueprint
-        described: dict[str, Any] = {"excluded": list(blueprint.excluded)}
-        unused = ["profile."]  # It serves strength and faults.
-        if blueprint.settings.context == "orthogonal":  # Its accelerometer is not asked.
-            unused.append("context.")
-        else:
-            described["accel"] = blueprint.calibration.accel_scale
-        state = {k: v for k, v in pipeline.state_dict().items() if not k.startswith(tuple(unused))}
-        _, numbers = groups.setdefault(checksum(ModelFile("", described, state)), (pipeline, []))
+        _, numbers = groups.setdefault(_calibration_of(pipeline), (pipeline, []))
         numbers += [number for number, order in enumerate(orders) if order[0] == first]
-    for pipeline, numbers in groups.values():
-        yield EncodedFold(pipeline, train, test, contexts), numbers
+    latest, encoded = None, Encodings()
+    for (encoding, _), (pipeline, numbers) in sorted(groups.items(), key=lambda group: group[0]):
+        if encoding != latest:
+            latest, encoded = encoding, Encodings()
+        yield EncodedFold(pipeline, train, test, contexts, encoded), numbers
+
+
+def _calibration_of(pipeline: Pipeline) -> tuple[str, str]:
+    """Checksums of what a window's vector depends on, and of what its binding does."""
+    blueprint, state = pipeline.blueprint, pipeline.state_dict()
+    binding = {name: tensor for name, tensor in state.items() if name.startswith("context.")}
+    # The profile serves only strength and faults.
+    encoding = {k: v for k, v in state.items() if not k.startswith(("context.", "profile."))}
+    of_encoding = checksum(ModelFile("", {"excluded": list(blueprint.excluded)}, encoding))
+    if blueprint.settings.context == "orthogonal":  # Its accelerometer is not asked.
+        return of_encoding, ""
+    return of_encoding, checksum(
+        ModelFile("", {"accel": blueprint.calibration.accel_scale}, binding)
+    )
 
 
 def with_equal_contexts(train: Recordings) -> Recordings:

@@ -31,6 +31,8 @@ Value = TypeVar("Value")
 
 # The contexts in a shared slot, in order, each with whether it had a separate slot before.
 History = tuple[tuple[int, bool], ...]
+# For a side of a fold and a context: its recordings, their vectors and their classes.
+Encodings = dict[tuple[Recordings, Name], tuple[Recordings, Tensor, Tensor]]
 
 
 class Arrangement(NamedTuple):
@@ -58,12 +60,20 @@ def arrangements(
 
 
 class EncodedFold:
-    """A fold's candidate prototypes and test vectors, for one calibrated, empty pipeline."""
+    """A fold's candidate prototypes and test vectors, for one calibrated, empty pipeline.
+
+    ``encoded`` is filled with the vectors before binding. Pipelines that encode alike may share it.
+    """
 
     def __init__(
-        self, pipeline: Pipeline, train: Recordings, test: Recordings, contexts: Sequence[Name]
+        self,
+        pipeline: Pipeline,
+        train: Recordings,
+        test: Recordings,
+        contexts: Sequence[Name],
+        encoded: Encodings,
     ) -> None:
-        self.pipeline, self.dim = pipeline, pipeline.settings.dim
+        self.pipeline, self.dim, self._encoded = pipeline, pipeline.settings.dim, encoded
         self.classes = len(pipeline.blueprint.labels)
         sums, counts, bits = zip(*(self._candidates(train, each) for each in contexts), strict=True)
         self.sums, self.counts, self.bits = map(torch.stack, (sums, counts, bits))
@@ -71,10 +81,14 @@ class EncodedFold:
 
     def _bound(self, recordings: Recordings, context: Name) -> tuple[Tensor, Tensor]:
         """A context's vectors, bound to it, and their classes."""
-        pipeline, recordings = self.pipeline, recordings.select(context=context)
-        windows, accel = pipeline.windows(recordings), pipeline.joined_accel(recordings)
-        labels = windows.spread(label_indices(pipeline.blueprint.labels, recordings))
-        (bound,) = pipeline.context(pipeline.encode(windows), accel, context_key(context))
+        pipeline, key = self.pipeline, (recordings, context)
+        if key not in self._encoded:
+            own = recordings.select(context=context)
+            windows = pipeline.windows(own)
+            labels = windows.spread(label_indices(pipeline.blueprint.labels, own))
+            self._encoded[key] = own, pipeline.encode(windows), labels
+        own, vectors, labels = self._encoded[key]
+        (bound,) = pipeline.context(vectors, pipeline.joined_accel(own), context_key(context))
         return bound, labels.to(pipeline.device)
 
     def _candidates(self, train: Recordings, context: Name) -> tuple[Tensor, Tensor, Tensor]:
@@ -97,8 +111,12 @@ class EncodedFold:
         else:
             shared = Whole(self._summed(rule, histories))
         contexts, device = np.arange(len(self.tests)), self.bits.device
-        is_separate = np.array([np.isin(contexts, list(each)) for each in separate_sets])
-        is_shared = np.array([np.isin(contexts, [c for c, _ in each]) for each in histories])
+        is_separate = np.array(
+            [[at in each for at in range(len(contexts))] for each in separate_sets]
+        )
+        is_shared = np.zeros((len(histories), len(contexts)), bool)
+        for row, history in zip(is_shared, histories, strict=True):
+            row[[context for context, _ in history]] = True
         not_separate = torch.from_numpy(~is_separate).to(device).unsqueeze(-1)
         nothing_shared = torch.from_numpy(~is_shared.any(1)).to(device)
         pairs, pair_of = np.unique(history_of * len(separate_sets) + set_of, return_inverse=True)

@@ -26,6 +26,7 @@ from hdtorch.ops.plan import FeaturePlan
 
 # The samples that are copied at a time. A GPU takes many, since each batch costs launches.
 _CPU_BATCH_VALUES, _BATCH_VALUES = 1 << 22, 1 << 28
+_CPU_DECIDED_VALUES = 1 << 25
 _SHARED_BYTES = 1 << 29
 
 Signal = NDArray[np.float32]
@@ -66,6 +67,16 @@ def extract(
     while sum(each.features.nbytes for each in shared.values()) > _SHARED_BYTES:
         shared.popitem(last=False)
     return Windows.of(features, segments, ngram)
+
+
+def in_batches(recordings: Recordings, device: torch.device) -> Iterator[Recordings]:
+    """As many at a time as are worth deciding together."""
+    values, first = _CPU_DECIDED_VALUES if device.type == "cpu" else _BATCH_VALUES, 0
+    for batch in _batches([each.signal for each in recordings], values // recordings.channels):
+        yield (
+            recordings if len(batch) == len(recordings) else recordings[first : first + len(batch)]
+        )
+        first += len(batch)
 
 
 def _features(
