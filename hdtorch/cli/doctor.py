@@ -16,8 +16,7 @@ def doctor(device: Device = "auto") -> None:
     from hdtorch.ops.dispatch import choose_device
 
     chosen = choose_device(device)
-    description = describe(chosen)
-    print(description, end="\n\n", flush=True)
+    print(describe(chosen), end="\n\n", flush=True)
     print("Kernels are compiled on their first use, which takes about a minute.", file=sys.stderr)
     failures = 0
     for work, problem, *seconds in examine(chosen):
@@ -25,8 +24,6 @@ def doctor(device: Device = "auto") -> None:
         times = [f"{place} {1000 * each:.3g} ms" for place, each in places if each is not None]
         print(f"{work:44}{problem or 'right':7}", ", ".join(times), flush=True)
         failures += problem is not None
-    if describe(chosen) != description:  # Triton failed to build on the way.
-        print(f"\n{describe(chosen).splitlines()[-1]}")
     if failures:
         print(f"\n{failures} failed. Please report this output; --device cpu may work meanwhile.")
         raise typer.Exit(1)

@@ -13,7 +13,7 @@ from hdtorch import nn, ops
 from hdtorch.data import simulate
 from hdtorch.models import HDClassifier
 from hdtorch.ops.checks import Call, agree, calls
-from hdtorch.ops.dispatch import backend_for
+from hdtorch.ops.dispatch import backend_for, take_triton_failure
 
 _CPU = torch.device("cpu")
 _TIMED_ROWS = 8000
@@ -52,9 +52,11 @@ def examine(device: torch.device) -> Iterator[Finding]:
 
 def _guarded(work: str, check: Callable[..., Finding], *arguments: object) -> Finding:
     try:
-        return check(*arguments)._replace(work=work)
+        finding = check(*arguments)._replace(work=work)
     except Exception as error:  # Whatever fails is a finding, and the other checks go on.
-        return Finding(work, f"{type(error).__name__}: {error}".splitlines()[0])
+        finding = Finding(work, f"{type(error).__name__}: {error}".splitlines()[0])
+    failure = take_triton_failure()  # Plain torch then stood in, and its being right says nothing.
+    return finding if failure is None else Finding(work, failure)
 
 
 def _kernel(small: Call, large: Call, device: torch.device) -> Finding:

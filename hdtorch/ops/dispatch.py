@@ -93,6 +93,11 @@ def run(kernel: str, first: Tensor, *others: Any) -> Any:
         return result
 
 
+def take_triton_failure() -> str | None:
+    """Why ``run`` gave Triton up, if it did. Triton is then tried again."""
+    return _triton_failures.pop() if _triton_failures else None
+
+
 def is_plain(tensor: Tensor) -> bool:
     """Whether nothing traces or watches operators, so that a kernel can be called directly.
 

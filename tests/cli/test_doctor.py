@@ -1,9 +1,11 @@
 import pytest
 
+from hdtorch import ops
 from hdtorch.cli import main
 from hdtorch.experiments import doctor
 from hdtorch.ops import dispatch
 from hdtorch.ops.checks import calls
+from tests.ops.posing import GPU, posing_gpu
 
 
 @pytest.fixture(autouse=True)
@@ -41,3 +43,23 @@ def test_a_wrong_and_a_failing_kernel_are_reported(capsys, monkeypatch):
     status, text = printed(capsys)
     assert status == 1 and "wrong result" in text and "ZeroDivisionError" in text
     assert "2 failed" in text
+
+
+def test_each_kernel_that_triton_cannot_build_is_reported(monkeypatch):
+    sound = dispatch._kernel
+
+    def spoiled(backend, name):
+        return 1 / 0 if backend == "cuda" else sound(backend, name)
+
+    monkeypatch.setattr(dispatch, "_kernel", spoiled)
+    monkeypatch.setattr(dispatch, "_has_triton", lambda: True)
+    monkeypatch.setattr(dispatch, "_triton_failures", [])
+
+    def check():
+        vectors = ops.random(2, 64).to(GPU)
+        dispatch.run("hamming", vectors, vectors)
+        return doctor.Finding("", None)
+
+    with posing_gpu(), pytest.warns(UserWarning, match="Triton cannot build"):
+        problems = [doctor._guarded(work, check).problem for work in ("first", "second")]
+    assert problems == ["ZeroDivisionError: division by zero"] * 2

@@ -87,9 +87,58 @@ def test_a_stream_follows_what_is_learned_turned_or_hooked_meanwhile(model, simu
         change()
         last, expected = stream.push(signal[900:950])[0], model.decide(signal[:950])[-1]
         assert last == expected and last.strength == expected.strength
-    seen = []
-    model.pipeline.encoder.register_forward_hook(lambda *_: seen.append(1))
-    assert model.stream().push(signal[:300]) and seen
+
+
+def _flip(_module, _inputs, output):
+    return output.flip(-1)
+
+
+CHANGES = {
+    "memory": lambda ours, other: setattr(ours, "memory", other.memory),
+    "encoder": lambda ours, other: setattr(ours, "encoder", other.encoder),
+    "loaded": lambda ours, other: ours.encoder.load_state_dict(other.encoder.state_dict()),
+    "buffer": lambda ours, _: setattr(ours.encoder, "floor", ours.encoder.floor * 50),
+    "hook": lambda ours, _: ours.encoder.register_forward_hook(_flip),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES.values(), ids=CHANGES)
+def test_a_running_stream_follows_changes_to_the_modules(change, model, simulated):
+    other = HDClassifier(dim=model.settings.dim, seed=5).fit(simulated[::2])
+    stream, signal = model.stream(), simulated[1].signal[:350]
+    stream.push(signal[:300])
+    before = model.decide(signal)[-1]
+    change(model.pipeline, other.pipeline)
+    assert stream.push(signal[300:])[0] == model.decide(signal)[-1] != before
+
+
+def test_a_stream_holds_no_view_of_what_sharing_memory_frees(model, simulated):
+    stream, signal = model.stream(), simulated[1].signal[:350]
+    stream.push(signal[:300])
+    held = [*stream._shortcut._tables, *stream._shortcut._tables[7], *stream._yardsticks.efforts[0]]
+    arrays = [each for each in held if isinstance(each, np.ndarray)]
+    for buffer in model.buffers():
+        assert not any(np.may_share_memory(buffer.numpy(), each) for each in arrays)
+    model.share_memory()
+    assert stream.push(signal[300:])[0] == model.decide(signal)[-1]
+
+
+@pytest.mark.parametrize("how", ["hook", "subclass"])
+def test_predict_calls_an_extractor_that_the_user_changed(how, model, simulated):
+    class Flipped(type(model.pipeline.extractor)):
+        def forward(self, signal, carry=None):
+            return super().forward(signal, carry).flip(-1)
+
+    data = simulated[:3]
+    with extraction.sharing_features():
+        plain = model.pipeline.windows(data).features
+        if how == "hook":
+            model.pipeline.extractor.register_forward_hook(_flip)
+        else:
+            model.pipeline.extractor.__class__ = Flipped
+        assert torch.equal(model.pipeline.windows(data).features, plain.flip(-1))
+    signal = data[1].signal[:350]
+    assert model.stream().push(signal) == model.decide(signal)
 
 
 def test_a_sweep_computes_features_once_for_the_models_that_share_them(

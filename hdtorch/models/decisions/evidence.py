@@ -10,6 +10,7 @@ from torch import Tensor
 
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.decisions.decider import Decider
+from hdtorch.models.hd.customised import ModuleWatch
 from hdtorch.models.hd.effort import Efforts
 from hdtorch.models.hd.faults import Fault, Limits, bridged, by_window
 from hdtorch.models.hd.pipeline import Pipeline
@@ -34,6 +35,7 @@ class Yardsticks:
         )
         self._revision, self._channels = self._profile.revision, pipeline.channels
         self._sources = self._channels.sources  # Turning or moving the pipeline replaces them.
+        self._modules = ModuleWatch(pipeline)
         self.wearings = [pipeline, *as_worn_earlier(pipeline)]
         self.limits = Limits.of(pipeline)
         self.bridges = pipeline.settings.bridge_faults and pipeline.settings.feature_bits is None
@@ -46,7 +48,8 @@ class Yardsticks:
     def are_current(self, pipeline: Pipeline) -> bool:
         same_model = pipeline is self.pipeline and pipeline.blueprint is self.blueprint
         same_place = self._channels.sources is self._sources
-        return same_model and same_place and self._profile.revision == self._revision
+        same_profile = self._profile.revision == self._revision
+        return same_model and same_place and same_profile and self._modules.is_unchanged
 
 
 class Evidence:

@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from hdtorch.models.hd.customised import BufferWatch, is_customised
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, sources_at
@@ -19,7 +20,10 @@ MOST_SEGMENTS = 8  # Longer chunks are quicker in batches.
 
 
 class Shortcut:
-    """The pipeline's tables as arrays, for one kernel that gives the bits of all its modules."""
+    """The pipeline's tables as arrays, for one kernel that gives the bits of all its modules.
+
+    They are copies, since ``share_memory`` frees a buffer's storage under any view of it.
+    """
 
     def __init__(self, pipeline: Pipeline) -> None:
         from hdtorch.ops.cpu.hamming import padded  # They load Numba.
@@ -30,6 +34,7 @@ class Shortcut:
         assert isinstance(encoder, WhiteningEncoder)
         self._kernel, self._memory = advance, pipeline.memory
         self._searched = search_table(self._memory)
+        self._buffers = BufferWatch(encoder)
         plan = feature_plan(pipeline.extractor, pipeline.blueprint.channels)
         self._no_samples = np.zeros((0, channels.channels), np.float32)
         self._no_features = torch.zeros(0, plan.rows, channels.channels, dtype=plan.dtype).numpy()
@@ -37,17 +42,17 @@ class Shortcut:
         share = channels.share / STEPS_PER_ELECTRODE
         projection, (table, empty) = encoder.projection, self._searched
         whitening = projection.centre, projection.matrix, projection.shift, projection.offsets
-        centre, matrix, shift, offsets = (each.numpy() for each in whitening)
+        centre, matrix, shift, offsets = (each.numpy().copy() for each in whitening)
         self._tables = (
             plan_arguments(plan),
             plan.segment,
             plan.running,
             sources_at(copy.deepcopy(channels), channels.wearing, plan.rows).numpy(),
             np.array([1 - share, share], np.float32),
-            encoder.floor.numpy(),
+            encoder.floor.numpy().copy(),
             encoder.ngram,
             (centre, matrix, int(shift), offsets),
-            projection.items.vectors.numpy().view(np.uint16),
+            projection.items.vectors.numpy().view(np.uint16).copy(),
             encoder.dim,
             padded(table[~empty.flatten()].numpy().view(np.uint8)),
             (~empty).nonzero()[:, 0].contiguous().numpy(),
@@ -57,21 +62,19 @@ class Shortcut:
     @staticmethod
     def suits(pipeline: Pipeline) -> bool:
         plan = feature_plan(pipeline.extractor, pipeline.blueprint.channels)
-        is_watched = any(
-            each._forward_hooks or each._forward_pre_hooks for each in pipeline.modules()
-        )
         return (
             pipeline.device.type == backend_for(pipeline.device)[0] == "cpu"
             and pipeline.settings.encoder == "whitening"
             and pipeline.settings.context == "none"
             and is_fused(pipeline.extractor, plan)
-            and not (plan.sections or pipeline.levelling.is_set or is_watched)
+            and not (plan.sections or pipeline.levelling.is_set)
+            and not any(map(is_customised, pipeline.modules()))
         )
 
     @property
     def is_current(self) -> bool:
-        """Whether nothing has been learned since it was made."""
-        return self._memory._searched is self._searched
+        """Whether nothing has been learned or loaded since it was made."""
+        return self._memory._searched is self._searched and self._buffers.is_unchanged
 
     def advance(
         self, chunk: NDArray[np.float32], carry: Carry, earlier: Tensor | None

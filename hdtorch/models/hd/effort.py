@@ -88,12 +88,10 @@ class Efforts(NamedTuple):
             scales[index] = bottom, max(top - bottom, abs(top) / 10, 1e-30)
         without_effort = [REJECTED] if rest is None else [REJECTED, rest]
         patterns[without_effort], scales[without_effort] = 0, (0, 1)
-        sources = channels.sources.cpu().numpy()
+        sources = channels.sources.cpu().numpy().copy()  # A view would not outlive share_memory.
         if channels.mirrored and 0 in channels.paired:
             sources = np.array(channels.mirror_neighbours)[sources]
-        return cls(
-            np.ascontiguousarray(sources), channels.share / STEPS_PER_ELECTRODE, patterns, scales
-        )
+        return cls(sources, channels.share / STEPS_PER_ELECTRODE, patterns, scales)
 
     def strengths(
         self,

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.data import Recordings
+from hdtorch.models.hd.customised import is_customised
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.extractor import (
     Carry,
@@ -54,6 +55,10 @@ def extract(
     extractor: FeatureExtractor, recordings: Recordings, ngram: int, device: torch.device
 ) -> Windows:
     signals = [recording.signal for recording in recordings]
+    if is_customised(extractor):
+        parts = [extractor(torch.from_numpy(signal).to(device)) for signal in signals]
+        return Windows.of(torch.cat(parts), list(map(len, parts)), ngram)
+
     plan, shared = feature_plan(extractor, recordings.channels), _shared.get()
     segments = [len(signal) // plan.segment for signal in signals]
     if shared is None or not all(isinstance(each, str) for each in extractor.features):
