@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -308,6 +309,16 @@ def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use
     assert model.update(use.select(label=[0, REST])).pipeline.channels.steps == 0
     unturned = HDClassifier(align_updates=False).fit(band.select(context="training")).update(use)
     assert unturned.pipeline.channels.steps == 0
+
+
+def test_labels_find_the_angle_where_a_dead_lead_stops_aligning():
+    worn, turned = (hdtorch.simulate(positions=1, seconds=1, rotation=each) for each in (0, 90))
+    alive = np.arange(turned.channels, dtype=np.float32) >= turned.channels / 8
+    turned = like(turned, (replace(each, signal=each.signal * alive) for each in turned))
+    model = HDClassifier().fit(worn)
+    assert "loose electrode" in model.align(turned).declined
+    with warnings.catch_warnings(action="ignore"):
+        assert abs(model.update(turned).pipeline.channels.steps - 8) <= 2  # Half an electrode.
 
 
 @pytest.mark.parametrize(("passes", "steps"), [(16, 8), (0, 0)])

@@ -89,7 +89,7 @@ def _wearing_by_labels(
     by_recording = [indices.get(str(each.label), -1) for each in recordings]
     classes = windows.spread(by_recording)[moments.windows].numpy()
     known = classes >= 0
-    if moments.flaw or len(set(classes[known])) < 2:
+    if len(set(classes[known])) < 2:  # No flaw stops it, since the labels show what a turn gains.
         return present
 
     def accuracy(distances: NDArray[np.int32]) -> float:
