@@ -9,6 +9,7 @@ from pydantic import Field
 
 from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
+from hdtorch.data.recordings import matched, named_channels
 from hdtorch.models.contract.checks import check_recordings
 from hdtorch.models.hd.extraction import extract
 from hdtorch.nn import BlockFeatures, FeatureExtractor
@@ -46,6 +47,7 @@ class FeatureMatrix:
 
     def __init__(self, settings: MatrixSettings, recordings: Recordings) -> None:
         self.settings, self.rate, self.channels = settings, recordings.rate, recordings.channels
+        self.named = named_channels(recordings)
         self.ngram = max(round(settings.window_ms / settings.segment_ms), 1)
         layout = None if recordings.layout is None else recordings.layout.tolist()
         self.blocks = BlockFeatures.at_rate(self.rate, settings.block_ms)
@@ -72,6 +74,7 @@ class FeatureMatrix:
 
     def __call__(self, recordings: Recordings) -> tuple[Matrix, list[int]]:
         """The rows, and how many each recording has."""
+        recordings = matched(recordings, self.named)
         check_recordings(recordings, self.channels, self.rate, self.window_samples)
         if self.settings.rows in ("log", "segments"):
             return self._from_segments(recordings)

@@ -63,7 +63,7 @@ def export(
     from hdtorch.export import quantize, write
 
     classifier = open_model(model, device, changes)
-    recordings = source.load(data, classifier.rate) if data or source.dataset else None
+    recordings = source.load(data, classifier) if data or source.dataset else None
     report = []
     if recordings is not None and recordings.values("label"):
         before = classifier.score(recordings)

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
+from hdtorch.cli import printing
 from hdtorch.cli.options import (
     Changes,
     DataOptions,
@@ -42,6 +43,8 @@ def train(
     if not isinstance(model, WindowedClassifier):
         raise InputError(f"{preset} is a baseline, which has no model file; use it in a recipe")
     recordings = source.load(data)
+    if source.dataset is None:
+        note(f"note: the EMG is {printing.channels(recordings)}")
     if len(subjects := recordings.values("subject")) > 1:
         note(
             f"note: this pools {len(subjects)} subjects; for one, add --where subject={subjects[0]}"
@@ -62,7 +65,7 @@ def update(
 ) -> None:
     """Teach a model new contexts or gestures, without the old data."""
     classifier = open_model(model, device)
-    recordings = source.load(data, classifier.rate)
+    recordings = source.load(data, classifier)
     classifier.update(recordings).save(output)
     print(f"{output}: {len(recordings)} more recordings, labels {listing(classifier.labels)}")
 
@@ -78,7 +81,7 @@ def align(
 ) -> None:
     """Find and undo the band's rotation, from unlabelled use."""
     classifier = hd_only(open_model(model, device), "align")
-    recordings = source.load(data, classifier.rate)
+    recordings = source.load(data, classifier)
     layout = None if source.layout is None else parse_layout(source.layout, recordings.channels)
     found = classifier.align(recordings, layout)
     classifier.save(output)
@@ -105,7 +108,7 @@ def adapt(
         classifier.undo_adapt().save(output)
         print(f"{output}: back at what labels taught")
         return
-    recordings = source.load(data, classifier.rate)
+    recordings = source.load(data, classifier)
     layout = None if source.layout is None else parse_layout(source.layout, recordings.channels)
     report = classifier.adapt(recordings, layout)
     classifier.save(output)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from hdtorch.models import HDClassifier
     from hdtorch.models.contract.windowed import WindowedClassifier
 
-_MOST_NOTES = 5
+_MOST_NOTES = 8
 
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 DataPath = Annotated[
@@ -97,12 +97,15 @@ class FileOptions:
     ] = None
     emg_columns: Annotated[str | None, Option(metavar="COLUMNS", help="As in 1-8 or a,b,c.")] = None
     accel_columns: Annotated[str | None, Option(metavar="X,Y,Z")] = None
-    time_column: Annotated[str | None, Option(metavar="COLUMN")] = None
+    time_column: Annotated[
+        str | None, Option(metavar="COLUMN", help="none ignores all clocks.")
+    ] = None
     read: Annotated[
         list[str] | None,
         Option(
             metavar="KEY=VALUE",
-            help="events, trim_ms, min_trial_ms, gaps, encoding, decimal, variable or accel_rate.",
+            help="gaps, events, rest_label, trim_ms, min_trial_ms, samples_per_row, variable, "
+            "axes, by_exercise, encoding, decimal or accel_rate.",
         ),
     ] = None
 
@@ -146,11 +149,12 @@ class DataOptions(FileOptions):
         return selection
 
     def load(
-        self, path: Path | None, usual_rate: float | None = None, quiet: bool = False
+        self, path: Path | None, model: "WindowedClassifier | None" = None, quiet: bool = False
     ) -> "Recordings":
         from hdtorch import datasets
-        from hdtorch.data import Recordings
+        from hdtorch.data.readers.agreement import Expected
         from hdtorch.data.readers.reading import read_recordings, summarized
+        from hdtorch.data.recordings import with_layout
 
         options = self.reader_options()
         if self.dataset is not None and (options or self.pattern):
@@ -160,16 +164,20 @@ class DataOptions(FileOptions):
         elif path is None:
             raise InputError("give the path of the data, or --dataset NAME to download one")
         else:
+            expected = None if model is None else Expected(model.rate, model.channels)
             recordings = read_recordings(
-                path, self.pattern, None, self.selection(), options, usual_rate
+                path, self.pattern, None, self.selection(), options, expected
             )
         if not quiet and self.dataset is None:
-            for line in summarized(recordings.notes)[:_MOST_NOTES]:
+            lines = summarized(recordings.notes)
+            for line in lines[:_MOST_NOTES]:
                 note(f"note: {line}")
+            if len(lines) > _MOST_NOTES:
+                note(f"note: there are {len(lines) - _MOST_NOTES} more notes, which inspect shows")
         if self.layout is None:
             return recordings
         layout = parse_layout(self.layout, recordings.channels)
-        return Recordings(recordings, recordings.rate, layout, recordings.notes)
+        return with_layout(recordings, layout)
 
 
 def with_options(command: Callable[..., None]) -> Callable[..., None]:

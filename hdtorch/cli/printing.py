@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from hdtorch.errors import listing
 from hdtorch.files import spreadsheet_safe
-from hdtorch.text import shown, table
+from hdtorch.text import counted, shown, table
 
 if TYPE_CHECKING:
     from hdtorch.data import Recordings
@@ -63,6 +63,7 @@ def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
 
     summary: dict[str, Any] = {
         "channels": model.channels,
+        "channel names": list(model.channel_names),
         "rate": model.rate,
         "labels": model.labels,
     }
@@ -92,6 +93,7 @@ def data_summary(recordings: "Recordings", dataset: str | None) -> dict[str, Any
         "recordings": len(recordings),
         "seconds each": f"{min(lengths):.3g} to {max(lengths):.3g}",
         "channels": recordings.channels,
+        **({} if dataset else {"EMG": channels(recordings)}),
         "rate": recordings.rate,
         "layout": layout if layout is None else "{} around, {} along".format(*layout.shape),
         "accelerometer": all(recording.accel is not None for recording in recordings),
@@ -101,6 +103,17 @@ def data_summary(recordings: "Recordings", dataset: str | None) -> dict[str, Any
         "trials": _trial_counts(recordings),
         "notes": dict(enumerate(summarized(recordings.notes), 1)),
     }
+
+
+def channels(recordings: "Recordings") -> str:
+    """What was taken as EMG: its names, or else its columns."""
+    from hdtorch.data.recordings import named_channels
+
+    named = named_channels(recordings)
+    text = f"{counted(recordings.channels, 'channel')} at {recordings.rate:g} Hz"
+    if named.names:
+        return shown(f"{text}: {listing(named.names, 16)}")
+    return f"{text}, from the columns {listing(named.columns, 16)}" if named.columns else text
 
 
 def _trial_counts(recordings: "Recordings") -> dict[str, dict[str, int]]:

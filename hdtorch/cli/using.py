@@ -2,6 +2,7 @@
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -40,7 +41,7 @@ def evaluate(
 ) -> None:
     """Accuracy, figures for each class, and a confusion plot."""
     classifier = open_model(model, device, changes, quantized)
-    evaluation = classifier.evaluate(source.load(data, classifier.rate))
+    evaluation = classifier.evaluate(source.load(data, classifier))
     if plot is not None:
         from hdtorch import figures
 
@@ -73,12 +74,12 @@ def predict(
         if not blueprint.has_learned(context):
             raise unknown("context", context, blueprint.learned_contexts)
     live = str(file) == "-"
-    if live:
-        decisions = decide_live(classifier, sys.stdin.buffer, options, context)
-    else:
-        decisions = decide_file(
-            classifier, file, options, context, lambda text: note(f"note: {text}")
-        )
+    decide = (
+        partial(decide_live, classifier, sys.stdin.buffer)
+        if live
+        else partial(decide_file, classifier, file)
+    )
+    decisions = decide(options, context, lambda text: note(f"note: {text}"))
     printing.decisions(decisions, labels_only, details, flush=live)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.data.arrays import as_accel, as_layout, as_signal, label_runs
+from hdtorch.data.channels import Named, match
 from hdtorch.data.names import FIELDS, Name, Selection, as_name, distinct
 from hdtorch.errors import InputError, listing, require_range, unknown
 from hdtorch.files import PathLike
@@ -66,6 +67,7 @@ class Recordings:
         rate: the sampling rate in Hz.
         layout: channel numbers from 0, shaped (around the limb, along it), or ``None``.
         notes: what the reader skipped or decided, and why.
+        named: what a file calls the channels. The readers give it.
 
     ``rate``, ``layout`` and ``notes`` are attributes too, and so is the number of ``channels``.
 
@@ -80,12 +82,14 @@ class Recordings:
         rate: float,
         layout: ArrayLike | None = None,
         notes: Iterable[str] = (),
+        *,
+        named: Named | None = None,
     ) -> None:
         self._recordings = tuple(recordings)
         if not self._recordings:
             raise InputError("there are no recordings")
         require_range("the sampling rate in Hz", rate, 1, 1_000_000)
-        self.rate, self.notes = float(rate), tuple(notes)
+        self.rate, self.notes, self._named = float(rate), tuple(notes), named or Named()
         first = self._recordings[0]
         self.channels: int = first.signal.shape[1]
         for recording in self._recordings:
@@ -95,6 +99,11 @@ class Recordings:
                     f"but {first.source} has {self.channels}"
                 )
         self.layout = as_layout(layout, self.channels)
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """What the files call the channels, by which a model matches them. It may be empty."""
+        return self._named.names
 
     @classmethod
     def from_arrays(
@@ -239,8 +248,10 @@ class Recordings:
     def __add__(self, other: "Recordings") -> "Recordings":
         if not same_rate(self.rate, other.rate):
             raise InputError(f"cannot join recordings at {self.rate:g} Hz and {other.rate:g} Hz")
+        named = self._named if any(self._named[:2]) else other._named
+        other = matched(other, named, "the first set")
         layout = other.layout if self.layout is None else self.layout
-        return Recordings([*self, *other], self.rate, layout, self.notes + other.notes)
+        return Recordings([*self, *other], self.rate, layout, self.notes + other.notes, named=named)
 
     def __repr__(self) -> str:
         shown = [field for field in ("subject", "context", "label") if self.values(field)]
@@ -277,8 +288,34 @@ def joined(recordings: Recordings) -> Recordings:
 
 
 def like(source: Recordings, recordings: Iterable[Recording]) -> Recordings:
-    """Other recordings from the same device: with the rate, layout and notes of ``source``."""
-    return Recordings(recordings, source.rate, source.layout, source.notes)
+    """Other recordings from the same device, with all else as in ``source``."""
+    return Recordings(recordings, source.rate, source.layout, source.notes, named=source._named)
+
+
+def named_channels(recordings: Recordings) -> Named:
+    return recordings._named
+
+
+def with_layout(recordings: Recordings, layout: ArrayLike) -> Recordings:
+    return Recordings(
+        recordings, recordings.rate, layout, recordings.notes, named=recordings._named
+    )
+
+
+def matched(recordings: Recordings, wanted: Named, other: str = "the model") -> Recordings:
+    """The recordings with the wanted channels, in their order and their units, as far as known."""
+    if not isinstance(recordings, Recordings) or not any(wanted[:2]):
+        return recordings
+    matching = match(recordings._named, wanted, recordings[0].source, other)
+    if not matching.changes:
+        return recordings
+    layout = recordings.layout
+    if layout is not None and matching.order is not None:
+        places = np.full(recordings.channels, -1)
+        places[matching.order] = np.arange(len(matching.order))
+        layout = None if (places[layout] < 0).any() else places[layout]
+    changed = (replace(each, signal=matching(each.signal)) for each in recordings)
+    return Recordings(changed, recordings.rate, layout, recordings.notes, named=wanted)
 
 
 def data_digest(recordings: Recordings) -> str:

@@ -14,9 +14,10 @@ from hdtorch.data import Recording, Recordings
 from hdtorch.data.arrays import as_signal, runs
 from hdtorch.data.names import Name, Selection
 from hdtorch.data.readers.files import Source
+from hdtorch.data.readers.finding import matching_files
 from hdtorch.data.readers.formats import naming_damage
 from hdtorch.data.readers.formats.matrices import mat_variables
-from hdtorch.data.readers.reading import in_natural_order, matching_files
+from hdtorch.data.readers.reading import in_natural_order
 from hdtorch.data.recordings import cut
 from hdtorch.datasets.cards import Card
 from hdtorch.errors import InputError

@@ -12,9 +12,10 @@ from hdtorch.data import Recording, Recordings
 from hdtorch.data.arrays import as_signal, runs
 from hdtorch.data.names import Name
 from hdtorch.data.readers.files import file_source
+from hdtorch.data.readers.finding import matching_files
 from hdtorch.data.readers.formats import naming_damage
 from hdtorch.data.readers.formats.matrices import mat_variables
-from hdtorch.data.readers.reading import in_natural_order, matching_files
+from hdtorch.data.readers.reading import in_natural_order
 from hdtorch.datasets.cards import Card
 from hdtorch.datasets.continuous import Where, myo_readings, only, unibo_inail
 from hdtorch.errors import InputError

@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
+from hdtorch.data.channels import Named
 from hdtorch.data.health import Survey
 from hdtorch.data.names import Name
+from hdtorch.data.recordings import matched
 from hdtorch.errors import InputError, require_range
 from hdtorch.evolvable.architecture import EMPTY, Architecture
 from hdtorch.evolvable.ecgp import Netlists
@@ -21,6 +23,7 @@ from hdtorch.evolvable.state import Description, State
 from hdtorch.evolvable.stream import WindowStream
 from hdtorch.files import PathLike
 from hdtorch.models import Decision
+from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.checks import check_recordings, fitted, refuse_separate_labels
 from hdtorch.models.contract.labels import check_labels, label_indices, with_new_labels
 from hdtorch.models.contract.modelfile import ModelFile, write_model
@@ -223,11 +226,16 @@ class EvolvedClassifier(WindowedClassifier):
         return blocks
 
     @property
+    def _named(self) -> Named:
+        return self.state.description.channel_names.named
+
+    @property
     def _all_circuits(self) -> Array:
         return self.state.circuits.reshape(-1, *self.state.circuits.shape[2:])
 
     def _logs(self, description: Description, recordings: Recordings) -> list[Array]:
         blocks, codes = self.blocks(description), FixedPoint(description.scale, description.zero)
+        recordings = matched(recordings, description.channel_names.named)
         check_recordings(recordings, description.channels, description.rate, blocks.samples)
         return [log_sums(recording.signal, codes, blocks) for recording in recordings]
 
@@ -249,7 +257,11 @@ class EvolvedClassifier(WindowedClassifier):
         if samples.low == samples.high:
             raise InputError("no channel carries a signal: all are constant")
         scale, zero = input_scale(samples)
-        device = {"rate": recordings.rate, "channels": recordings.channels}
+        device = {
+            "rate": recordings.rate,
+            "channels": recordings.channels,
+            "channel_names": ChannelNames.of(recordings),
+        }
         description = Description.parse({**device, "labels": labels, "scale": scale, "zero": zero})
         logs = self._logs(description, recordings)
         quantizer = Quantizer.fit(

@@ -12,6 +12,7 @@ from hdtorch.data.names import Name
 from hdtorch.evolvable.architecture import Architecture
 from hdtorch.evolvable.levels import GAIN_BITS, LARGEST_LOG, Quantizer
 from hdtorch.evolvable.settings import EvolvedSettings
+from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.modelfile import ModelFile
 from hdtorch.nn.memory import MAX_CLASSES
 from hdtorch.ops.cpu.launch import Array
@@ -27,6 +28,7 @@ class Description(Strict):
     scale: float = Field(gt=0)
     zero: float
     steps: int = Field(default=0, ge=0, lt=1 << 31)
+    channel_names: ChannelNames = ChannelNames()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
 from hdtorch.data import Recordings
+from hdtorch.data.channels import Named
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
@@ -107,6 +108,10 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def channels(self) -> int:
         """The channels in a sample, excluded ones included."""
         return self.pipeline.blueprint.channels
+
+    @property
+    def _named(self) -> Named:
+        return self.pipeline.blueprint.channel_names.named
 
     @property
     def rate(self) -> float:
@@ -213,7 +218,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> model.align(hdtorch.simulate(positions=1, rotation=45)).angle
         45.0
         """
-        recordings = as_recordings(recordings, self.rate)
+        recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
         self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
         return found
 
@@ -240,7 +245,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> model.score(turned.select(trial=3)) > 0.9
         True
         """
-        recordings = as_recordings(recordings, self.rate)
+        recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
         use = Use.of(self.pipeline, recordings)
         self._pipeline, report = adaptation.adapt(self.pipeline, use, layout, recordings.layout)
         return report

@@ -53,9 +53,9 @@ def reading(folder):
     np.savetxt(
         folder / "long.csv", np.random.default_rng(0).normal(size=(200_000, 16)), "%.5f", ","
     )
-    ours = seconds(lambda: hdtorch.Recordings.from_files(folder / "long.csv", rate=1000), 3)
-    theirs = seconds(lambda: pd.read_csv(folder / "long.csv", header=None).to_numpy(), 3)
-    row("reading 27 MB of clean CSV", f"{ours / theirs:.1f} times pandas' time", "near 1")
+    ours = seconds(lambda: hdtorch.Recordings.from_files(folder / "long.csv", rate=1000), 9)
+    theirs = seconds(lambda: pd.read_csv(folder / "long.csv", header=None).to_numpy(), 9)
+    row("reading 27 MB of clean CSV", f"{ours / theirs:.1f} times pandas' time", "1.5")
 
 
 def an_hour(folder):

@@ -233,3 +233,17 @@ def test_any_written_matrix_reads_back(tmp_path_factory, rows, channels, separat
     np.testing.assert_allclose(
         read(tmp_path_factory.getbasetemp(), text.getvalue())[0].signal, expected, rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("characters", [50, 700, 1 << 22])
+def test_blocks_that_are_parsed_ahead_keep_their_order_and_lines(characters, tmp_path, monkeypatch):
+    monkeypatch.setattr("hdtorch.data.readers.formats.text._BLOCK_CHARACTERS", characters)
+    values = np.random.default_rng(0).integers(-99, 99, (500, 2))
+    rows = [f"{left},{right}\n" for left, right in values]
+    rows[200:200] = ["\n", "# a comment\n"]
+    (tmp_path / "a.csv").write_text("".join(rows).rstrip())
+    np.testing.assert_array_equal(Recordings.from_files(tmp_path, rate=100)[0].signal, values)
+    rows[450] = "1,oops\n"
+    (tmp_path / "a.csv").write_text("".join(rows))
+    with pytest.raises(InputError, match="line 451, column 1"):
+        Recordings.from_files(tmp_path, rate=100)

@@ -1,18 +1,25 @@
 """Cutting a file into trials: at gaps, at events and where the label changes."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from hdtorch.data.arrays import runs
-from hdtorch.data.names import Name
-from hdtorch.data.readers.contents import Contents, cell_label
+from hdtorch.data.names import Name, parse_name
+from hdtorch.data.readers.cells import cell_label
+from hdtorch.data.readers.contents import Contents
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.data.recordings import Recording, cut
 from hdtorch.errors import InputError
+
+_MARKER_ROWS, _MARKER_MS = 2, 100  # A marker is no longer than one of these.
+
+Span = tuple[Name | None, slice]
 
 
 def cut_trials(
@@ -20,7 +27,8 @@ def cut_trials(
 ) -> list[Recording]:
     """Parts of ``whole``, which holds the fields from the file's path."""
     pieces = []
-    for label, span in _labelled_spans(table, contents, whole.label, options):
+    spans = list(_labelled_spans(table, contents, whole.label, options))
+    for label, span in _with_rests(spans, len(contents.signal), options):
         stretches = contents.stretches[span]
         for part in runs(stretches):
             if stretches[part.start] >= 0:
@@ -40,15 +48,20 @@ def cut_trials(
         raise InputError(
             f"{whole.source}: no labelled stretch is long enough for a trial; "
             "check the label column, trim_ms and min_trial_ms"
+            + ("; or join its stretches with gaps=ignore" if options.gaps == "split" else "")
         )
     if len(trials) < len(pieces):
-        table.notes.append(f"{len(pieces) - len(trials)} stretches were too short, and left out")
+        kept_share = sum(len(each.signal) for each in trials) / len(contents.signal)
+        table.notes.append(
+            f"{len(pieces) - len(trials)} stretches were too short, and left out; "
+            f"{100 * kept_share:.0f} % of its samples are left"
+        )
     return trials
 
 
 def _labelled_spans(
     table: Table, contents: Contents, path_label: Name | None, options: ReadOptions
-) -> Iterator[tuple[Name | None, slice]]:
+) -> Iterator[Span]:
     samples = len(contents.signal)
     # The path's label yields only to labels that the user asked for.
     asked = options.label_column is not None or options.events is not None
@@ -56,8 +69,10 @@ def _labelled_spans(
         yield path_label, slice(0, samples)
     elif table.events and options.label_column is None:
         for start, stop, event_label in table.events:
-            span = slice(round(start * contents.rate), min(round(stop * contents.rate), samples))
-            if stop * contents.rate > samples + contents.rate or span.start >= span.stop:
+            span = slice(round(start * contents.rate), round(min(stop * contents.rate, samples)))
+            if stop == math.inf and samples <= span.start <= samples + contents.rate:
+                continue  # A marker of the recording's end.
+            if samples + contents.rate < stop * contents.rate < math.inf or span.start >= samples:
                 raise InputError(
                     f"{table.source} lasts {samples / contents.rate:g} s, but has an event from "
                     f"{start:g} to {stop:g} s; events are given in seconds"
@@ -67,13 +82,46 @@ def _labelled_spans(
         codes, cells = pd.factorize(contents.labels, use_na_sentinel=False)
         labels = [cell_label(cell, table.source) for cell in cells]
         codes = np.array([labels.index(label) for label in labels])[codes]
-        for span in runs(codes):
-            if (label := labels[codes[span.start]]) is not None:
+        spans = [(labels[codes[span.start]], span) for span in runs(codes)]
+        pulse = min(_MARKER_MS, options.min_trial_ms) * contents.rate / 1000
+        longest_marker = max(_MARKER_ROWS * options.samples_per_row, pulse)
+        for label, span in _from_markers(table, spans, longest_marker):
+            if label is not None:
                 yield label, span
-            else:
+            elif options.rest_label is None:
                 table.notes.append(f"samples {span.start} to {span.stop - 1} have no label")
     else:
         yield None, slice(0, samples)
+
+
+def _from_markers(table: Table, spans: list[Span], longest: float) -> list[Span]:
+    """If labels are short pulses among zeros or blanks, each lasts until the next."""
+    marked = [(label, span) for label, span in spans if label not in (0, None)]
+    samples, lengths = spans[-1][1].stop, [span.stop - span.start for _, span in marked]
+    if not marked or max(lengths) > longest or 4 * sum(lengths) > samples:
+        return spans
+    table.notes.append(
+        f"each of its {len(marked)} markers starts a trial that lasts until the next"
+    )
+    starts = [0, *(span.start for _, span in marked), samples]
+    labels = [None, *(label for label, _ in marked)]
+    return [
+        (label, slice(start, stop))
+        for label, (start, stop) in zip(labels, pairwise(starts), strict=True)
+        if stop > start
+    ]
+
+
+def _with_rests(spans: list[Span], samples: int, options: ReadOptions) -> list[Span]:
+    """What lies between the labelled spans gets ``rest_label``, if there is one."""
+    if options.rest_label is None:
+        return spans
+    is_labelled = np.zeros(samples, bool)
+    for _, span in spans:
+        is_labelled[span] = True
+    label = parse_name(str(options.rest_label))
+    rests = [(label, span) for span in runs(is_labelled) if not is_labelled[span.start]]
+    return sorted([*spans, *rests], key=lambda each: each[1].start)
 
 
 def _trial_at(contents: Contents, sample: int) -> int | None:

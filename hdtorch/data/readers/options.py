@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from hdtorch.validation import Strict
 
 Column = int | str
+AXES = ("trials", "samples", "channels")
 
 
 class ReadOptions(Strict):
@@ -23,10 +24,22 @@ class ReadOptions(Strict):
     events: Path | None = None
     trim_ms: float = Field(default=0, ge=0)
     min_trial_ms: float = Field(default=250, ge=0)
-    gaps: Literal["error", "split"] = "error"
+    gaps: Literal["error", "split", "ignore"] = "error"
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     variable: str | None = None
+    axes: tuple[str, str, str] | None = None
+    samples_per_row: int = Field(default=1, ge=1, le=100_000)
+    rest_label: int | str | None = None
+    by_exercise: bool | None = None
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _all_axes(cls, axes: Any) -> Any:
+        names = [name.strip() for name in axes.split(",")] if isinstance(axes, str) else axes
+        if names is not None and sorted(names) != sorted(AXES):
+            raise ValueError(f"give {', '.join(AXES)}, in the order of the array's axes")
+        return names
 
     @field_validator("encoding")
     @classmethod

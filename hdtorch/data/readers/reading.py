@@ -3,55 +3,24 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hdtorch.data.names import Name, Selection, distinct, natural_key
-from hdtorch.data.readers.contents import Contents, read_contents
+from hdtorch.data.names import Name, distinct, natural_key
+from hdtorch.data.readers import bids
+from hdtorch.data.readers.agreement import Expected, File, agree
+from hdtorch.data.readers.contents import read_contents
 from hdtorch.data.readers.cutting import cut_trials
 from hdtorch.data.readers.events import read_events
-from hdtorch.data.readers.files import Source, is_archive, sources
-from hdtorch.data.readers.formats import SUFFIXES, open_table
+from hdtorch.data.readers.files import Source
+from hdtorch.data.readers.finding import is_one_file, matching_files
+from hdtorch.data.readers.formats import open_table
 from hdtorch.data.readers.options import ReadOptions
-from hdtorch.data.readers.pattern import Pattern
 from hdtorch.data.readers.table import Event
-from hdtorch.data.recordings import Recording, Recordings, number_trials, same_rate
+from hdtorch.data.recordings import Recording, Recordings, number_trials
 from hdtorch.errors import InputError, listing
 from hdtorch.files import PathLike
-
-
-class _File(NamedTuple):
-    name: str
-    contents: Contents
-
-
-def matching_files(
-    path: PathLike, pattern: str | None, where: Mapping[str, Any], notes: list[str]
-) -> Iterator[tuple[Source, dict[str, Name]]]:
-    """The wanted files, with the fields from their paths. Others are explained in ``notes``."""
-    matcher, selection = Pattern(pattern or "*"), Selection(where)
-    single = Path(path).is_file() and not is_archive(Path(path))
-    seen: list[dict[str, Name]] = []
-    example = "no files"
-    for source in sources(path):
-        fields = matcher.match(source.full_name)
-        example = f"for example {source.name}"
-        if fields is None:
-            notes.append(f"{source.name}: skipped, as it does not match the pattern")
-        elif not (pattern or single or _is_data(source)):
-            notes.append(f"{source.name}: skipped, as it is in no known format")
-        else:
-            seen.append(fields)
-            if selection.accepts(fields):
-                yield source, fields
-    if not seen:
-        wanted = f"matches {pattern!r}" if pattern else "is in a known format"
-        raise InputError(f"no file in {path} {wanted}; it holds {example}")
-    if not any(selection.accepts(fields) for fields in seen):
-        shown = sorted(selection.wanted.keys() & matcher.fields)
-        choices = "; ".join(f"{f} {listing(distinct(each[f] for each in seen))}" for f in shown)
-        raise InputError(f"no recording in {path} has {selection}; there are: {choices}")
 
 
 def in_natural_order(files: Mapping[str, list[Recording]]) -> Iterator[Recording]:
@@ -66,43 +35,36 @@ def read_recordings(
     layout: ArrayLike | None,
     where: Mapping[str, Any],
     settings: Mapping[str, Any],
-    usual_rate: float | None = None,
+    expected: Expected | None = None,
 ) -> Recordings:
     options = ReadOptions.parse(dict(settings))
-    notes: list[str] = []
-    files: dict[str, list[Recording]] = {}
-    first: _File | None = None
+    skipped: list[str] = []
     try:
-        events = {} if options.events is None else read_events(options.events, options)
-        for source, fields in matching_files(path, pattern, where, notes):
-            if options.events and source.path and source.path.samefile(options.events):
-                continue
-            with open_table(source, options) as table:
-                contents = read_contents(table, options, usual_rate)
-            first = first or _File(source.name, contents)
-            _agree(_File(source.name, contents), first)
-            if options.events:
-                table.events = _events_of(source, events, options.events)
-            whole = Recording(contents.signal, accel=contents.accel, source=source.name)
-            files[source.name] = cut_trials(table, contents, replace(whole, **fields), options)  # type: ignore[arg-type]
-            notes += [f"{source.name}: {note}" for note in table.notes]
+        files = _read_files(path, pattern, where, options, expected, skipped)
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
-    if first is None:
+    if not files:
         raise InputError(f"{path} holds no recordings")
-    recordings = list(in_natural_order(files))
-    notes = [*_alike_labels(path, recordings), *notes]
-    return Recordings(recordings, first.contents.rate, layout, notes).select(**where)
+    agree(files, options, expected)
+    trials = {file.table.source: _trials(file, options) for file in files}
+    if _exercises_clash(files, trials, options):
+        for file in files:
+            trials[file.table.source] = _by_exercise(file, trials[file.table.source])
+    recordings, first = list(in_natural_order(trials)), files[0].contents
+    notes = [*_alike_labels(path, recordings), *_notes(files), *skipped]
+    return Recordings(recordings, first.rate, layout, notes, named=first.named).select(**where)
 
 
-def read_uncut(source: Source, options: ReadOptions, usual_rate: float) -> Recordings:
+def read_uncut(source: Source, options: ReadOptions, expected: Expected) -> Recordings:
     """One file as one unlabelled recording, as a device would meet it."""
     with open_table(source, options) as table:
-        contents = read_contents(table, options, usual_rate)
-    whole = Recording(contents.signal, label="", accel=contents.accel, source=source.name)
-    parts = cut_trials(table, contents, whole, options.changed(label_column=None, events=None))
-    notes = [f"{source.name}: {note}" for note in table.notes]
-    return Recordings([replace(part, label=None) for part in parts], contents.rate, notes=notes)
+        file = File(table, read_contents(table, options, expected.rate), {"label": ""})
+    agree([file], options, expected)
+    parts = _trials(file, options.changed(label_column=None, events=None))
+    unlabelled = [replace(part, label=None) for part in parts]
+    return Recordings(
+        unlabelled, file.contents.rate, notes=_notes([file]), named=file.contents.named
+    )
 
 
 def summarized(notes: Iterable[str]) -> list[str]:
@@ -114,28 +76,77 @@ def summarized(notes: Iterable[str]) -> list[str]:
     return [f"{listing(names, 3)}: {text}" for text, names in files.items()]
 
 
+def _read_files(
+    path: PathLike,
+    pattern: str | None,
+    where: Mapping[str, Any],
+    options: ReadOptions,
+    expected: Expected | None,
+    skipped: list[str],
+) -> list[File]:
+    events = {} if options.events is None else read_events(options.events, options)
+    files: list[File] = []
+    sidecars, usual_rate = None, None if expected is None else expected.rate
+    for source, fields in matching_files(path, pattern, where, skipped):
+        if options.events and source.path and source.path.samefile(options.events):
+            continue
+        with open_table(source, options) as table:
+            if bids.is_recording(source.full_name) and not (pattern or is_one_file(path)):
+                sidecars = sidecars or bids.Sidecars(path, options.encoding)
+                sidecars.describe(table, source)
+            contents = read_contents(
+                table, options, usual_rate, files[0].contents.rate if files else None
+            )
+        if options.events:
+            table.events = _events_of(source, events, options.events)
+        table.chunks = iter(())  # They may hold the whole file a second time.
+        files.append(File(table, contents, fields))
+    return files
+
+
+def _trials(file: File, options: ReadOptions) -> list[Recording]:
+    whole = Recording(file.contents.signal, accel=file.contents.accel, source=file.table.source)
+    return cut_trials(file.table, file.contents, replace(whole, **file.fields), options)  # type: ignore[arg-type]
+
+
+def _notes(files: list[File]) -> list[str]:
+    return [f"{file.table.source}: {note}" for file in files for note in file.table.notes]
+
+
+def _exercises_clash(
+    files: list[File], trials: Mapping[str, list[Recording]], options: ReadOptions
+) -> bool:
+    """Whether two of NinaPro's exercises use one number, for what are different movements."""
+    if options.by_exercise is not None:
+        return options.by_exercise
+    exercises: dict[Name | None, set[int]] = {}
+    for file in files:
+        if file.table.exercise is not None and "label" not in file.fields:
+            for label in {each.label for each in trials[file.table.source]} - {0, None}:
+                exercises.setdefault(label, set()).add(file.table.exercise)
+    return any(len(each) > 1 for each in exercises.values())
+
+
+def _by_exercise(file: File, trials: list[Recording]) -> list[Recording]:
+    if file.table.exercise is None:
+        return trials
+    file.table.notes.append(
+        "exercises number their movements from 1, so labels are as in E2-1; to have the same "
+        "from one exercise alone, give by_exercise=true"
+    )
+    return [
+        each
+        if each.label in (0, None)
+        else replace(each, label=f"E{file.table.exercise}-{each.label}")
+        for each in trials
+    ]
+
+
 def _alike_labels(path: PathLike, recordings: list[Recording]) -> Iterator[str]:
     spellings: dict[str, Name] = {}
     for label in distinct(recording.label for recording in recordings):
         if (other := spellings.setdefault(str(label).casefold(), label)) != label:
             yield f"{path}: the labels {other} and {label} differ only in case, and count as two"
-
-
-def _is_data(source: Source) -> bool:
-    is_prose = Path(source.full_name).stem.casefold() in ("readme", "license", "notes")
-    return source.suffix in SUFFIXES and not is_prose
-
-
-def _agree(file: _File, first_file: _File) -> None:
-    """Check the rate against the first file's, and put named channels in the same order."""
-    (name, contents), (first_name, first) = file, first_file
-    if not same_rate(contents.rate, first.rate):
-        raise InputError(
-            f"{name} is at {contents.rate:g} Hz, but {first_name} is at {first.rate:g} Hz"
-        )
-    found, wanted = contents.channel_names, first.channel_names
-    if found != wanted and sorted(found) == sorted(set(wanted)):
-        contents.signal = contents.signal.take([found.index(name) for name in wanted], axis=1)
 
 
 def _events_of(source: Source, events: Mapping[str, list[Event]], table: Path) -> list[Event]:

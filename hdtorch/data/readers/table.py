@@ -1,5 +1,7 @@
 """What every format is read into: numbered columns, a block of rows at a time."""
 
+import math
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,16 +11,33 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hdtorch.data.names import Name
+from hdtorch.data.readers.kinds import Kind
 
 CHUNK_VALUES = 1 << 22
 
 
 class Event(NamedTuple):
-    """A labelled stretch of a file, in seconds from its start."""
+    """A labelled stretch of a file, in seconds from its start. It may stop at infinity."""
 
     start: float
     stop: float
     label: Name
+
+
+def until_the_next(marks: Sequence[tuple[float, float, Name | None]]) -> list[Event]:
+    """Events from their starts, durations and labels. One of no duration lasts until the next.
+
+    One without a label only ends the one before. A mere instant within a longer event is no trial.
+    """
+    starts = [*sorted(start for start, _, _ in marks), math.inf]
+    timed = [(start, start + duration) for start, duration, _ in marks if duration > 0]
+    events = []
+    for start, duration, label in marks:
+        stop = start + duration if duration > 0 else starts[bisect_right(starts, start)]
+        is_within = duration <= 0 and any(first <= start < last for first, last in timed)
+        if label is not None and stop > 0 and not is_within:
+            events.append(Event(max(start, 0), stop, label))
+    return events
 
 
 @dataclass
@@ -31,6 +50,12 @@ class Table:
         row_word: what messages call a row.
         rate: if the file states it.
         decimal: the decimal mark in cells that are still text.
+        kinds: what the file says of its columns, beyond their names.
+        rates: those of columns that have their own, and are filled from the top.
+        sparse_accel: whether rows between the accelerometer's readings are empty or zero.
+        names_are_sure: false if the names may be a title and not a header.
+        trial_starts: the rows, from 0, that do not follow on from the one before.
+        exercise: NinaPro's, within which its movements may be numbered.
     """
 
     source: str
@@ -41,6 +66,12 @@ class Table:
     events: list[Event] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     decimal: str = "."
+    kinds: dict[int, Kind] = field(default_factory=dict)
+    rates: dict[int, float] = field(default_factory=dict)
+    sparse_accel: bool = False
+    names_are_sure: bool = True
+    trial_starts: list[int] = field(default_factory=list)
+    exercise: int | None = None
 
     def column_name(self, column: int) -> str:
         name = self.names[column]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.data import Recordings
+from hdtorch.data.channels import Named
 from hdtorch.data.names import Name
 from hdtorch.errors import listing
 from hdtorch.files import PathLike
@@ -45,6 +46,15 @@ class WindowedClassifier(Classifier):
     @abstractmethod
     def channels(self) -> int:
         """The channels in a sample, excluded ones included."""
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """What the training files called the channels. It is empty if they did not say."""
+        return self._named.names
+
+    @property
+    def _named(self) -> Named:
+        return Named()
 
     @property
     @abstractmethod

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from hdtorch.data.arrays import MAX_CHANNELS, as_layout
 from hdtorch.data.names import Name
+from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.samples import SampleRange
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.signal_kind import PICKED_BY_FIT
@@ -80,6 +81,7 @@ class Blueprint(Strict):
     asked: dict[str, Any]
     calibration: Calibration
     fixed_point: FixedPoint | None = None
+    channel_names: ChannelNames = ChannelNames()
     unadapted: tuple[int, bool] | None = None
     wearings: list[tuple[int, bool]] = Field(default=[], max_length=MOST_WEARINGS)
 
@@ -136,6 +138,8 @@ class Blueprint(Strict):
             each for each in range(self.channels) if each not in self.excluded
         ]:
             raise ValueError("the ring must hold each kept channel once")
+        if not self.channel_names.fit(self.channels):
+            raise ValueError("there must be one name for each channel")
         if set(self.wearings) - {(0, False)} and self.layout is None:
             raise ValueError("turned wearings need a layout")
         if len(self.calibration.peak_sums) not in (0, len(self.settings.features)):

@@ -11,6 +11,7 @@ from torch import Tensor
 from hdtorch.data import Recordings
 from hdtorch.data.health import Survey
 from hdtorch.errors import InputError
+from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.checks import check_lengths
 from hdtorch.models.contract.labels import label_indices, with_new_labels
 from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale
@@ -83,6 +84,7 @@ def measure(
         "settings": settings,
         "rate": rate,
         "channels": recordings.channels,
+        "channel_names": ChannelNames.of(recordings),
         "labels": labels,
         "excluded": excluded,
         "layout": layout,

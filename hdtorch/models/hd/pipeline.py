@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
+from hdtorch.data.recordings import matched
 from hdtorch.errors import InputError
 from hdtorch.models.contract.checks import check_recordings
 from hdtorch.models.hd.blueprint import Blueprint
@@ -88,6 +89,10 @@ class Pipeline(nn.Module):
         blueprint = self.blueprint
         check_recordings(recordings, blueprint.channels, blueprint.rate, self.window_samples)
 
+    def matched(self, recordings: Recordings) -> Recordings:
+        """With the channels in the order and the units of training, where they have names."""
+        return matched(recordings, self.blueprint.channel_names.named)
+
     def check_state(self) -> None:
         """Refuse loaded tensors whose numbers of rows disagree."""
         self.memory.check_state(len(self.blueprint.labels))
@@ -109,6 +114,7 @@ class Pipeline(nn.Module):
         return self.levelled(self.extracted(recordings))
 
     def extracted(self, recordings: Recordings) -> Windows:
+        recordings = self.matched(recordings)
         self.check(recordings)
         return extract(self.extractor, recordings, self.settings.ngram, self.device)
 

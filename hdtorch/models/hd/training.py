@@ -42,7 +42,7 @@ def update(
 ) -> Pipeline:
     check_labels(recordings)
     pipeline = copy.deepcopy(original)
-    recordings = after_reaction(recordings, pipeline.settings)
+    recordings = after_reaction(pipeline.matched(recordings), pipeline.settings)
     extracted = pipeline.extracted(recordings)
     is_levelled = pipeline.levelling.is_set and pipeline.settings.context == "none"
     if is_levelled and _fits_better_as_it_is(pipeline, extracted):

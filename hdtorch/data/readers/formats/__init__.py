@@ -4,7 +4,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from hdtorch.data.readers.files import Source
-from hdtorch.data.readers.formats import biosignals, matrices, sheets, text
+from hdtorch.data.readers.formats import (
+    biosignals,
+    c3d,
+    hdf5,
+    json_files,
+    matrices,
+    sheets,
+    text,
+    xdf,
+)
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.errors import InputError
@@ -19,7 +28,13 @@ _READERS = {
     ".parquet": sheets.read_parquet,
     ".xlsx": sheets.read_xlsx,
 }
-SUFFIXES = (".csv", ".tsv", ".txt", *_READERS)
+_CONTAINERS = {".xdf": xdf.read_xdf, ".c3d": c3d.read_c3d} | dict.fromkeys(
+    [".h5", ".hdf5"], hdf5.read_hdf5
+)
+_JSON = dict.fromkeys([".json", ".jsonl", ".ndjson"], json_files.read_json)
+# In a folder, only the first of these kinds that is there is read. Programs save a container beside
+# their text, and JSON beside everything.
+PRECEDENCE = ((*text.SUFFIXES, *_READERS), tuple(_CONTAINERS), tuple(_JSON))
 
 
 @contextmanager
@@ -39,6 +54,6 @@ def naming_damage(source: Source) -> Iterator[None]:
 @contextmanager
 def open_table(source: Source, options: ReadOptions) -> Iterator[Table]:
     """The table's chunks can be read within the block. Unknown suffixes are read as text."""
-    read = _READERS.get(source.suffix, text.read_text)
+    read = (_READERS | _CONTAINERS | _JSON).get(source.suffix, text.read_text)
     with naming_damage(source), source.open() as stream:
         yield read(source, stream, options)

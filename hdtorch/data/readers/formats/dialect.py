@@ -4,10 +4,14 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass
 from statistics import mode
 from typing import IO
 
+from hdtorch.data.readers.kinds import is_unit
+from hdtorch.data.readers.vendors import recognise
+from hdtorch.data.readers.vendors.header import Head, Header, with_units
 from hdtorch.errors import InputError
 
 COMMENT_MARKS = ("#", "%", "//")
@@ -17,10 +21,8 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)[^\d\n]{0,12}([\d.,e+]*\d)\s*(k?)", re.I
 )
-_UNIT = re.compile(
-    r"[\[(]?([mun\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]?[sv]|sec|g|a\.?u\.?|-|)[\])]?", re.I
-)
 _SPREADSHEET_ERROR = re.compile(r"#(N/?A|NV|[A-Z/0]{3,6}[!?])\"?([,;\t]|$)")
+_PROPER_NAME = re.compile(r"[^\W\d_a-z][^\W\d_A-Z]+")  # Or a word that begins a title.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,6 +41,8 @@ class Dialect:
     skip: int
     names: list[str]
     rate: float | None
+    names_are_sure: bool = True
+    vendor: Header | None = None
 
 
 def decoded(stream: IO[bytes], encoding: str | None) -> io.TextIOWrapper:
@@ -81,6 +85,9 @@ def find_dialect(lines: list[str], source: str, decimal: str | None) -> Dialect:
     filled = [line for line in lines if line.strip(" \t\n,;\x1a\0") and not is_comment(line)]
     sample = filled[-7:-1] if len(filled) > 2 else filled[-1:]
     delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each))
+    head = Head(source, lines, [_plain_cells(line, delimiter) for line in lines], delimiter)
+    if (vendor := recognise(head)) is not None:
+        return _of_vendor(head, vendor, decimal)
     rows = [split_line(line, delimiter) for line in sample]
     numbers = max(map(count_numbers, rows), default=0)
     if numbers == 0:
@@ -102,10 +109,33 @@ def find_dialect(lines: list[str], source: str, decimal: str | None) -> Dialect:
         above.append([])
     # A slower sensor's columns may be filled at the top only.
     width = max(width, len(cells)) if any(len(row) == len(cells) for row in above) else width
-    names = _header(above, width)
-    data = lines[len(above) :]
+    names, is_last = _header(above, width)
+    preamble, data = lines[: len(above)], lines[len(above) :]
+    may_be_prose = delimiter == " " or any(map(is_comment, preamble[-1:]))
+    are_sure = is_last and not (may_be_prose and any(map(_PROPER_NAME.fullmatch, names)))
     mark = decimal or _decimal_mark(data, delimiter, source, len(above))
-    return Dialect(delimiter, mark, len(above), names, _stated_rate(lines[: len(above)]))
+    return Dialect(delimiter, mark, len(above), names, _stated_rate(preamble), are_sure)
+
+
+def _plain_cells(line: str, delimiter: str) -> list[str]:
+    """With no-break spaces and full-width signs as the ordinary ones."""
+    cells = split_line(line, delimiter)
+    if line.isascii():
+        return cells
+    return [unicodedata.normalize("NFKC", cell) for cell in _repaired(cells, "")]
+
+
+def _of_vendor(head: Head, vendor: Header, decimal: str | None) -> Dialect:
+    if vendor.rewrite is not None:
+        return Dialect(",", ".", vendor.skip, vendor.names, vendor.rate, vendor=vendor)
+    data = head.lines[vendor.skip :]
+    # A vendor's points are decimal marks. Commas may be a spreadsheet's thousands separators.
+    has_commas = head.delimiter != "," and any(re.search(r"\d,\d", line) for line in data)
+    has_commas |= any(re.search(r'"[-+]?\d+,\d+"', line) for line in data)
+    mark = decimal or "."
+    if has_commas and not decimal:
+        mark = _decimal_mark(data, head.delimiter, head.source, vendor.skip)
+    return Dialect(head.delimiter, mark, vendor.skip, vendor.names, vendor.rate, vendor=vendor)
 
 
 def _counting(first: int, count: int) -> list[str]:
@@ -122,28 +152,32 @@ def _fit(lines: list[str], delimiter: str) -> int:
     return len(numbers) - 4 * unsplit
 
 
-def _header(above: list[list[str]], width: int) -> list[str]:
-    """The last row of names that fits the data, with the units of a row below it."""
+def _header(above: list[list[str]], width: int) -> tuple[list[str], bool]:
+    """The last row of names that fits, with any units; and whether it is right above the data."""
     rows = [_repaired(row) for row in above if any(row)]
     # A comment mark before names that are separated by spaces is a cell of its own.
     rows = [row[1:] if row[0] == "" and len(row) == width + 1 else row for row in rows]
-    units = [""] * width
+    units, is_last = [""] * width, True
     for row in reversed(rows):
-        if len(row) <= width and all(_UNIT.fullmatch(cell) for cell in row):
-            units = [cell.strip("[]()") for cell in row] + [""] * (width - len(row))
+        if len(row) <= width and all(map(is_unit, row)):
+            bare = [cell[1:-1] if cell[:1] in ("[", "(") else cell for cell in row]
+            units = bare + [""] * (width - len(row))
         elif len(row) >= width and (len(row) == width or row is rows[-1]) and _is_names(row, width):
             names = row if len(row) == width else row[:width]
-            return [f"{n} ({u})" if u else n for n, u in zip(names, units, strict=True)]
-    return [""] * width
+            return with_units(names, units), is_last
+        else:
+            is_last = False
+    return [""] * width, False
 
 
 def _is_names(row: list[str], width: int) -> bool:
     return len(row) <= width + 3 and 2 * count_numbers(row) <= len(row)
 
 
-def _repaired(row: list[str]) -> list[str]:
+def _repaired(row: list[str], marks: str = "#%/ ") -> list[str]:
     """Without a comment mark, and with stray bytes read as Windows-1252, which only names see."""
-    row = [row[0].lstrip("#%/ ") if row[0] != "#" or len(row) > 1 else "", *row[1:]]
+    if row:
+        row = [row[0].lstrip(marks) if row != ["#"] else "", *row[1:]]
     return [
         re.sub("[\udc80-\udcff]", lambda byte: _western(ord(byte[0]) - 0xDC00), cell)
         for cell in row

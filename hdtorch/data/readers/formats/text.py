@@ -2,10 +2,13 @@
 
 import io
 import re
-from collections.abc import Iterator
-from itertools import islice
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain, islice, takewhile
 from typing import IO
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
@@ -24,31 +27,48 @@ from hdtorch.data.readers.formats.dialect import (
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.errors import InputError
+from hdtorch.text import counted
 
 _BLOCK_CHARACTERS = 1 << 22
+_MOST_THREADS = 8
 _LONGEST_LINE = 1 << 20
 _LONGEST_PREAMBLE = 1000
 _SAMPLE_ROWS = 40
+_CONTROL = re.compile("[\0-\x08\x0e-\x19]")
+SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def read_text(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
     text = decoded(stream, options.encoding)
     head = read_head(text, source.name, _SAMPLE_ROWS)
+    if source.suffix not in SUFFIXES and not re.search(r"[0-9].*\n", "".join(head)[:10_000]):
+        raise _not_text(source.name)
     table, dialect = start_table(head, source.name, options)
-    rest = "".join(head[dialect.skip :])
-    table.chunks = parse_blocks(table, dialect, _blocks(rest, text), options)
+    parser, rest = BlockParser(table, dialect, options), "".join(head[dialect.skip :])
+    table.chunks = parser.frames(_blocks(rest, text))
     return table
+
+
+def _not_text(source: str) -> InputError:
+    return InputError(
+        f"{source} is a binary file in an unsupported format, and not delimited text; export it "
+        "as CSV, EDF, C3D, XDF, HDF5 or MATLAB"
+    )
 
 
 def read_head(text: IO[str], source: str, rows: int) -> list[str]:
     """The preamble, and about ``rows`` lines of data."""
     head: list[str] = []
     for line in islice(iter(lambda: text.readline(_LONGEST_LINE), ""), _LONGEST_PREAMBLE):
+        if len(_CONTROL.findall(line.strip("\0")[:1000])) > 2 and len(head) < 10:
+            raise _not_text(source)
         if len(line) == _LONGEST_LINE or "\0" in line.strip("\0"):
             raise InputError(f"{source}, line {len(head) + 1}: this is not delimited text")
         head.append(line)
         # Far down, a line that starts with a word is taken for data, with its label first.
-        in_preamble = len(head) <= 200 and re.search(r"[^\W\d_eE]{2}", line[:12])
+        is_emgworks = head[0].startswith("Label:")  # It describes each channel at length.
+        is_early = len(head) <= 200 or is_emgworks
+        in_preamble = is_early and re.search(r"[^\W\d_eE]{2}", line[:12])
         if line.strip() and not is_comment(line) and not in_preamble:
             rows -= 1
         if rows == 0:
@@ -59,8 +79,15 @@ def read_head(text: IO[str], source: str, rows: int) -> list[str]:
 def start_table(head: list[str], source: str, options: ReadOptions) -> tuple[Table, Dialect]:
     dialect = find_dialect(head, source, options.decimal)
     table = Table(source, dialect.names, iter(()), "line", dialect.rate, decimal=dialect.decimal)
-    header_lines = 1 if any(dialect.names) else 0
-    if dialect.skip > header_lines:
+    table.names_are_sure = dialect.names_are_sure
+    if (vendor := dialect.vendor) is not None:
+        table.kinds, table.rates, table.sparse_accel = (
+            vendor.kinds,
+            vendor.rates,
+            vendor.sparse_accel,
+        )
+        table.notes.append(f"it was read as {vendor.device}")
+    elif dialect.skip > any(dialect.names):
         table.notes.append(f"the samples start at line {dialect.skip + 1}")
     return table, dialect
 
@@ -72,19 +99,93 @@ def _blocks(start: str, text: IO[str]) -> Iterator[str]:
         yield block
 
 
-def parse_blocks(
-    table: Table, dialect: Dialect, blocks: Iterator[str], options: ReadOptions
-) -> Iterator[pd.DataFrame]:
-    """Frames indexed by line number, without empty rows, comments and a cut-off last line."""
-    label = find_label(dialect.names, options, table.source)
-    first_line, previous = dialect.skip + 1, ""
-    for block in blocks:
-        if not block.endswith("\n"):
-            block = _without_cut_line(block, previous, table, dialect)
-        if block.strip():
-            yield _parse(block, first_line, table, dialect, label, options.decimal is not None)
-        first_line += block.count("\n")
-        previous = block[block.rfind("\n", 0, -1) + 1 :]
+def _ahead(
+    parse: Callable[[str], pd.DataFrame | None], blocks: Iterator[str]
+) -> Iterator[tuple[str, pd.DataFrame | None]]:
+    """Each block with its result, in order. Only a few are held at once."""
+    first, second = next(blocks, ""), next(blocks, None)
+    if second is None:  # Most files are one block, and not worth a thread.
+        yield first, parse(first)
+        return
+    threads = min(pa.cpu_count(), _MOST_THREADS)
+    waiting: deque[tuple[str, Future[pd.DataFrame | None]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in chain([first, second], blocks):
+            waiting.append((block, pool.submit(parse, block)))
+            if len(waiting) > threads:
+                oldest, parsed = waiting.popleft()
+                yield oldest, parsed.result()
+        for block, parsed in waiting:
+            yield block, parsed.result()
+
+
+class BlockParser:
+    """Turns successive blocks of lines into frames that are indexed by line number.
+
+    They are without empty rows, comments and a cut-off last line.
+
+    Attributes:
+        line: the number of the next line.
+    """
+
+    def __init__(self, table: Table, dialect: Dialect, options: ReadOptions) -> None:
+        self._table, self._dialect, self._grouped = table, dialect, options.decimal is not None
+        self._label = find_label(dialect.names, options, table.source)
+        self.line, self.strange_lines = dialect.skip + 1, 0
+        self._previous, self._has_ended = "", False
+
+    def frames(self, blocks: Iterator[str]) -> Iterator[pd.DataFrame]:
+        """Clean blocks are parsed ahead, by threads."""
+        for block, clean in _ahead(self._clean, map(self._as_plain_text, self._until_end(blocks))):
+            yield self._numbered(block, clean)
+        if self.strange_lines:
+            self._table.notes.append(
+                f"it has {counted(self.strange_lines, 'line')} without a whole sample, left out"
+            )
+
+    def parse(self, block: str) -> pd.DataFrame:
+        block = self._as_plain_text(block)
+        return self._numbered(block, self._clean(block))
+
+    def _until_end(self, blocks: Iterator[str]) -> Iterator[str]:
+        return takewhile(lambda _: not self._has_ended, blocks)
+
+    def _clean(self, block: str) -> pd.DataFrame | None:
+        if self._grouped or not block.endswith("\n"):
+            return None
+        return _read_clean(block, self._dialect, self._label)
+
+    def _numbered(self, block: str, clean: pd.DataFrame | None) -> pd.DataFrame:
+        table, dialect = self._table, self._dialect
+        if block and not block.endswith("\n"):
+            block = _without_cut_line(block, self._previous, table, dialect)
+            clean = self._clean(block.removesuffix("\n") + "\n")
+        if block.isspace() or not block:
+            frame = pd.DataFrame(columns=pd.RangeIndex(len(dialect.names)), dtype=float)
+            self.line += block.count("\n")
+        elif clean is not None:
+            frame = clean.set_axis(pd.RangeIndex(self.line, self.line + len(clean)))
+            self.line += len(clean)
+        else:
+            frame = _parse(block, self.line, table, dialect, self._label, self._grouped)
+            self.line += block.count("\n")
+        self._previous = block[block.rfind("\n", 0, -1) + 1 :]
+        return frame
+
+    def _as_plain_text(self, block: str) -> str:
+        """Without what a vendor adds to its numbers, and to its samples' end."""
+        vendor = self._dialect.vendor
+        if vendor is None:
+            return block
+        if self._has_ended:
+            return ""
+        if vendor.end is not None and (end := vendor.end.search(block)):
+            block, self._has_ended = block[: end.start()], True
+        if vendor.rewrite is None:
+            return block
+        lines = [vendor.rewrite(line) if line.strip() else "" for line in block.split("\n")]
+        self.strange_lines += lines.count(None)
+        return "\n".join(line or "" for line in lines)
 
 
 def _without_cut_line(block: str, previous: str, table: Table, dialect: Dialect) -> str:
@@ -101,8 +202,6 @@ def _without_cut_line(block: str, previous: str, table: Table, dialect: Dialect)
 def _parse(
     block: str, first_line: int, table: Table, dialect: Dialect, label: int | None, grouped: bool
 ) -> pd.DataFrame:
-    if (frame := _read_clean(block, len(dialect.names), dialect, label, grouped)) is not None:
-        return frame.set_axis(pd.RangeIndex(first_line, first_line + len(frame)))
     if "#" in block or "%" in block or "//" in block:
         block = "\n".join("" if is_comment(line) else line for line in block.split("\n"))
     if "\0" in block:  # pandas would end the number there without a word.
@@ -124,30 +223,29 @@ def _parse(
     return frame.iloc[1:, :width] if kept[1:].all() else frame.iloc[kept, :width]
 
 
-def _read_clean(
-    block: str, width: int, dialect: Dialect, label: int | None, grouped: bool
-) -> pd.DataFrame | None:
-    """Arrow is several times as fast, but takes only full rows of plain numbers and a label."""
-    if (
-        grouped
-        or '"' in block
-        or "\0" in block
-        or (label == 0 and any(m in block for m in COMMENT_MARKS))
-    ):
+def _read_clean(block: str, dialect: Dialect, label: int | None) -> pd.DataFrame | None:
+    """Arrow is fast, but takes only full rows of plain numbers and a label."""
+    may_have_comments = label == 0 and any(mark in block for mark in COMMENT_MARKS)
+    if '"' in block or "\0" in block or may_have_comments:
         return None
-    types = {
-        str(column): pa.string() if column == label else pa.float64() for column in range(width)
-    }
+    columns = pd.RangeIndex(len(dialect.names))
+    types = {str(column): pa.string() if column == label else pa.float64() for column in columns}
     try:
+        content = block.encode()
         table = csv.read_csv(
-            pa.py_buffer(block.encode()),
-            csv.ReadOptions(column_names=list(types), block_size=_BLOCK_CHARACTERS // 4),
-            csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
+            pa.py_buffer(content),
+            csv.ReadOptions(column_names=list(types), block_size=len(content), use_threads=False),
+            csv.ParseOptions(
+                delimiter=dialect.delimiter, quote_char=False, ignore_empty_lines=False
+            ),
             csv.ConvertOptions(column_types=types, null_values=[], decimal_point=dialect.decimal),
         )
     except ValueError:
         return None
-    return table.to_pandas().set_axis(pd.RangeIndex(width), axis=1)
+    if label is None:
+        values = np.array([column.to_numpy() for column in table.columns])
+        return pd.DataFrame(values.T, copy=False)
+    return table.to_pandas(use_threads=False).set_axis(columns, axis=1)
 
 
 def _read_csv(

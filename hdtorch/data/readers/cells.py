@@ -1,0 +1,56 @@
+"""Cells as samples and as labels."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from hdtorch.data.names import Name, as_name, parse_name
+from hdtorch.data.readers.table import Table
+from hdtorch.errors import InputError
+
+_SPLIT_HINT = "mend the file, or set gaps=split to cut the recording there"
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"}
+
+
+def samples_of(
+    table: Table, chunk: pd.DataFrame, columns: list[int], allow_missing: bool = False
+) -> NDArray[np.float32]:
+    """The given columns as floats. A cell that is no finite number is named in an error."""
+    cells = chunk if columns == chunk.columns.tolist() else chunk[columns]
+    with np.errstate(over="ignore"):
+        if all(dtype.kind in "biuf" for dtype in cells.dtypes):
+            values = cells.to_numpy(np.float32, na_value=np.nan)
+        else:
+            values = np.column_stack([table.numbers(cells[c]) for c in columns]).astype(np.float32)
+    if np.isfinite(values).all():
+        return values
+    for row, index in np.argwhere(~np.isfinite(values)):
+        text = str(cells.iat[row, index]).strip()
+        place = f"{table.source}, {table.row_word} {cells.index[row]}"
+        place += f", {table.column_name(columns[index])}"
+        if text.casefold() not in _MISSING:
+            grouped = re.fullmatch(r"-?\d+([.,]\d+){2,}", text)
+            hint = "; to read thousands separators, give decimal=. or decimal=," if grouped else ""
+            raise InputError(f"{place}: {text!r:.60} is not a finite number{hint}")
+        if not allow_missing:
+            raise InputError(f"{place}: the value is missing (NaN); {_SPLIT_HINT}")
+    return values
+
+
+def cell_label(cell: Any, source: str) -> Name | None:
+    """The label that a cell spells, or ``None`` if it is empty."""
+    if pd.isna(cell) or (text := str(cell).strip()).casefold() in ("", "nan"):
+        return None
+    if not isinstance(cell, str):
+        return as_name(cell)
+    if re.search("[\udc80-\udcff\ufffd]", text):
+        raise InputError(
+            f"{source}: the label {text!a} is not in UTF-8, and code pages cannot be told apart; "
+            "give the encoding, such as encoding=cp1252"
+        )
+    if re.fullmatch(r"-?[0-9]{1,15}([.,]0+|\.[0-9]+e[-+][01][0-9])", text):  # A number, as a float.
+        return as_name(float(text.replace(",", ".")))
+    return parse_name(text)

@@ -1,0 +1,31 @@
+"""One reader for the header of each vendor's text. It gives ``None`` for any other text."""
+
+from hdtorch.data.readers.vendors import (
+    arduino,
+    brainflow,
+    delsys,
+    noraxon,
+    openbci,
+    opensignals,
+    shimmer,
+    vicon,
+)
+from hdtorch.data.readers.vendors.header import Head, Header
+
+_READERS = (
+    opensignals.header,
+    delsys.trigno_discover,
+    delsys.emgworks,
+    noraxon.header,
+    vicon.header,
+    shimmer.header,
+    openbci.gui_without_names,
+    openbci.sd_card,
+    openbci.converted_sd_card,
+    brainflow.header,
+    arduino.header,
+)
+
+
+def recognise(head: Head) -> Header | None:
+    return next(filter(None, (reader(head) for reader in _READERS)), None)

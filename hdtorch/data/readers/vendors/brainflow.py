@@ -1,0 +1,73 @@
+"""BrainFlow writes no header. A row is a counter, the board's values, a time and a marker."""
+
+import re
+from itertools import pairwise
+from typing import NamedTuple
+
+from hdtorch.data.readers.kinds import Kind
+from hdtorch.data.readers.vendors.header import Head, Header, number
+
+_UNIX_SECONDS = (1e9, 4e9)
+_TELLING_WIDTH = 24  # A narrower table may have a board's width by chance.
+_THOUSANDS_MARK = re.compile(r"[,. ](?=\d{3}[,. ])")  # As a spreadsheet shows so large a number.
+
+
+class _Board(NamedTuple):
+    """``steady`` is a column that does not move as a channel would: a status, or a resistance."""
+
+    name: str
+    channels: range | tuple[int, ...]
+    accel: int | None
+    steady: int | None
+
+
+# By the number of columns, from `BoardShim.get_board_descr` of BrainFlow 5.24. Boards that have
+# nothing but channels between the counter and the time need no entry.
+_BOARDS = {
+    15: _Board("Ganglion", range(1, 5), accel=5, steady=8),
+    24: _Board("Cyton", range(1, 9), accel=9, steady=12),
+    32: _Board("Cyton with Daisy", range(1, 17), accel=17, steady=20),
+    29: _Board("Galea", (1, 2, 3, 4, 7, 8), accel=None, steady=None),
+}
+
+
+def header(head: Head) -> Header | None:
+    first = head.find(_is_sample)
+    rows = [row for row in head.rows[first or 0 : -1] if row]
+    if first is None or len(rows) < 3 or not all(map(_is_sample, rows)):
+        return None
+    width = len(rows[0])
+    has_header = any(len(row) >= width for row in head.rows[:first])
+    markers = [number(row[-1]) for row in rows]
+    if has_header or any(len(row) != width for row in rows) or 4 * markers.count(0) < 3 * len(rows):
+        return None
+    if not _counts([number(row[0]) or 0 for row in rows]):
+        return None
+    kinds = {0: Kind.COUNTER, width - 2: Kind.TIME, width - 1: Kind.MARKER}
+    names, board = [""] * width, _BOARDS.get(width)
+    has_tabs = head.delimiter == "\t"  # As BrainFlow itself writes.
+    if board is None:
+        return Header("BrainFlow", first, names, kinds) if has_tabs else None
+    is_steady = board.steady is not None and len({row[board.steady] for row in rows}) == 1
+    if not (is_steady or (has_tabs and width >= _TELLING_WIDTH)):
+        return None
+    kinds = dict.fromkeys(range(width), Kind.OTHER) | kinds
+    for channel, column in enumerate(board.channels):
+        names[column], kinds[column] = f"EXG Channel {channel} (uV)", Kind.EMG
+    if board.accel is not None:
+        kinds |= dict.fromkeys(range(board.accel, board.accel + 3), Kind.ACCEL)
+    return Header(f"BrainFlow's {board.name}", first, names, kinds, sparse_accel=True)
+
+
+def _counts(values: list[float]) -> bool:
+    """A board may repeat a packet's number, step by two, or lose a few."""
+    small_steps = sum(0 <= now - last <= 2 for last, now in pairwise(values))
+    return small_steps >= 0.75 * (len(values) - 1)
+
+
+def _is_sample(row: list[str]) -> bool:
+    if len(row) < 4:
+        return False
+    counter, time = number(row[0]), number(_THOUSANDS_MARK.sub("", row[-2]))
+    is_time = time is not None and _UNIX_SECONDS[0] <= time <= _UNIX_SECONDS[1]
+    return is_time and counter is not None and counter.is_integer()
