@@ -25,10 +25,11 @@ def noise(channels, scale=30):
     [
         ["Temp_L", "Temp_R", "Gastroc (MT)", "1st ID"],
         ["T1", "T2", "Magnus", "B1"],
+        ["x", "y", "z"],
     ],
 )
 def test_muscles_with_names_like_other_sensors_are_kept(names, tmp_path):
-    assert read(tmp_path, [EMG], header=names).channel_names == tuple(names)
+    assert read(tmp_path, [EMG[:, : len(names)]], header=names).channel_names == tuple(names)
 
 
 @pytest.mark.parametrize("columns", [[noise(8)], [ROWS, noise(12)]], ids=["uncounted", "ganglion"])
@@ -49,6 +50,12 @@ def test_a_railed_electrode_is_no_label_and_a_grid_no_row_of_a_myo(tmp_path):
     railed = np.where((ROWS > 100) & (ROWS < 130), 1000, 1023)
     assert read(tmp_path, [EMG, railed]).channels == 5
     assert read(tmp_path, [noise(32, 300), 0 * ROWS]).channels == 33
+
+
+def test_a_dead_electrode_among_the_others_is_no_label(tmp_path):
+    for level in (0, 1):
+        data = read(tmp_path, [EMG[:, :2], 0 * ROWS + level, EMG[:, 2:]], f"{level}.csv")
+    assert data.channels == 5
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,8 @@ def kind_of(name: str) -> Kind:
 def kinds_of(names: list[str]) -> list[Kind]:
     kinds = list(map(kind_of, names))
     plain = [name.casefold() for name in names]
-    if {"x", "y", "z"} <= set(plain):  # The axes of some sensor.
+    has_channels = Kind.EMG in kinds or kinds.count(Kind.UNKNOWN) > 3
+    if has_channels and {"x", "y", "z"} <= set(plain):  # The axes of some other sensor.
         return [
             Kind.OTHER if name in tuple("wxyz") else kind
             for name, kind in zip(plain, kinds, strict=True)

@@ -29,21 +29,27 @@ class Looks(StrEnum):
     UNCLEAR = "unclear"
 
 
+_PRECEDENCE = Looks.EMG, Looks.UNCLEAR, Looks.SLOW, Looks.LABELS, Looks.MARKER, Looks.CONSTANT
+
+
 def judge(signals: Sequence[Signal]) -> list[Looks]:
     """What each column of these files looks like."""
     by_file = [_looks(signal) for signal in signals if len(signal) >= _FEWEST_ROWS]
-    verdicts = []
+    verdicts, constants = [], []
     for column in range(signals[0].shape[1]):
         seen = {looks[column] for looks in by_file}
         if seen == {Looks.CONSTANT}:
-            values = {float(signal[0, column]) for signal in signals}
-            is_class = len(values) > 1 and all(
-                value.is_integer() and abs(value) < 1000 for value in values
-            )
-            seen = {Looks.LABELS if is_class else Looks.CONSTANT}
-        order = Looks.EMG, Looks.UNCLEAR, Looks.SLOW, Looks.LABELS, Looks.MARKER, Looks.CONSTANT
-        verdicts.append(next((looks for looks in order if looks in seen), Looks.EMG))
+            constants.append(column)
+        verdicts.append(next((looks for looks in _PRECEDENCE if looks in seen), Looks.EMG))
+    for column in constants:
+        is_electrode = Looks.EMG in verdicts[:column] and Looks.EMG in verdicts[column:]
+        if not is_electrode and _are_classes({float(signal[0, column]) for signal in signals}):
+            verdicts[column] = Looks.LABELS
     return verdicts
+
+
+def _are_classes(values: set[float]) -> bool:
+    return len(values) > 1 and all(value.is_integer() and abs(value) < 1000 for value in values)
 
 
 def _looks(signal: Signal) -> list[Looks]:

@@ -19,7 +19,9 @@ _DEEPEST = 8
 
 
 def read_json(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
-    text, notes = decoded(stream, options.encoding).read(), list[str]()
+    with decoded(stream, options.encoding) as file:
+        text = file.read()
+    notes: list[str] = []
     try:
         content = json.loads(text)
     except json.JSONDecodeError as error:

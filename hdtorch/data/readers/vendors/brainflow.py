@@ -46,11 +46,10 @@ def header(head: Head) -> Header | None:
     kinds = {0: Kind.COUNTER, width - 2: Kind.TIME, width - 1: Kind.MARKER}
     names, board = [""] * width, _BOARDS.get(width)
     has_tabs = head.delimiter == "\t"  # As BrainFlow itself writes.
-    if board is None:
+    status = None if board is None else board.steady
+    is_steady = status is not None and len({row[status] for row in rows}) == 1
+    if board is None or not (is_steady or (has_tabs and width >= _TELLING_WIDTH)):
         return Header("BrainFlow", first, names, kinds) if has_tabs else None
-    is_steady = board.steady is not None and len({row[board.steady] for row in rows}) == 1
-    if not (is_steady or (has_tabs and width >= _TELLING_WIDTH)):
-        return None
     kinds = dict.fromkeys(range(width), Kind.OTHER) | kinds
     for channel, column in enumerate(board.channels):
         names[column], kinds[column] = f"EXG Channel {channel} (uV)", Kind.EMG
