@@ -76,7 +76,7 @@ def log_features(model, recordings):
     """What ``default`` whitens: integer sums of logarithms, as the device computes them."""
     pipeline = export.quantize(model).pipeline
     windows = pipeline.windows(recordings)
-    sums = pipeline.encoder._window_values(pipeline.channels(windows.features))[windows.starts]
+    sums = pipeline.encoder._window_values(pipeline.channels(windows.features), windows.starts)
     return (sums - pipeline.encoder.projection.centre).numpy(), windows.spread(
         label_indices(model.labels, recordings)
     ).numpy()
