@@ -30,6 +30,11 @@ class Named(NamedTuple):
     columns: tuple[int, ...] = ()
     in_given_order: bool = False
 
+    @property
+    def tells_anything(self) -> bool:
+        """Whether there are names or units to match by."""
+        return bool(self.names or self.units)
+
     def taken(self, order: list[int]) -> "Named":
         def chosen(field: tuple[T, ...]) -> tuple[T, ...]:
             return tuple(field[at] for at in order) if field else ()

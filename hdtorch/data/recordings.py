@@ -248,7 +248,7 @@ class Recordings:
     def __add__(self, other: "Recordings") -> "Recordings":
         if not same_rate(self.rate, other.rate):
             raise InputError(f"cannot join recordings at {self.rate:g} Hz and {other.rate:g} Hz")
-        named = self._named if any(self._named[:2]) else other._named
+        named = self._named if self._named.tells_anything else other._named
         other = matched(other, named, "the first set")
         layout = other.layout if self.layout is None else self.layout
         return Recordings([*self, *other], self.rate, layout, self.notes + other.notes, named=named)
@@ -304,7 +304,7 @@ def with_layout(recordings: Recordings, layout: ArrayLike) -> Recordings:
 
 def matched(recordings: Recordings, wanted: Named, other: str = "the model") -> Recordings:
     """The recordings with the wanted channels, in their order and their units, as far as known."""
-    if not isinstance(recordings, Recordings) or not any(wanted[:2]):
+    if not isinstance(recordings, Recordings) or not wanted.tells_anything:
         return recordings
     matching = match(recordings._named, wanted, recordings[0].source, other)
     if not matching.changes:

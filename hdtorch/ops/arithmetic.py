@@ -14,11 +14,6 @@ def divided(values: Tensor, divisor: float) -> Tensor:
     return values / (divisor if values.is_cpu else values.new_full((), divisor))
 
 
-def lower_median(values: Tensor, dim: int) -> Tensor:
-    """``torch.median``, which CUDA refuses under deterministic algorithms."""
-    return values.sort(dim).values.select(dim, (values.shape[dim] - 1) // 2)
-
-
 def integer_matmul(rows: Tensor, matrix: Tensor) -> Tensor:
     """``rows @ matrix`` in ``int32``, for a matrix of bytes whose columns sum to under 65,536.
 

@@ -74,7 +74,7 @@ def test_a_streams_shortcut_gives_the_bits_of_the_modules(settings, simulated):
         assert stream._shortcut is not None
 
 
-def test_a_stream_follows_what_is_learned_turned_or_hooked_meanwhile(model, simulated):
+def test_a_stream_follows_what_is_learned_or_turned_meanwhile(model, simulated):
     stream, signal = model.stream(), simulated[1].signal
     changes = [
         lambda: model.stream().learn(signal, "new"),

@@ -36,7 +36,7 @@ class Expected(NamedTuple):
 
 def agree(files: list[File], options: ReadOptions, expected: Expected | None) -> None:
     first = files[0]
-    fullest = max(files, key=lambda file: [bool(each) for each in file.contents.named[:2]])
+    fullest = max(files, key=_has_names_and_units)
     for file in files:
         if not same_rate(file.contents.rate, first.contents.rate):
             raise InputError(
@@ -57,6 +57,10 @@ def agree(files: list[File], options: ReadOptions, expected: Expected | None) ->
         and not is_settled
     ):
         _leave_out_suspects(files)
+
+
+def _has_names_and_units(file: File) -> tuple[bool, bool]:
+    return bool(file.contents.named.names), bool(file.contents.named.units)
 
 
 def _match(file: File, other: File) -> None:

@@ -15,16 +15,20 @@ _SPLIT_HINT = "mend the file, or set gaps=split to cut the recording there"
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "<na>"}
 
 
+def as_floats(table: Table, cells: pd.DataFrame) -> NDArray[np.float32]:
+    """With NaN for whatever is not a number."""
+    with np.errstate(over="ignore"):
+        if all(dtype.kind in "biuf" for dtype in cells.dtypes):
+            return cells.to_numpy(np.float32, na_value=np.nan)
+        return np.column_stack([table.numbers(cells[c]) for c in cells]).astype(np.float32)
+
+
 def samples_of(
     table: Table, chunk: pd.DataFrame, columns: list[int], allow_missing: bool = False
 ) -> NDArray[np.float32]:
     """The given columns as floats. A cell that is no finite number is named in an error."""
     cells = chunk if columns == chunk.columns.tolist() else chunk[columns]
-    with np.errstate(over="ignore"):
-        if all(dtype.kind in "biuf" for dtype in cells.dtypes):
-            values = cells.to_numpy(np.float32, na_value=np.nan)
-        else:
-            values = np.column_stack([table.numbers(cells[c]) for c in columns]).astype(np.float32)
+    values = as_floats(table, cells)
     if np.isfinite(values).all():
         return values
     for row, index in np.argwhere(~np.isfinite(values)):

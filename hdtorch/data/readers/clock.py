@@ -21,7 +21,6 @@ _UNITS = {
     "ns|nanoseconds": 1e-9,
     "s|sec|seconds": 1.0,
 }
-_UNIX_SECONDS = (1e9, 4e9)  # From 2001 to 2096.
 _STEADY_SHARE = 0.98
 _JITTER = 0.02  # Of a step. A steady clock varies less, apart from its rounding.
 _EXACT = 1e-3
@@ -101,6 +100,11 @@ class Clock(NamedTuple):
             rate = nearest if abs(nearest / rate - 1) < blur else rate
         is_whole = abs(rate - round(rate)) < 0.001 * rate
         return float(round(rate, 0 if is_whole else 3))
+
+
+def is_unix_time(seconds: float) -> bool:
+    """Whether it lies between 2001 and 2096."""
+    return 1e9 <= seconds <= 4e9
 
 
 def most_telling(clocks: dict[int, Clock]) -> int:
@@ -195,6 +199,6 @@ def _unit(name: str, earliest: float, step: float) -> float | None:
         if set(names.split("|")) & set(words):
             return unit
     for unit in (1e-3, 1e-6, 1e-9):
-        if _UNIX_SECONDS[0] <= earliest * unit <= _UNIX_SECONDS[1]:
+        if is_unix_time(earliest * unit):
             return unit
     return 1.0 if step < 0.02 else None

@@ -113,7 +113,7 @@ def note_left_out(table: Table, columns: list[int], what: str) -> None:
         table.notes.append(f"columns {listing(named, 6)} are each {what}, and were left out")
 
 
-def named_channels(table: Table, roles: Roles, options: ReadOptions) -> Named:
+def names_of_emg(table: Table, roles: Roles, options: ReadOptions) -> Named:
     if options.samples_per_row > 1:
         return Named()
     names, units = zip(*(split_unit(table.names[column]) for column in roles.emg), strict=True)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hdtorch.data.channels import Named
 from hdtorch.data.readers.accelerometer import read_accel
 from hdtorch.data.readers.cells import samples_of
-from hdtorch.data.readers.columns import Roles, find_roles, named_channels
+from hdtorch.data.readers.columns import Roles, find_roles, names_of_emg
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.data.readers.timing import agreed_rate, read_clocks, resampled
@@ -69,7 +69,7 @@ def read_contents(
     _note_markers(table, side, roles)
     contents = Contents(
         signal,
-        named_channels(table, roles, options),
+        names_of_emg(table, roles, options),
         roles.guessed,
         rate,
         np.where(present, starts.cumsum(), -1),

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdtorch.data.readers.cells import samples_of
+from hdtorch.data.readers.cells import as_floats, samples_of
 from hdtorch.data.readers.clock import Clock, most_telling
-from hdtorch.data.readers.columns import find_roles, named_channels
+from hdtorch.data.readers.columns import find_roles, names_of_emg
 from hdtorch.data.readers.contents import unfold
 from hdtorch.data.readers.formats.dialect import decoded
 from hdtorch.data.readers.formats.text import BlockParser, read_head, start_table
@@ -67,7 +67,7 @@ class LiveText:
         if len(self._first) == 0:
             raise InputError(f"{SOURCE} has no samples")
         self._roles = find_roles(self.table, self._first, options)
-        self.named = named_channels(self.table, self._roles, options)
+        self.named = names_of_emg(self.table, self._roles, options)
         rates = {self.table.rates[c] for c in self._roles.emg if c in self.table.rates}
         if len(rates) > 1:
             raise InputError(
@@ -86,8 +86,8 @@ class LiveText:
 
     def _leave_out_suspects(self) -> None:
         """A few rows tell little, so this is done only when there are too many channels."""
-        rows = np.column_stack([self.table.numbers(self._first[each]) for each in self._roles.emg])
-        verdicts = judge([np.tile(rows.astype(np.float32), (4, 1))])
+        rows = as_floats(self.table, self._first[self._roles.emg])
+        verdicts = judge([np.tile(rows, (4, 1))])
         kept = [at for at, looks in enumerate(verdicts) if looks == Looks.EMG]
         if kept and not self.named.names:
             self.named = self.named.taken(kept)
@@ -123,16 +123,12 @@ class LiveText:
 
     def _pieces(self, frame: pd.DataFrame) -> Iterator[Piece]:
         table, count = self.table, self._options.samples_per_row
-        try:
+        if self._is_strict:
             rows = samples_of(table, frame, self._roles.emg)
-        except InputError:
-            if self._is_strict:
-                raise
-            with np.errstate(over="ignore"):
-                rows = np.column_stack([table.numbers(frame[c]) for c in self._roles.emg]).astype(
-                    np.float32
-                )
-            is_whole = np.isfinite(rows).all(axis=1)
+        else:
+            rows = as_floats(table, frame[self._roles.emg])
+        is_whole = np.isfinite(rows).all(axis=1)
+        if not is_whole.all():
             self._count_bad(int((~is_whole).sum()))
             rows, frame = rows[is_whole], frame[is_whole]
         if len(rows) == 0:
@@ -184,8 +180,7 @@ class LiveText:
         """A row without a reading gets the last one."""
         if not self._roles.accel:
             return None
-        columns = [self.table.numbers(frame[column]) for column in self._roles.accel]
-        readings = np.vstack([self._reading, np.column_stack(columns)]).astype(np.float32)
+        readings = np.vstack([self._reading, as_floats(self.table, frame[self._roles.accel])])
         is_reading = np.isfinite(readings).all(axis=1)
         if self.table.sparse_accel:
             is_reading &= readings.any(axis=1)

@@ -90,10 +90,10 @@ def agreed_rate(
 
 
 def resampled(source: str, values: NDArray[Any], rate: float, target: float) -> NDArray[Any]:
-    from scipy.signal import resample_poly
-
     if rate == target:
         return values
+    from scipy.signal import resample_poly  # It is slow to load, and few files need it.
+
     if not 1 / _MOST_RATIO <= target / rate <= _MOST_RATIO or len(values) < 2:
         raise InputError(
             f"{source} has EMG at {rate:g} Hz and at {target:g} Hz; choose with emg_columns"

@@ -15,6 +15,7 @@ from hdtorch.experiments.protocols.base import Row
 from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.variants import Variant
 from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.ops.plan import offsets_of
 
 Text = NDArray[np.str_]
 
@@ -68,7 +69,7 @@ def measures(
     """
     labels = np.array([str(each.label) for each in cues])
     lengths = np.array([len(each.signal) for each in cues])
-    starts = np.cumsum(lengths) - lengths
+    starts = offsets_of(lengths)
     cue = np.searchsorted(starts, ends - 1, side="right") - 1
     since_cue_ms = 1000 * (ends - starts[cue]) / cues.rate
     right, settled = decided == labels[cue], since_cue_ms > settle_ms

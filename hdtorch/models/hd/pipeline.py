@@ -106,10 +106,6 @@ class Pipeline(nn.Module):
         if not consistent:
             raise InputError("its tensors do not fit together")
 
-    def window_counts(self, recordings: Recordings) -> list[int]:
-        segment, ngram = self.extractor.segment, self.settings.ngram
-        return [len(recording.signal) // segment - ngram + 1 for recording in recordings]
-
     def windows(self, recordings: Recordings) -> Windows:
         return self.levelled(self.extracted(recordings))
 

@@ -58,5 +58,6 @@ def signals_table(source: str, signals: list[Signal], options: ReadOptions) -> T
         table.names.append(f"{name} ({signal.unit})" if shows_unit else name)
         columns.append(values[:, None])
     table.notes = list(dict.fromkeys(table.notes))
-    table.chunks = array_chunks([column[: min(map(len, columns))] for column in columns])
+    shortest = min(map(len, columns))
+    table.chunks = array_chunks([column[:shortest] for column in columns])
     return table

@@ -4,10 +4,10 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
+from hdtorch.data.readers.clock import is_unix_time
 from hdtorch.data.readers.kinds import Kind
 from hdtorch.data.readers.vendors.header import Head, Header, number
 
-_UNIX_SECONDS = (1e9, 4e9)
 _TELLING_WIDTH = 24  # A narrower table may have a board's width by chance.
 _THOUSANDS_MARK = re.compile(r"[,. ](?=\d{3}[,. ])")  # As a spreadsheet shows so large a number.
 
@@ -68,5 +68,5 @@ def _is_sample(row: list[str]) -> bool:
     if len(row) < 4:
         return False
     counter, time = number(row[0]), number(_THOUSANDS_MARK.sub("", row[-2]))
-    is_time = time is not None and _UNIX_SECONDS[0] <= time <= _UNIX_SECONDS[1]
+    is_time = time is not None and is_unix_time(time)
     return is_time and counter is not None and counter.is_integer()
