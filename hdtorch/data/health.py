@@ -16,6 +16,7 @@ class Survey(NamedTuple):
     """Each field has an entry for each channel.
 
     Attributes:
+        swing: the most that it spans within a stretch of one recording, so without its offsets.
         at_extremes: the share of the samples that are the ``lowest`` or the ``highest``.
         motion: the mean size of a step between samples, in the recording where that is largest.
         whole: whether all samples are whole numbers.
@@ -23,6 +24,7 @@ class Survey(NamedTuple):
 
     lowest: NDArray[np.float32]
     highest: NDArray[np.float32]
+    swing: NDArray[np.float32]
     at_extremes: NDArray[np.float64]
     motion: NDArray[np.float32]
     whole: NDArray[np.bool_]
@@ -37,7 +39,7 @@ class Survey(NamedTuple):
         lowest, highest = low.min(0), high.max(0)
         extremes = lows * (low == lowest) + highs * ((high == highest) & (high != lowest))
         share = extremes.sum(0, dtype=np.float64) / sum(map(len, signals))
-        return cls(lowest, highest, share, motion.max(0), ~broken.any(0))
+        return cls(lowest, highest, (high - low).max(0), share, motion.max(0), ~broken.any(0))
 
     def faulty_channels(self) -> dict[int, str]:
         """Channels that are ``"dead"`` or ``"saturated"``.

@@ -273,8 +273,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """Change settings that need no training.
 
         Args:
-            settings: ``min_confidence``, ``vote``, ``steady``, ``rest``, ``bridge_faults`` or
-                ``context_source``, as in ``Settings``.
+            settings: ``min_confidence``, ``vote``, ``steady``, ``rest``, ``bridge_faults``,
+                ``context_source`` or ``adapt_moments``, as in ``Settings``.
 
         Returns:
             The model itself.

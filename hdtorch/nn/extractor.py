@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeGuard
+from dataclasses import dataclass
+from typing import TypeGuard
 
 import torch
-from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from hdtorch.errors import InputError, require_range, unknown
@@ -18,8 +17,10 @@ from hdtorch.nn.features import (
     is_paired,
 )
 from hdtorch.nn.filters import Filters
+from hdtorch.nn.fixed_point import FixedPoint, narrow_codes, narrows
 from hdtorch.ops.algebra import segment_features
-from hdtorch.ops.filters import FilterState, filtered, scaled, to_codes
+from hdtorch.ops.filters import FilterState, filtered, scaled
+from hdtorch.ops.narrowing import Integers
 from hdtorch.ops.plan import FeaturePlan
 from hdtorch.ops.segments import residuals
 from hdtorch.ops.trend import TRENDS, running_length
@@ -27,70 +28,11 @@ from hdtorch.ops.trend import TRENDS, running_length
 MAX_SEGMENT = 1 << 16
 
 
-@dataclass(frozen=True)
-class FixedPoint:
-    """Integer arithmetic for features. The defaults are the device's in Moin et al. 2021.
-
-    A sample becomes the 16-bit code ``round((sample - zero) * scale)``. A feature is a sum of
-    absolute values, shifted right and saturated.
-
-    Attributes:
-        scale: the codes for each unit of the signal.
-        zero: the sample whose code is 0.
-        fraction_bits: the bits that are kept below a code's last, once the trend is removed.
-        shift: the bits by which a sum is shifted right.
-        feature_bits: the bits that a feature saturates at.
-        finer: for each feature, by how many bits less than ``shift`` it is shifted; by default 0.
-
-    >>> FixedPoint(scale=100).codes(torch.tensor([0.5, 1000.0]))
-    tensor([   50, 32767], dtype=torch.int32)
-    """
-
-    scale: float = 1.0
-    zero: float = 0.0
-    fraction_bits: int = 0
-    shift: int = 5
-    feature_bits: int = 6
-    finer: tuple[int, ...] = field(default=(), repr=False)  # A dump's identity holds the repr.
-
-    def shifts(self, features: int) -> list[int]:
-        """List the bits by which each feature's sum is shifted right.
-
-        Args:
-            features: how many there are.
-
-        Returns:
-            A shift for each.
-        """
-        return [self.shift - bits for bits in self.finer or [0] * features]
-
-    def codes(self, signal: Tensor) -> Tensor:
-        """Turn samples into codes.
-
-        Args:
-            signal: samples of any shape.
-
-        Returns:
-            ``int32`` codes of that shape, saturated to 16 bits.
-        """
-        return to_codes(signal, self.zero, self.scale)
-
-    def array_codes(self, signal: NDArray[Any]) -> NDArray[Any]:
-        """Turn a NumPy array of samples into codes.
-
-        Args:
-            signal: samples of any shape.
-
-        Returns:
-            What ``codes`` gives, as an array.
-        """
-        return self.codes(torch.from_numpy(signal)).numpy()
-
-
 @dataclass
 class Carry:
     """What one chunk of a signal leaves for the next. Its size is bounded."""
 
+    origins: Integers | None = None
     filters: FilterState | None = None
     tail: Tensor | None = None  # The running mean's history, and then the unfinished segment.
     lead: int = 0  # How much of the tail is history.
@@ -242,7 +184,7 @@ class FeatureExtractor(nn.Module):
         """
         if signal.ndim < 2 or 0 in signal.shape:
             raise InputError(f"a signal is (..., samples, channels), not {tuple(signal.shape)}")
-        plan = feature_plan(self, signal.shape[-1])
+        plan, signal = feature_plan(self, signal.shape[-1]), as_planned(self, signal, carry)
         if carry is not None:
             return continued(self, plan, signal, carry)
         return _of_equal_lengths(self, plan, signal, lead=0)
@@ -270,9 +212,12 @@ def feature_plan(extractor: FeatureExtractor, channels: int) -> FeaturePlan:
     ring, steps = extractor._products()
     if max(ring, default=0) >= channels:
         raise InputError(f"the signal has {channels} channels, and lacks channel {max(ring)}")
+    zero, scale = (fixed_point.zero, fixed_point.scale) if fixed_point else (extractor.baseline, 1)
+    if narrows(fixed_point):  # `as_planned` gives codes.
+        zero, scale = 0, 1
     return FeaturePlan(
-        zero=float(fixed_point.zero if fixed_point else extractor.baseline),
-        scale=float(fixed_point.scale if fixed_point else 1),
+        zero=float(zero),
+        scale=float(scale),
         integer=fixed_point is not None,
         sections=() if filters is None else tuple(filters.sections.flatten().tolist()),
         passes_offset=filters is None or filters.passes_offset,
@@ -287,6 +232,17 @@ def feature_plan(extractor: FeatureExtractor, channels: int) -> FeaturePlan:
         ring=ring,
         steps=steps,
     )
+
+
+def as_planned(extractor: FeatureExtractor, signal: Tensor, carry: Carry | None = None) -> Tensor:
+    """``(..., samples, channels)`` as the plan takes them. Narrowing goes sample by sample."""
+    fixed_point, carry = extractor.fixed_point, carry or Carry()
+    if fixed_point is None or not narrows(fixed_point):
+        return signal
+    by_sample = signal.float().movedim(-2, 0)
+    lines = by_sample.flatten(1).numpy(force=True)
+    codes, carry.origins = narrow_codes(fixed_point, lines, carry.origins)
+    return torch.from_numpy(codes).float().reshape(by_sample.shape).movedim(0, -2).to(signal.device)
 
 
 def is_fused(extractor: FeatureExtractor, plan: FeaturePlan) -> bool:

@@ -22,17 +22,19 @@ SUM_LIMIT = 32767
 SHARED = -1
 
 
-def choose_slot(held: list[int], arrival: int, eviction: str, seed: int) -> int:
+def choose_slot(held: list[int], arrival: int, eviction: str, seed: int, protected: int = 0) -> int:
     """Algorithm 1's slot for a new context: a free one, one to vacate, or ``SHARED``.
 
-    ``held`` gives the order of arrival of the context in each separate slot, or -1.
+    ``held`` gives the order of arrival of the context in each separate slot, or -1. The first
+    ``protected`` of them are never vacated.
     """
     if -1 in held:
         return held.index(-1)
+    evictable = list(range(protected, len(held)))
     if eviction == "oldest":
-        return held.index(min(held)) if held else SHARED
-    slot = key_for(seed, Purpose.EVICTION, arrival) % (len(held) + 1)
-    return slot if slot < len(held) else SHARED
+        return min(evictable, key=held.__getitem__, default=SHARED)
+    choices = [*evictable, SHARED]
+    return choices[key_for(seed, Purpose.EVICTION, arrival) % len(choices)]
 
 
 class PrototypeMemory(GrowingModule):
@@ -48,6 +50,7 @@ class PrototypeMemory(GrowingModule):
         dim: the bits in a hypervector.
         superposition: how the shared slot takes in a step; ``ExampleAccumulation()`` by default.
         separate_slots: the contexts that keep prototypes of their own.
+        protected_slots: how many of those, from the first on, are never evicted.
         eviction: which context is superimposed: ``"random"`` or ``"oldest"``.
         eviction_seed: varies that choice alone; by default it is ``seed``.
         saturate: count as a device does, in 8 bits, with 16-bit sums.
@@ -85,6 +88,7 @@ class PrototypeMemory(GrowingModule):
         *,
         superposition: Superposition | None = None,
         separate_slots: int = 0,
+        protected_slots: int = 0,
         eviction: str = "random",
         eviction_seed: int | None = None,
         saturate: bool = False,
@@ -92,10 +96,12 @@ class PrototypeMemory(GrowingModule):
     ) -> None:
         super().__init__()
         require_range("separate_slots", separate_slots, 0, MAX_SLOTS)
+        require_range("protected_slots", protected_slots, 0, MAX_SLOTS)
         if eviction not in ("random", "oldest"):
             raise unknown("eviction", eviction, ["random", "oldest"])
         self.dim, self.seed, self.eviction, self.saturate = dim, seed, eviction, saturate
         self.eviction_seed = seed if eviction_seed is None else eviction_seed
+        self.protected_slots = protected_slots
         self.superposition = superposition or ExampleAccumulation()
         self.open_context = 0
         self._searched: tuple[Tensor, Tensor] | None = None
@@ -286,7 +292,9 @@ class PrototypeMemory(GrowingModule):
             arrival = known.index(context)
             return held.index(arrival) if arrival in held else SHARED
         self.contexts = self.contexts.new_tensor([*known, context])
-        slot = choose_slot(held, len(known), self.eviction, self.eviction_seed)
+        slot = choose_slot(
+            held, len(known), self.eviction, self.eviction_seed, self.protected_slots
+        )
         if slot != SHARED:
             self._superimpose(slot)
             self.held[slot] = len(known)
@@ -328,3 +336,16 @@ def search_table(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
         table = settled._flipped()[:, used].flatten(0, 1)
         memory._searched = table, settled.steps[:, used] == 0
     return memory._searched
+
+
+def clear_rows(memory: PrototypeMemory, classes: int | slice, slots: int | slice) -> None:
+    """Empty some prototypes, as a device does when it forgets."""
+    for name in ("stored", "steps", "examples", *(["flips"] if len(memory.flips) else [])):
+        memory.get_buffer(name)[classes, slots] = 0
+    memory._searched = None
+
+
+def vacate(memory: PrototypeMemory, slot: int) -> None:
+    """Superimpose a separate slot on the shared one, and leave it free."""
+    memory._superimpose(slot)
+    memory.held[slot], memory._searched = -1, None

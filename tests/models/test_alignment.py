@@ -73,8 +73,8 @@ def test_declining_keeps_the_layout_that_the_model_had(simulated):
     ("labels", "seconds", "reason"),
     [
         (["rest"], 3, "under a second"),
-        (["fist", "open"], 0.65, "under a second"),
-        (["fist", "open"], 0.7, None),
+        (["fist", "open"], 0.45, "under a second"),
+        (["fist", "open"], 0.5, None),
         (["fist", "rest"], 3, "one gesture"),
     ],
 )
@@ -108,7 +108,7 @@ def costs_with(**dips):
     costs = np.ones(64)
     for name, cost in dips.items():
         costs[places[name]] = cost
-    return costs
+    return (10_000 * costs).astype(int)
 
 
 @pytest.mark.parametrize(
@@ -127,9 +127,9 @@ def test_it_prefers_the_present_angle_and_small_turns(costs, expected):
 
 
 def test_clarity_counts_distant_rivals_alone():
-    assert choose_wearing(costs_with(here=0, next=0), HERE)[1] == 1
-    assert choose_wearing(costs_with(here=0, quarter=0), HERE)[1] == pytest.approx(0.15)
-    assert choose_wearing(costs_with(here=0, mirror=0), HERE)[1] == pytest.approx(0.3)
+    assert choose_wearing(costs_with(here=0, next=0), HERE)[1] == 1024
+    assert choose_wearing(costs_with(here=0, quarter=0), HERE)[1] == int(0.15 * 1024)
+    assert choose_wearing(costs_with(here=0, mirror=0), HERE)[1] == int(0.3 * 1024)
 
 
 def other_way_up(recordings, turn):

@@ -32,8 +32,8 @@ def changed(recordings, gain=1, noise=0):
     return like(recordings, (replace(e, signal=s.astype(np.float32)) for e, s in pairs))
 
 
-def trials(band, **change):
-    return (changed(band.select(context="trial_1", trial=trial), **change) for trial in (0, 1))
+def trials(band, context="trial_3", **change):
+    return (changed(band.select(context=context, trial=trial), **change) for trial in (0, 1))
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def usual(trained, band):
 
 def test_the_gain_of_one_channel_is_found(band):
     model = HDClassifier().fit(band.select(context="training"))
-    use, test = trials(band, gain=ONE_CHANNEL)
+    use, test = trials(band, "trial_1", gain=ONE_CHANNEL)
     assert model.adapt(use).gains == {2: pytest.approx(4, rel=0.2)}
     assert model.score(test) > 0.85 and quantize(model).score(test) > 0.85
 

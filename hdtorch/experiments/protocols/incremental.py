@@ -198,8 +198,8 @@ def at_once(
     padded = np.array([[*order] + [0] * (len(contexts) - len(order)) for order in orders])
 
     @cache
-    def steps_of(number: int, slots: int, eviction: str) -> list[Arrangement]:
-        return list(arrangements(orders[number], slots, eviction, number))
+    def steps_of(number: int, slots: int, eviction: str, protected: int) -> list[Arrangement]:
+        return list(arrangements(orders[number], slots, eviction, number, protected))
 
     for fold, numbers in _by_calibration(variant, orders, train, test):
         settings = fold.pipeline.settings
@@ -208,7 +208,8 @@ def at_once(
             states: list[Arrangement] = []
             for (row, memory), number in product(enumerate(memories), numbers):
                 if memory["superposition"] == name:
-                    states += steps_of(number, memory["separate_slots"], settings.eviction)
+                    slots, protected = memory["separate_slots"], settings.protected_slots
+                    states += steps_of(number, slots, settings.eviction, protected)
                     places += [(row, number, step) for step in range(len(orders[number]))]
             rule = build_superposition(settings.changed(superposition=name), {})
             rows, chosen, steps = np.array(places).T

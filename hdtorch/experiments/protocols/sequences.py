@@ -43,13 +43,13 @@ class Arrangement(NamedTuple):
 
 
 def arrangements(
-    order: Sequence[int], slots: int, eviction: str, seed: int
+    order: Sequence[int], slots: int, eviction: str, seed: int, protected: int = 0
 ) -> Iterator[Arrangement]:
     """Algorithm 1, on names alone: the memory after each step."""
     held: list[int] = [-1] * slots
     shared: History = ()
     for arrival, context in enumerate(order):
-        slot = choose_slot(held, arrival, eviction, seed)
+        slot = choose_slot(held, arrival, eviction, seed, protected)
         if slot == SHARED:
             shared += ((context, False),)
         else:

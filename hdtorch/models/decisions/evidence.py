@@ -11,7 +11,7 @@ from torch import Tensor
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.decisions.decider import Decider
 from hdtorch.models.hd.customised import ModuleWatch
-from hdtorch.models.hd.effort import Efforts
+from hdtorch.models.hd.effort import Efforts, WholeEfforts, efforts_of
 from hdtorch.models.hd.faults import Fault, Limits, bridged, by_window
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.wearings import as_worn_earlier
@@ -41,9 +41,9 @@ class Yardsticks:
         self.bridges = pipeline.settings.bridge_faults and pipeline.settings.feature_bits is None
 
     @cached_property
-    def efforts(self) -> list[Efforts]:
+    def efforts(self) -> list[Efforts | WholeEfforts]:
         """For each of the wearings."""
-        return [Efforts.of(each) for each in self.wearings]
+        return [efforts_of(each) for each in self.wearings]
 
     def are_current(self, pipeline: Pipeline) -> bool:
         same_model = pipeline is self.pipeline and pipeline.blueprint is self.blueprint

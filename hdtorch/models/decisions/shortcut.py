@@ -12,7 +12,8 @@ from hdtorch.models.hd.customised import BufferWatch, is_customised
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, sources_at
-from hdtorch.nn.extractor import Carry, feature_plan, is_fused
+from hdtorch.nn.extractor import Carry, as_planned, feature_plan, is_fused
+from hdtorch.nn.fixed_point import narrows
 from hdtorch.nn.memory import search_table
 from hdtorch.ops.dispatch import backend_for
 
@@ -33,6 +34,7 @@ class Shortcut:
         encoder, channels = pipeline.encoder, pipeline.channels
         assert isinstance(encoder, WhiteningEncoder)
         self._kernel, self._memory = advance, pipeline.memory
+        self._extractor = pipeline.extractor
         self._searched = search_table(self._memory)
         self._buffers = BufferWatch(encoder)
         plan = feature_plan(pipeline.extractor, pipeline.blueprint.channels)
@@ -80,6 +82,8 @@ class Shortcut:
         self, chunk: NDArray[np.float32], carry: Carry, earlier: Tensor | None
     ) -> tuple[NDArray[Any], NDArray[np.int32]]:
         """The ``earlier`` features with the chunk's, and the distances of their windows."""
+        if narrows(self._extractor.fixed_point):
+            chunk = as_planned(self._extractor, torch.from_numpy(chunk), carry).numpy()
         tail = self._no_samples if carry.tail is None else carry.tail.numpy()
         known = self._no_features if earlier is None else earlier.numpy()
         tail, carry.lead, features, distances = self._kernel(

@@ -1,8 +1,8 @@
-"""Finding how the band was put on, from unlabelled use."""
+"""Finding how the band was put on, from unlabelled use. It is all in integers, as on a device."""
 
 import copy
-import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,20 +14,23 @@ from hdtorch.models.hd.moments import Moments, Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE
+from hdtorch.ops.logarithm import integer_log
 
-_LEAST_CLASS_SHARE = 0.1
-_LEAST_CLARITY = 0.05
-# A far turn needs a mean distance of at most this share of the average angle's.
-_POOREST_FIT = 0.8
+WHOLE_DEPTH = (
+    1024  # The gap between the best and the average angle. The next three are shares of it.
+)
+_LEAST_CLARITY, _LEAST_GAIN, _HALF_TURN_PENALTY = 51, 154, 307
+_RIVAL_STEPS = 6
+_MOMENTS_FOR_A_GESTURE = 10  # A gesture is found if it has more than one of so many.
+# A far turn needs a mean distance of at most so many tenths of the average angle's.
+_POOREST_FIT = 8
 # Mixing two electrodes moves a window towards all prototypes, which the runner-up shows as well.
-_RUNNER_UP_WEIGHT = 0.25
-# A wrong angle tends to take several gestures for one. As a share of the dimension, for each nat.
-_VARIETY_WEIGHT = 0.03
-# The next two are shares of the gap between the best and the average angle.
-_LEAST_GAIN = 0.15
-_HALF_TURN_PENALTY = 0.3
-_RIVAL_ELECTRODES = 1.5
+_NEAREST_WEIGHT = 4  # Times the runner-up's.
+# A wrong angle tends to take several gestures for one. A nat is worth 3 % of the dimension.
+_VARIETY_WEIGHT, _VARIETY_BITS = 85, 16
 
+ONE_GESTURE = "the activity looks like one gesture, which fits several angles; make more"
+UNCLEAR = "two distant angles fit equally well; make more different gestures"
 NO_FIT = "the activity fits no angle well; show the gestures again, with labels"
 
 
@@ -81,12 +84,15 @@ def align(
             "aligning needs the electrodes' layout, shaped (around the limb, along it). For one "
             f"ring in channel order, give layout=range({recordings.channels}), or --layout ring"
         )
+    flips = pipeline.memory.flips
+    pipeline.memory.unflip()  # What was adapted to one wearing does not hold for another.
     found = turn_to_fit(pipeline, moments)
     if found.declined:
         return original, as_it_is(original, found.clarity, found.declined)
     if pipeline.channels.wearing != original.channels.wearing:
-        pipeline.memory.unflip()  # What was adapted to the last wearing no longer holds.
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
+    elif len(flips):
+        pipeline.memory.flip(flips)
     return pipeline, found
 
 
@@ -116,17 +122,17 @@ def turn_to_fit(pipeline: Pipeline, moments: Moments) -> Alignment:
     best, clarity = choose_wearing(costs, present)
     # With the papers' encoder, distances are near a half at every angle, so they tell no fit.
     fits_poorly = isinstance(pipeline.encoder, WhiteningEncoder) and (
-        distances[best] > _POOREST_FIT * distances.mean()
+        10 * distances[best] * len(distances) > _POOREST_FIT * distances.sum()
     )
     declined = None
     if gestures[best] < 2:
-        declined = "the activity looks like one gesture, which fits several angles; make more"
+        declined = ONE_GESTURE
     elif clarity < _LEAST_CLARITY:
-        declined = "two distant angles fit equally well; make more different gestures"
+        declined = UNCLEAR
     elif fits_poorly and _is_far(wearings[best], present, len(wearings) // 2):
         declined = NO_FIT
     pipeline.channels.turn(*(present if declined else wearings[best]))
-    return as_it_is(pipeline, clarity, declined)
+    return as_it_is(pipeline, clarity / WHOLE_DEPTH, declined)
 
 
 def all_wearings(pipeline: Pipeline) -> list[tuple[int, bool]]:
@@ -137,30 +143,37 @@ def all_wearings(pipeline: Pipeline) -> list[tuple[int, bool]]:
     return [(turn, mirrored) for mirrored in (False, True) for turn in turns]
 
 
-def _fit(distances: NDArray[np.int32], dim: int) -> tuple[float, float, int]:
-    """The cost of an angle, its mean distance, and how many gestures it finds."""
-    ordered = np.sort(distances, axis=1).mean(0)
+class _Fit(NamedTuple):
+    """The cost of an angle, the sum of its moments' distances, and how many gestures it finds."""
+
+    cost: int
+    distance: int
+    gestures: int
+
+
+def _fit(distances: NDArray[np.int32], dim: int) -> _Fit:
+    ordered = np.sort(distances, axis=1).sum(0, dtype=np.int64).tolist()
     nearest, runner_up = ordered[0], ordered[min(1, len(ordered) - 1)]
-    shares = np.bincount(distances.argmin(1)) / len(distances)
-    entropy = -sum(share * math.log(share) for share in shares if share)
-    variety = _VARIETY_WEIGHT * dim * entropy
-    cost = nearest - _RUNNER_UP_WEIGHT * runner_up - variety
-    return cost, nearest, int(np.count_nonzero(shares > _LEAST_CLASS_SHARE))
+    counts = np.unique(distances.argmin(1), return_counts=True)[1]
+    entropy = int(counts @ (integer_log(counts.sum()) - integer_log(counts)))
+    variety = _VARIETY_WEIGHT * dim * entropy >> _VARIETY_BITS
+    gestures = np.count_nonzero(_MOMENTS_FOR_A_GESTURE * counts > len(distances))
+    return _Fit(_NEAREST_WEIGHT * nearest - runner_up - variety, nearest, int(gestures))
 
 
-def choose_wearing(costs: NDArray[np.float64], present: tuple[int, bool]) -> tuple[int, float]:
+def choose_wearing(costs: NDArray[np.int64], present: tuple[int, bool]) -> tuple[int, int]:
     """The best index among ``all_wearings``, and how clearly it beats the best distant one."""
     circle, (steps, mirrored) = len(costs) // 2, present
     turns, current = _shortest_way(np.arange(circle), circle), mirrored * circle + steps % circle
-    depth = max(costs.mean() - costs.min(), 1e-9)
+    excess = costs - costs.min()
+    depth = max(excess.sum() // len(costs), 1)
     # People put a band back on about where it was; and opposing muscles mimic a half turn.
-    unlikely = np.concatenate([2 * abs(turns) / circle, np.ones(circle)])
-    costs = costs / depth + _HALF_TURN_PENALTY * unlikely
+    half_turns = np.concatenate([2 * abs(turns), np.full(circle, circle)])
+    costs = WHOLE_DEPTH * excess // depth + _HALF_TURN_PENALTY * half_turns // circle
     best, indices = int(costs.argmin()), np.arange(len(costs))
     apart = abs(_shortest_way(indices - best, circle))
-    distant = apart >= min(_RIVAL_ELECTRODES * STEPS_PER_ELECTRODE, apart.max())
-    distant |= indices // circle != best // circle
-    clarity = float(np.clip(costs[distant].min() - costs[best], 0, 1))
+    distant = (apart >= min(_RIVAL_STEPS, circle // 2)) | (indices // circle != best // circle)
+    clarity = min(int(costs[distant].min() - costs[best]), WHOLE_DEPTH)
     worth_turning = costs[current] - costs[best] >= _LEAST_GAIN
     return (best if worth_turning else current), clarity
 

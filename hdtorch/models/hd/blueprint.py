@@ -24,6 +24,7 @@ class Calibration(Strict):
 
     Attributes:
         samples: the range of the training samples.
+        swing: the most that a channel spans within a recording, if that is known.
         baseline: the offset that an envelope sits on, which is subtracted.
         peak_sum, high_sum: the largest sum of absolute values in a segment, and the 99th
             percentile, in the recordings' units.
@@ -33,6 +34,7 @@ class Calibration(Strict):
     """
 
     samples: SampleRange
+    swing: float | None = None
     baseline: float = 0
     peak_sum: float = 0
     high_sum: float = 0
@@ -48,6 +50,7 @@ class Calibration(Strict):
             samples=samples.changed(
                 low=middle - reach, high=middle + reach, whole=samples.whole and gain >= 1
             ),
+            swing=None if self.swing is None else gain * self.swing,
             peak_sum=gain * self.peak_sum,
             high_sum=gain * self.high_sum,
             peak_sums=[gain * peak for peak in self.peak_sums],
@@ -66,6 +69,7 @@ class Blueprint(Strict):
         fixed_point: the integer arithmetic of the features, or ``None`` if they are floats.
         unadapted: how the channels were turned before ``adapt``, while that can be undone.
         wearings: how they were turned whenever labels were learned, the latest last.
+        fixed_rest: the class that quantizing took for rest, or -1 for none. A device keeps to it.
     """
 
     settings: Settings
@@ -84,6 +88,7 @@ class Blueprint(Strict):
     channel_names: ChannelNames = ChannelNames()
     unadapted: tuple[int, bool] | None = None
     wearings: list[tuple[int, bool]] = Field(default=[], max_length=MOST_WEARINGS)
+    fixed_rest: int | None = Field(default=None, ge=-1)
 
     @classmethod
     def from_stored(cls, description: Any) -> Self:
@@ -142,6 +147,8 @@ class Blueprint(Strict):
             raise ValueError("there must be one name for each channel")
         if set(self.wearings) - {(0, False)} and self.layout is None:
             raise ValueError("turned wearings need a layout")
+        if (self.fixed_rest or 0) >= len(self.labels):
+            raise ValueError("rest must be one of the labels")
         if len(self.calibration.peak_sums) not in (0, len(self.settings.features)):
             raise ValueError("there must be one peak for each feature")
         return self

@@ -67,7 +67,8 @@ def measure(
     check_lengths(recordings, extractor.segment * settings.ngram)
     windows = extract(extractor, recordings, settings.ngram, device)
     largest_sums = _largest_sums(settings, extractor.segment, windows, kept)
-    calibration = Calibration(samples=samples, baseline=baseline, **largest_sums)
+    swing = float(survey.swing[kept].max())
+    calibration = Calibration(samples=samples, swing=swing, baseline=baseline, **largest_sums)
 
     fixed_point = None
     if settings.feature_bits is not None:  # Its scales follow from the float features.
@@ -109,7 +110,7 @@ def choose_fixed_point(
     The samples' level is kept if the features see it, unless ``keep_level`` says otherwise.
     """
     if keep_level is None:
-        keep_level = settings.trend == "none" and settings.bandpass is None
+        keep_level = sees_level(settings)
     samples, baseline = measured.samples, measured.baseline
     above = samples.changed(low=samples.low - baseline, high=samples.high - baseline)
     scale, zero = input_scale(above, keep_level)
@@ -133,6 +134,11 @@ def choose_fixed_point(
     published, fitting = segment.bit_length() - 1, shift_to_fit(measured.high_sum)
     shift = published if abs(fitting - published) <= 1 else fitting
     return FixedPoint(scale, zero, 0, shift, feature_bits)
+
+
+def sees_level(settings: Settings) -> bool:
+    """Whether an offset in the samples would reach the features."""
+    return settings.trend == "none" and settings.bandpass is None
 
 
 def mean_accelerations(recordings: Recordings) -> Tensor | None:

@@ -12,10 +12,12 @@ from hdtorch.errors import unknown
 from hdtorch.models.contract.decision import REJECTED
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows, window_means
-from hdtorch.nn.channels import STEPS_PER_ELECTRODE
+from hdtorch.nn.channels import STEPS_PER_ELECTRODE, ChannelMap
 
 _REST_LEVEL = 0.6  # At most this share of the median gesture's level.
 _CLEARLY = 0.75  # And of the quietest gesture's.
+WHOLE_STRENGTH = 1024
+_PATTERN_BITS = 10
 _CHUNK_WINDOWS = 2048
 _ALL_SOUND = np.ones((0, 0), np.bool_)
 
@@ -27,6 +29,8 @@ def rest_index(pipeline: Pipeline) -> int | None:
         if str(told) not in labels:
             raise unknown("rest class", told, pipeline.blueprint.labels)
         return labels.index(str(told))
+    if (fixed := pipeline.blueprint.fixed_rest) is not None:
+        return None if fixed < 0 else fixed
     for index, label in enumerate(labels):
         if label.casefold() == "rest":
             return index
@@ -88,10 +92,7 @@ class Efforts(NamedTuple):
             scales[index] = bottom, max(top - bottom, abs(top) / 10, 1e-30)
         without_effort = [REJECTED] if rest is None else [REJECTED, rest]
         patterns[without_effort], scales[without_effort] = 0, (0, 1)
-        sources = channels.sources.cpu().numpy().copy()  # A view would not outlive share_memory.
-        if channels.mirrored and 0 in channels.paired:
-            sources = np.array(channels.mirror_neighbours)[sources]
-        return cls(sources, channels.share / STEPS_PER_ELECTRODE, patterns, scales)
+        return cls(_level_sources(channels), channels.share / STEPS_PER_ELECTRODE, patterns, scales)
 
     def strengths(
         self,
@@ -109,6 +110,74 @@ class Efforts(NamedTuple):
         return _kernel()(
             first_feature, sound, windows.starts.numpy(), windows.ngram, classes, *self
         )
+
+
+class WholeEfforts(NamedTuple):
+    """``Efforts`` in integers, as a device has them. Strengths come in 1,024ths.
+
+    The patterns keep any length, since that scales all of a class's efforts alike. A class without
+    a profile has a span of 0.
+    """
+
+    sources: NDArray[np.int64]
+    share: int
+    patterns: NDArray[np.int64]
+    bottoms: NDArray[np.int64]
+    spans: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, pipeline: Pipeline) -> Self:
+        rest, ngram, channels = rest_index(pipeline), pipeline.settings.ngram, pipeline.channels
+        profile, rows = pipeline.profile.in_integers(ngram), len(pipeline.blueprint.labels) + 1
+        patterns = np.zeros((rows, len(channels.kept)), np.int64)
+        bottoms, spans = np.zeros((2, rows), np.int64)
+        for index in np.flatnonzero(profile.sums.any(1)):
+            excess_bits = max(int(profile.sums[index].max()).bit_length() - _PATTERN_BITS, 0)
+            patterns[index] = pattern = profile.sums[index] >> excess_bits
+            if rest is not None and rest < len(profile.counts):
+                bottoms[index] = (
+                    profile.sums[rest] @ pattern // max(profile.counts[rest], 1) * ngram
+                )
+            top = profile.peaks[index] @ pattern
+            spans[index] = max(top - bottoms[index], top // 10, 1)
+        without_effort = [REJECTED] if rest is None else [REJECTED, rest]
+        patterns[without_effort], bottoms[without_effort], spans[without_effort] = 0, 0, 1
+        return cls(_level_sources(channels), channels.share, patterns, bottoms, spans)
+
+    def strengths(
+        self,
+        first_feature: NDArray[Any],
+        windows: Windows,
+        classes: NDArray[np.int64],
+        broken: NDArray[np.bool_] | None,
+    ) -> NDArray[np.float64]:
+        """As ``Efforts.strengths``."""
+        below, above = self.sources if self.share else self.sources[[0, 0]]
+        quarters = first_feature[:, below] * (STEPS_PER_ELECTRODE - self.share)
+        inputs = (quarters + first_feature[:, above] * self.share) // STEPS_PER_ELECTRODE
+        segments, patterns = windows.segment_indices(), self.patterns[classes]
+        sound = patterns
+        if broken is not None:
+            sound = patterns * ~(broken[:, below] | broken[:, above])[segments].any(1)
+        heard = WHOLE_STRENGTH * (sound**2).sum(1) // (patterns**2).sum(1).clip(min=1)
+        efforts = WHOLE_STRENGTH * (sound * inputs[segments].sum(1)).sum(1) // heard.clip(min=1)
+        spans = self.spans[classes]
+        above_rest = (efforts - self.bottoms[classes]).clip(0, spans)
+        strengths = WHOLE_STRENGTH * above_rest // spans.clip(min=1)
+        return np.where(spans > 0, strengths / WHOLE_STRENGTH, np.nan)
+
+
+def efforts_of(pipeline: Pipeline) -> Efforts | WholeEfforts:
+    kind = Efforts if pipeline.blueprint.fixed_point is None else WholeEfforts
+    return kind.of(pipeline)
+
+
+def _level_sources(channels: ChannelMap) -> NDArray[np.int64]:
+    """The two channels that each kept channel's first feature is mixed from."""
+    sources = channels.sources.cpu().numpy().copy()  # A view would not outlive share_memory.
+    if channels.mirrored and 0 in channels.paired:
+        return np.array(channels.mirror_neighbours)[sources]
+    return sources
 
 
 @cache

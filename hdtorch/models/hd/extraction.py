@@ -17,11 +17,13 @@ from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.extractor import (
     Carry,
     FeatureExtractor,
+    as_planned,
     continued,
     feature_plan,
     is_fused,
     of_batch,
 )
+from hdtorch.nn.fixed_point import narrows
 from hdtorch.ops.dispatch import backend_for, is_plain
 from hdtorch.ops.plan import FeaturePlan
 
@@ -64,7 +66,8 @@ def extract(
     if shared is None or not all(isinstance(each, str) for each in extractor.features):
         return Windows.of(_features(extractor, plan, signals, device), segments, ngram)
 
-    key = plan, extractor.features, extractor.threshold, device, tuple(map(id, signals))
+    steps = plan, extractor.fixed_point, extractor.features, extractor.threshold
+    key = steps, device, tuple(map(id, signals))
     if key not in shared:
         shared[key] = _Kept(signals, _features(extractor, plan, signals, device))
     shared.move_to_end(key)
@@ -87,6 +90,8 @@ def in_batches(recordings: Recordings, device: torch.device) -> Iterator[Recordi
 def _features(
     extractor: FeatureExtractor, plan: FeaturePlan, signals: list[Signal], device: torch.device
 ) -> Tensor:
+    if narrows(extractor.fixed_point):
+        signals = [as_planned(extractor, torch.from_numpy(each)).numpy() for each in signals]
     in_place = backend_for(device)[0] == "cpu" and is_plain(torch.empty(0, device=device))
     if in_place and is_fused(extractor, plan):
         from hdtorch.ops.cpu.segment_features import features_of_arrays  # It loads Numba.

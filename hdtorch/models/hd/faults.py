@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.growing import with_rows
 
 # Features that grow with one channel's own signal.
 _AMPLITUDES = ("mav", "wl", "damv", "curvature", "rms", "dasdv")
-_FLAT, _FAINT = 0.05, 0.3  # Of a channel's quiet level in training.
+_FLAT, _FAINT = 5, 30  # In per cent of a channel's quiet level in training.
 _LOUD = 3  # Times the loudest channel in training.
 _NOISY = 8  # Times the median channel, in the same segment.
 _CHUNK_INPUTS = 1 << 22
@@ -47,14 +48,9 @@ class Limits(NamedTuple):
         flat, faint, loud = (
             np.full(shape, each, np.float32) for each in (-np.inf, -np.inf, np.inf)
         )
-        quiet, loudest = profile.quiet.cpu().numpy(), profile.loudest.cpu().numpy()
-        # Rounded down to 0, a sound channel would look flat.
-        rounding = pipeline.blueprint.fixed_point is not None
-        for row, name in enumerate(pipeline.settings.features[: len(quiet)]):
-            if name in _AMPLITUDES:
-                flat[row, kept] = _FLAT * quiet[row, kept] - rounding
-                faint[row, kept] = _FAINT * quiet[row, kept] - rounding
-                loud[row, kept] = _LOUD * loudest[row] - rounding
+        levels = _float_limits if pipeline.blueprint.fixed_point is None else _whole_limits
+        for row in amplitude_rows(pipeline.settings) if len(profile.quiet) else []:
+            flat[row, kept], faint[row, kept], loud[row, kept] = levels(pipeline, row)
         return cls(flat, faint, loud, kept)
 
     def faults(self, amplitudes: NDArray[Any]) -> Faults | None:
@@ -71,6 +67,26 @@ class Limits(NamedTuple):
             noisy = (loud[segments] & (some > _NOISY * median)).any(1)
             faults[segments] = np.where(noisy, Fault.NOISY, faults[segments])
         return faults
+
+
+def amplitude_rows(settings: Settings) -> list[int]:
+    """The features in which a fault can show."""
+    return [row for row, name in enumerate(settings.features) if name in _AMPLITUDES]
+
+
+def _float_limits(pipeline: Pipeline, row: int) -> tuple[NDArray[Any], NDArray[Any], float]:
+    quiet = pipeline.profile.quiet[row, pipeline.channels.kept].cpu().numpy()
+    loudest = float(pipeline.profile.loudest[row])
+    return _FLAT / 100 * quiet, _FAINT / 100 * quiet, _LOUD * loudest
+
+
+def _whole_limits(pipeline: Pipeline, row: int) -> tuple[NDArray[Any], NDArray[Any], float]:
+    """Each is one less, since a sound channel that is rounded down to 0 must not look flat."""
+    ngram = pipeline.settings.ngram
+    whole = pipeline.profile.in_integers(ngram)
+    quiet = whole.quiet[row, pipeline.channels.kept]
+    flat, faint = (np.ceil(share * quiet / (100 * ngram)) for share in (_FLAT, _FAINT))
+    return flat - 1, faint - 1, _LOUD * whole.loudest[row] // ngram - 1
 
 
 def by_window(faults: Faults, windows: Windows) -> Faults:

@@ -149,6 +149,7 @@ def build_memory(settings: Settings, parts: Parts, classes: int) -> nn.Prototype
         settings.dim,
         superposition=build_superposition(settings, parts),
         separate_slots=settings.separate_slots,
+        protected_slots=settings.protected_slots,
         eviction=settings.eviction,
         eviction_seed=settings.eviction_seed,
         saturate=settings.feature_bits is not None,

@@ -1,16 +1,38 @@
 """What the training signal looked like, for judging a later signal's strength and health."""
 
+from typing import NamedTuple
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
+from torch.nn.functional import pad
 
 from hdtorch.nn.growing import GrowingModule, with_rows
+from hdtorch.ops.arithmetic import divided
 
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
 _MOST_UNITS = 2**36
 
 Floats = NDArray[np.floating]
+
+
+class WholeProfile(NamedTuple):
+    """A quantized model's profile, as a device keeps it. Extremes are of sums over a window.
+
+    Attributes:
+        quiet: ``(features or 0, channels)``.
+        loudest: ``(features or 0,)``.
+        counts: ``(up to classes,)``, the windows that each class was shown in.
+        sums: ``(up to classes, kept)``, the levels in those windows' first segments.
+        peaks: ``(up to classes, kept)``.
+    """
+
+    quiet: NDArray[np.int64]
+    loudest: NDArray[np.int64]
+    counts: NDArray[np.int64]
+    sums: NDArray[np.int64]
+    peaks: NDArray[np.int64]
 
 
 class Profile(GrowingModule):
@@ -52,10 +74,11 @@ class Profile(GrowingModule):
         return self.sums.float() / self.counts.clamp(min=1).unsqueeze(1) * self.units
 
     def calibrate(self, inputs: Tensor) -> None:
-        """Choose the units from ``(segments, inputs)``."""
-        self.units = (torch.maximum(inputs.amax(0), -inputs.amin(0)).float() / _FULL_SCALE).clamp(
-            min=1e-30
-        )
+        """Choose the units from ``(segments, inputs)``. Integers are added up as they are."""
+        largest = torch.maximum(inputs.amax(0), -inputs.amin(0)).float()
+        self.units = (largest / _FULL_SCALE).clamp(min=1e-30)
+        if not inputs.is_floating_point():
+            self.units.fill_(1)
 
     def note_range(self, windows: Tensor, channels: list[int]) -> None:
         """Take ``(windows, features, channels)`` means, of which these channels are kept."""
@@ -84,6 +107,35 @@ class Profile(GrowingModule):
         if len(counts) == 0:
             return peaks, peaks
         return sums[:, : self.kept] / counts.clip(min=1)[:, None] * units[: self.kept], peaks
+
+    def in_integers(self, ngram: int) -> WholeProfile:
+        """For a quantized model, whose windows have ``ngram`` segments."""
+
+        def whole(values: Tensor, factor: Tensor | int) -> NDArray[np.int64]:
+            return (values.cpu().double() * factor).round().long().numpy()
+
+        sums = self.sums[:, : self.kept]
+        return WholeProfile(
+            quiet=whole(self.quiet, ngram),
+            loudest=whole(self.loudest, ngram),
+            counts=whole(self.counts, 1),
+            sums=whole(sums, self.units[: self.kept].cpu() if len(sums) else 1),
+            peaks=whole(self.peaks, ngram),
+        )
+
+    def take_integers(self, whole: WholeProfile, ngram: int) -> None:
+        """The reverse of ``in_integers``. The sums of the other inputs are not used then."""
+        for name in ("quiet", "loudest", "peaks"):
+            setattr(self, name, divided(torch.from_numpy(getattr(whole, name)).float(), ngram))
+        self.counts = torch.from_numpy(whole.counts).clone()
+        self.sums = pad(torch.from_numpy(whole.sums), (0, self.sums.shape[1] - self.kept))
+        self.revision += 1
+
+    def count_in_ones(self) -> None:
+        """Make the units 1, so that integer features are added up as on a device."""
+        if len(self.units):
+            self.sums = (self.sums * self.units.double()).round().long()
+            self.units = torch.ones_like(self.units)
 
     def rescale(self, factors: Tensor) -> None:
         """Move into integer features, each of which is ``factors`` times its float."""

@@ -15,7 +15,15 @@ from hdtorch.ops.seeding import MAX_SEED
 from hdtorch.validation import OneOrMore, Strict
 
 CUSTOM = "custom"
-DECISION_SETTINGS = ("min_confidence", "vote", "steady", "rest", "bridge_faults", "context_source")
+DECISION_SETTINGS = (
+    "min_confidence",
+    "vote",
+    "steady",
+    "rest",
+    "bridge_faults",
+    "context_source",
+    "adapt_moments",
+)
 
 _NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
 
@@ -50,6 +58,7 @@ class Settings(Strict):
         superposition: how a context joins the shared slot.
         merge_weight: the share of bits that a merge takes from the new context.
         separate_slots: the contexts that keep prototypes of their own.
+        protected_slots: how many of those, from the first on, are never evicted.
         eviction: which context leaves its separate slot when all are taken.
         eviction_seed: varies a random eviction alone.
         pool_contexts: whether ``fit`` learns all its contexts as one.
@@ -64,6 +73,8 @@ class Settings(Strict):
         rest: the label of the class that is rest. By default, the model finds it.
         bridge_faults: whether to decide from the other channels when some are flat or noisy, and
             to reject a window in which most are.
+        adapt_moments: the most moments of use that ``align`` and ``adapt`` work on. Each takes
+            memory and time on a device.
 
     >>> Settings(window_ms=200).ngram
     4
@@ -100,6 +111,7 @@ class Settings(Strict):
     superposition: Literal["examples", "prototypes", "merge", "mask", "custom"] = "merge"
     merge_weight: float | None = Field(default=None, ge=0, le=1)
     separate_slots: int = Field(default=7, ge=0, le=MAX_SLOTS)
+    protected_slots: int = Field(default=0, ge=0, le=MAX_SLOTS)
     eviction: Literal["random", "oldest"] = "oldest"
     eviction_seed: int | None = Field(default=None, ge=0, le=MAX_SEED)
     pool_contexts: bool = True
@@ -113,6 +125,7 @@ class Settings(Strict):
     steady: bool = False
     rest: Name | None = None
     bridge_faults: bool = True
+    adapt_moments: int = Field(default=512, ge=16, le=1024)
 
     @property
     def ngram(self) -> int:

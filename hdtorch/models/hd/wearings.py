@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hdtorch.data import Recordings
 from hdtorch.models.hd import learning
 from hdtorch.models.hd.alignment import adopt_layout, all_wearings, choose_wearing
-from hdtorch.models.hd.moments import Moments, Use
+from hdtorch.models.hd.moments import Moments, Use, encode_steady
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.context import context_key
@@ -64,9 +64,8 @@ def teach_earlier_wearings(pipeline: Pipeline) -> None:
             channels.turn(*_as_if_worn(wearing, source, pipeline.channels.wearing))
             inputs.append(channels(examples.features[chosen]))
             classes.append(examples.classes[chosen])
-        windows = torch.cat(inputs).unsqueeze(1).expand(-1, pipeline.settings.ngram, -1)
         context = f"earlier wearing {number}"
-        bound = learning.bind(pipeline, pipeline.encoder(windows)[:, 0], None, context)
+        bound = learning.bind(pipeline, encode_steady(pipeline, torch.cat(inputs)), None, context)
         learning.store(pipeline, bound, torch.cat(classes), context_key(context))
     pipeline.blueprint = pipeline.blueprint.changed(wearings=[])
 
@@ -100,6 +99,6 @@ def _wearing_by_labels(
         return present
     wearings = all_wearings(pipeline)
     by_wearing = moments.distances_at(pipeline, wearings)
-    costs = by_wearing[:, np.flatnonzero(known), classes[known]].mean(1)
+    costs = by_wearing[:, np.flatnonzero(known), classes[known]].sum(1, dtype=np.int64)
     best = choose_wearing(costs, present)[0]
     return wearings[best] if accuracy(by_wearing[best]) >= wanted else present
