@@ -10,32 +10,22 @@
 #define SYSTICK_TOP 0xFFFFFFu
 #define INSTRUCTIONS_PER_TICK 40u
 #define STACK_PAINT 0xC5C5C5C5u
-#define STACK_WORDS 256
+#define STACK_WORDS 512
 
 extern uint32_t stack_top[];
 static EXPORTED_CLASSIFIER classifier;
 
-static void report(const char *name, uint32_t value)
-{
-    char digits[12] = {[10] = '\n'}, *first = digits + 10;
-    do {
-        *--first = (char)('0' + value % 10u);
-    } while (value /= 10u);
-    host_print(name);
-    host_print(first);
-}
-
 /* Feeds samples.bin to the classifier, and gives the instructions for each whole window. */
 static uint32_t run(hd_state *state)
 {
-    int16_t sample[EXPORTED(CHANNELS)];
+    exported_code sample[EXPORTED(CHANNELS)];
     hd_decision decision;
     uint32_t ticks = 0, windows = 0;
     int32_t adc = host_open("samples.bin", HOST_READ);
     hd_restart(state);
     while (adc >= 0 && host_read(adc, sample, sizeof sample) == 0) {
         uint32_t before = SYSTICK[2];
-        hd_status status = hd_push(state, sample, &decision);
+        hd_status status = exported_push(state, sample, &decision);
         ticks += windows ? (before - SYSTICK[2]) & SYSTICK_TOP : 0u;
         windows += status != HD_OK;
         if (status == HD_DECIDED) {
@@ -57,7 +47,7 @@ static int learn(hd_state *state)
     if (hd_learn_begin(state, 0, 1000) != HD_OK) {
         return 1;
     }
-    report("instructions to learn a window: ", run(state));
+    host_report("instructions to learn a window: ", run(state));
     int32_t flash = host_open("state.bin", HOST_WRITE);
     if (hd_learn_end(state) != HD_OK || hd_save(state, write_flash, &flash) != HD_OK) {
         return 1;
@@ -82,12 +72,12 @@ int main(int argc, char **argv)
     SYSTICK[0] = 5u;
 
     hd_state *state = EXPORTED_INIT(&classifier);
-    report("instructions to decide a window: ", run(state));
+    host_report("instructions to decide a window: ", run(state));
     int failed = learn(state);
 
     while (stack[untouched] == STACK_PAINT) {
         untouched++;
     }
-    report("bytes of stack: ", 4u * (STACK_WORDS - untouched));
+    host_report("bytes of stack: ", 4u * (STACK_WORDS - untouched));
     return failed;
 }

@@ -40,6 +40,17 @@ static inline void host_print(const char *text)
     host_call(0x04, text);
 }
 
+/* Prints a line. */
+static inline void host_report(const char *name, uint32_t value)
+{
+    char digits[12] = {[10] = '\n'}, *first = digits + 10;
+    do {
+        *--first = (char)('0' + value % 10u);
+    } while (value /= 10u);
+    host_print(name);
+    host_print(first);
+}
+
 static inline void host_exit(int status)
 {
     const uint32_t block[] = {0x20026, (uint32_t)status};

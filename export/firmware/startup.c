@@ -39,7 +39,9 @@ static void fault(void)
     host_exit(1);
 }
 
+void on_tick(void) __attribute__((weak, alias("fault")));
+
 __attribute__((section(".vectors"), used)) static const struct {
     uint32_t *stack;
-    void (*handlers[3])(void);
-} vectors = {stack_top, {reset, fault, fault}};
+    void (*handlers[15])(void);
+} vectors = {stack_top, {reset, fault, fault, [14] = on_tick}};

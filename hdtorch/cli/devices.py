@@ -44,10 +44,20 @@ def export(
     name: Annotated[str, Option(help="Of the header, its symbols and the top module.")] = "model",
     learning: Annotated[bool, Option(help="Whether the device can go on learning.")] = True,
     spare_classes: Annotated[int, Option(help="Room for new gestures.")] = 0,
-    spare_contexts: Annotated[int, Option(help="Room for new contexts.")] = 8,
+    spare_contexts: Annotated[int, Option(help="New contexts to remember at a time.")] = 8,
     spare_slots: Annotated[int, Option(help="Empty separate slots to keep.")] = 1,
+    adc_scale: Annotated[
+        float | None, Option(help="C: take raw readings, with this step in the recordings' units.")
+    ] = None,
+    adc_offset: Annotated[float, Option(help="C: the sample that a reading of 0 stands for.")] = 0,
+    details: Annotated[bool, Option("--details", help="C: tell strength and faults.")] = False,
+    align: Annotated[bool, Option("--align", help="C: find how the band is turned.")] = False,
+    adapt: Annotated[bool, Option("--adapt", help="C: follow a new wearing.")] = False,
+    optimize: Annotated[
+        str, Option(metavar="auto|speed|size", help="C: auto is speed, if that fits.")
+    ] = "auto",
     items: Annotated[
-        str, Option(metavar="stored|automaton", help="C: in flash or RAM.")
+        str, Option(metavar="stored|generated|automaton", help="C: in flash, or else in RAM.")
     ] = "stored",
     max_flash: Size = None,
     max_ram: Size = None,
@@ -67,7 +77,8 @@ def export(
     report = []
     if recordings is not None and recordings.values("label"):
         before = classifier.score(recordings)
-        after = on_device(quantize(classifier), device).score(recordings)
+        integer = quantize(classifier, adc_scale=adc_scale, adc_offset=adc_offset)
+        after = on_device(integer, device).score(recordings)
         report.append(f"accuracy {100 * before:.1f} % before quantizing, {100 * after:.1f} % after")
     manifest = write(
         classifier,
@@ -79,6 +90,12 @@ def export(
         spare_classes=spare_classes,
         spare_contexts=spare_contexts,
         spare_slots=spare_slots,
+        adc_scale=adc_scale,
+        adc_offset=adc_offset,
+        details=details,
+        align=align,
+        adapt=adapt,
+        optimize=optimize,
         items=items,
         max_flash=_bytes(max_flash),
         max_ram=_bytes(max_ram),
@@ -92,12 +109,15 @@ def export(
         "images": "{bytes:,} bytes of tables; see memory_map.json",
         "verilog": "try make sim",
     }
-    print(*report, f"{output}: {outcomes[target].format(**manifest)}", sep="\n")
+    report.append(f"{output}: {outcomes[target].format(**manifest)}")
+    if workspace := manifest.get("workspace_bytes"):
+        report.append(f"listening takes a workspace of {workspace:,} bytes more")
+    print(*report, sep="\n")
 
 
 def restore(
     model: ModelPath,
-    dump: Annotated[Path, Argument(help="What the device wrote with hd_save.")],
+    dump: Annotated[Path, Argument(help="What hd_save wrote, or both pages of a store.")],
     output: ModelOutput,
     new_label: Annotated[
         list[str] | None, Option(help="Name a gesture that the device added. Repeatable.")

@@ -1,7 +1,9 @@
 """Reading what a device has learned back into a model."""
 
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -11,12 +13,13 @@ from hdtorch.errors import InputError
 from hdtorch.export.device.learned import (
     HEADER_WORDS,
     MAGIC,
-    VERSION,
     Capacity,
     Layout,
     Tables,
     identity,
     learns_positions,
+    profile_in,
+    version_1_identity,
 )
 from hdtorch.export.quantizer import quantize_hd
 from hdtorch.export.settling import as_a_device_knows
@@ -29,14 +32,22 @@ from hdtorch.nn.context import context_key
 from hdtorch.nn.memory import MAX_CLASSES, MAX_SLOTS
 
 
+class _Dump(NamedTuple):
+    """The quantized model that a dump is of, its learned tables, and its number in a store."""
+
+    model: HDClassifier
+    tables: Tables
+    sequence: int
+
+
 def read_dump(
     model: HDClassifier, path: PathLike, new_labels: tuple[Name, ...] = ()
 ) -> HDClassifier:
-    """Read what a device has learned, and has written with ``hd_save``.
+    """Read what a device has learned, and has written with ``hd_save`` or ``hd_store_save``.
 
     Args:
         model: the model that was exported. It is not changed.
-        path: the file with the device's bytes.
+        path: the file with the device's bytes. Of a store, give both pages, end to end.
         new_labels: names for the gestures that the device added; by default, ``gesture 7`` on.
 
     Returns:
@@ -57,40 +68,76 @@ def read_dump(
         content = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    words = np.frombuffer(content, "<u4", count=len(content) // 4)
-    damaged = InputError(f"{path} is damaged, cut short or no state dump; read it out again")
-    if len(words) <= HEADER_WORDS or words[0] != MAGIC:
-        raise damaged
-    _, version, model_identity, *sizes = words[:HEADER_WORDS].tolist()
-    if version != VERSION:
-        raise InputError(f"{path} has format version {version}; install a newer hdtorch")
-    capacity = Capacity(*sizes)
-    if not (0 < capacity.classes <= MAX_CLASSES and 0 < capacity.slots <= MAX_SLOTS + 1):
-        raise damaged
+    dumps, errors = [], []
+    for page in _pages(content):
+        try:
+            dumps.append(_parse(model, page, path))
+        except InputError as error:
+            errors.append(error)
+    if not dumps:
+        raise errors[0]
+    restored, tables, _ = max(dumps, key=lambda dump: dump.sequence)
+    if tables["count"][0] == 0 or not tables["steps"].any():
+        raise InputError(f"the device that wrote {path} had forgotten everything; teach it first")
 
-    used_slots = int((as_a_device_knows(model.pipeline).memory.held >= 0).sum())
-    spare_slots = max(capacity.slots - 1 - used_slots, 0)
-    restored = quantize_hd(model, spare_slots)
-    if model_identity != identity(restored.pipeline):
-        # Devices exist that were exported with the level taken out of an envelope.
-        restored = quantize_hd(model, spare_slots, keep_level=False)
     pipeline = restored.pipeline
-    if model_identity != identity(pipeline) or capacity.slots != pipeline.memory.stored.shape[1]:
-        raise InputError(f"{path} comes from another model; give the one that was exported")
-
-    layout = Layout.of(pipeline, capacity)
-    end = HEADER_WORDS + layout.words
-    if len(words) <= end or zlib.crc32(content[: 4 * end]) != words[end]:
-        raise damaged
-    tables = layout.split(words[HEADER_WORDS:end].view("<i4").copy())
-    if not 0 < tables["count"][0] <= capacity.contexts or capacity.classes < len(restored.labels):
-        raise damaged
-
     _restore_labels(pipeline, tables, tuple(new_labels))
     _restore_memory(pipeline, tables)
     _restore_contexts(pipeline, tables)
+    _restore_daily_use(pipeline, tables)
     pipeline.check_state()
     return restored
+
+
+def _pages(content: bytes) -> list[bytes]:
+    """The two halves of a store, of which one may be blank or torn; or else just the one dump."""
+    half = len(content) // 2
+    if content[half : half + 4] != MAGIC.to_bytes(4, "little"):
+        return [content]
+    return [content, content[half:]]
+
+
+def _parse(model: HDClassifier, content: bytes, path: PathLike) -> _Dump:
+    words: list[int] = np.frombuffer(content, "<u4", count=len(content) // 4).tolist()
+    damaged = InputError(f"{path} is damaged, cut short or no state dump; read it out again")
+    if len(words) <= max(HEADER_WORDS.values()) or words[0] != MAGIC:
+        raise damaged
+    version = words[1]
+    if version not in HEADER_WORDS:
+        raise InputError(f"{path} has format version {version}; install a newer hdtorch")
+    checksum, classes, slots, contexts, *since_version_2 = words[2 : HEADER_WORDS[version]]
+    capacity = Capacity.from_header(classes, slots, contexts, *since_version_2[1:])
+    if not (0 < classes <= MAX_CLASSES and 0 < slots <= MAX_SLOTS + 1):
+        raise damaged
+
+    def is_its_model(pipeline: Pipeline) -> bool:
+        found = version_1_identity(pipeline) if version == 1 else identity(pipeline, words[6])
+        return found == checksum and pipeline.memory.stored.shape[1] == slots
+
+    restored = next(
+        (each for each in _as_exported(model, slots) if is_its_model(each.pipeline)), None
+    )
+    if restored is None:
+        raise InputError(f"{path} comes from another model; give the one that was exported")
+    layout = Layout.of(restored.pipeline, capacity, version)
+    end = HEADER_WORDS[version] + layout.words
+    if len(words) <= end or zlib.crc32(content[: 4 * end]) != words[end]:
+        raise damaged
+    tables = layout.split(np.array(words[HEADER_WORDS[version] : end], "<u4").view("<i4"))
+    if not 0 <= tables["count"][0] <= contexts or classes < len(restored.labels):
+        raise damaged
+    sequence, complement = [*words[end + 1 :], 0, 0][:2]
+    return _Dump(restored, tables, sequence if sequence ^ complement == 0xFFFF_FFFF else 0)
+
+
+def _as_exported(model: HDClassifier, slots: int) -> Iterator[HDClassifier]:
+    """The model in each of the ways in which an export may have quantized it."""
+    used_slots = int((as_a_device_knows(model.pipeline).memory.held >= 0).sum())
+    spare_slots = max(slots - 1 - used_slots, 0)
+    yield quantize_hd(model, spare_slots)
+    yield quantize_hd(model, spare_slots, by_swing=True)
+    # Devices exist that were exported with the level taken out of an envelope.
+    yield quantize_hd(model, spare_slots, keep_level=False)
 
 
 def _restore_labels(pipeline: Pipeline, tables: Tables, new_labels: tuple[Name, ...]) -> None:
@@ -116,7 +163,11 @@ def _restore_memory(pipeline: Pipeline, tables: Tables) -> None:
     memory.steps.copy_(torch.from_numpy(tables["steps"][:classes]))
     memory.examples.copy_(torch.from_numpy(tables["examples"][:classes]))
     memory.stored.copy_(torch.from_numpy(tables["prototypes"][:classes]))
-    memory.sums.copy_(torch.from_numpy(tables["sums"][:classes, :sum_length]))
+    if tables["sums"].size:
+        memory.sums.copy_(torch.from_numpy(tables["sums"][:classes, :sum_length]))
+    if "flips" in tables and tables["flips"].any():  # A device keeps its prototypes flipped.
+        memory.flip(torch.from_numpy(tables["flips"][:classes]))
+        memory.stored ^= memory.flips
 
 
 def _restore_contexts(pipeline: Pipeline, tables: Tables) -> None:
@@ -133,3 +184,15 @@ def _restore_contexts(pipeline: Pipeline, tables: Tables) -> None:
     if learns_positions(pipeline):
         positions = torch.from_numpy(tables["positions"][: len(keys)])
         context.examples, context.counters = positions[:, 0].clone(), positions[:, 1:].clone()
+
+
+def _restore_daily_use(pipeline: Pipeline, tables: Tables) -> None:
+    if "wearing" in tables:
+        steps, mirrored = tables["wearing"].tolist()
+        pipeline.channels.turn(steps, bool(mirrored))
+    if "unadapted" in tables and tables["unadapted"][0]:
+        _, steps, mirrored = tables["unadapted"].tolist()
+        pipeline.blueprint = pipeline.blueprint.changed(unadapted=(steps, bool(mirrored)))
+    if "gestures" in tables:
+        in_use = tables | {"gestures": tables["gestures"][: pipeline.memory.classes]}
+        pipeline.profile.take_integers(profile_in(in_use), pipeline.settings.ngram)

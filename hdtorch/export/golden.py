@@ -9,10 +9,16 @@ import numpy as np
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
+from hdtorch.export.device.forgetting import make_room
 from hdtorch.export.device.learned import Capacity, learned_words, spare_contexts
 from hdtorch.export.shipped import text_file
 from hdtorch.models import HDClassifier
+from hdtorch.models.contract.decision import Decision
+from hdtorch.models.hd.effort import WHOLE_STRENGTH
+from hdtorch.models.hd.faults import Fault
 from hdtorch.nn.context import context_key
+from hdtorch.nn.fixed_point import narrow_codes, readings_of
+from hdtorch.ops.plan import CODE_RANGE
 
 _MOST_RECORDINGS = 6
 _WINDOWS = 4  # An even number, so that majorities have ties.
@@ -26,58 +32,80 @@ class Step(NamedTuple):
 
 
 class Script:
-    """Plays recordings to a copy of an integer model, and writes down what a device must do."""
+    """Plays recordings to a copy of an integer model, and writes down what a device must do.
 
-    def __init__(self, model: HDClassifier, capacity: Capacity) -> None:
-        self.model, self.capacity = copy.deepcopy(model), capacity
+    With ``narrowed``, samples are written as 16-bit codes, for a device that takes no others.
+    """
+
+    def __init__(self, model: HDClassifier, capacity: Capacity, narrowed: bool = False) -> None:
+        self.exported, self.model, self.capacity = model, copy.deepcopy(model), capacity
+        self.narrowed = narrowed
         self.steps: list[Step] = []
 
     def predict(self, recording: Recording, context: Name | None = None) -> None:
-        self.steps.append(Step("r", []))
+        self.add("r")
         self._set_context(context)
         stream, labels = self.model.stream(context), self.model.labels
         for part, accel in self._segments(recording):
-            for label, distance, margin, _ in stream.push(part, accel):
-                index = -1 if label is None else labels.index(label)
-                self.steps.append(Step("d", [index, distance, margin]))
+            for decision in stream.push(part, accel):
+                index = -1 if decision.label is None else labels.index(decision.label)
+                self.add("d", index, decision.distance, decision.margin)
+                if self.capacity.profile:
+                    self._check_details(decision)
 
     def learn(self, recording: Recording, label: Name, context: Name) -> None:
         """The signal is not restarted first, as beginning a lesson must do that."""
+        key, protected = context_key(context), len(self.exported.contexts)
+        make_room(self.model.pipeline, key, self.capacity.contexts, protected)
         self._set_context(context)
         stream, labels = self.model.stream(context), self.model.labels
-        self.steps.append(Step("b", [[*labels, label].index(label), context_key(context)]))
+        self.add("b", [*labels, label].index(label), key)
         for part, accel in self._segments(recording):
             stream.learn(part, label, accel)
         stream.commit()
-        self.steps.append(Step("e", []))
+        self.add("e")
 
     def check_memory(self) -> None:
         words = learned_words(self.model.pipeline, self.capacity).tolist()
-        self.steps.append(Step("m", [len(words), *words]))
+        self.add("m", len(words), *words)
+
+    def add(self, command: str, *values: int) -> None:
+        self.steps.append(Step(command, list(values)))
 
     def text(self) -> bytes:
         return text_file(" ".join(map(str, [step.command, *step.values])) for step in self.steps)
 
     def _set_context(self, context: Name | None) -> None:
-        self.steps.append(Step("c", [-1 if context is None else context_key(context)]))
+        self.add("c", -1 if context is None else context_key(context))
+
+    def _check_details(self, decision: Decision) -> None:
+        strength = -1 if decision.strength is None else round(WHOLE_STRENGTH * decision.strength)
+        names = [decision.faults.get(channel, "none") for channel in range(self.model.channels)]
+        self.add("x", strength, *(Fault[name.upper()].value for name in names))
 
     def _segments(self, recording: Recording) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         """Notes each segment's samples, then hands it to the caller, who notes the result."""
         pipeline = self.model.pipeline
-        codes = pipeline.blueprint.fixed_point
-        assert codes is not None
+        command, samples = self._as_given(recording.signal)
         length, scale = pipeline.extractor.segment, pipeline.blueprint.calibration.accel_scale
         for start in range(0, len(recording.signal), length):
-            part = recording.signal[start : start + length]
             accel = None
             if scale is not None and recording.accel is not None:
                 accel = recording.accel[start : start + length]
-            for position, sample in enumerate(codes.array_codes(part).tolist()):
+            for position, sample in enumerate(samples[start : start + length].tolist()):
                 if accel is not None:
-                    reading = np.rint(accel[position] * scale).clip(-32768, 32767)
-                    self.steps.append(Step("a", reading.astype(int).tolist()))
-                self.steps.append(Step("s", sample))
-            yield part, accel
+                    self.add("a", *np.rint(accel[position] * scale).clip(*CODE_RANGE).astype(int))
+                self.add(command, *sample)
+            yield recording.signal[start : start + length], accel
+
+    def _as_given(self, signal: np.ndarray) -> tuple[str, np.ndarray]:
+        """The command that gives this signal to a device, and its values."""
+        fixed_point = self.model.pipeline.blueprint.fixed_point
+        assert fixed_point is not None
+        if self.narrowed:
+            return "s", narrow_codes(fixed_point, signal)[0]
+        readings = readings_of(fixed_point, signal)
+        return "s" if np.array_equal(readings, readings.clip(*CODE_RANGE)) else "w", readings
 
 
 def chosen_indices(count: int) -> list[int]:
@@ -92,11 +120,13 @@ def noise(middle: float, amplitude: float, length: int, channels: int) -> np.nda
     return (middle + gains * random.normal(size=(len(gains), length, channels))).astype(np.float32)
 
 
-def short_signals(model: HDClassifier, recordings: Recordings | None) -> list[Recording]:
+def short_signals(
+    model: HDClassifier, recordings: Recordings | None, windows: int = _WINDOWS
+) -> list[Recording]:
     """A few short stretches of the recordings or, without any, of noise of the right size."""
     pipeline = model.pipeline
     blueprint, random = pipeline.blueprint, np.random.default_rng(0)
-    length = pipeline.extractor.segment * (pipeline.settings.ngram + _WINDOWS - 1)
+    length = pipeline.extractor.segment * (pipeline.settings.ngram + windows - 1)
     measured = blueprint.calibration
     if recordings is None:
         amplitude = measured.high_sum / pipeline.extractor.segment
@@ -114,15 +144,10 @@ def short_signals(model: HDClassifier, recordings: Recordings | None) -> list[Re
     return chosen
 
 
-def standard_script(
-    model: HDClassifier,
-    capacity: Capacity,
-    signals: list[Recording],
-    learning: bool,
-    hide_contexts: bool = True,
-) -> Script:
+def play_standard(script: Script, signals: list[Recording], hide_contexts: bool = True) -> None:
     """Predicts, learns in an old context and in enough new ones to evict, and predicts again."""
-    script, labels, lessons = Script(model, capacity), model.labels, cycle(signals)
+    model, capacity = script.exported, script.capacity
+    labels, lessons = model.labels, cycle(signals)
 
     def predict() -> None:
         latest_first = cycle(reversed(script.model.contexts))
@@ -131,7 +156,7 @@ def standard_script(
             script.predict(signal, None if hidden else context)
 
     predict()
-    if learning:
+    if capacity.learning:
         script.check_memory()
         script.learn(next(lessons), labels[-1], model.contexts[0])
         for context in spare_contexts(model.pipeline, capacity)[: min(capacity.slots + 1, 4)]:
@@ -141,4 +166,3 @@ def standard_script(
             script.learn(next(lessons), new_label, script.model.contexts[-1])
         script.check_memory()
         predict()
-    return script

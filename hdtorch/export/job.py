@@ -42,12 +42,14 @@ class Job(Generic[Exported]):
     @property
     def room(self: "Job[HDClassifier]") -> Capacity:
         """The ``classes``, ``slots`` and ``contexts`` that an HD model's device has room for."""
-        memory = self.model.pipeline.memory
+        memory, options = self.model.pipeline.memory, self.options
         classes, contexts = memory.classes, len(memory.contexts)
-        if self.options.learning:
-            classes += self.options.spare_classes
-            contexts += self.options.spare_contexts
-        return Capacity(classes, memory.stored.shape[1], contexts)
+        if options.learning:
+            classes += options.spare_classes
+            contexts += options.spare_contexts
+        profile = options.details or options.align or options.adapt
+        slots = memory.stored.shape[1]
+        return Capacity(classes, slots, contexts, options.learning, profile, options.adapt)
 
     @property
     def names(self) -> dict[str, str]:

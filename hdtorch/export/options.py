@@ -1,9 +1,9 @@
 """What can be chosen about an export."""
 
 import re
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from hdtorch.validation import Strict
 
@@ -15,9 +15,17 @@ class ExportOptions(Strict):
         name: the name of the C header, of its symbols and of the top module.
         learning: whether the device can go on learning.
         spare_classes: the new gestures that the device has room for.
-        spare_contexts: the new contexts that the device has room for.
+        spare_contexts: the new contexts whose numbers the device remembers at a time.
         spare_slots: the empty separate slots that are kept.
-        items: whether C has the items ``"stored"`` in flash, or an ``"automaton"`` fills RAM.
+        adc_scale: one step of the ADC, in the units of the recordings. C then takes its readings.
+        adc_offset: the sample that a reading of 0 stands for.
+        details: whether C can tell a gesture's strength and the channels' faults.
+        align: whether C can find how the band is turned. The model needs a layout.
+        adapt: whether C can adapt to a new wearing, which includes aligning if there is a layout.
+        optimize: whether C is built for ``"speed"`` or ``"size"``. With ``"auto"`` it is for speed,
+            unless that would break ``max_flash`` or ``max_ram``.
+        items: whether C has the items ``"stored"`` in flash, or ``"generated"`` into RAM at the
+            start. ``"automaton"`` is the same, for a model whose items come from one.
         max_flash, max_ram: refuse C that needs more bytes than this.
         word_bits: the width of a word in memory images.
         byte_order: the order of a word's bytes in ``.hex`` and ``.bin`` images.
@@ -35,7 +43,13 @@ class ExportOptions(Strict):
     spare_contexts: int = Field(default=8, ge=0, le=1024)
     spare_slots: int = Field(default=1, ge=0, le=255)
 
-    items: Literal["stored", "automaton"] = "stored"
+    adc_scale: float | None = None
+    adc_offset: float = 0
+    details: bool = False
+    align: bool = False
+    adapt: bool = False
+    optimize: Literal["auto", "speed", "size"] = "auto"
+    items: Literal["stored", "generated", "automaton"] = "stored"
     max_flash: int | None = Field(default=None, gt=0)
     max_ram: int | None = Field(default=None, gt=0)
 
@@ -54,3 +68,9 @@ class ExportOptions(Strict):
         if name.lower() in taken or name.lower().startswith(("hd_", "std")):
             raise ValueError(f"{name!r} is taken by the runtime or by C; choose another")
         return name
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.align or self.adapt) and not self.learning:
+            raise ValueError("align and adapt change what was learned, so they need learning")
+        return self

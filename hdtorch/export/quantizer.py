@@ -1,8 +1,11 @@
 """The integer model, which runs in torch and is the specification of the device."""
 
 import copy
+import math
 import warnings
+from dataclasses import replace
 from inspect import isfunction
+from numbers import Real
 from typing import TypeVar, cast
 
 import torch
@@ -12,28 +15,44 @@ from hdtorch.export.device.encoders import adapt_to_integers, require_descriptio
 from hdtorch.export.settling import as_a_device_knows
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import from_pipeline
+from hdtorch.models.contract.samples import input_scale
 from hdtorch.models.contract.windowed import WindowedClassifier
-from hdtorch.models.hd.calibration import choose_fixed_point
+from hdtorch.models.hd.blueprint import Calibration
+from hdtorch.models.hd.calibration import choose_fixed_point, sees_level
+from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.parts import Parts
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.settings import CUSTOM
+from hdtorch.models.hd.settings import CUSTOM, Settings
 from hdtorch.nn.features import ABSOLUTE_SUMS
+from hdtorch.nn.fixed_point import conversion_of
 from hdtorch.nn.memory import MAX_SLOTS, SHARED, SUM_LIMIT
 
 _FEATURE_BITS = 16
+_COSTLY_OFFSETS = 16  # Times a channel's swing, which leaves it under 10 bits.
 
+Adc = tuple[float, float]  # The scale and the offset.
 Quantized = TypeVar("Quantized", bound=WindowedClassifier)
 
 
-def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
+def quantize(
+    model: Quantized,
+    *,
+    spare_slots: int = 1,
+    adc_scale: float | None = None,
+    adc_offset: float = 0,
+) -> Quantized:
     """Make a copy that computes and learns exactly as the exported device does.
 
-    Its features are integers, its counters saturate, and its updates are not refined. It has one
-    angle, so each wearing from before an ``update`` that aligned becomes one more context.
+    Its features are integers, its counters saturate, and its updates are not refined. The contexts
+    that it has now are protected from eviction. It has one angle, so each wearing from before an
+    ``update`` that aligned becomes one more context.
 
     Args:
         model: a fitted HD or evolved classifier. It is not changed.
         spare_slots: how many of the model's empty separate slots to keep. Each costs a device RAM.
+        adc_scale: one step of the device's ADC, in the units of the recordings. With it, the device
+            takes the ADC's own readings, and this model rounds its samples to those.
+        adc_offset: the sample that a reading of 0 stands for.
 
     Returns:
         The integer model, on the CPU.
@@ -43,40 +62,101 @@ def quantize(model: Quantized, *, spare_slots: int = 1) -> Quantized:
     >>> quantize(hdtorch.HDClassifier().fit(data)).score(data) > 0.9
     True
     """
+    adc = _checked_adc(adc_scale, adc_offset)
     if isinstance(model, HDClassifier):
-        if len(model.pipeline.levelling.noise):
-            warnings.warn(
-                "a device cannot take out the noise that adapt has found; improve the electrodes' "
-                "contact, or call undo_adapt and then update before you export",
-                stacklevel=2,
-            )
-        return cast(Quantized, quantize_hd(model, spare_slots))
-    if isinstance(model, WindowedClassifier):
-        return copy.deepcopy(model)  # An evolved classifier computes in integers already.
-    raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
+        _warn_of_losses(model.pipeline, adc)
+        return cast(Quantized, quantize_hd(model, spare_slots, adc, by_swing=adc is not None))
+    if not isinstance(model, WindowedClassifier):
+        raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
+    if adc is not None:
+        raise InputError("an evolved classifier takes 16-bit codes alone; leave out adc_scale")
+    return copy.deepcopy(model)  # It computes in integers already.
 
 
 def quantize_hd(
-    model: HDClassifier, spare_slots: int, keep_level: bool | None = None
+    model: HDClassifier,
+    spare_slots: int,
+    adc: Adc | None = None,
+    *,
+    by_swing: bool = False,
+    keep_level: bool | None = None,
 ) -> HDClassifier:
+    """With ``by_swing``, the codes need room for a channel's swing, and not for its offset."""
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
     source = as_a_device_knows(model.pipeline)
-    blueprint, parts = source.blueprint, _custom_parts(source)
-    feature_bits = source.settings.feature_bits or _FEATURE_BITS
-    used_slots = int((source.memory.held >= 0).sum())
-    settings = source.settings.changed(
-        feature_bits=feature_bits,
-        refine_passes=0,
-        separate_slots=min(source.settings.separate_slots, used_slots + spare_slots),
-    )
+    blueprint, parts, rest = source.blueprint, _custom_parts(source), rest_index(source)
+    settings, calibration = _device_settings(source, spare_slots), blueprint.calibration
+    follows_offset = not sees_level(settings)
+    if by_swing and follows_offset:
+        calibration = _without_offsets(calibration)
     fixed_point = blueprint.fixed_point or choose_fixed_point(
-        settings, blueprint.rate, blueprint.calibration, feature_bits, keep_level
+        settings, blueprint.rate, calibration, settings.feature_bits or _FEATURE_BITS, keep_level
     )
-    integer = Pipeline(blueprint.changed(settings=settings, fixed_point=fixed_point), parts)
+    fixed_point = replace(fixed_point, follows_offset=follows_offset, adc=adc or fixed_point.adc)
+    conversion_of(fixed_point)  # It refuses an ADC that does not suit the recordings.
+    fixed_rest = -1 if rest is None else rest
+    integer = Pipeline(
+        blueprint.changed(settings=settings, fixed_point=fixed_point, fixed_rest=fixed_rest), parts
+    )
     integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
     if blueprint.fixed_point is None:
         _rescale(integer)
+    integer.profile.count_in_ones()
     return from_pipeline(integer, **parts)
+
+
+def _checked_adc(scale: float | None, offset: float) -> Adc | None:
+    if scale is None and offset == 0:
+        return None
+    if scale is None:
+        raise InputError("adc_offset needs adc_scale; give 1 if the recordings hold readings")
+    if not all(isinstance(each, Real) and math.isfinite(each) for each in (scale, offset)):
+        raise InputError(f"adc_scale and adc_offset must be numbers, not {scale!r} and {offset!r}")
+    return float(scale), float(offset)
+
+
+def _warn_of_losses(pipeline: Pipeline, adc: Adc | None) -> None:
+    if len(pipeline.levelling.noise):
+        warnings.warn(
+            "a device cannot take out the noise that adapt has found; improve the electrodes' "
+            "contact, or call undo_adapt and then update before you export",
+            stacklevel=3,
+        )
+    blueprint, measured = pipeline.blueprint, pipeline.blueprint.calibration
+    could_be_finer = adc is None and blueprint.fixed_point is None
+    if could_be_finer and measured.swing and not sees_level(pipeline.settings):
+        span, scale = measured.samples.high - measured.samples.low, input_scale(measured.samples)[0]
+        if span > _COSTLY_OFFSETS * measured.swing and (scale < 1 or not measured.samples.whole):
+            warnings.warn(
+                "the channels' offsets take up most of the 16-bit codes; give adc_scale, so that "
+                "the device takes its ADC's readings and removes the offsets first",
+                stacklevel=3,
+            )
+
+
+def _device_settings(source: Pipeline, spare_slots: int) -> Settings:
+    settings, used = source.settings, int((source.memory.held >= 0).sum())
+    slots = min(settings.separate_slots, used + spare_slots)
+    protected = settings.protected_slots
+    if protected == 0 and settings.eviction == "oldest":  # Random eviction is the papers' method.
+        protected = max(min(used, slots - 1), 0)  # One slot is always left for the latest context.
+    return settings.changed(
+        feature_bits=settings.feature_bits or _FEATURE_BITS,
+        refine_passes=0,
+        separate_slots=slots,
+        protected_slots=min(protected, slots),
+    )
+
+
+def _without_offsets(measured: Calibration) -> Calibration:
+    """As if all channels had swung about one level."""
+    samples, swing = measured.samples, measured.swing
+    if not swing or samples.high - samples.low < 2 * swing:
+        return measured
+    middle = (samples.high + samples.low) / 2
+    return measured.changed(
+        samples=samples.changed(low=middle - swing / 2, high=middle + swing / 2)
+    )
 
 
 def _custom_parts(pipeline: Pipeline) -> Parts:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from hdtorch.data import Recordings
-from hdtorch.errors import choose
+from hdtorch.errors import InputError, choose
 from hdtorch.export.device.learned import identity
 from hdtorch.export.folder import write_folder
 from hdtorch.export.job import Job, Output, Target
@@ -54,7 +54,13 @@ def prepare(
     model: WindowedClassifier, target: str | Target, data: Recordings | None, options: ExportOptions
 ) -> tuple[Output, dict[str, Any]]:
     """An export's files and its manifest, in memory."""
-    integer = quantize(model, spare_slots=options.spare_slots if options.learning else 0)
+    _refuse_unmet_options(model, target, options)
+    integer = quantize(
+        model,
+        spare_slots=options.spare_slots if options.learning else 0,
+        adc_scale=options.adc_scale,
+        adc_offset=options.adc_offset,
+    )
     if isinstance(integer, HDClassifier):
         targets, about_model = TARGETS, _manifest_entries(integer)
     else:
@@ -73,6 +79,16 @@ def prepare(
         "options": options.model_dump(),
     }
     return output, manifest
+
+
+def _refuse_unmet_options(
+    model: WindowedClassifier, target: str | Target, options: ExportOptions
+) -> None:
+    """Those that would change what the device takes or gives, had the target code for them."""
+    has_code = not isinstance(target, str) or (target == "c" and isinstance(model, HDClassifier))
+    for name in ("adc_scale", "details", "align", "adapt"):
+        if getattr(options, name) and not has_code:
+            raise InputError(f"{name} is only for an HD model with the target c; leave it out")
 
 
 def _manifest_entries(model: HDClassifier) -> dict[str, Any]:

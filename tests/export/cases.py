@@ -1,9 +1,13 @@
 """Models on real recordings, shared by the tests of each target."""
 
+from dataclasses import replace
 from functools import cache
+
+import numpy as np
 
 import hdtorch
 from hdtorch.catalog import create
+from hdtorch.data.recordings import like
 from tests.support import envelope_task, real, slowed
 
 
@@ -32,3 +36,14 @@ def _recordings(source):
 def case(source, preset, **settings):
     train, test = _recordings(source)
     return create(preset, **settings).fit(train), test
+
+
+def changed(recordings, change):
+    """With ``change`` applied to each signal."""
+    signals = (np.ascontiguousarray(change(each.signal), np.float32) for each in recordings)
+    return like(recordings, map(lambda each, new: replace(each, signal=new), recordings, signals))
+
+
+def turned(recordings, electrodes):
+    """A ring of channels, turned by simulation."""
+    return changed(recordings, lambda signal: np.roll(signal, electrodes, 1))

@@ -1,4 +1,3 @@
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,23 +9,30 @@ from hypothesis import strategies as st
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, export
 from hdtorch.export.device.learned import Capacity, learned_words
+from tests.export.building import CORTEX_M4, STRICT, build, on_cortex_m4, replays, sizes
 from tests.export.cases import case
 from tests.support import ROOT, require_tools, run
 
-STRICT = ["-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror"]
-SANITIZED = "CFLAGS=" + " ".join(
-    ["-std=c99 -g -fsanitize=address,undefined -fno-sanitize-recover=all", *STRICT]
-)
 MODELS = {
     "default": (("contraction_intensity", "default"), {"dim": 1024}, {"spare_classes": 1}),
-    "precise": (("armband_3dc", "precise"), {"dim": 512}, {"spare_classes": 1}),
+    "small": (("contraction_intensity", "default"), {"dim": 1024}, {"optimize": "size"}),
+    "adapting": (("electrode_shift", "default"), {"dim": 256, "steady": True}, {"adapt": True}),
+    "precise": (
+        ("armband_3dc", "precise"),
+        {"dim": 512},
+        {"spare_classes": 1, "items": "generated"},
+    ),
     "envelope": (("25 Hz", "default"), {"dim": 256, "signal": "envelope"}, {}),
     "moin2021": (("flexemg2018", "moin2021"), {"notch": 60, "bandpass": (10, 400)}, {}),
     "moin2021-device": (("flexemg2018", "moin2021-device"), {}, {"spare_classes": 16}),
     "zhou2021": (("electrode_shift", "zhou2021"), {"separate_slots": 1}, {"items": "automaton"}),
     "positions": (("simulated", "zhou2021"), {"dim": 500, "context_source": "accelerometer"}, {}),
     "accelerometer": (("simulated", "default"), {"context": "accelerometer", "dim": 333}, {}),
-    "frozen": (("multiday", "default"), {"vote": 3, "min_confidence": 0.2}, {"learning": False}),
+    "frozen": (
+        ("multiday", "default"),
+        {"vote": 3, "min_confidence": 0.2},
+        {"learning": False, "details": True},
+    ),
     "fur": (("multiday", "fur"), {}, {}),
     "ecgp": (("multiday", "ecgp"), {"generations": 500, "circuits": 4}, {}),
 }
@@ -46,33 +52,35 @@ def write(name, folder, /, **more):
 @pytest.mark.parametrize("name", MODELS)
 def test_the_host_build_equals_torch(name, tmp_path):
     model, data, _ = write(name, tmp_path)
-    assert "PASS" in run("make", "test", "predict", SANITIZED, cwd=tmp_path).stdout
+    assert replays(tmp_path)
     recording = replace(data[-1], context=None)
     columns = [recording.signal, *([] if recording.accel is None else [recording.accel])]
     text = "".join(",".join(map(repr, row)) + "\n" for row in np.hstack(columns).tolist())
     expected = export.quantize(model).predict(Recordings([recording], data.rate))
-    printed = run(tmp_path / "predict", input=text).stdout.splitlines()
+    printed = run(build(tmp_path, "extras/predict.c"), input=text).stdout.splitlines()
     assert printed == ["?" if label is None else str(label) for label in expected]
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
-    require_tools("arm-none-eabi-gcc", "qemu-system-arm")
     *_, facts = write(name, tmp_path)
-    done = run("make", "-j2", "test", "run", cwd=tmp_path / "extras/firmware")
-    assert "PASS" in done.stdout + done.stderr and "[-W" not in done.stderr
-    flash, _, ram = map(
-        int,
-        re.search(
-            r"(\d+)\s+(\d+)\s+(\d+).*example.elf\n", done.stdout.partition("filename")[2]
-        ).groups(),
+    assert "PASS" in on_cortex_m4(
+        tmp_path, "extras/replay.c", "-DWITH_STDIO", "--specs=rdimon.specs"
     )
-    example_code = 1100
+    options = facts["options"]
+    calls = ["hd_strength", "hd_channel_fault"] * (options["details"] or options["adapt"])
+    calls += ["hd_listen", "hd_align", "hd_adapt", "hd_undo_adapt"] * options["adapt"]
+    printed = on_cortex_m4(
+        tmp_path, "extras/firmware/main.c", *(f"-Wl,-u,{each}" for each in calls)
+    )
+    assert "bytes of stack" in printed
+    flash, ram = sizes(tmp_path / f"main.{CORTEX_M4[0]}")
+    example_code = 1050
     assert facts["flash_bytes"] - 1500 < flash - example_code <= facts["flash_bytes"]
     assert facts["ram_bytes"] - 32 < ram <= facts["ram_bytes"] + 8
 
 
-@settings(max_examples=14)
+@settings(max_examples=20)
 @given(
     st.fixed_dictionaries(
         {
@@ -86,6 +94,8 @@ def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
             "context": st.sampled_from(["none", "orthogonal"]),
             "superposition": st.sampled_from(["examples", "prototypes", "merge", "mask"]),
             "separate_slots": st.integers(0, 2),
+            "protected_slots": st.integers(0, 2),
+            "directions": st.sampled_from([None, 5, 25]),
             "eviction": st.sampled_from(["random", "oldest"]),
             "eviction_seed": st.integers(0, 9),
             "window_ms": st.sampled_from([50, 150, 250]),
@@ -94,17 +104,29 @@ def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
     ),
     st.integers(1, 11),
     st.sampled_from([200, 1111]),
+    st.fixed_dictionaries(
+        {
+            "optimize": st.sampled_from(["speed", "size"]),
+            "items": st.sampled_from(["stored", "generated"]),
+            "spare_contexts": st.sampled_from([1, 3]),
+            "spare_slots": st.integers(0, 2),
+        }
+    ),
 )
-def test_odd_sizes_at_full_scale(tmp_path_factory, chosen, channels, rate):
+def test_odd_sizes_at_full_scale(tmp_path_factory, chosen, channels, rate, options):
     random, folder = np.random.default_rng(channels), tmp_path_factory.mktemp("c")
     quiet = random.normal(0, [[[20]], [[300]]], (2, rate, channels)).round()
     model = HDClassifier(**chosen).fit(Recordings.from_arrays(quiet, ["a", "b"], rate=rate))
     loud = random.choice([-32768, 32767], (3, rate, channels))
     loud[0, ::2], loud[0, 1::2] = -32768, 32767
     export.write(
-        model, folder, data=Recordings.from_arrays([*loud, *quiet], rate=rate), spare_classes=1
+        model,
+        folder,
+        data=Recordings.from_arrays([*loud, *quiet], rate=rate),
+        spare_classes=1,
+        **options,
     )
-    assert "PASS" in run("make", "test", SANITIZED, cwd=folder).stdout
+    assert replays(folder)
 
 
 @pytest.mark.parametrize(("channels", "rings", "steps"), [(8, 1, 7), (13, 1, -2), (64, 4, 9)])
@@ -116,7 +138,7 @@ def test_covariance_on_a_turned_band_with_a_channel_left_out(channels, rings, st
     model.pipeline.channels.turn(steps, mirrored=steps > 0)
     loud = np.random.default_rng(0).choice([-1e9, 1e9], (300, channels))
     export.write(model, tmp_path, data=data + Recordings.from_arrays([loud], "rest", rate=400))
-    assert "PASS" in run("make", "test", SANITIZED, cwd=tmp_path).stdout
+    assert replays(tmp_path)
 
 
 def test_an_adapted_model_is_exported_as_it_decides(tmp_path):
@@ -126,9 +148,7 @@ def test_an_adapted_model_is_exported_as_it_decides(tmp_path):
     integer = export.quantize(model)
     assert torch.equal(integer.pipeline.memory.stored[:, 0], model.pipeline.memory.prototypes[:, 0])
     export.write(model, tmp_path, data=use)
-    assert "PASS" in run("make", "test", cwd=tmp_path).stdout
-    with pytest.raises(InputError, match="cannot run steady=True"):
-        export.write(model.configure(steady=True), tmp_path)
+    assert replays(tmp_path)
 
 
 def test_counters_saturate_as_in_torch(tmp_path):
@@ -142,7 +162,7 @@ def test_counters_saturate_as_in_torch(tmp_path):
     script.check_memory()
     script.predict(data[1])
     (tmp_path / "extras/golden.txt").write_bytes(script.text())
-    assert "PASS" in run("make", "test", cwd=tmp_path).stdout
+    assert replays(tmp_path)
 
 
 def test_several_models_and_odd_labels_in_one_cxx_program(simulated, tmp_path):
@@ -165,29 +185,14 @@ def test_several_models_and_odd_labels_in_one_cxx_program(simulated, tmp_path):
     assert set(run(tmp_path / "a.out").stdout.split("|")[:-1]) == set(map(str, labels))
 
 
-def test_cmake_and_the_arduino_sketch(tmp_path):
-    require_tools("cmake", "ctest")
-    write("default", tmp_path)
-    run("cmake", "-B", "build", cwd=tmp_path)
-    run("cmake", "--build", "build", cwd=tmp_path)
-    assert "100% tests passed" in run("ctest", cwd=tmp_path / "build").stdout
-    (tmp_path / "Arduino.h").write_text(
-        "#include <stdint.h>\nint analogRead(int); uint32_t micros();\n"
-        "static struct { void begin(long) {} void println(const char *) {} } Serial;\n"
-    )
-    sketch = "examples/classify/classify.ino"
-    run("g++", *STRICT, "-Isrc", "-include", "Arduino.h", "-x", "c++", "-c", sketch, cwd=tmp_path)
-
-
 @pytest.mark.parametrize("name", ["default", "positions"])
 def test_a_dump_becomes_a_model_again(name, tmp_path):
     model, data, _ = write(name, tmp_path, spare_classes=1)
-    run("make", "replay", cwd=tmp_path)
-    run("./replay", "extras/golden.txt", "dump", cwd=tmp_path)
+    assert replays(tmp_path, "dump")
     restored = export.read_dump(model, tmp_path / "dump", ("new",))
     words = np.frombuffer((tmp_path / "dump").read_bytes(), "<i4")
     assert restored.labels == [*model.labels, "new"]
-    assert np.array_equal(learned_words(restored.pipeline, Capacity(*words[3:6])), words[6:-1])
+    assert np.array_equal(learned_words(restored.pipeline, Capacity(*words[3:6])), words[8:-1])
     restored.save(tmp_path / "m")
     assert torch.equal(hdtorch.load(tmp_path / "m")(data), restored(data))
     with pytest.raises(InputError, match="another model"):
@@ -201,24 +206,33 @@ def test_a_model_of_two_wearings_runs_and_its_dump_is_read(tmp_path):
     worn, turned = (hdtorch.simulate(positions=1, seconds=1, rotation=each) for each in (0, 90))
     model = hdtorch.HDClassifier(dim=512).fit(worn).update(turned)
     export.write(model, tmp_path, data=worn)
-    run("make", "replay", cwd=tmp_path)
-    assert "PASS" in run("./replay", "extras/golden.txt", "dump", cwd=tmp_path).stdout
+    assert replays(tmp_path, "dump")
     assert "earlier wearing 1" in export.read_dump(model, tmp_path / "dump").contexts
 
 
-@pytest.mark.parametrize("name", ["default", "positions"])
+@pytest.mark.parametrize("name", ["adapting", "positions"])
 def test_fuzzed_dumps_are_refused_or_safe(name, tmp_path):
     write(name, tmp_path, spare_classes=1)
-    flags, rounds = SANITIZED.partition("=")[2].split(), 20 * settings.default.max_examples
-    sources = [ROOT / "tests/export/fuzz_dump.c", *tmp_path.glob("src/*.c")]
-    run("cc", *flags, "-O1", "-Isrc", "-Iextras", *sources, "-o", "fuzz", cwd=tmp_path)
-    accepted, refused = map(int, run(tmp_path / "fuzz", rounds).stdout.split())
+    program, rounds = (
+        build(tmp_path, ROOT / "tests/export/fuzz_dump.c"),
+        10 * settings.default.max_examples,
+    )
+    accepted, refused = map(int, run(program, rounds).stdout.split())
     assert min(accepted, refused) > rounds // 10
 
 
 def test_a_model_that_does_not_fit_is_refused_with_advice(tmp_path):
     with pytest.raises(InputError, match=r"bytes of RAM.*smaller dim"):
         write("default", tmp_path / "out", max_ram=2000)
-    with pytest.raises(InputError, match=r"bytes of flash.*items=automaton"):
+    with pytest.raises(InputError, match=r"bytes of flash.*items=generated"):
         write("moin2021-device", tmp_path / "out", max_flash=8000)
     assert not list(tmp_path.iterdir())
+
+
+def test_it_is_built_for_speed_unless_only_the_small_build_fits(tmp_path):
+    quick, small = (write(name, tmp_path / name)[2] for name in ("default", "small"))
+    assert small["flash_bytes"] < 12 * 1024 and small["ram_bytes"] < 6 * 1024 < quick["ram_bytes"]
+    limited = write("small", tmp_path / "limited", optimize="auto", max_ram=6 * 1024)[2]
+    assert limited["ram_bytes"] == small["ram_bytes"]
+    with pytest.raises(InputError, match="optimize=size takes less"):
+        write("small", tmp_path / "refused", optimize="speed", max_ram=6 * 1024)

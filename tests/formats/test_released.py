@@ -32,9 +32,12 @@ def test_models(name, signal):
     assert [decisions(model, signal), decisions(model.update(signal), signal)] == EXPECTED[name]
 
 
-@pytest.mark.parametrize("name", ["default", "precise", "envelope"])
-def test_models_of_version_2(name, signal):
-    folder = FOLDER.with_name("2")
+@pytest.mark.parametrize(
+    "file", ["2/default", "2/precise", "2/envelope", "3/default", "3/quantized"]
+)
+def test_models_of_later_versions(file, signal):
+    version, name = file.split("/")
+    folder = FOLDER.with_name(version)
     model = hdtorch.load(folder / f"{name}.safetensors")
     expected = json.loads((folder / "expected.json").read_text())[name]
     assert [decisions(model, signal), decisions(model.update(signal), signal)] == expected
@@ -53,6 +56,15 @@ def test_a_state_dump(signal):
         hdtorch.load(FOLDER / "default.safetensors"), FOLDER / "state.bin"
     )
     assert decisions(model, signal) == EXPECTED["state"]
+
+
+def test_a_state_dump_of_version_2(signal):
+    folder = FOLDER.with_name("3")
+    model = hdtorch.load(folder / "default.safetensors")
+    restored = hdtorch.export.read_dump(model, folder / "state.bin")
+    expected = json.loads((folder / "expected.json").read_text())
+    assert decisions(restored, signal) == expected["state"] != expected["quantized"][0]
+    assert [each.strength for each in restored.decide(signal)] == expected["strengths"]
 
 
 def test_results():

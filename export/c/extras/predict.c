@@ -13,11 +13,54 @@
 
 #define MOST_VALUES (EXPORTED(CHANNELS) + 3)
 
+#if EXPORTED_IS_HD
+typedef int32_t code;
+#define LARGEST_CODE INT32_MAX
+#define push_codes hd_push32
+#else
+typedef int16_t code;
+#define LARGEST_CODE INT16_MAX
+#define push_codes hd_push
+#endif
+
+static double within(double value, double low, double high)
+{
+    return fmin(fmax(rint(value), low), high);
+}
+
 /* Single precision, rounding half to even: the same steps as in Python. */
-static int16_t to_code(float value, float zero, int scale_exponent)
+static double scaled(float value, float zero, int exponent)
 {
     volatile float centred = value - zero;
-    return (int16_t)fmaxf(fminf(rintf(ldexpf(centred, scale_exponent)), 32767.0f), -32768.0f);
+    return ldexp(centred, exponent);
+}
+
+static double code_of(float sample)
+{
+#if EXPORTED(TAKES_READINGS)
+    return (sample - EXPORTED(ADC_OFFSET)) / EXPORTED(ADC_SCALE);
+#else
+    return scaled(sample, EXPORTED(INPUT_ZERO), EXPORTED(INPUT_EXPONENT));
+#endif
+}
+
+static int16_t accel_code(float value)
+{
+    return (int16_t)within(scaled(value, 0.0f, EXPORTED(ACCEL_EXPONENT)), INT16_MIN, INT16_MAX);
+}
+
+/* Takes a row of `count` values. */
+static hd_status push(hd_state *state, const float *values, int count, hd_decision *decision)
+{
+    const float *accel = values + EXPORTED(CHANNELS);
+    code codes[EXPORTED(CHANNELS)];
+    for (int i = 0; i < EXPORTED(CHANNELS); i++) {
+        codes[i] = (code)within(code_of(values[i]), -1.0 - LARGEST_CODE, LARGEST_CODE);
+    }
+    if (count == MOST_VALUES) {
+        hd_set_accel(state, accel_code(accel[0]), accel_code(accel[1]), accel_code(accel[2]));
+    }
+    return push_codes(state, codes, decision);
 }
 
 /* The number of values, or -1 if the line holds anything else. */
@@ -52,7 +95,6 @@ int main(void)
     int width = 0;
     while (fgets(line, sizeof line, stdin)) {
         float values[MOST_VALUES];
-        int16_t codes[MOST_VALUES];
         hd_decision decision;
         const int has_byte_order_mark = ++number == 1 && strncmp(line, "\357\273\277", 3) == 0;
         const int count = parse(has_byte_order_mark ? line + 3 : line, values);
@@ -61,21 +103,15 @@ int main(void)
             continue;
         }
         if (width == 0) {
-            width = count == MOST_VALUES || EXPORTED(NEEDS_ACCEL) ? MOST_VALUES : EXPORTED(CHANNELS);
+            width =
+                count == MOST_VALUES || EXPORTED(NEEDS_ACCEL) ? MOST_VALUES : EXPORTED(CHANNELS);
         }
         if (count != width) {
-            fprintf(stderr, "line %ld: expected %d finite numbers, separated by commas\n", number, width);
+            fprintf(stderr, "line %ld: expected %d finite numbers, separated by commas\n", number,
+                    width);
             return 2;
         }
-        for (int i = 0; i < count; i++) {
-            codes[i] = i < EXPORTED(CHANNELS)
-                           ? to_code(values[i], EXPORTED(INPUT_ZERO), EXPORTED(INPUT_EXPONENT))
-                           : to_code(values[i], 0.0f, EXPORTED(ACCEL_EXPONENT));
-        }
-        if (count == MOST_VALUES) {
-            hd_set_accel(state, codes[count - 3], codes[count - 2], codes[count - 1]);
-        }
-        if (hd_push(state, codes, &decision) == HD_DECIDED) {
+        if (push(state, values, count, &decision) == HD_DECIDED) {
             puts(decision.label == HD_REJECTED ? "?" : EXPORTED_LABELS[decision.label]);
             fflush(stdout);
             windows++;

@@ -1,9 +1,15 @@
 /* Replays golden vectors, and checks every decision and learned word against what torch gave.
  *
  * Usage: replay GOLDEN [DUMP]. The final state is written to DUMP. Each line is a letter and
- * numbers: s (a sample), a (accelerometer), c (context), r (restart), b (begin learning: label,
- * context), e (end learning), d (expect label, distance, margin), m (expect a count of learned
- * words, and those words).
+ * numbers:
+ *
+ *   s, w  a sample of 16 bits, or of 32      d  expect a label, distance and margin
+ *   a     the accelerometer's reading        x  expect a strength, and each channel's fault
+ *   c     the context                        m  expect a count of learned words, and those words
+ *   r     restart                            L  listen
+ *   b, e  begin a lesson (label, context),   A  align; expect a reason, quarters, mirror and
+ * clarity and end it                         D  adapt; expect the same, and each gesture's bits C,
+ * G  forget a context, or a gesture     U  undo adapting F     go back to the factory state
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -36,6 +42,57 @@ static void read_codes(int16_t *codes, int count)
     }
 }
 
+#if EXPORTED_IS_HD
+static hd_status push_wide(hd_state *state, hd_decision *decision)
+{
+    int32_t codes[EXPORTED(CHANNELS)];
+    for (int i = 0; i < EXPORTED(CHANNELS); i++) {
+        codes[i] = next();
+    }
+    return hd_push32(state, codes, decision);
+}
+#else
+#define push_wide(state, decision) HD_OK
+#endif
+
+#if EXPORTED_IS_HD && EXPORTED(DETAILS)
+static void check_details(const hd_state *state, int32_t label)
+{
+    require(hd_strength(state, label) == next(), "the strength differs");
+    for (uint32_t channel = 0; channel < EXPORTED(CHANNELS); channel++) {
+        require((int32_t)hd_channel_fault(state, channel) == next(), "a fault differs");
+    }
+}
+#else
+#define check_details(state, label) require(0, "unknown command")
+#endif
+
+#if EXPORTED_IS_HD && EXPORTED(LISTENS)
+static void adapting_command(hd_state *state, char command)
+{
+    static EXPORTED_WORKSPACE workspace;
+    hd_report report;
+    if (command == 'L') {
+        require(EXPORTED_LISTEN(state, &workspace) == HD_OK, "listening");
+    } else if (command == 'U') {
+        require(hd_undo_adapt(state) == HD_OK, "hd_undo_adapt");
+    } else {
+        require(command == 'A' || command == 'D', "unknown command");
+        require((command == 'A' ? hd_align : hd_adapt)(state, &report, NULL, NULL) == HD_OK,
+                "adapting");
+        require((int32_t)report.declined == next(), "the reason for declining differs");
+        require(report.wearing.quarters == next(), "the angle differs");
+        require(report.wearing.is_mirrored == next(), "the mirror differs");
+        require(report.clarity == next(), "the clarity differs");
+        for (int label = 0; command == 'D' && label < EXPORTED(CLASSES); label++) {
+            require(report.gestures[label] == next(), "the report on a gesture differs");
+        }
+    }
+}
+#else
+#define adapting_command(state, command) require(0, "unknown command")
+#endif
+
 #if EXPORTED(LEARNING)
 static uint8_t dump[EXPORTED(DUMP_BYTES)];
 
@@ -50,7 +107,8 @@ static int append(const uint8_t *bytes, size_t count, void *filled)
 static void power_cycle(EXPORTED_CLASSIFIER *classifier)
 {
     size_t filled = 0;
-    require(hd_save(&classifier->state, append, &filled) == HD_OK && filled == sizeof dump, "saving");
+    require(hd_save(&classifier->state, append, &filled) == HD_OK && filled == sizeof dump,
+            "saving");
     hd_state *state = EXPORTED_INIT(classifier);
     require(hd_restore(state, dump, sizeof dump) == HD_OK, "restoring");
     dump[sizeof dump / 2] ^= 1;
@@ -60,24 +118,33 @@ static void power_cycle(EXPORTED_CLASSIFIER *classifier)
 
 static void learning_command(EXPORTED_CLASSIFIER *classifier, char command)
 {
+    hd_state *state = &classifier->state;
     if (command == 'b') {
         int32_t label = next();
-        require(hd_learn_begin(&classifier->state, label, next()) == HD_OK, "hd_learn_begin");
+        require(hd_learn_begin(state, label, next()) == HD_OK, "hd_learn_begin");
     } else if (command == 'e') {
-        require(hd_learn_end(&classifier->state) == HD_OK, "hd_learn_end");
-    } else {
-        require(command == 'm', "unknown command");
+        require(hd_learn_end(state) == HD_OK, "hd_learn_end");
+    } else if (command == 'C') {
+        require(hd_forget_context(state, next()) == HD_OK, "hd_forget_context");
+    } else if (command == 'G') {
+        require(hd_forget_gesture(state, next()) == HD_OK, "hd_forget_gesture");
+    } else if (command == 'F') {
+        require(hd_factory_reset(state) == HD_OK, "hd_factory_reset");
+    } else if (command == 'm') {
         power_cycle(classifier);
         for (int32_t count = next(), word = 0; word < count; word++) {
-            require(classifier->state.known[word] == (uint32_t)next(), "a learned word differs");
+            require(state->known[word] == (uint32_t)next(), "a learned word differs");
         }
+    } else {
+        adapting_command(state, command);
     }
 }
 
 static void write_dump(const char *path)
 {
     FILE *file = fopen(path, "wb");
-    require(file && fwrite(dump, sizeof dump, 1, file) == 1 && fclose(file) == 0, "writing the dump");
+    require(file && fwrite(dump, sizeof dump, 1, file) == 1 && fclose(file) == 0,
+            "writing the dump");
 }
 #else
 #define learning_command(classifier, command) require(0, "unknown command")
@@ -100,6 +167,13 @@ int main(int argc, char **argv)
             read_codes(codes, EXPORTED(CHANNELS));
             require(decided == checked, "a decision came too early");
             decided += hd_push(state, codes, &decision) == HD_DECIDED;
+            break;
+        case 'w':
+            require(decided == checked, "a decision came too early");
+            decided += push_wide(state, &decision) == HD_DECIDED;
+            break;
+        case 'x':
+            check_details(state, decision.label);
             break;
         case 'a':
             read_codes(codes, 3);

@@ -1,34 +1,62 @@
 /* Context binding: by the accelerometer's levels, or by a random vector for each context. */
-#include <string.h>
-
 #include "hd_private.h"
 
-/* The level vector of each axis, for the window's mean acceleration. */
-static void find_levels(const hd_state *state, const uint32_t *vectors[3])
+/* Adds the reading that has held since accel_since, for each sample up to this one. */
+static void add_held_reading(hd_state *state)
 {
-    const hd_context *context = &state->model->context;
-    const uint32_t ngram = state->model->encoder.ngram;
-    const int32_t levels = (int32_t)context->levels;
     for (uint32_t axis = 0; axis < 3; axis++) {
-        int32_t total = 0;
+        state->accel_sums[axis] +=
+            state->accel[axis] * (int32_t)(state->position - state->accel_since);
+    }
+    state->accel_since = state->position;
+}
+
+void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z)
+{
+    if (state->motion) {
+        add_held_reading(state);
+    }
+    state->accel[0] = x;
+    state->accel[1] = y;
+    state->accel[2] = z;
+    state->has_accel = 1;
+}
+
+void hd_set_context(hd_state *state, int32_t context)
+{
+    state->context = context;
+}
+
+void hd_add_motion(hd_state *state)
+{
+    const uint32_t ngram = state->model->encoder.ngram;
+    add_held_reading(state);
+    state->accel_since = 0;
+    for (uint32_t axis = 0; axis < 3; axis++) {
+        int32_t *means = state->motion + axis * ngram, total = 0;
+        means[state->ring_at] =
+            hd_floor_divide(state->accel_sums[axis], state->model->front.segment);
+        state->accel_sums[axis] = 0;
         for (uint32_t segment = 0; segment < ngram; segment++) {
-            total += state->motion[3u * segment + axis];
+            total += means[segment];
         }
-        /* The levels run from minus one gravity to plus one. */
-        const int32_t raised = hd_floor_divide(total, ngram) + context->gravity;
-        const int32_t level = hd_clamp(raised * levels / (2 * context->gravity), 0, levels - 1);
-        const uint32_t row = axis * context->levels + (uint32_t)level;
-        vectors[axis] = context->level_vectors + row * context->level_words;
+        state->tilt[axis] = (int16_t)hd_floor_divide(total, ngram);
     }
 }
 
-/* Binds the first level_words of `vector` with the three levels. */
+/* Binds the first level_words of `vector` with each axis's level in the latest window. */
 static void bind_levels(const hd_state *state, uint32_t *vector)
 {
-    const uint32_t *axes[3];
-    find_levels(state, axes);
-    for (uint32_t word = 0; word < state->model->context.level_words; word++) {
-        vector[word] ^= axes[0][word] ^ axes[1][word] ^ axes[2][word];
+    const hd_context *context = state->model->context;
+    const int32_t levels = (int32_t)context->levels;
+    for (uint32_t axis = 0; axis < 3; axis++) {
+        /* The levels run from minus one gravity to plus one. */
+        const int32_t raised = state->tilt[axis] + context->gravity;
+        const int32_t level = hd_clamp(raised * levels / (2 * context->gravity), 0, levels - 1);
+        const uint32_t row = axis * context->levels + (uint32_t)level;
+        for (uint32_t word = 0; word < context->level_words; word++) {
+            vector[word] ^= HD_READ(context->level_vectors[row * context->level_words + word]);
+        }
     }
 }
 
@@ -46,7 +74,7 @@ void hd_search_accelerometer(hd_state *state)
 static void bind_context(hd_state *state, uint32_t context)
 {
     const hd_encoder *encoder = &state->model->encoder;
-    const uint32_t key = hd_derive(state->model->context.vector_key, context);
+    const uint32_t key = hd_derive(state->model->context->vector_key, context);
     for (uint32_t word = 0; word < encoder->words; word++) {
         state->query[word] ^= hd_derive(key, word) & hd_word_mask(encoder->dim, word);
     }
@@ -70,21 +98,21 @@ static int32_t classify_position(const hd_state *state)
     const hd_model *model = state->model;
     uint32_t position[(HD_CLASSIFIER_DIM + 31u) / 32u] = {0}, least = UINT32_MAX;
     int32_t nearest = -1;
-    if (!state->motion || !state->has_accel || !model->context.trusts_accel) {
+    if (!state->motion || !state->has_accel || !model->context->trusts_accel) {
         return -1;
     }
     bind_levels(state, position);
     for (uint32_t index = 0; index < hd_known_contexts(state); index++) {
-        const uint32_t *learned = state->known + position_at(state, index);
-        const uint32_t examples = learned[0], *counters = learned + 1;
-        const uint32_t context = state->known[model->memory.keys_at + index];
-        const uint32_t tie_key = hd_derive(model->context.tie_key, context);
+        const uint32_t at = position_at(state, index), examples = hd_known(state, at);
+        const uint32_t context = hd_known(state, model->memory.keys_at + index);
+        const uint32_t tie_key = hd_derive(model->context->tie_key, context);
         uint32_t distance = 0;
         if (examples == 0) {
             return -1;
         }
         for (uint32_t i = 0; i < classifier_dim(state); i++) {
-            const uint32_t bit = counters[i] ? counters[i] >> 31 : hd_random_bit(tie_key, i);
+            const uint32_t counter = hd_known(state, at + 1u + i);
+            const uint32_t bit = counter ? counter >> 31 : hd_random_bit(tie_key, i);
             distance += bit ^ hd_bit(position, i);
         }
         if (distance < least) {
@@ -97,9 +125,8 @@ static int32_t classify_position(const hd_state *state)
 
 void hd_search_orthogonal(hd_state *state)
 {
-    const uint32_t *keys = state->known + state->model->memory.keys_at;
     int32_t only = -1; /* The index of the context, once that is known. */
-    if (state->model->context.trusts_caller) {
+    if (state->model->context->trusts_caller) {
         only = hd_find_context(state, state->context);
     }
     if (only < 0) {
@@ -107,9 +134,10 @@ void hd_search_orthogonal(hd_state *state)
     }
     for (uint32_t index = 0; index < hd_known_contexts(state); index++) {
         if (only < 0 || (uint32_t)only == index) {
-            bind_context(state, keys[index]);
+            const uint32_t key = hd_known(state, state->model->memory.keys_at + index);
+            bind_context(state, key);
             hd_search(state);
-            bind_context(state, keys[index]); /* Binding twice undoes it. */
+            bind_context(state, key); /* Binding twice undoes it. */
         }
     }
 }

@@ -1,18 +1,13 @@
 /* The learned state as bytes: little-endian words of header, learned words and CRC-32. */
 #include "hd_private.h"
 
-#define MAGIC UINT32_C(0x54534448) /* "HDST" */
-#define VERSION 1u
-#define HEADER_WORDS 6u
+enum { MAGIC_WORD, VERSION_WORD, IDENTITY_WORD };
+#define VERSION_1_HEADER_WORDS 6u
 
-static uint32_t header_word(const hd_model *model, uint32_t index)
-{
-    const hd_memory *memory = &model->memory;
-    const uint32_t header[HEADER_WORDS] = {
-        MAGIC, VERSION, model->identity, memory->classes, memory->slots, memory->contexts,
-    };
-    return header[index];
-}
+/* Where the learned words lie in a dump, and how many it has. */
+typedef struct {
+    uint32_t first, count;
+} extent;
 
 static uint32_t add_to_crc(uint32_t crc, uint32_t word)
 {
@@ -23,74 +18,135 @@ static uint32_t add_to_crc(uint32_t crc, uint32_t word)
     return crc;
 }
 
-static uint32_t word_at(const uint8_t *dump, uint32_t index)
+HD_RARE int hd_write_word(hd_writer write, void *user, uint32_t word)
 {
-    dump += 4u * index;
-    return dump[0] | (uint32_t)dump[1] << 8 | (uint32_t)dump[2] << 16 | (uint32_t)dump[3] << 24;
+    uint8_t bytes[4];
+    for (size_t index = 0; index < sizeof bytes; index++, word >>= 8) {
+        bytes[index] = (uint8_t)word;
+    }
+    return write(bytes, sizeof bytes, user) != 0;
 }
 
-static int write_word(hd_writer write, void *user, uint32_t word)
+HD_RARE hd_status hd_save(const hd_state *state, hd_writer write, void *user)
 {
-    const uint8_t bytes[4] = {
-        (uint8_t)word, (uint8_t)(word >> 8), (uint8_t)(word >> 16), (uint8_t)(word >> 24),
-    };
-    return write(bytes, sizeof bytes, user);
-}
-
-hd_status hd_save(const hd_state *state, hd_writer write, void *user)
-{
-    const uint32_t end = HEADER_WORDS + state->model->memory.learned_words;
     uint32_t crc = UINT32_MAX;
-    for (uint32_t index = 0; index < end; index++) {
-        const uint32_t word = index < HEADER_WORDS ? header_word(state->model, index)
-                                                   : state->known[index - HEADER_WORDS];
+    for (uint32_t index = 0; index < hd_dump_words(state->model) - 1u; index++) {
+        const uint32_t word = index < HD_HEADER_WORDS ? HD_READ(state->model->dump_header[index])
+                                                      : hd_known(state, index - HD_HEADER_WORDS);
         crc = add_to_crc(crc, word);
-        if (write_word(write, user, word) != 0) {
+        if (hd_write_word(write, user, word)) {
             return HD_ERROR_WRITE;
         }
     }
-    return write_word(write, user, ~crc) == 0 ? HD_OK : HD_ERROR_WRITE;
+    return hd_write_word(write, user, ~crc) ? HD_ERROR_WRITE : HD_OK;
 }
 
-/* A CRC finds accidents; these are the words that would lead outside a buffer all the same. */
-static int is_consistent(const hd_memory *memory, const uint8_t *learned)
+HD_RARE uint32_t hd_dump_word(hd_dump_source *source, uint32_t index)
 {
-    const uint32_t contexts = word_at(learned, 0);
-    uint32_t any_steps = 0;
-    for (uint32_t row = 0; row < memory->classes * memory->slots; row++) {
-        any_steps |= word_at(learned, memory->steps_at + row);
+    uint8_t bytes[4];
+    if (source->status == HD_OK && index >= source->words) {
+        source->status = HD_ERROR_DAMAGED;
     }
-    return contexts > 0 && contexts <= memory->contexts && any_steps > 0 && any_steps <= INT32_MAX;
+    if (source->status == HD_OK && source->read(source->place, 4u * index, bytes) != 0) {
+        source->status = HD_ERROR_READ;
+    }
+    if (source->status != HD_OK) {
+        return 0;
+    }
+    return bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 | (uint32_t)bytes[3] << 24;
 }
 
-hd_status hd_restore(hd_state *state, const uint8_t *dump, size_t size)
+/* Version 1 has a shorter header with another checksum, and lacks the last tables. */
+HD_RARE static extent learned_extent(const hd_model *model, hd_dump_source *source)
 {
-    const hd_memory *memory = &state->model->memory;
-    const uint32_t end = HEADER_WORDS + memory->learned_words;
-    uint32_t crc = UINT32_MAX;
-    if (!state->learned) {
-        return HD_ERROR_FROZEN;
-    }
-    if (size < 4u * HEADER_WORDS || word_at(dump, 0) != MAGIC) {
-        return HD_ERROR_DAMAGED;
-    }
-    for (uint32_t index = 1; index < HEADER_WORDS; index++) {
-        if (word_at(dump, index) != header_word(state->model, index)) {
-            return HD_ERROR_FOREIGN;
+    const extent present = {HD_HEADER_WORDS, model->memory.learned_words};
+    const extent version_1 = {VERSION_1_HEADER_WORDS, model->memory.dropped_at};
+    return hd_dump_word(source, VERSION_WORD) == 1u ? version_1 : present;
+}
+
+HD_RARE static hd_status check_header(const hd_model *model, hd_dump_source *source, uint32_t words)
+{
+    for (uint32_t index = 0; index < words; index++) {
+        uint32_t expected = HD_READ(model->dump_header[index]);
+        if (words == VERSION_1_HEADER_WORDS && index == VERSION_WORD) {
+            expected = 1u;
+        } else if (words == VERSION_1_HEADER_WORDS && index == IDENTITY_WORD) {
+            expected = model->version_1_identity;
+        }
+        const uint32_t found = hd_dump_word(source, index);
+        if (found != expected) {
+            const int is_erased = found == UINT32_MAX;
+            return index == MAGIC_WORD || is_erased ? HD_ERROR_DAMAGED : HD_ERROR_FOREIGN;
         }
     }
-    if (size / 4u <= end) {
-        return HD_ERROR_DAMAGED;
-    }
-    for (uint32_t index = 0; index < end; index++) {
-        crc = add_to_crc(crc, word_at(dump, index));
-    }
-    if (word_at(dump, end) != ~crc || !is_consistent(memory, dump + 4u * HEADER_WORDS)) {
-        return HD_ERROR_DAMAGED;
-    }
-    for (uint32_t index = HEADER_WORDS; index < end; index++) {
-        state->learned[index - HEADER_WORDS] = word_at(dump, index);
-    }
-    state->learning = 0;
     return HD_OK;
+}
+
+/* Whether the dump is whole. Unless `learned` is NULL, its learned words are copied there. */
+HD_RARE static hd_status read_through(const hd_model *model, hd_dump_source *source,
+                                      uint32_t *learned)
+{
+    const extent words = learned_extent(model, source);
+    const uint32_t end = words.first + words.count;
+    hd_status status = check_header(model, source, words.first);
+    uint32_t crc = UINT32_MAX;
+    for (uint32_t index = 0; status == HD_OK && index < end; index++) {
+        const uint32_t word = hd_dump_word(source, index);
+        crc = add_to_crc(crc, word);
+        /* A CRC finds accidents; this is the word that would lead outside a buffer all the same. */
+        if (index == words.first && word > model->memory.contexts) {
+            status = HD_ERROR_DAMAGED;
+        } else if (learned && index >= words.first) {
+            learned[index - words.first] = word;
+        }
+    }
+    if (status == HD_OK && hd_dump_word(source, end) != ~crc) {
+        status = HD_ERROR_DAMAGED;
+    }
+    return source->status != HD_OK ? source->status : status;
+}
+
+HD_RARE hd_status hd_check_dump(const hd_model *model, hd_dump_source *source)
+{
+    return read_through(model, source, NULL);
+}
+
+HD_RARE hd_status hd_load_dump(hd_state *state, hd_dump_source *source)
+{
+    const hd_model *model = state->model;
+    if (!state->learned || state->is_adapting) {
+        return hd_may_change(state);
+    }
+    hd_status status = hd_check_dump(model, source);
+    if (status != HD_OK) {
+        return status;
+    }
+    uint32_t *wearing = state->learned + model->memory.wearing_at;
+    hd_load_factory_state(state);
+    const uint32_t quarters = wearing[0], is_mirrored = wearing[1];
+    status = read_through(model, source, state->learned);
+    if (status != HD_OK) {
+        hd_load_factory_state(state);
+    }
+    state->is_learning = 0;
+    if (model->adaptation && model->adaptation->layout) {
+        model->adaptation->turn(state);
+    } else { /* The channel map is fixed, whatever it was when the dump was written. */
+        wearing[0] = quarters;
+        wearing[1] = is_mirrored;
+    }
+    return status;
+}
+
+HD_RARE static int read_memory(const void *dump, uint32_t offset, uint8_t *bytes)
+{
+    memcpy(bytes, (const uint8_t *)dump + offset, 4u);
+    return 0;
+}
+
+HD_RARE hd_status hd_restore(hd_state *state, const uint8_t *dump, size_t size)
+{
+    const size_t words = size / 4u, most = hd_dump_words(state->model);
+    hd_dump_source source = {read_memory, dump, (uint32_t)(words < most ? words : most), HD_OK};
+    return hd_load_dump(state, &source);
 }

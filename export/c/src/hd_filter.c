@@ -1,6 +1,4 @@
 /* Second-order sections in direct form I, with 28-bit coefficients and 8 fraction bits of state. */
-#include <string.h>
-
 #include "hd_private.h"
 
 #define COEFFICIENT_BITS 28
@@ -28,23 +26,24 @@ static int32_t biquad(const int32_t *c, int32_t *past, int32_t x)
 const int16_t *hd_filter(hd_state *state, const int16_t *sample)
 {
     const hd_front_end *front = &state->model->front;
-    const uint32_t length = 1u + 4u * front->filter_sections;
+    const hd_filters *filters = front->filters;
+    const uint32_t length = 1u + 4u * filters->sections;
     for (uint32_t channel = 0; channel < front->channels; channel++) {
         /* Counting from the first sample keeps the ADC's offset from ringing the filter. */
         int32_t *origin = state->filters + channel * length;
-        if (hd_is_first_sample(state)) {
+        if (!state->has_begun) {
             memset(origin, 0, length * sizeof *origin);
             *origin = sample[channel];
         }
         int32_t x = (sample[channel] - *origin) * (INT32_C(1) << STATE_BITS);
-        for (uint32_t section = 0; section < front->filter_sections; section++) {
-            x = biquad(front->filter_coefficients + 5u * section, origin + 1u + 4u * section, x);
+        for (uint32_t section = 0; section < filters->sections; section++) {
+            x = biquad(filters->coefficients + 5u * section, origin + 1u + 4u * section, x);
         }
         x = (x + (1 << (STATE_BITS - 1))) >> STATE_BITS;
-        if (front->filter_passes_offset) {
+        if (filters->passes_offset) {
             x += *origin;
         }
-        state->filtered[channel] = (int16_t)hd_clamp(x, INT16_MIN, INT16_MAX);
+        state->codes[channel] = (int16_t)hd_clamp(x, INT16_MIN, INT16_MAX);
     }
-    return state->filtered;
+    return state->codes;
 }

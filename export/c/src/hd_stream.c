@@ -1,135 +1,90 @@
-/* Samples to segments, segments to windows, and windows to decisions. */
-#include <string.h>
-
+/* Samples to segments, and segments to windows. */
 #include "hd_private.h"
 
-/* Each run is a count of zeros, a count of words, and those words. `words` is zero already. */
-static void expand_runs(const uint32_t *runs, uint32_t *words, const uint32_t *end)
+HD_RARE void hd_load_factory_state(hd_state *state)
 {
-    while (words != end) {
-        words += *runs++;
-        for (uint32_t count = *runs++; count > 0; count--) {
-            *words++ = *runs++;
+    const hd_memory *memory = &state->model->memory;
+    const uint32_t *runs = memory->learned;
+    uint32_t *word = state->learned, *end = word + memory->learned_words;
+    memset(word, 0, memory->learned_words * sizeof *word);
+    while (word != end) {
+        uint32_t count = HD_READ(runs[1]);
+        word += HD_READ(runs[0]);
+        for (runs += 2; count > 0; count--, runs++) {
+            *word++ = HD_READ(*runs);
         }
     }
 }
 
-void hd_init(hd_state *state, const hd_model *model)
+HD_RARE void hd_init(hd_state *state, const hd_model *model)
 {
     state->model = model;
-    state->known = model->memory.learned;
+    state->map = model->front.map;
+    state->known = state->learned ? state->learned : model->memory.learned;
+    state->searched = state->known + model->memory.prototypes_at;
+    state->context = HD_UNKNOWN_CONTEXT;
     if (state->learned) {
-        expand_runs(state->known, state->learned, state->learned + model->memory.learned_words);
-        state->known = state->learned;
+        hd_load_factory_state(state);
     }
     if (model->encoder.make_items) {
         model->encoder.make_items(state);
     }
-    state->context = HD_UNKNOWN_CONTEXT;
+    hd_restart(state);
 }
 
-void hd_restart(hd_state *state)
+HD_RARE void hd_restart(hd_state *state)
 {
-    state->position = state->history_at = 0;
-    state->segments = state->ring_at = state->vote_count = 0;
+    const hd_model *model = state->model;
+    state->has_begun = 0;
+    state->position = state->history_at = state->accel_since = 0;
+    state->segments = state->ring_at = state->heard = state->vote_count = 0;
+    state->steady_label = model->rest;
     memset(state->accel_sums, 0, sizeof state->accel_sums);
-}
-
-void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z)
-{
-    state->accel[0] = x;
-    state->accel[1] = y;
-    state->accel[2] = z;
-    state->has_accel = 1;
-}
-
-void hd_set_context(hd_state *state, int32_t context)
-{
-    state->context = context;
-}
-
-/* The commonest of the recent labels; of equals, the latest. */
-static int32_t vote(hd_state *state, int32_t label)
-{
-    int16_t *recent = state->votes;
-    uint32_t most = 0;
-    if (state->vote_count < state->model->vote) {
-        state->vote_count++;
+    memset(state->sums, 0,
+           model->front.channels * model->front.channel_words * sizeof *state->sums);
+    if (model->steady) {
+        memset(state->path_costs, 0, model->memory.classes * sizeof *state->path_costs);
     }
-    /* The new label goes in front, and each of the others moves back one place. */
-    for (uint32_t age = 0; age < state->vote_count; age++) {
-        const int16_t older = recent[age];
-        recent[age] = (int16_t)label;
-        label = older;
-    }
-    for (uint32_t age = 0; age < state->vote_count; age++) {
-        uint32_t count = 0;
-        for (uint32_t other = 0; other < state->vote_count; other++) {
-            count += recent[other] == recent[age];
-        }
-        if (count > most) {
-            most = count;
-            label = recent[age];
-        }
-    }
-    return label;
 }
 
-static void decide(hd_state *state, hd_decision *decision)
+hd_status hd_end_segment(hd_state *state, hd_decision *decision)
 {
     const hd_model *model = state->model;
-    state->second = (int32_t)model->encoder.dim;
-    state->best = state->second + 1;
-    state->best_label = HD_REJECTED;
-    if (model->context.search) {
-        model->context.search(state);
-    } else {
-        hd_search(state);
+    if (model->front.sum_block) {
+        model->front.sum_block(state);
     }
-    decision->distance = state->best;
-    decision->margin = state->second - state->best;
-    int unsure = decision->margin * 1024 < (int32_t)model->min_confidence * state->second;
-    decision->label = vote(state, unsure ? HD_REJECTED : state->best_label);
-}
-
-/* Encodes the finished segment, and tells whether a whole window has come in. */
-static int end_segment(hd_state *state)
-{
-    const hd_model *model = state->model;
-    for (uint32_t axis = 0; state->motion && axis < 3; axis++) {
-        int32_t mean = hd_floor_divide(state->accel_sums[axis], model->front.segment);
-        state->motion[3u * state->ring_at + axis] = mean;
-        state->accel_sums[axis] = 0;
+    if (model->context && model->context->add_segment) {
+        model->context->add_segment(state);
     }
-    if (state->segments < model->encoder.ngram) {
-        state->segments++;
+    hd_map_features(state, hd_finish_features(state));
+    model->encoder.add_segment(state);
+    if (state->workspace) {
+        state->workspace->add_segment(state);
     }
-    hd_finish_features(state);
-    model->encoder.encode(state);
-    state->ring_at = (state->ring_at + 1u) % model->encoder.ngram;
+    /* From here on, ring_at is the place of the window's oldest segment. */
+    state->ring_at = state->ring_at + 1u == model->encoder.ngram ? 0u : state->ring_at + 1u;
     state->position = 0;
-    return state->segments == model->encoder.ngram;
+    state->segments = hd_least(state->segments + 1u, model->encoder.ngram);
+    if (state->segments < model->encoder.ngram) {
+        return HD_OK;
+    }
+    model->encoder.encode(state);
+    if (state->is_learning) {
+        hd_count(state);
+        return HD_COUNTED;
+    }
+    hd_decide(state, decision);
+    return HD_DECIDED;
+}
+
+hd_status hd_take_codes(hd_state *state, const int16_t *sample, hd_decision *decision)
+{
+    const hd_front_end *front = &state->model->front;
+    return front->take_sample(
+        state, front->filters ? front->filters->filter(state, sample) : sample, decision);
 }
 
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
-    const hd_model *model = state->model;
-    if (model->front.filter) {
-        sample = model->front.filter(state, sample);
-    }
-    model->front.take_sample(state, sample);
-    if (state->motion) {
-        for (uint32_t axis = 0; axis < 3; axis++) {
-            state->accel_sums[axis] += state->accel[axis];
-        }
-    }
-    if (++state->position < model->front.segment || !end_segment(state)) {
-        return HD_OK;
-    }
-    if (state->learning) {
-        hd_count(state);
-        return HD_COUNTED;
-    }
-    decide(state, decision);
-    return HD_DECIDED;
+    return state->model->front.push(state, sample, decision);
 }

@@ -46,6 +46,8 @@ class FrontEnd:
         running_bits: the running mean is over two to the power of this many samples.
         sums: each feature's number among the sums that a device can take.
         neighbours: ``(channels,)``, the channel that each one is compared with.
+        mirror_neighbours: ``(channels,)``, the channel that is compared with each one.
+        is_mirrored: whether the band is the other way up, where those two change places.
         sources: ``(kept channels, 2)``, the two channels that each kept one is mixed from.
         second_share: the quarters that are taken from the second source.
     """
@@ -58,14 +60,21 @@ class FrontEnd:
     filters: Filters | None
     sums: list[int]
     neighbours: Integers
+    mirror_neighbours: Integers
+    is_mirrored: bool
     sources: Integers
     second_share: int
     products: Products | None
 
+    @property
+    def neighbours_as_worn(self) -> Integers:
+        """For a device that cannot turn: with these, a mirror needs no further table."""
+        return self.mirror_neighbours if self.is_mirrored else self.neighbours
+
     def tables(self) -> dict[str, Table]:
         tables = {
             "sources": number_table(self.sources, 16, "the two channels that each input mixes"),
-            "neighbours": number_table(self.neighbours, 16, "each channel's neighbour"),
+            "neighbours": number_table(self.neighbours_as_worn, 16, "each channel's neighbour"),
         }
         if self.filters is not None:
             meaning = "b0, b1, b2, a1, a2, with 28 fraction bits"
@@ -82,8 +91,6 @@ def describe_front_end(pipeline: Pipeline) -> FrontEnd:
     assert extractor.fixed_point is not None
     if extractor.filters is not None:
         filters = Filters(integers(extractor.filters.sections), extractor.filters.passes_offset)
-    mirrored = pipeline.channels.mirrored
-    neighbours = pipeline.channels.mirror_neighbours if mirrored else pipeline.blueprint.neighbours
     return FrontEnd(
         channels=pipeline.blueprint.channels,
         segment=extractor.segment,
@@ -92,7 +99,9 @@ def describe_front_end(pipeline: Pipeline) -> FrontEnd:
         fixed_point=extractor.fixed_point,
         filters=filters,
         sums=[ABSOLUTE_SUMS[name].device_sum for name in pipeline.settings.features],
-        neighbours=integers(neighbours),
+        neighbours=integers(pipeline.blueprint.neighbours),
+        mirror_neighbours=integers(pipeline.channels.mirror_neighbours),
+        is_mirrored=pipeline.channels.mirrored,
         sources=integers(pipeline.channels.sources.T),
         second_share=pipeline.channels.share,
         products=_describe_products(pipeline.channels),

@@ -1,5 +1,6 @@
 """The learned state as the C runtime lays it out, in RAM and in a dump."""
 
+import json
 import math
 import zlib
 from dataclasses import dataclass
@@ -8,30 +9,58 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.profile import WholeProfile
 from hdtorch.models.hd.settings import DECISION_SETTINGS
 from hdtorch.nn import OrthogonalContext
 from hdtorch.nn.context import CLASSIFIER_DIM
 
-MAGIC, VERSION = 0x54534448, 1
-HEADER_WORDS = 6
+MAGIC, VERSION = 0x54534448, 2
+HEADER_WORDS = {1: 6, 2: 8}  # By version.
+DROPPED = -1  # In place of the key of a context that a device has forgotten.
 _LEARNED = ("memory.", "refiner.", *(f"context.{name}" for name in OrthogonalContext.growing))
-_FREE_TO_DIFFER = {"separate_slots", "align_updates", "reaction_ms", *DECISION_SETTINGS}
+_FREE_TO_DIFFER = {
+    "separate_slots",
+    "protected_slots",
+    "align_updates",
+    "reaction_ms",
+    *DECISION_SETTINGS,
+}
 # Dumps are older than these settings, and must keep their identity.
 _TOLD_BY_THE_TENSORS = {"signal", "directions"}
+
+_LEVEL_WORDS = 3  # A peak, and the low and high words of a sum.
 
 Tables = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
 class Capacity:
-    """How much a device has room for. ``slots`` counts the shared one."""
+    """How much a device has room for. ``slots`` counts the shared one.
+
+    Attributes:
+        learning: whether it keeps the sums that only learning reads.
+        profile: whether it keeps the profile of its lessons' signal.
+        flips: whether it keeps what adapting has changed.
+    """
 
     classes: int
     slots: int
     contexts: int
+    learning: bool = True
+    profile: bool = False
+    flips: bool = False
+
+    @property
+    def flags(self) -> int:
+        """The last three, as a dump's header has them."""
+        return self.learning | self.profile << 1 | self.flips << 2
+
+    @classmethod
+    def from_header(cls, classes: int, slots: int, contexts: int, flags: int = 1) -> Self:
+        return cls(classes, slots, contexts, bool(flags & 1), bool(flags & 2), bool(flags & 4))
 
 
 def learns_positions(pipeline: Pipeline) -> bool:
@@ -54,13 +83,13 @@ class Layout:
     shapes: dict[str, tuple[int, ...]]
 
     @classmethod
-    def of(cls, pipeline: Pipeline, capacity: Capacity) -> Self:
+    def of(cls, pipeline: Pipeline, capacity: Capacity, version: int = VERSION) -> Self:
         words, rows = pipeline.memory.stored.shape[-1], (capacity.classes, capacity.slots)
         position_words = sum_words = 0
         if learns_positions(pipeline):  # The number of examples, and then the counters.
             position_words = 1 + min(pipeline.settings.dim, CLASSIFIER_DIM)
-        if pipeline.memory.superposition.keeps_sums:  # They are 16 bits wide, two to a word.
-            sum_words = 16 * words
+        if capacity.learning and pipeline.memory.superposition.keeps_sums:
+            sum_words = 16 * words  # They are 16 bits wide, two to a word.
         shapes = {
             "count": (1,),
             "keys": (capacity.contexts,),
@@ -71,6 +100,15 @@ class Layout:
             "positions": (capacity.contexts, position_words),
             "sums": (capacity.classes, sum_words),
         }
+        if version > 1:
+            shapes |= {"dropped": (1,), "wearing": (2,)}
+        if capacity.profile:
+            features, kept = pipeline.profile.features, pipeline.profile.kept
+            shapes["quiet"] = (features, pipeline.blueprint.channels)
+            shapes["loudest"] = (features,)
+            shapes["gestures"] = (capacity.classes, 1 + _LEVEL_WORDS * kept)
+        if capacity.flips:
+            shapes |= {"unadapted": (3,), "flips": (*rows, words)}
         return cls(shapes)
 
     @property
@@ -93,27 +131,74 @@ class Layout:
 
 def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
     memory, context, layout = pipeline.memory, pipeline.context, Layout.of(pipeline, capacity)
-    tensors = {
-        "count": torch.tensor([len(memory.contexts)]),
-        "keys": memory.contexts,
-        "held": memory.held,
+    is_known = memory.contexts != DROPPED
+    values: dict[str, ArrayLike] = {
+        "count": [int(is_known.sum())],
+        "keys": memory.contexts[is_known],
+        "held": [int(is_known[:index].sum()) if index >= 0 else -1 for index in memory.held],
         "steps": memory.steps,
         "examples": memory.examples,
-        "prototypes": memory.stored,
-        "sums": memory.sums,
+        "prototypes": memory.prototypes,
+        "dropped": [int((~is_known).sum())],
+        "wearing": pipeline.channels.wearing,
     }
+    if capacity.learning:
+        values["sums"] = memory.sums
     if isinstance(context, OrthogonalContext) and learns_positions(pipeline):
-        tensors["positions"] = torch.column_stack([context.examples, context.counters])
+        values["positions"] = torch.column_stack([context.examples, context.counters])
+    if capacity.profile:
+        values |= _profile_tables(pipeline.profile.in_integers(pipeline.settings.ngram))
+    if capacity.flips:
+        values["flips"] = memory.flips
+        if (unadapted := pipeline.blueprint.unadapted) is not None:
+            values["unadapted"] = [1, *unadapted]
     words = np.zeros(layout.words, "<i4")
     tables = layout.split(words)
-    for name, tensor in tensors.items():
-        filled_part = tuple(slice(size) for size in tensor.shape)
-        tables[name][filled_part] = tensor.numpy()
+    for name in values:
+        table = np.asarray(values[name])
+        tables[name][tuple(map(slice, table.shape))] = table
     return words
 
 
-def identity(pipeline: Pipeline) -> int:
-    """A checksum of all that gives learned bits their meaning, and that learning leaves alone."""
+def _profile_tables(profile: WholeProfile) -> Tables:
+    levels = np.stack([profile.peaks, profile.sums & 0xFFFF_FFFF, profile.sums >> 32], -1)
+    gestures = np.column_stack([profile.counts, levels.reshape(len(levels), -1)])
+    return {"quiet": profile.quiet, "loudest": profile.loudest, "gestures": gestures}
+
+
+def profile_in(tables: Tables) -> WholeProfile:
+    """What ``learned_words`` has put into these tables."""
+    quiet, loudest, gestures = (
+        tables[name].view("<u4").astype(np.int64) for name in ("quiet", "loudest", "gestures")
+    )
+    peaks, low, high = gestures[:, 1:].reshape(len(gestures), -1, _LEVEL_WORDS).transpose(2, 0, 1)
+    return WholeProfile(quiet, loudest, gestures[:, 0], high << 32 | low, peaks)
+
+
+def dump_header(pipeline: Pipeline, capacity: Capacity) -> list[int]:
+    trained = len(pipeline.blueprint.labels)
+    sizes = capacity.classes, capacity.slots, capacity.contexts
+    return [MAGIC, VERSION, identity(pipeline), *sizes, trained, capacity.flags]
+
+
+def identity(pipeline: Pipeline, classes: int | None = None) -> int:
+    """A checksum of all that gives learned bits their meaning, and that learning leaves alone.
+
+    It covers the first ``classes`` labels, by default all. What ``fit`` measured tells apart the
+    models whose encoder follows from the seed alone.
+    """
+    blueprint, measured = pipeline.blueprint, pipeline.blueprint.calibration
+    meaning = [
+        [str(label) for label in blueprint.labels[:classes]],
+        [blueprint.ring, blueprint.neighbours, blueprint.layout],
+        [measured.samples.low, measured.samples.high, measured.peak_sum, measured.high_sum],
+        measured.accel_scale,
+    ]
+    return zlib.crc32(json.dumps(meaning).encode(), version_1_identity(pipeline))
+
+
+def version_1_identity(pipeline: Pipeline) -> int:
+    """The checksum in dumps of version 1, which covers the settings and the encoder alone."""
     described = pipeline.settings.model_dump_json(exclude=_FREE_TO_DIFFER | _TOLD_BY_THE_TENSORS)
     crc = zlib.crc32(
         f"{described}{pipeline.blueprint.fixed_point}{pipeline.blueprint.rate}".encode()

@@ -115,7 +115,9 @@ def _next_masks(memory: nn.PrototypeMemory) -> Packed | None:
 def _placements(memory: nn.PrototypeMemory, capacity: Capacity) -> list[int]:
     held, slots = memory.held.tolist(), []
     for arrival in range(len(memory.contexts), capacity.contexts):
-        slot = choose_slot(held, arrival, memory.eviction, memory.eviction_seed)
+        slot = choose_slot(
+            held, arrival, memory.eviction, memory.eviction_seed, memory.protected_slots
+        )
         if slot == SHARED:
             slots.append(capacity.slots - 1)
         else:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from hdtorch.data.names import Name
 from hdtorch.export.device.contexts import Binding, describe_binding
+from hdtorch.export.device.daily_use import DailyUse, describe_daily_use
 from hdtorch.export.device.encoders import DeviceEncoder, describe_encoder
 from hdtorch.export.device.front_end import FrontEnd, describe_front_end
-from hdtorch.export.device.learned import Capacity, identity
+from hdtorch.export.device.learned import Capacity, dump_header, version_1_identity
 from hdtorch.export.device.memory import Memory, describe_memory
 from hdtorch.export.device.tables import Table
 from hdtorch.models import HDClassifier, Settings
@@ -19,14 +20,16 @@ class DeviceModel:
     """A quantized HD model, stage by stage.
 
     Attributes:
-        identity: the checksum by which a device knows its own state dumps.
+        dump_header: the words by which a device knows its own state dumps.
+        version_1_identity: the checksum in those of format version 1.
         contexts: each learned context's name and key.
         accel_scale: the accelerometer's codes for each unit of the recordings.
         min_confidence: the least confidence that is not rejected, in 1,024ths.
     """
 
     settings: Settings
-    identity: int
+    dump_header: list[int]
+    version_1_identity: int
     rate: float
     labels: list[Name]
     contexts: list[tuple[Name, int]]
@@ -36,6 +39,7 @@ class DeviceModel:
     binding: Binding
     memory: Memory
     min_confidence: int
+    daily_use: DailyUse
 
     def tables(self) -> dict[str, Table]:
         tables = self.front_end.tables() | self.encoder.tables()
@@ -48,7 +52,8 @@ def describe(model: HDClassifier, capacity: Capacity) -> DeviceModel:
     front_end, memory = describe_front_end(pipeline), describe_memory(pipeline, capacity)
     return DeviceModel(
         settings=model.settings,
-        identity=identity(pipeline),
+        dump_header=dump_header(pipeline, capacity),
+        version_1_identity=version_1_identity(pipeline),
         rate=model.rate,
         labels=model.labels,
         contexts=[(context, context_key(context)) for context in model.contexts],
@@ -58,4 +63,5 @@ def describe(model: HDClassifier, capacity: Capacity) -> DeviceModel:
         binding=describe_binding(pipeline, memory.context_keys),
         memory=memory,
         min_confidence=confidence_threshold(model.settings),
+        daily_use=describe_daily_use(pipeline),
     )

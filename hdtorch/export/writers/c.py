@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.errors import InputError
-from hdtorch.export.device.model import describe
-from hdtorch.export.golden import short_signals, standard_script
+from hdtorch.export.device.model import DeviceModel, describe
+from hdtorch.export.golden import short_signals
+from hdtorch.export.golden_c import c_script
 from hdtorch.export.job import Job, Output
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.shipped import render, shipped
@@ -15,25 +16,52 @@ from hdtorch.export.writers.c_header import hd_header
 from hdtorch.export.writers.c_layout import Header
 from hdtorch.models import HDClassifier
 from hdtorch.nn import FixedPoint
+from hdtorch.nn.fixed_point import readings_of
 from hdtorch.version import __version__
+
+_TEMPLATES = {
+    "README.md": "c_readme.md",
+    "CMakeLists.txt": "CMakeLists.txt",
+    "library.properties": "library.properties",
+    "library.json": "library.json",
+    "idf_component.yml": "idf_component.yml",
+    "zephyr/module.yml": "zephyr_module.yml",
+    "examples/classify/classify.ino": "classify.ino",
+    "extras/exported.h": "exported.h",
+}
+_LARGEST_AVR_RAM = 8192  # That of an Arduino Mega.
+_ARDUINO_32_BITS = "esp32,mbed,mbed_giga,mbed_nano,nrf52,renesas_uno,rp2040,sam,samd,stm32,teensy"
 
 
 def write(job: Job[HDClassifier]) -> Output:
-    if job.model.settings.steady:
-        raise InputError("the C runtime cannot run steady=True; configure steady=False, or a vote")
-    device, learning = describe(job.model, job.room), job.options.learning
-    header = hd_header(device, job.options)
-    check_fit(header, job.options)
+    if job.room.profile and len(job.model.pipeline.profile.quiet) == 0:
+        raise InputError(
+            "details, align and adapt need to know what the training signal looked like, which "
+            "a model from a file of format version 1 does not; fit it anew"
+        )
+    device = describe(job.model, job.room)
+    header = _fitting_header(device, job.options)
     signals = short_signals(job.model, job.recordings)
     return project(
         job,
         header,
         runtime=shipped("c/src", "src/"),
-        golden=standard_script(job.model, job.room, signals, learning).text(),
+        golden=c_script(job, signals).text(),
         codes=device.front_end.fixed_point,
         example=signals[0].signal,
-        learning=learning,
     )
+
+
+def _fitting_header(device: DeviceModel, options: ExportOptions) -> Header:
+    header = hd_header(device, options, for_speed=options.optimize != "size")
+    try:
+        check_fit(header, options)
+    except InputError:
+        if options.optimize != "auto":
+            raise
+        header = hd_header(device, options, for_speed=False)
+        check_fit(header, options)
+    return header
 
 
 def check_fit(header: Header, options: ExportOptions) -> None:
@@ -57,22 +85,27 @@ def project(
     golden: bytes,
     codes: FixedPoint,
     example: NDArray[np.float32],
-    learning: bool,
 ) -> Output:
     """The whole folder, laid out as an Arduino library. The firmware runs on ``example``."""
-    names, sources = job.names, [path for path in runtime if path.endswith(".c")]
+    fits_avr = header.avr_ram_bytes <= _LARGEST_AVR_RAM
+    values = job.names | {
+        "header": header,
+        "macros": {macro.name: macro.value for macro in header.macros},
+        "codes": codes,
+        "version": __version__,
+        "runtime": [path for path in runtime if path.endswith(".c")],
+        "architectures": "*" if fits_avr else _ARDUINO_32_BITS,
+    }
+    rendered = _TEMPLATES | {f"src/{job.options.name}.h": "model.h"}
+    readings = readings_of(codes, example) if codes.adc else codes.array_codes(example)
     files = {
         **runtime,
         **shipped("c"),
         **shipped("c/extras", "extras/"),
         **shipped("firmware", "extras/firmware/"),
-        f"src/{job.options.name}.h": render("model.h", header=header, **names),
-        "extras/exported.h": render("exported.h", **names),
+        **{path: render(template, **values) for path, template in rendered.items()},
         "extras/golden.txt": golden,
-        "extras/firmware/samples.bin": codes.array_codes(example).astype("<i2").tobytes(),
-        "examples/classify/classify.ino": render("classify.ino", **names),
-        "CMakeLists.txt": render("CMakeLists.txt", runtime=sources, **names),
-        "library.properties": render("library.properties", version=__version__, **names),
-        "README.md": render("c_readme.md", header=header, learning=learning, codes=codes, **names),
+        "extras/firmware/samples.bin": readings.astype("<i4" if codes.adc else "<i2").tobytes(),
     }
-    return Output(files, {"flash_bytes": header.flash_bytes, "ram_bytes": header.ram_bytes})
+    facts = {"flash_bytes": header.flash_bytes, "ram_bytes": header.ram_bytes}
+    return Output(files, facts | {"workspace_bytes": header.workspace_bytes})

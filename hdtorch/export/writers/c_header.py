@@ -1,12 +1,14 @@
 """An HD model's C header, and the flash and RAM that it takes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from hdtorch.export.device.encoders import Projecting
-from hdtorch.export.device.learned import HEADER_WORDS
 from hdtorch.export.device.model import DeviceModel
 from hdtorch.export.options import ExportOptions
-from hdtorch.export.writers import c_stages
+from hdtorch.export.writers import c_daily_use
+from hdtorch.export.writers.c_encoder import encoder_fields
+from hdtorch.export.writers.c_front_end import front_end_fields
 from hdtorch.export.writers.c_layout import (
     Arrays,
     Fields,
@@ -16,28 +18,54 @@ from hdtorch.export.writers.c_layout import (
     hexadecimal,
     label_bytes,
 )
+from hdtorch.export.writers.c_memory import context_part, memory_fields
 
-_STATE_BYTES = 188
-_MODEL_BYTES = 332
-# Cortex-M4 code at -O2, from the linker map, rounded up. A test holds the total against it.
-_COMMON_CODE = 2000
-_LEARNING_CODE = 2060
+_STATE_BYTES, _WORKSPACE_BYTES = 228, 112
+_SEQUENCE_BYTES = 8  # After a dump in a store.
+# What each adds to the Cortex-M4's code at -O2. A test holds the total against the linker's.
+_COMMON_CODE, _LEARNING_CODE = 1480, 2248
+_DETAILS_CODE, _ALIGN_CODE, _ADAPT_CODE = 2192, 7152, 9020
 _STAGE_CODE = {
-    "hd_filter": 400,
-    "hd_take_running": 200,
-    "hd_add_to_plain_sums": 80,
-    "hd_add_to_usual_sums": 240,
-    "hd_add_to_all_sums": 320,
-    "hd_take_buffered": 1800,
-    "hd_encode_spatiotemporal": 200,
-    "hd_encode_whitening": 600,
-    "hd_add_to_sums_and_products": 400,
-    "hd_append_resolvents": 1700,
-    "hd_run_automaton": 300,
-    "hd_search_accelerometer": 400,
-    "hd_search_orthogonal": 1400,
-    "hd_superimpose_merge": 50,
-    "hd_superimpose_sums": 400,
+    "hd_take_readings": 320,
+    "hd_take_codes": 52,
+    "hd_filter": 344,
+    "hd_take_running": 256,
+    "hd_take_running_plain": 244,
+    "hd_keep_sample": 132,
+    "hd_take_buffered": 1700,
+    "hd_add_to_plain_sums": 48,
+    "hd_add_to_usual_sums": 140,
+    "hd_add_to_all_sums": 224,
+    "hd_add_to_sums_and_products": 368,
+    "hd_sum_plain_block": 612,
+    "hd_sum_usual_block": 1268,
+    "hd_sum_and_multiply_block": 2108,
+    "hd_add_covariances": 256,
+    "hd_append_resolvents": 1936,
+    "hd_add_spatial": 28,
+    "hd_encode_spatiotemporal": 204,
+    "hd_add_logarithms": 176,
+    "hd_encode_whitening": 412,
+    "hd_project_fours": 432,
+    "hd_project_eights": 940,
+    "hd_project_2_tens": 964,
+    "hd_project_3_tens": 1124,
+    "hd_project_4_tens": 1284,
+    "hd_distance_by_words": 88,
+    "hd_distance_by_adders": 384,
+    "hd_run_automaton": 672,
+    "hd_draw_items": 240,
+    "hd_add_motion": 152,
+    "hd_search_accelerometer": 144,
+    "hd_bind_accelerometer": 128,
+    "hd_search_orthogonal": 748,
+    "hd_bind_orthogonal": 380,
+    "hd_commit_position": 88,
+    "hd_superimpose_merge": 28,
+    "hd_superimpose_sums": 452,
+    "hd_choose_steadily": 280,
+    "hd_count_profile": 788,
+    "hd_commit_profile": 380,
 }
 _HOW_TO_SHRINK = {
     "items": "train with a smaller dim, or exclude channels",
@@ -50,37 +78,43 @@ _HOW_TO_SHRINK = {
 }
 
 
-def hd_header(device: DeviceModel, options: ExportOptions) -> Header:
-    arrays = Arrays(options.name)
+def hd_header(device: DeviceModel, options: ExportOptions, for_speed: bool) -> Header:
+    arrays, rest = Arrays(options.name), device.daily_use.rest
     arrays.reserve("votes", device.settings.vote, np.int16)
-    stages = {
-        "front": c_stages.front_end_fields(device.front_end, arrays),
-        "encoder": c_stages.encoder_fields(device.encoder, options, arrays),
-        "context": c_stages.context_fields(device, options, arrays),
-        "memory": c_stages.memory_fields(device, options, arrays),
-        "covariance": c_stages.covariance_fields(device.front_end, device.encoder, arrays),
-    }
     fields = {
-        "identity": hexadecimal(device.identity),
+        "dump_header": arrays.store_in_flash("dump_header", device.dump_header, np.uint32),
+        "version_1_identity": hexadecimal(device.version_1_identity),
         "min_confidence": device.min_confidence,
         "vote": device.settings.vote,
-        **stages,
+        "rest": -1 if rest is None else rest,
+        "front": front_end_fields(device, arrays, for_speed),
+        "encoder": encoder_fields(device, options, arrays, for_speed),
+        "memory": memory_fields(device, arrays, for_speed),
+        "context": context_part(device, arrays),
+        "steady": c_daily_use.steady_part(device, arrays),
+        "profile": c_daily_use.profile_part(device, arrays),
+        "adaptation": c_daily_use.adaptation_part(device, options, arrays),
     }
+    members = [
+        each for part in (fields, *(s.fields for s in arrays.structs)) for each in _flat(part)
+    ]
+    data_bytes = 4 * len(members) + label_bytes(device.labels) + sum(arrays.table_bytes.values())
     spare_classes = range(len(device.labels), device.memory.capacity.classes)
-    data_bytes = _MODEL_BYTES + label_bytes(device.labels) + sum(arrays.table_bytes.values())
+    workspace_bytes = sum(arrays.workspace.sizes.values())
     return Header(
-        macros=_macros(device, options, stages["memory"]["learned_words"]),
+        macros=_macros(device, options),
         labels=[*device.labels, *(f"gesture {index}" for index in spare_classes)],
         contexts=device.contexts,
         arrays=arrays,
         fields=fields,
-        flash_bytes=_code_bytes(stages, options) + data_bytes,
+        flash_bytes=_code_bytes(members, options) + data_bytes,
         ram_bytes=_STATE_BYTES + sum(arrays.buffer_bytes.values()),
-        advice=_advice(device, options, arrays),
+        advice=_advice(options, arrays),
+        workspace_bytes=_WORKSPACE_BYTES + workspace_bytes if workspace_bytes else 0,
     )
 
 
-def _macros(device: DeviceModel, options: ExportOptions, learned_words: int) -> list[Macro]:
+def _macros(device: DeviceModel, options: ExportOptions) -> list[Macro]:
     macros = common_macros(
         device.front_end.channels,
         device.rate,
@@ -91,24 +125,42 @@ def _macros(device: DeviceModel, options: ExportOptions, learned_words: int) -> 
         needs_accel=device.binding.kind == "accelerometer",
         accel_scale=device.accel_scale,
     )
-    dump_words = HEADER_WORDS + learned_words + 1  # The last is the CRC.
-    return [*macros, Macro("DUMP_BYTES", 4 * dump_words, "What hd_save writes.")]
+    dump_bytes = 4 * (len(device.dump_header) + len(device.memory.learned) + 1)  # With the CRC.
+    return [
+        *macros,
+        Macro("SEGMENT_SAMPLES", device.front_end.segment, "From one decision to the next."),
+        Macro("DUMP_BYTES", dump_bytes, "What hd_save writes."),
+        Macro("STORE_BYTES", dump_bytes + _SEQUENCE_BYTES, "What hd_store_save puts in a page."),
+        Macro("DETAILS", int(device.memory.capacity.profile), "Strength and faults."),
+        Macro("LISTENS", int(options.align or options.adapt), "For hd_align or hd_adapt."),
+    ]
 
 
-def _code_bytes(stages: dict[str, Fields], options: ExportOptions) -> int:
-    """The linker keeps the functions that the stages point to."""
-    members = [member for stage in stages.values() for member in stage.values()]
-    total = _COMMON_CODE + sum(_STAGE_CODE.get(member, 0) for member in members)
-    return total + _LEARNING_CODE if options.learning else total
+def _flat(fields: Fields) -> Iterator[object]:
+    for value in fields.values():
+        yield from _flat(value) if isinstance(value, dict) else [value]
 
 
-def _advice(device: DeviceModel, options: ExportOptions, arrays: Arrays) -> dict[str, str]:
+def _code_bytes(members: list[object], options: ExportOptions) -> int:
+    """The linker keeps the functions that the structs point to, and those that are called."""
+    pointed_to = sum(size for name, size in _STAGE_CODE.items() if name in members)
+    called = _LEARNING_CODE if options.learning else 0
+    if options.details or options.align or options.adapt:
+        called += _DETAILS_CODE
+    if options.align or options.adapt:
+        called += _ADAPT_CODE if options.adapt else _ALIGN_CODE
+    return _COMMON_CODE + pointed_to + called
+
+
+def _advice(options: ExportOptions, arrays: Arrays) -> dict[str, str]:
     flash, ram = _largest(arrays.table_bytes), _largest(arrays.buffer_bytes)
-    from_automaton = isinstance(device.encoder, Projecting) and device.encoder.rule
-    if from_automaton and options.items == "stored":
-        flash.append("items=automaton moves the items to RAM")
+    if options.items == "stored":
+        flash.append("items=generated moves the items to RAM")
     if options.learning:
         ram.append("without learning, prototypes stay in flash")
+    if options.optimize == "speed":
+        flash.append("optimize=size takes less")
+        ram.append("optimize=size takes less")
     return {"flash": "; ".join(flash), "RAM": "; ".join(ram)}
 
 

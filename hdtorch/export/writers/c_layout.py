@@ -11,25 +11,32 @@ from hdtorch.nn import FixedPoint
 
 Fields = dict[str, Any]  # The members of a C struct, in the order of their declaration.
 NULL = "NULL"
+_AVR_OTHER_BYTES = 700  # The state, the model's structs and the stack.
 
 
-class FlashTable(NamedTuple):
+class ConstantTable(NamedTuple):
+    """On an AVR, only a table that ``is_marked`` stays in flash, and is read in another way."""
+
     name: str
     values: NDArray[Any]
+    is_marked: bool
 
     @property
     def type(self) -> str:
         return f"{self.values.dtype}_t"
 
 
+class Struct(NamedTuple):
+    name: str
+    type: str
+    fields: Fields
+
+
 class Buffer(NamedTuple):
     name: str
-    dtype: np.dtype[Any]
+    type: str
     length: int
-
-    @property
-    def type(self) -> str:
-        return f"{self.dtype}_t"
+    element_bytes: int
 
 
 class Macro(NamedTuple):
@@ -38,23 +45,47 @@ class Macro(NamedTuple):
     comment: str = ""
 
 
+class Buffers(list[Buffer]):
+    """The arrays in a struct that the caller provides. Each is named as the pointer to it is."""
+
+    def reserve(self, name: str, length: int, dtype: type) -> None:
+        self.add(Buffer(name, f"{np.dtype(dtype)}_t", length, np.dtype(dtype).itemsize))
+
+    def add(self, buffer: Buffer) -> None:
+        self.append(buffer)
+        self.sort(key=lambda each: -each.element_bytes)  # So that none needs padding.
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {buffer.name: buffer.element_bytes * buffer.length for buffer in self}
+
+
 class Arrays:
-    """Collects the arrays of the model with this name."""
+    """Collects the constants and the buffers of the model with this name."""
 
     def __init__(self, model_name: str) -> None:
         self.model_name = model_name
-        self.tables: list[FlashTable] = []
-        self.buffers: list[Buffer] = []
+        self.tables: list[ConstantTable] = []
+        self.structs: list[Struct] = []
+        self.buffers, self.workspace = Buffers(), Buffers()
 
-    def store(self, name: str, values: ArrayLike, dtype: type) -> str:
-        """Put a table into flash, and give the expression that points to it."""
-        self.tables.append(FlashTable(name, np.asarray(values).astype(dtype).ravel()))
+    def store(self, name: str, values: ArrayLike, dtype: type, is_marked: bool = False) -> str:
+        """Add a table, and give the expression that points to it."""
+        self.tables.append(ConstantTable(name, np.asarray(values).astype(dtype).ravel(), is_marked))
         return f"{self.model_name}_{name}"
+
+    def store_in_flash(self, name: str, values: ArrayLike, dtype: type) -> str:
+        """The same for a table that the runtime reads with ``HD_READ``."""
+        return self.store(name, values, dtype, is_marked=True)
+
+    def describe(self, name: str, fields: Fields) -> str:
+        """Add a constant of the type ``hd_`` and that name, and give its address."""
+        self.structs.append(Struct(f"{name}_part", f"hd_{name}", fields))
+        return f"&{self.model_name}_{name}_part"
 
     def reserve(self, name: str, length: int, dtype: type) -> None:
         """Set RAM aside for the pointer of this name in the runtime's state."""
-        self.buffers.append(Buffer(name, np.dtype(dtype), length))
-        self.buffers.sort(key=lambda buffer: -buffer.dtype.itemsize)  # So none needs padding.
+        self.buffers.reserve(name, length, dtype)
 
     @property
     def table_bytes(self) -> dict[str, int]:
@@ -62,7 +93,7 @@ class Arrays:
 
     @property
     def buffer_bytes(self) -> dict[str, int]:
-        return {buffer.name: buffer.dtype.itemsize * buffer.length for buffer in self.buffers}
+        return self.buffers.sizes
 
 
 class Header(NamedTuple):
@@ -71,6 +102,7 @@ class Header(NamedTuple):
     Attributes:
         labels: the names of all classes, spare ones included.
         contexts: each learned context's name and key.
+        workspace_bytes: the further RAM that aligning or adapting needs while it listens.
         advice: for ``"flash"`` and ``"RAM"``, how to need less of it.
     """
 
@@ -82,6 +114,13 @@ class Header(NamedTuple):
     flash_bytes: int
     ram_bytes: int
     advice: dict[str, str]
+    workspace_bytes: int = 0
+
+    @property
+    def avr_ram_bytes(self) -> int:
+        """No less than this: the buffers, and the tables that an AVR copies to RAM."""
+        copied = sum(table.values.nbytes for table in self.arrays.tables if not table.is_marked)
+        return copied + sum(self.arrays.buffer_bytes.values()) + _AVR_OTHER_BYTES
 
 
 def label_bytes(labels: list[Name]) -> int:
@@ -100,15 +139,23 @@ def common_macros(
     needs_accel: bool = False,
     accel_scale: float = 1,
 ) -> list[Macro]:
-    zero = f"({float(codes.zero)!r}f)"
+    scaling = [
+        Macro("INPUT_ZERO", f"({float(codes.zero)!r}f)", "code = (sample - zero) * 2^exponent"),
+        Macro("INPUT_EXPONENT", _exponent(codes.scale)),
+    ]
+    if codes.adc is not None:
+        scaling = [
+            Macro("ADC_SCALE", f"({codes.adc[0]!r})", "sample = reading * scale + offset"),
+            Macro("ADC_OFFSET", f"({codes.adc[1]!r})"),
+        ]
     return [
         Macro("CHANNELS", channels),
         Macro("RATE_HZ", round(rate)),
         Macro("CLASSES", classes, "With the spare ones."),
         Macro("TRAINED_CLASSES", trained_classes),
         Macro("LEARNING", int(learning)),
-        Macro("INPUT_ZERO", zero, "code = (sample - zero) * 2^exponent"),
-        Macro("INPUT_EXPONENT", _exponent(codes.scale)),
+        Macro("TAKES_READINGS", int(codes.adc is not None), "Those of the ADC, and not codes."),
+        *scaling,
         Macro("NEEDS_ACCEL", int(needs_accel)),
         Macro("ACCEL_EXPONENT", _exponent(accel_scale)),
     ]

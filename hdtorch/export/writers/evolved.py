@@ -19,7 +19,7 @@ from hdtorch.ops.logarithm import LOG_TABLE
 
 _CODE_BYTES, _STATE_BYTES = 1000, 24  # On a Cortex-M4, from the linker map, rounded up.
 _ADVICE = {"flash": "train with fewer circuits", "RAM": "record fewer channels, or lower block_ms"}
-_SHARED_C = ("hd_decision.h", "hd_log.h")
+_SHARED_C = ("hd_decision.h", "hd_log.h", "hd_platform.h")
 _SHARED_RTL = ("hd_bits.vh", "hd_counter.v", "hd_log.v", "hd_ram.v")
 _ROW_IMAGE = "images/rows.memh"
 
@@ -49,7 +49,6 @@ def write_c(job: Job[EvolvedClassifier]) -> Output:
         golden=text_file(golden_evolved.script(job.model, signals)),
         codes=device.fixed_point,
         example=signals[0],
-        learning=False,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hdtorch.export.device.model import describe
-from hdtorch.export.golden import Script, short_signals, standard_script
+from hdtorch.export.golden import Script, play_standard, short_signals
 from hdtorch.export.job import Job, Output
 from hdtorch.export.shipped import render, shipped, text_file
 from hdtorch.export.writers.verilog_parameters import Core
@@ -23,7 +23,8 @@ from hdtorch.models import HDClassifier
 def write(job: Job[HDClassifier]) -> Output:
     core, learning = Core(describe(job.model, job.room), job.options), job.options.learning
     signals = short_signals(job.model, job.recordings)
-    script = standard_script(job.model, job.room, signals, learning, hide_contexts=False)
+    script = Script(job.model, job.room, narrowed=True)
+    play_standard(script, signals, hide_contexts=False)
     if not learning:
         script.check_memory()
     values = _template_values(core)

@@ -94,7 +94,7 @@ class Core:
     def _front_end(self) -> Parameters:
         front = self.device.front_end
         features, fixed_point = len(front.sums), front.fixed_point
-        pairs = np.column_stack([np.arange(front.channels), front.neighbours])
+        pairs = np.column_stack([np.arange(front.channels), front.neighbours_as_worn])
         sources = [front.sources + front.channels * feature for feature in range(features)]
         return {
             "CHANNELS": "CHANNELS",

@@ -1,0 +1,129 @@
+/* Finding how the band was put on. A wearing's index counts its turns, and then the mirrored ones.
+ */
+#include "hd_log.h"
+#include "hd_moments.h"
+
+/* The gap between the best and the average angle. The next three are shares of it. */
+#define WHOLE_DEPTH 1024
+#define LEAST_CLARITY 51
+#define LEAST_GAIN 154
+#define HALF_TURN_PENALTY 307u
+#define RIVAL_QUARTERS 6u
+#define MOMENTS_FOR_A_GESTURE 10u /* A gesture is found if it has more than one of so many. */
+#define POOREST_FIT 8u            /* For a far turn, in tenths of the average angle's distance. */
+#define NEAREST_WEIGHT 4          /* Times the runner-up's. */
+#define VARIETY_WEIGHT 85         /* A wrong angle tends to take several gestures for one. */
+#define VARIETY_BITS 16
+
+/* How far apart two turns are, the shorter way round. */
+static uint32_t apart(uint32_t first, uint32_t second, uint32_t circle)
+{
+    const uint32_t gap = hd_gap(first % circle, second % circle);
+    return hd_least(gap, circle - gap);
+}
+
+static hd_wearing wearing_of(uint32_t index, uint32_t circle)
+{
+    const int32_t turn = (int32_t)((index + circle / 2u) % circle) - (int32_t)(circle / 2u);
+    const hd_wearing wearing = {turn, index >= circle};
+    return wearing;
+}
+
+HD_RARE static hd_fit fit_of(hd_session *session, hd_wearing wearing)
+{
+    hd_state *trial = &session->trial;
+    const uint32_t moments = hd_active_moments(trial), classes = trial->model->memory.classes;
+    const int32_t dim = (int32_t)trial->model->encoder.dim;
+    uint32_t *votes = trial->workspace->votes;
+    hd_fit fit = {0, 0, 0};
+    int64_t entropy = 0;
+    memset(votes, 0, classes * sizeof *votes);
+    hd_build_map(trial, wearing);
+    for (uint32_t moment = 0; moment < moments && hd_encode_moment(session, moment); moment++) {
+        const hd_nearest nearest = hd_find_nearest(trial);
+        fit.distance += (uint32_t)nearest.best;
+        fit.cost +=
+            NEAREST_WEIGHT * nearest.best - (nearest.second > dim ? nearest.best : nearest.second);
+        votes[nearest.label < 0 ? 0 : nearest.label]++;
+    }
+    for (uint32_t label = 0; label < classes; label++) {
+        entropy +=
+            votes[label] ? (int32_t)votes[label] * (hd_log(moments) - hd_log(votes[label])) : 0;
+        fit.gestures += MOMENTS_FOR_A_GESTURE * votes[label] > moments;
+    }
+    fit.cost -= (VARIETY_WEIGHT * entropy * dim) >> VARIETY_BITS;
+    return fit;
+}
+
+/* Puts the costs in shares of their depth, with a price for what is unlikely, and gives the best.
+ * People put a band back on about where it was; and opposing muscles mimic a half turn. */
+HD_RARE static uint32_t weigh(hd_fit *fits, uint32_t circle)
+{
+    int64_t least = fits[0].cost, total = 0;
+    uint32_t best = 0;
+    for (uint32_t index = 0; index < 2u * circle; index++) {
+        least = fits[index].cost < least ? fits[index].cost : least;
+        total += fits[index].cost;
+    }
+    const int64_t count = 2u * circle, depth = (total - count * least) / count;
+    for (uint32_t index = 0; index < 2u * circle; index++) {
+        const uint32_t half_turns = index < circle ? 2u * apart(index, 0, circle) : circle;
+        fits[index].cost = WHOLE_DEPTH * (fits[index].cost - least) / (depth ? depth : 1);
+        fits[index].cost += HALF_TURN_PENALTY * half_turns / circle;
+        best = fits[index].cost < fits[best].cost ? index : best;
+    }
+    return best;
+}
+
+/* By how much the best wearing beats the best distant one. */
+HD_RARE static int32_t clarity_of(const hd_fit *fits, uint32_t best, uint32_t circle)
+{
+    int64_t clarity = WHOLE_DEPTH;
+    for (uint32_t index = 0; index < 2u * circle; index++) {
+        const int is_distant = index / circle != best / circle ||
+                               apart(index, best, circle) >= hd_least(RIVAL_QUARTERS, circle / 2u);
+        if (is_distant && fits[index].cost - fits[best].cost < clarity) {
+            clarity = fits[index].cost - fits[best].cost;
+        }
+    }
+    return (int32_t)clarity;
+}
+
+HD_RARE static int fits_poorly(const hd_fit *fits, uint32_t index, uint32_t count)
+{
+    uint64_t total = 0;
+    for (uint32_t other = 0; other < count; other++) {
+        total += fits[other].distance;
+    }
+    return UINT64_C(10) * fits[index].distance * count > POOREST_FIT * total;
+}
+
+HD_RARE void hd_find_wearing(hd_session *session, hd_report *report)
+{
+    const hd_model *model = session->trial.model;
+    const uint32_t circle = HD_QUARTERS * model->adaptation->layout->around;
+    const uint32_t present =
+        hd_wrap(report->wearing.quarters, circle) + (report->wearing.is_mirrored ? circle : 0u);
+    hd_fit *fits = session->trial.workspace->fits;
+    for (uint32_t index = 0; index < 2u * circle; index++) {
+        fits[index] = fit_of(session, wearing_of(index, circle));
+        if (session->is_stopped) {
+            return;
+        }
+    }
+    const uint32_t best = weigh(fits, circle);
+    const uint32_t chosen = fits[present].cost - fits[best].cost >= LEAST_GAIN ? best : present;
+    const int is_far =
+        chosen / circle != present / circle || 3u * apart(chosen, present, circle) > circle;
+    report->clarity = clarity_of(fits, best, circle);
+    if (fits[chosen].gestures < 2u) {
+        report->declined = HD_DECLINED_ONE_GESTURE;
+    } else if (report->clarity < LEAST_CLARITY) {
+        report->declined = HD_DECLINED_UNCLEAR;
+    } else if (model->encoder.whitening && is_far && fits_poorly(fits, chosen, 2u * circle)) {
+        /* With the papers' encoder, distances are near a half at every angle, and tell no fit. */
+        report->declined = HD_DECLINED_NO_FIT;
+    } else {
+        report->wearing = wearing_of(chosen, circle);
+    }
+}

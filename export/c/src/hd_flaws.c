@@ -1,0 +1,276 @@
+/* Why nothing should be learned from some moments. A level is a kept channel's first feature,
+ * added up over a window. */
+#include "hd_log.h"
+#include "hd_moments.h"
+
+#define LEAST_VARIETY 8u /* In tenths of the change within a moment. Steady noise has five. */
+#define LEAST_TAUGHT_VARIETY 5u /* In tenths. Rest has less, however much it is amplified. */
+#define OFTEN 10u               /* In more than one of so many moments. */
+#define CHANNELS_FOR_EACH_FAULTY 12u
+#define LOW 50u  /* One of so many moments is below a channel's low level. */
+#define LOOSE 5u /* Times the level of the other channels. */
+#define LONE_IN_TRAINING 3u
+/* The variance of the logarithm of a channel that is in use, and how many times less an inert has.
+ */
+#define LIVELY (37u * 37u)
+#define INERT 16u
+#define LEVEL_BITS 23u
+
+/* Rows of levels: those of the moments or, if `taught` is set, of the gestures. */
+typedef struct {
+    hd_session *session;
+    const hd_state *state;
+    const uint32_t *taught;
+    uint32_t rows, channels;
+} table;
+
+static uint32_t level(const table *levels, uint32_t row, uint32_t kept)
+{
+    const hd_model *model = levels->state->model;
+    if (levels->taught) {
+        return levels->taught[row * levels->channels + kept];
+    }
+    return model->encoder.ngram *
+           hd_moment_features(levels->state, row)[model->profile->kept_channels[kept]];
+}
+
+static uint64_t row_total(const table *levels, uint32_t row)
+{
+    uint64_t total = 0;
+    for (uint32_t kept = 0; kept < levels->channels; kept++) {
+        total += level(levels, row, kept);
+    }
+    return total;
+}
+
+static table heard_levels(hd_session *session, uint32_t rows)
+{
+    const table levels = {session, &session->trial, NULL, rows, session->trial.model->front.kept};
+    return levels;
+}
+
+/* The mean levels of the gestures that were shown; with `only_active`, of those above rest. */
+HD_RARE static table taught_levels(hd_session *session, int only_active)
+{
+    const hd_state *state = &session->trial;
+    uint32_t *taught = state->workspace->taught_levels;
+    table levels = heard_levels(session, 0);
+    levels.taught = taught;
+    for (uint32_t label = 0; label < state->model->memory.classes; label++) {
+        const uint32_t windows = hd_gesture_windows(state, label);
+        for (uint32_t kept = 0; windows && kept < levels.channels; kept++) {
+            const uint64_t sum = state->model->encoder.ngram * hd_level_sum(state, label, kept);
+            taught[levels.rows * levels.channels + kept] = (uint32_t)(sum / windows);
+        }
+        const uint64_t at_rest = (uint64_t)state->model->adaptation->active_level * levels.channels;
+        levels.rows += windows && (!only_active || row_total(&levels, levels.rows) > at_rest);
+    }
+    return levels;
+}
+
+/* The lower of two middle values. */
+HD_RARE static uint32_t median(const uint32_t *values, uint32_t count)
+{
+    uint32_t found = 0;
+    for (uint32_t bit = UINT32_C(1) << 31; bit != 0; bit >>= 1) {
+        uint32_t below = 0;
+        for (uint32_t index = 0; index < count; index++) {
+            below += values[index] < (found | bit);
+        }
+        found |= below <= (count - 1u) / 2u ? bit : 0u;
+    }
+    return found;
+}
+
+/* The level that `rank` rows of a channel come before, in rising order. */
+HD_RARE static uint32_t ranked_level(const table *levels, uint32_t kept, uint32_t rank)
+{
+    uint32_t found = 0;
+    for (uint32_t bit = UINT32_C(1) << LEVEL_BITS; bit != 0 && hd_may_go_on(levels->session);
+         bit >>= 1) {
+        uint32_t below = 0;
+        for (uint32_t row = 0; row < levels->rows; row++) {
+            below += level(levels, row, kept) < (found | bit);
+        }
+        found |= below <= rank ? bit : 0u;
+    }
+    return found;
+}
+
+/* The channels that stay loud while the others rest, as none did in training. */
+HD_RARE static void mark_loose(const table *heard, const table *taught)
+{
+    const hd_workspace *workspace = heard->state->workspace;
+    const uint32_t active_level = heard->state->model->adaptation->active_level;
+    uint32_t *low = workspace->channel_values, limit = active_level;
+    for (uint32_t kept = 0; kept < heard->channels; kept++) {
+        low[kept] = ranked_level(heard, kept, heard->rows / LOW);
+        limit = hd_most(limit, 2u * ranked_level(taught, kept, 0));
+    }
+    const uint32_t usual = median(low, heard->channels);
+    for (uint32_t kept = 0; kept < heard->channels; kept++) {
+        workspace->is_faulty[kept] |=
+            low[kept] > hd_most(limit, LOOSE * usual) && usual < active_level;
+    }
+}
+
+/* Counts for each channel the rows in which it is far louder than all others, and gives their sum.
+ */
+HD_RARE static uint32_t count_leads(const table *levels, uint32_t factor, uint32_t *leads)
+{
+    uint32_t total = 0;
+    memset(leads, 0, levels->channels * sizeof *leads);
+    for (uint32_t row = 0; row < levels->rows && hd_may_go_on(levels->session); row++) {
+        uint32_t loudest = 0, top = 0, second = 0;
+        for (uint32_t kept = 0; kept < levels->channels; kept++) {
+            const uint32_t value = level(levels, row, kept);
+            second = hd_most(second, hd_least(value, top));
+            loudest = value > top ? kept : loudest;
+            top = hd_most(top, value);
+        }
+        leads[loudest] += top > factor * second;
+        total += top > factor * second;
+    }
+    return total;
+}
+
+/* The channels that often do so, as none did in training. A muscle reaches neighbours too. */
+HD_RARE static void mark_lone(const table *heard, const table *taught)
+{
+    const hd_workspace *workspace = heard->state->workspace;
+    uint32_t *leads = workspace->channel_values;
+    if (heard->channels < 2u || count_leads(taught, LONE_IN_TRAINING, leads)) {
+        return;
+    }
+    count_leads(heard, LOOSE, leads);
+    for (uint32_t kept = 0; kept < heard->channels; kept++) {
+        workspace->is_faulty[kept] |= OFTEN * leads[kept] > heard->rows;
+    }
+}
+
+HD_RARE static uint32_t log_variance(const table *levels, uint32_t kept)
+{
+    const uint64_t rows = levels->rows;
+    uint64_t total = 0, logs = 0, squares = 0;
+    for (uint32_t row = 0; row < rows; row++) {
+        total += level(levels, row, kept);
+    }
+    const uint32_t floor =
+        (uint32_t)(total / (100u * rows)) + 1u; /* An envelope may rest at zero. */
+    for (uint32_t row = 0; row < rows; row++) {
+        const uint32_t logarithm = (uint32_t)hd_log(hd_most(level(levels, row, kept) + floor, 1));
+        logs += logarithm;
+        squares += logarithm * logarithm;
+    }
+    return (uint32_t)((rows * squares - logs * logs) / (rows * rows));
+}
+
+/* Whether any channel stays level while the others rise and fall. They are marked, if asked. */
+HD_RARE static int find_inert(const table *levels, uint8_t *marks)
+{
+    uint32_t *variances = levels->state->workspace->channel_values;
+    int any = 0;
+    for (uint32_t kept = 0; kept < levels->channels && hd_may_go_on(levels->session); kept++) {
+        variances[kept] = log_variance(levels, kept);
+    }
+    const uint32_t usual = median(variances, levels->channels);
+    for (uint32_t kept = 0; kept < levels->channels; kept++) {
+        const uint8_t is_inert = INERT * variances[kept] < usual && usual > LIVELY;
+        any |= is_inert;
+        if (marks) {
+            marks[kept] |= is_inert;
+        }
+    }
+    return any;
+}
+
+/* The channels that are often flat or noisy. */
+HD_RARE static void mark_broken(const table *heard)
+{
+    const hd_state *state = heard->state;
+    for (uint32_t kept = 0; kept < heard->channels; kept++) {
+        const uint32_t channel = state->model->profile->kept_channels[kept];
+        uint32_t broken = 0;
+        for (uint32_t row = 0; row < heard->rows && hd_may_go_on(heard->session); row++) {
+            broken +=
+                hd_judge_channel(state, hd_moment_features(state, row), channel) >= HD_FAULT_FLAT;
+        }
+        state->workspace->is_faulty[kept] |= OFTEN * broken > heard->rows;
+    }
+}
+
+/* A grid does well without a few electrodes, and a band does not. */
+HD_RARE static int has_too_many_faulty(hd_session *session)
+{
+    const table heard = heard_levels(session, hd_moments(&session->trial)),
+                taught = taught_levels(session, 0);
+    uint8_t *is_faulty = session->trial.workspace->is_faulty;
+    uint32_t faulty = 0;
+    memset(is_faulty, 0, heard.channels);
+    if (heard.rows && taught.rows) {
+        mark_loose(&heard, &taught);
+        mark_lone(&heard, &taught);
+        if (!find_inert(&taught, NULL)) {
+            find_inert(&heard, is_faulty);
+        }
+    }
+    mark_broken(&heard);
+    for (uint32_t kept = 0; kept < heard.channels; kept++) {
+        faulty += is_faulty[kept];
+    }
+    return faulty * CHANNELS_FOR_EACH_FAULTY >= heard.channels;
+}
+
+/* How far a row's pattern is from the mean pattern, on average. */
+HD_RARE static uint64_t variety(const table *levels)
+{
+    uint32_t *sums = levels->state->workspace->channel_values;
+    uint64_t gaps = 0, lone_sum = 0; /* A lone channel's levels may add up to over 32 bits. */
+    memset(sums, 0, levels->channels * sizeof *sums);
+    for (uint32_t row = 0; row < levels->rows && hd_may_go_on(levels->session); row++) {
+        const uint64_t total = row_total(levels, row);
+        for (uint32_t kept = 0; kept < levels->channels; kept++) {
+            sums[kept] += hd_pattern(levels->state, level(levels, row, kept), total);
+        }
+        lone_sum += total;
+    }
+    for (uint32_t row = 0; row < levels->rows && hd_may_go_on(levels->session); row++) {
+        const uint64_t total = row_total(levels, row);
+        for (uint32_t kept = 0; kept < levels->channels; kept++) {
+            const uint32_t mean =
+                (uint32_t)((levels->channels == 1u ? lone_sum : sums[kept]) / levels->rows);
+            gaps += hd_gap(hd_pattern(levels->state, level(levels, row, kept), total), mean);
+        }
+    }
+    return gaps / levels->rows;
+}
+
+/* Whether moments hardly differ, beside their own two windows or the taught gestures. */
+HD_RARE static int is_one_pattern(hd_session *session)
+{
+    const table heard = heard_levels(session, hd_active_moments(&session->trial));
+    const table gestures = taught_levels(session, 1);
+    const uint64_t tenths = 10u * variety(&heard);
+    uint64_t unsteadiness = 0;
+    for (uint32_t row = 0; row < heard.rows; row++) {
+        unsteadiness += session->trial.workspace->unsteadiness[row];
+    }
+    if (heard.channels > 1u && gestures.rows &&
+        tenths <= LEAST_TAUGHT_VARIETY * variety(&gestures)) {
+        return 1;
+    }
+    return tenths <= LEAST_VARIETY * (unsteadiness / heard.rows);
+}
+
+HD_RARE hd_reason hd_find_flaw(hd_session *session)
+{
+    const hd_state *state = &session->trial;
+    if (has_too_many_faulty(session)) {
+        return HD_DECLINED_FAULTY;
+    }
+    if (state->workspace->loud_windows < state->model->adaptation->least_loud_windows ||
+        hd_active_moments(state) == 0) {
+        return HD_DECLINED_TOO_SHORT;
+    }
+    return is_one_pattern(session) ? HD_DECLINED_ONE_PATTERN : HD_NOT_DECLINED;
+}

@@ -1,0 +1,67 @@
+"""What a device needs for steady decisions, and to follow a new wearing."""
+
+from dataclasses import dataclass
+
+from hdtorch.export.device.tables import Integers, integers
+from hdtorch.models.decisions.steady import SteadyChoice
+from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.flaws import least_loud_windows
+from hdtorch.models.hd.moments import active_threshold, room_for_moments
+from hdtorch.models.hd.pipeline import Pipeline
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Of a change of decision, in bits. ``lead`` is by how much a gesture must lead to begin."""
+
+    from_rest: int
+    to_rest: int
+    between_gestures: int
+    lead: int
+
+
+@dataclass(frozen=True)
+class DailyUse:
+    """What comes after the search, and what adapting needs.
+
+    Attributes:
+        rest: the class that is rest, if there is one.
+        prices: those of steady decisions, if they are on.
+        has_profile: whether the model knows what its training signal looked like.
+        kept: the channels that are not excluded.
+        layout: channel numbers shaped (around the limb, along it), if they are known.
+        most_active, most_quiet: the moments that are kept.
+        active_level: the mean sum over a window above which it is more than rest.
+        least_loud_windows: how many of those make a second.
+        likelihoods: for each distance beyond the nearest prototype's.
+    """
+
+    rest: int | None
+    prices: Prices | None
+    has_profile: bool
+    kept: Integers
+    layout: Integers | None
+    most_active: int
+    most_quiet: int
+    active_level: int
+    least_loud_windows: int
+    likelihoods: Integers
+
+
+def describe_daily_use(pipeline: Pipeline) -> DailyUse:
+    settings, rest, layout = pipeline.settings, rest_index(pipeline), pipeline.blueprint.layout
+    steady = SteadyChoice(settings.dim, rest)
+    prices = Prices(steady.from_rest, steady.to_rest, steady.between, steady.lead)
+    most_active, most_quiet = room_for_moments(settings.adapt_moments)
+    return DailyUse(
+        rest=rest,
+        prices=prices if settings.steady else None,
+        has_profile=len(pipeline.profile.quiet) > 0,
+        kept=integers(pipeline.channels.kept),
+        layout=None if layout is None else integers(layout),
+        most_active=most_active,
+        most_quiet=most_quiet,
+        active_level=active_threshold(pipeline),
+        least_loud_windows=least_loud_windows(settings),
+        likelihoods=integers(pipeline.refiner.likelihoods),
+    )

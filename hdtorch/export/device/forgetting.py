@@ -1,0 +1,64 @@
+"""What a device forgets, done to the quantized model so that golden vectors can follow it.
+
+A context that has gone stays in the memory's list as ``DROPPED``, since a random eviction depends
+on how many contexts have ever arrived.
+"""
+
+import torch
+
+from hdtorch.export.device.learned import DROPPED
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.nn import OrthogonalContext
+from hdtorch.nn.context import context_key
+from hdtorch.nn.memory import clear_rows, vacate
+
+_ALL = slice(None)
+
+
+def forget_context(pipeline: Pipeline, key: int) -> None:
+    memory, slot = pipeline.memory, slot_of(pipeline, key)
+    if slot < len(memory.held):
+        clear_rows(memory, _ALL, slot)
+        memory.held[slot] = -1
+    _drop(pipeline, key)
+
+
+def forget_gesture(pipeline: Pipeline, index: int) -> None:
+    clear_rows(pipeline.memory, index, _ALL)
+    profile = pipeline.profile
+    for table in (pipeline.memory.sums, profile.counts, profile.sums, profile.peaks):
+        table[index : index + 1] = 0
+
+
+def make_room(pipeline: Pipeline, key: int, contexts: int, protected: int) -> None:
+    """If the key is new and all ``contexts`` numbers are taken, free an unprotected one."""
+    memory = pipeline.memory
+    keys = [each for each in memory.contexts.tolist() if each != DROPPED]
+    if key in keys or len(keys) < contexts:
+        return
+
+    def reluctance(each: int) -> tuple[bool, bool]:
+        slot = slot_of(pipeline, each)
+        return slot < memory.protected_slots, slot < len(memory.held)
+
+    oldest = min(keys[protected:], key=reluctance)
+    if (slot := slot_of(pipeline, oldest)) < len(memory.held):
+        vacate(memory, slot)
+    _drop(pipeline, oldest)
+
+
+def slot_of(pipeline: Pipeline, key: int) -> int:
+    """The shared slot is the last."""
+    arrival = pipeline.memory.contexts.tolist().index(key)
+    return [*pipeline.memory.held.tolist(), arrival].index(arrival)
+
+
+def _drop(pipeline: Pipeline, key: int) -> None:
+    memory, context, blueprint = pipeline.memory, pipeline.context, pipeline.blueprint
+    memory.contexts = torch.where(memory.contexts == key, DROPPED, memory.contexts)
+    names = [name for name in blueprint.contexts if context_key(name) != key]
+    pipeline.blueprint = blueprint.changed(contexts=names)
+    if isinstance(context, OrthogonalContext):
+        stays = context.keys != key
+        for name in context.growing:
+            setattr(context, name, context.get_buffer(name)[stays])
