@@ -54,8 +54,8 @@ def export(
     align: Annotated[bool, Option("--align", help="C: find how the band is turned.")] = False,
     adapt: Annotated[bool, Option("--adapt", help="C: follow a new wearing.")] = False,
     optimize: Annotated[
-        str, Option(metavar="auto|speed|size", help="C: auto is speed, if that fits.")
-    ] = "auto",
+        str, Option(metavar="size|speed", help="C: speed takes more RAM.")
+    ] = "size",
     items: Annotated[
         str, Option(metavar="stored|generated|automaton", help="C: in flash, or else in RAM.")
     ] = "stored",

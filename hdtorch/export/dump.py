@@ -2,11 +2,13 @@
 
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from hdtorch.data.names import Name, as_name
 from hdtorch.errors import InputError
@@ -16,9 +18,9 @@ from hdtorch.export.device.learned import (
     Capacity,
     Layout,
     Tables,
+    gesture_levels,
     identity,
     learns_positions,
-    profile_in,
     version_1_identity,
 )
 from hdtorch.export.quantizer import quantize_hd
@@ -30,6 +32,8 @@ from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import OrthogonalContext
 from hdtorch.nn.context import context_key
 from hdtorch.nn.memory import MAX_CLASSES, MAX_SLOTS
+
+_MOST_PAGES = 4  # Learned bits can look like the start of one, too.
 
 
 class _Dump(NamedTuple):
@@ -47,7 +51,7 @@ def read_dump(
 
     Args:
         model: the model that was exported. It is not changed.
-        path: the file with the device's bytes. Of a store, give both pages, end to end.
+        path: the file with the device's bytes. Of a store, give both pages in one file.
         new_labels: names for the gestures that the device added; by default, ``gesture 7`` on.
 
     Returns:
@@ -77,10 +81,11 @@ def read_dump(
     if not dumps:
         raise errors[0]
     restored, tables, _ = max(dumps, key=lambda dump: dump.sequence)
+    pipeline = restored.pipeline
+    if pipeline.settings.context != "orthogonal":  # The shared slot may outlive all numbers.
+        tables["count"][0] = max(tables["count"][0], 1)
     if tables["count"][0] == 0 or not tables["steps"].any():
         raise InputError(f"the device that wrote {path} had forgotten everything; teach it first")
-
-    pipeline = restored.pipeline
     _restore_labels(pipeline, tables, tuple(new_labels))
     _restore_memory(pipeline, tables)
     _restore_contexts(pipeline, tables)
@@ -90,54 +95,65 @@ def read_dump(
 
 
 def _pages(content: bytes) -> list[bytes]:
-    """The two halves of a store, of which one may be blank or torn; or else just the one dump."""
-    half = len(content) // 2
-    if content[half : half + 4] != MAGIC.to_bytes(4, "little"):
-        return [content]
-    return [content, content[half:]]
+    """What begins like a dump. Of a store's two pages, one may be blank or torn."""
+    words = np.frombuffer(content, "<u4", count=len(content) // 4)
+    starts = np.flatnonzero(words == MAGIC)[:_MOST_PAGES].tolist()
+    return [content[4 * start :] for start in starts or [0]]
 
 
 def _parse(model: HDClassifier, content: bytes, path: PathLike) -> _Dump:
-    words: list[int] = np.frombuffer(content, "<u4", count=len(content) // 4).tolist()
+    words = np.frombuffer(content, "<u4", count=len(content) // 4)
     damaged = InputError(f"{path} is damaged, cut short or no state dump; read it out again")
     if len(words) <= max(HEADER_WORDS.values()) or words[0] != MAGIC:
         raise damaged
-    version = words[1]
-    if version not in HEADER_WORDS:
+    if (version := int(words[1])) not in HEADER_WORDS:
         raise InputError(f"{path} has format version {version}; install a newer hdtorch")
-    checksum, classes, slots, contexts, *since_version_2 = words[2 : HEADER_WORDS[version]]
-    capacity = Capacity.from_header(classes, slots, contexts, *since_version_2[1:])
-    if not (0 < classes <= MAX_CLASSES and 0 < slots <= MAX_SLOTS + 1):
+    header = words[: HEADER_WORDS[version]]
+    capacity = Capacity.from_header(*header[3:6].tolist(), *header[7:8].tolist())
+    if not (0 < capacity.classes <= MAX_CLASSES and 0 < capacity.slots <= MAX_SLOTS + 1):
         raise damaged
 
-    def is_its_model(pipeline: Pipeline) -> bool:
-        found = version_1_identity(pipeline) if version == 1 else identity(pipeline, words[6])
-        return found == checksum and pipeline.memory.stored.shape[1] == slots
-
-    restored = next(
-        (each for each in _as_exported(model, slots) if is_its_model(each.pipeline)), None
-    )
+    restored = _as_exported(model, header, capacity.slots)
     if restored is None:
         raise InputError(f"{path} comes from another model; give the one that was exported")
     layout = Layout.of(restored.pipeline, capacity, version)
-    end = HEADER_WORDS[version] + layout.words
+    end = len(header) + layout.words
     if len(words) <= end or zlib.crc32(content[: 4 * end]) != words[end]:
         raise damaged
-    tables = layout.split(np.array(words[HEADER_WORDS[version] : end], "<u4").view("<i4"))
-    if not 0 <= tables["count"][0] <= contexts or classes < len(restored.labels):
+    tables = layout.split(words[len(header) : end].view("<i4").copy())
+    if not 0 <= tables["count"][0] <= capacity.contexts or capacity.classes < len(restored.labels):
         raise damaged
-    sequence, complement = [*words[end + 1 :], 0, 0][:2]
+    sequence, complement = [*words[end + 1 : end + 3].tolist(), 0, 0][:2]
     return _Dump(restored, tables, sequence if sequence ^ complement == 0xFFFF_FFFF else 0)
 
 
-def _as_exported(model: HDClassifier, slots: int) -> Iterator[HDClassifier]:
-    """The model in each of the ways in which an export may have quantized it."""
+def _as_exported(
+    model: HDClassifier, header: NDArray[np.uint32], slots: int
+) -> HDClassifier | None:
+    """The model, quantized as it was for the device that wrote this header, if it is that one."""
     used_slots = int((as_a_device_knows(model.pipeline).memory.held >= 0).sum())
-    spare_slots = max(slots - 1 - used_slots, 0)
-    yield quantize_hd(model, spare_slots)
-    yield quantize_hd(model, spare_slots, by_swing=True)
-    # Devices exist that were exported with the level taken out of an envelope.
-    yield quantize_hd(model, spare_slots, keep_level=False)
+    # A model that was quantized before counts its spare slots from the protected ones on.
+    for taken in dict.fromkeys([used_slots, model.settings.protected_slots]):
+        for candidate, checksum in _quantized_for(model, header, max(slots - 1 - taken, 0)):
+            if checksum == header[2] and candidate.pipeline.memory.stored.shape[1] == slots:
+                return candidate
+    return None
+
+
+def _quantized_for(
+    model: HDClassifier, header: NDArray[np.uint32], spare_slots: int
+) -> Iterator[tuple[HDClassifier, int]]:
+    """Each way in which an export with such a header quantizes, with the checksum that it has."""
+    if header[1] == 1:
+        # Devices exist that were exported with the level taken out of an envelope.
+        for keep_level in (None, False):
+            integer = quantize_hd(model, spare_slots, keep_level=keep_level, saturates=True)
+            yield integer, version_1_identity(integer.pipeline)
+        return
+    adc_scale, adc_offset = header[8:12].view("<f8").tolist()
+    with suppress(InputError):  # Another model's ADC need not suit this one.
+        integer = quantize_hd(model, spare_slots, (adc_scale, adc_offset) if adc_scale else None)
+        yield integer, identity(integer.pipeline, int(header[6]))
 
 
 def _restore_labels(pipeline: Pipeline, tables: Tables, new_labels: tuple[Name, ...]) -> None:
@@ -194,5 +210,7 @@ def _restore_daily_use(pipeline: Pipeline, tables: Tables) -> None:
         _, steps, mirrored = tables["unadapted"].tolist()
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=(steps, bool(mirrored)))
     if "gestures" in tables:
-        in_use = tables | {"gestures": tables["gestures"][: pipeline.memory.classes]}
-        pipeline.profile.take_integers(profile_in(in_use), pipeline.settings.ngram)
+        counts, sums, peaks = map(
+            torch.from_numpy, gesture_levels(tables["gestures"][: pipeline.memory.classes])
+        )
+        pipeline.profile.take_gestures(counts, sums, peaks, pipeline.settings.ngram)

@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
@@ -17,7 +18,7 @@ from hdtorch.models.contract.decision import Decision
 from hdtorch.models.hd.effort import WHOLE_STRENGTH
 from hdtorch.models.hd.faults import Fault
 from hdtorch.nn.context import context_key
-from hdtorch.nn.fixed_point import narrow_codes, readings_of
+from hdtorch.nn.fixed_point import array_readings, narrow_codes
 from hdtorch.ops.plan import CODE_RANGE
 
 _MOST_RECORDINGS = 6
@@ -103,8 +104,8 @@ class Script:
         fixed_point = self.model.pipeline.blueprint.fixed_point
         assert fixed_point is not None
         if self.narrowed:
-            return "s", narrow_codes(fixed_point, signal)[0]
-        readings = readings_of(fixed_point, signal)
+            return "s", narrow_codes(fixed_point, torch.from_numpy(signal))[0].numpy()
+        readings = array_readings(fixed_point, signal)
         return "s" if np.array_equal(readings, readings.clip(*CODE_RANGE)) else "w", readings
 
 

@@ -41,6 +41,10 @@ class RuntimeScript(Script):
         forgetting.forget_gesture(self.model.pipeline, index)
         self.add("G", index)
 
+    def forget_all(self) -> None:
+        forgetting.forget_all(self.model.pipeline)
+        self.add("N")
+
     def reset(self) -> None:
         self.model = copy.deepcopy(self.exported)
         self.add("F")
@@ -142,5 +146,8 @@ def _play_forgetting(script: RuntimeScript, signals: list[Recording]) -> None:
     if is_separate or model.settings.context == "orthogonal":
         script.forget_context(contexts[-1])
     script.forget_gesture(0)
+    script.check_memory()
+    script.forget_all()
+    script.learn(signals[0], model.labels[0], contexts[0])
     script.check_memory()
     script.reset()

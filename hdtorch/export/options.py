@@ -22,8 +22,7 @@ class ExportOptions(Strict):
         details: whether C can tell a gesture's strength and the channels' faults.
         align: whether C can find how the band is turned. The model needs a layout.
         adapt: whether C can adapt to a new wearing, which includes aligning if there is a layout.
-        optimize: whether C is built for ``"speed"`` or ``"size"``. With ``"auto"`` it is for speed,
-            unless that would break ``max_flash`` or ``max_ram``.
+        optimize: whether C is built for ``"size"``, or for ``"speed"`` with more RAM.
         items: whether C has the items ``"stored"`` in flash, or ``"generated"`` into RAM at the
             start. ``"automaton"`` is the same, for a model whose items come from one.
         max_flash, max_ram: refuse C that needs more bytes than this.
@@ -48,7 +47,7 @@ class ExportOptions(Strict):
     details: bool = False
     align: bool = False
     adapt: bool = False
-    optimize: Literal["auto", "speed", "size"] = "auto"
+    optimize: Literal["size", "speed"] = "size"
     items: Literal["stored", "generated", "automaton"] = "stored"
     max_flash: int | None = Field(default=None, gt=0)
     max_ram: int | None = Field(default=None, gt=0)

@@ -12,7 +12,7 @@ import torch
 
 from hdtorch.errors import InputError, require_range
 from hdtorch.export.device.encoders import adapt_to_integers, require_description
-from hdtorch.export.settling import as_a_device_knows
+from hdtorch.export.settling import add_slots, as_a_device_knows
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import from_pipeline
 from hdtorch.models.contract.samples import input_scale
@@ -28,6 +28,7 @@ from hdtorch.nn.fixed_point import conversion_of
 from hdtorch.nn.memory import MAX_SLOTS, SHARED, SUM_LIMIT
 
 _FEATURE_BITS = 16
+_LEAST_STEPS = 32
 _COSTLY_OFFSETS = 16  # Times a channel's swing, which leaves it under 10 bits.
 
 Adc = tuple[float, float]  # The scale and the offset.
@@ -65,7 +66,7 @@ def quantize(
     adc = _checked_adc(adc_scale, adc_offset)
     if isinstance(model, HDClassifier):
         _warn_of_losses(model.pipeline, adc)
-        return cast(Quantized, quantize_hd(model, spare_slots, adc, by_swing=adc is not None))
+        return cast(Quantized, quantize_hd(model, spare_slots, adc))
     if not isinstance(model, WindowedClassifier):
         raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
     if adc is not None:
@@ -78,16 +79,19 @@ def quantize_hd(
     spare_slots: int,
     adc: Adc | None = None,
     *,
-    by_swing: bool = False,
     keep_level: bool | None = None,
+    saturates: bool = False,
 ) -> HDClassifier:
-    """With ``by_swing``, the codes need room for a channel's swing, and not for its offset."""
+    """``keep_level`` and ``saturates`` serve devices that write dumps of format version 1."""
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
     source = as_a_device_knows(model.pipeline)
+    protected = source.settings.protected_slots
+    if protected and source.blueprint.is_quantized:  # It has lost the slots that were not spare.
+        add_slots(source, protected + spare_slots - len(source.memory.held))
     blueprint, parts, rest = source.blueprint, _custom_parts(source), rest_index(source)
     settings, calibration = _device_settings(source, spare_slots), blueprint.calibration
-    follows_offset = not sees_level(settings)
-    if by_swing and follows_offset:
+    follows_offset = not (saturates or sees_level(settings))
+    if adc is not None and follows_offset:  # Codes then need no room for the offsets.
         calibration = _without_offsets(calibration)
     fixed_point = blueprint.fixed_point or choose_fixed_point(
         settings, blueprint.rate, calibration, settings.feature_bits or _FEATURE_BITS, keep_level
@@ -123,6 +127,12 @@ def _warn_of_losses(pipeline: Pipeline, adc: Adc | None) -> None:
             stacklevel=3,
         )
     blueprint, measured = pipeline.blueprint, pipeline.blueprint.calibration
+    if adc is not None and measured.swing and abs(adc[0]) * _LEAST_STEPS > measured.swing:
+        warnings.warn(
+            f"the whole training signal spans {measured.swing / abs(adc[0]):.2g} steps of "
+            f"adc_scale={adc[0]:g}; check that it is in the units of the recordings",
+            stacklevel=3,
+        )
     could_be_finer = adc is None and blueprint.fixed_point is None
     if could_be_finer and measured.swing and not sees_level(pipeline.settings):
         span, scale = measured.samples.high - measured.samples.low, input_scale(measured.samples)[0]
@@ -136,8 +146,8 @@ def _warn_of_losses(pipeline: Pipeline, adc: Adc | None) -> None:
 
 def _device_settings(source: Pipeline, spare_slots: int) -> Settings:
     settings, used = source.settings, int((source.memory.held >= 0).sum())
-    slots = min(settings.separate_slots, used + spare_slots)
     protected = settings.protected_slots
+    slots = min(settings.separate_slots, max(used, protected) + spare_slots)
     if protected == 0 and settings.eviction == "oldest":  # Random eviction is the papers' method.
         protected = max(min(used, slots - 1), 0)  # One slot is always left for the latest context.
     return settings.changed(
@@ -184,11 +194,13 @@ def _no_device_code(role: str, part: object) -> InputError:
 
 
 def _trimmed_state(source: Pipeline, separate_slots: int) -> dict[str, torch.Tensor]:
-    """Separate slots fill in order, so the ones that are cut off are empty."""
-    state, kept_slots = source.state_dict(), [*range(separate_slots), SHARED]
+    """Without the last of the free slots. A device that forgets leaves some between the others."""
+    held = source.memory.held.tolist()
+    separate = sorted(sorted(range(len(held)), key=lambda slot: held[slot] < 0)[:separate_slots])
+    state, kept_slots = source.state_dict(), [*separate, SHARED]
     for name in ("memory.stored", "memory.flips", "memory.steps", "memory.examples"):
         state[name] = state[name][:, kept_slots]
-    state["memory.held"] = state["memory.held"][:separate_slots]
+    state["memory.held"] = state["memory.held"][separate]
     state["memory.sums"] = state["memory.sums"].clamp(-SUM_LIMIT, SUM_LIMIT)
     for name in state:
         if name.startswith(("refiner.", "examples.")):

@@ -18,7 +18,8 @@ def as_a_device_knows(original: Pipeline) -> Pipeline:
     pipeline.memory.commit()
     pipeline.memory.stored = pipeline.memory.prototypes
     pipeline.memory.unflip()
-    _free_slots(pipeline, len(earlier_wearings(pipeline)))
+    # Wearings would spoil each other in one slot.
+    add_slots(pipeline, len(earlier_wearings(pipeline)) - int((pipeline.memory.held < 0).sum()))
     teach_earlier_wearings(pipeline)
     if len(pipeline.levelling.gains):
         _take_in_gains(pipeline)
@@ -27,11 +28,11 @@ def as_a_device_knows(original: Pipeline) -> Pipeline:
     return pipeline
 
 
-def _free_slots(pipeline: Pipeline, wanted: int) -> None:
-    """Add separate slots until so many are free. Wearings would spoil each other in one slot."""
+def add_slots(pipeline: Pipeline, wanted: int) -> None:
+    """Add so many free separate slots, if that is more than none."""
     memory = pipeline.memory
     slots = len(memory.held)
-    more = min(wanted - int((memory.held < 0).sum()), MAX_SLOTS - slots)
+    more = min(wanted, MAX_SLOTS - slots)
     if more <= 0:
         return
     for name in ("stored", "flips", "steps", "examples"):

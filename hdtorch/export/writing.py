@@ -54,13 +54,13 @@ def prepare(
     model: WindowedClassifier, target: str | Target, data: Recordings | None, options: ExportOptions
 ) -> tuple[Output, dict[str, Any]]:
     """An export's files and its manifest, in memory."""
-    _refuse_unmet_options(model, target, options)
     integer = quantize(
         model,
         spare_slots=options.spare_slots if options.learning else 0,
         adc_scale=options.adc_scale,
         adc_offset=options.adc_offset,
     )
+    _refuse_unmet_options(integer, target, options)
     if isinstance(integer, HDClassifier):
         targets, about_model = TARGETS, _manifest_entries(integer)
     else:
@@ -86,8 +86,10 @@ def _refuse_unmet_options(
 ) -> None:
     """Those that would change what the device takes or gives, had the target code for them."""
     has_code = not isinstance(target, str) or (target == "c" and isinstance(model, HDClassifier))
-    for name in ("adc_scale", "details", "align", "adapt"):
-        if getattr(options, name) and not has_code:
+    codes = model.pipeline.blueprint.fixed_point if isinstance(model, HDClassifier) else None
+    asked = {name: getattr(options, name) for name in ("details", "align", "adapt")}
+    for name, is_asked in (asked | {"adc_scale": codes and codes.adc}).items():
+        if is_asked and not has_code:
             raise InputError(f"{name} is only for an HD model with the target c; leave it out")
 
 

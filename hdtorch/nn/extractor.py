@@ -20,7 +20,6 @@ from hdtorch.nn.filters import Filters
 from hdtorch.nn.fixed_point import FixedPoint, narrow_codes, narrows
 from hdtorch.ops.algebra import segment_features
 from hdtorch.ops.filters import FilterState, filtered, scaled
-from hdtorch.ops.narrowing import Integers
 from hdtorch.ops.plan import FeaturePlan
 from hdtorch.ops.segments import residuals
 from hdtorch.ops.trend import TRENDS, running_length
@@ -32,7 +31,7 @@ MAX_SEGMENT = 1 << 16
 class Carry:
     """What one chunk of a signal leaves for the next. Its size is bounded."""
 
-    origins: Integers | None = None
+    origin: Tensor | None = None  # What wide codes are counted from.
     filters: FilterState | None = None
     tail: Tensor | None = None  # The running mean's history, and then the unfinished segment.
     lead: int = 0  # How much of the tail is history.
@@ -235,14 +234,12 @@ def feature_plan(extractor: FeatureExtractor, channels: int) -> FeaturePlan:
 
 
 def as_planned(extractor: FeatureExtractor, signal: Tensor, carry: Carry | None = None) -> Tensor:
-    """``(..., samples, channels)`` as the plan takes them. Narrowing goes sample by sample."""
+    """``(..., samples, channels)`` as the plan takes them."""
     fixed_point, carry = extractor.fixed_point, carry or Carry()
     if fixed_point is None or not narrows(fixed_point):
         return signal
-    by_sample = signal.float().movedim(-2, 0)
-    lines = by_sample.flatten(1).numpy(force=True)
-    codes, carry.origins = narrow_codes(fixed_point, lines, carry.origins)
-    return torch.from_numpy(codes).float().reshape(by_sample.shape).movedim(0, -2).to(signal.device)
+    codes, carry.origin = narrow_codes(fixed_point, signal, carry.origin)
+    return codes.float()
 
 
 def is_fused(extractor: FeatureExtractor, plan: FeaturePlan) -> bool:

@@ -3,14 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.ops import narrowing
 from hdtorch.ops.filters import to_codes
-from hdtorch.ops.narrowing import Conversion, Integers
+from hdtorch.ops.narrowing import Conversion
 from hdtorch.ops.plan import CODE_RANGE
 
 
@@ -96,22 +95,23 @@ def conversion_of(fixed_point: FixedPoint) -> Conversion:
     return Conversion.between(*fixed_point.adc, fixed_point.scale, fixed_point.zero)
 
 
-def readings_of(fixed_point: FixedPoint, signal: NDArray[np.float32]) -> Integers:
+def readings_of(fixed_point: FixedPoint, signal: Tensor) -> Tensor:
     """What a device is given for these samples: its ADC's readings, or else unsaturated codes."""
     if fixed_point.adc is None:
-        centred = signal - np.float32(fixed_point.zero)
-        with np.errstate(over="ignore"):
-            return narrowing.as_readings(centred * np.float32(fixed_point.scale))
+        return narrowing.as_readings((signal.float() - fixed_point.zero) * fixed_point.scale)
     adc_scale, adc_offset = fixed_point.adc
-    return narrowing.as_readings((signal.astype(np.float64) - adc_offset) / adc_scale)
+    return narrowing.as_readings((signal.float().double() - adc_offset) / adc_scale)
+
+
+def array_readings(fixed_point: FixedPoint, signal: NDArray[Any]) -> NDArray[Any]:
+    return readings_of(fixed_point, torch.from_numpy(signal)).numpy()
 
 
 def narrow_codes(
-    fixed_point: FixedPoint, signal: NDArray[np.float32], origins: Integers | None = None
-) -> tuple[Integers, Integers | None]:
-    """The 16-bit codes of ``(samples, lines)``, and the origins that later samples go on from."""
+    fixed_point: FixedPoint, signal: Tensor, origin: Tensor | None = None
+) -> tuple[Tensor, Tensor | None]:
+    """The 16-bit codes of ``(..., samples, channels)``, and the origin for later ones."""
     wide = conversion_of(fixed_point).wide_codes(readings_of(fixed_point, signal))
     if not fixed_point.follows_offset:
-        return wide.clip(*CODE_RANGE), None
-    origins = narrowing.first_origins(wide) if origins is None else origins.copy()
-    return narrowing.narrowed(wide, origins), origins
+        return wide.clamp(*CODE_RANGE), None
+    return narrowing.narrowed(wide, origin)

@@ -5,19 +5,18 @@ of range. A sample that would leave the range drags the origin along, so drift n
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-import numpy as np
-from numpy.typing import NDArray
+import torch
+from torch import Tensor
 
 from hdtorch.errors import InputError
+from hdtorch.ops.dispatch import is_plain
 from hdtorch.ops.plan import CODE_RANGE
-
-Integers = NDArray[np.int64]
 
 WIDE_LIMIT = 1 << 29  # So that the difference of two wide codes fits 32 bits.
 GAIN_BITS = 32
-_READINGS = np.iinfo(np.int32)
+_READINGS = torch.iinfo(torch.int32)
 _LEAST_GAIN, _MOST_GAIN = 2.0**-24, 2.0**15
 
 
@@ -50,28 +49,34 @@ class Conversion(NamedTuple):
         low, high = max(centre - reach, _READINGS.min), min(centre + reach, _READINGS.max)
         return cls(centre, round(gain * 2**GAIN_BITS), round(bias), low, high)
 
-    def wide_codes(self, readings: Integers) -> Integers:
-        from_centre = readings.clip(self.low, self.high) - self.centre
+    def wide_codes(self, readings: Tensor) -> Tensor:
+        from_centre = readings.clamp(self.low, self.high) - self.centre
         return (from_centre * self.gain + self.bias) >> GAIN_BITS
 
 
-def as_readings(values: NDArray[Any]) -> Integers:
-    """The nearest whole numbers that 32 bits hold."""
-    rounded = np.rint(values, dtype=np.float64)
-    return rounded.clip(_READINGS.min, _READINGS.max).astype(np.int64)
+def as_readings(values: Tensor) -> Tensor:
+    """The nearest whole numbers that 32 bits hold, as ``int64``."""
+    within_int64 = values.round().clamp(2 * _READINGS.min, 2 * _READINGS.max).long()
+    return within_int64.clamp(_READINGS.min, _READINGS.max)
 
 
-def first_origins(wide: Integers) -> Integers:
-    """For ``(samples, lines)`` wide codes that begin a signal."""
-    return np.where(wide[0] == wide[0].clip(*CODE_RANGE), 0, wide[0])
-
-
-def narrowed(wide: Integers, origins: Integers) -> Integers:
-    """The 16-bit codes of ``(samples, lines)`` wide ones. It moves the ``origins``."""
-    codes = wide - origins
-    if codes.min() < CODE_RANGE[0] or codes.max() > CODE_RANGE[1]:
-        from hdtorch.ops.cpu.narrow import drag_origins  # It loads Numba.
-
-        codes = np.array(wide, order="C")
-        drag_origins(codes, origins, *CODE_RANGE)
-    return codes
+def narrowed(wide: Tensor, origin: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    """The 16-bit codes of ``(..., samples, channels)`` wide ones, and the last sample's origin."""
+    if origin is None:
+        first = wide[..., :1, :]
+        origin = torch.where(first == first.clamp(*CODE_RANGE), 0, first)
+    codes = wide - origin
+    if codes.is_cpu and is_plain(codes) and torch.equal(codes, codes.clamp(*CODE_RANGE)):
+        return codes, origin
+    # Each sample clamps the origin to a range, and two clamps in a row are again one. So after
+    # each round, a sample's range stands for twice as many samples up to it.
+    low, high, span = wide - CODE_RANGE[1], wide - CODE_RANGE[0], 1
+    while span < wide.shape[-2]:
+        later = low[..., span:, :], high[..., span:, :]
+        low, high = (
+            torch.cat([each[..., :span, :], each[..., :-span, :].clamp(*later)], -2)
+            for each in (low, high)
+        )
+        span *= 2
+    origins = origin.clamp(low, high)
+    return wide - origins, origins[..., -1:, :].clone()

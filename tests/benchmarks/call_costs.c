@@ -138,6 +138,7 @@ static void time_learning(void)
     TIMED("`hd_store_load`", hd_store_load(state, &store));
     TIMED("`hd_forget_context`, `hd_forget_gesture`", hd_forget_context(state, 10));
     TIMED("`hd_forget_context`, `hd_forget_gesture`", hd_forget_gesture(state, 0));
+    TIMED("`hd_forget_all`", hd_forget_all(state));
     TIMED("`hd_factory_reset`", hd_factory_reset(state));
 }
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from hdtorch import HDClassifier, Recordings
 from hdtorch.data.recordings import joined, like
-from hdtorch.nn.context import context_key
 from tests.benchmarks.measure import header, row
 from tests.export.cases import changed, turned
 from tests.export.device import Device
@@ -111,9 +110,7 @@ def daily_use(folder):
             device.power_up()
             test = worn.select(trial=[3, 4])
             before = device.score(test)
-            device.call("forget_context", context_key("training"))
-            for label in range(len(device.integer.labels)):
-                device.call("forget_gesture", label)
+            device.call("forget_all")
             for label in worn.values("label"):
                 device.learn(joined_by_label(worn.select(trial=trials, label=label)), 1)
             table[f"another person, enrolled from {len(trials)} of five trials"].append(

@@ -94,10 +94,10 @@ def ours(name, model, data, accuracy, folder, **options):
 
 def with_our_features(model, data, kind, folder):
     """An export whose encoder stops after the logarithms, and hands those to ``peer.h``."""
-    options = export.ExportOptions(learning=False)
+    options = export.ExportOptions(learning=False, optimize="speed")
     job = export.Job(export.quantize(model, spare_slots=0), options, data)
     export.write(model, folder, data=data, learning=False)
-    header = hd_header(describe(job.model, job.room), options, for_speed=True)
+    header = hd_header(describe(job.model, job.room), options)
     arrays, unused = (
         header.arrays,
         ("items", "matrix", "offsets", "learned", "wide_tables", "query"),
@@ -162,7 +162,9 @@ def worst_cases(cases, folder):
     """The most instructions that each call takes, with every part of the runtime exported."""
     columns = {}
     for name, (model, data) in cases.items():
-        export.write(model.configure(adapt_moments=128), folder / name, adapt=True)
+        export.write(
+            model.configure(adapt_moments=128), folder / name, adapt=True, optimize="speed"
+        )
         codes = export.quantize(model).pipeline.blueprint.fixed_point
         signal = np.roll(
             np.vstack([each.signal[:2000] for each in data][:28]), data.channels // 8, 1

@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from hdtorch import export
-from hdtorch.nn.fixed_point import readings_of
+from hdtorch.nn.fixed_point import array_readings
 from tests.export.building import QUICK, build
 from tests.support import ROOT
 
@@ -59,7 +59,7 @@ class Device:
 
     def readings(self, signal):
         fixed_point = self.integer.pipeline.blueprint.fixed_point
-        return np.ascontiguousarray(readings_of(fixed_point, signal), np.int32)
+        return np.ascontiguousarray(array_readings(fixed_point, signal), np.int32)
 
     def push(self, readings):
         """The ``(windows, 3)`` labels, distances and margins."""

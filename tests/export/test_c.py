@@ -15,16 +15,20 @@ from tests.support import ROOT, require_tools, run
 
 MODELS = {
     "default": (("contraction_intensity", "default"), {"dim": 1024}, {"spare_classes": 1}),
-    "small": (("contraction_intensity", "default"), {"dim": 1024}, {"optimize": "size"}),
+    "quick": (("contraction_intensity", "default"), {"dim": 1024}, {"optimize": "speed"}),
     "adapting": (("electrode_shift", "default"), {"dim": 256, "steady": True}, {"adapt": True}),
     "precise": (
         ("armband_3dc", "precise"),
         {"dim": 512},
-        {"spare_classes": 1, "items": "generated"},
+        {"spare_classes": 1, "items": "generated", "optimize": "speed"},
     ),
     "envelope": (("25 Hz", "default"), {"dim": 256, "signal": "envelope"}, {}),
     "moin2021": (("flexemg2018", "moin2021"), {"notch": 60, "bandpass": (10, 400)}, {}),
-    "moin2021-device": (("flexemg2018", "moin2021-device"), {}, {"spare_classes": 16}),
+    "moin2021-device": (
+        ("flexemg2018", "moin2021-device"),
+        {},
+        {"spare_classes": 16, "optimize": "speed"},
+    ),
     "zhou2021": (("electrode_shift", "zhou2021"), {"separate_slots": 1}, {"items": "automaton"}),
     "positions": (("simulated", "zhou2021"), {"dim": 500, "context_source": "accelerometer"}, {}),
     "accelerometer": (("simulated", "default"), {"context": "accelerometer", "dim": 333}, {}),
@@ -192,7 +196,7 @@ def test_a_dump_becomes_a_model_again(name, tmp_path):
     restored = export.read_dump(model, tmp_path / "dump", ("new",))
     words = np.frombuffer((tmp_path / "dump").read_bytes(), "<i4")
     assert restored.labels == [*model.labels, "new"]
-    assert np.array_equal(learned_words(restored.pipeline, Capacity(*words[3:6])), words[8:-1])
+    assert np.array_equal(learned_words(restored.pipeline, Capacity(*words[3:6])), words[12:-1])
     restored.save(tmp_path / "m")
     assert torch.equal(hdtorch.load(tmp_path / "m")(data), restored(data))
     with pytest.raises(InputError, match="another model"):
@@ -229,10 +233,7 @@ def test_a_model_that_does_not_fit_is_refused_with_advice(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_it_is_built_for_speed_unless_only_the_small_build_fits(tmp_path):
-    quick, small = (write(name, tmp_path / name)[2] for name in ("default", "small"))
-    assert small["flash_bytes"] < 12 * 1024 and small["ram_bytes"] < 6 * 1024 < quick["ram_bytes"]
-    limited = write("small", tmp_path / "limited", optimize="auto", max_ram=6 * 1024)[2]
-    assert limited["ram_bytes"] == small["ram_bytes"]
+def test_it_is_built_small_unless_speed_is_asked_for(tmp_path):
+    write("default", tmp_path / "small", spare_classes=0, max_flash=12 * 1024, max_ram=6 * 1024)
     with pytest.raises(InputError, match="optimize=size takes less"):
-        write("small", tmp_path / "refused", optimize="speed", max_ram=6 * 1024)
+        write("quick", tmp_path / "refused", max_ram=6 * 1024)

@@ -36,7 +36,7 @@ def board(tmp_path_factory):
 def test_the_golden_vectors_on_other_cores(goal, tools, tmp_path):
     require_tools("make", *tools)
     model, data = case("electrode_shift", "precise", dim=256, steady=True)
-    export.write(model, tmp_path, data=data, adapt=True)
+    export.write(model, tmp_path, data=data, adapt=True, optimize="speed")
     done = run("make", goal, cwd=tmp_path / "extras/firmware")
     assert "PASS" in done.stdout + done.stderr and "[-W" not in done.stderr
 
@@ -45,7 +45,11 @@ def test_the_golden_vectors_on_other_cores(goal, tools, tmp_path):
     ("preset", "chosen", "options"),
     [
         ("default", {"dim": 64, "adapt_moments": 16}, {"adapt": True, "optimize": "size"}),
-        ("default", {"dim": 256, "steady": True}, {"learning": False, "details": True}),
+        (
+            "default",
+            {"dim": 256, "steady": True},
+            {"learning": False, "details": True, "optimize": "speed"},
+        ),
         ("precise", {"dim": 64, "notch": 50}, {"optimize": "size", "items": "generated"}),
         ("zhou2021", {"dim": 100, "feature_bits": 6}, {"adc_scale": 0.3}),
     ],
@@ -103,7 +107,7 @@ def test_the_sketch_keeps_up_and_decides_as_torch(
 ):
     train, readings = at_an_analog_pin(*source)
     model = HDClassifier(dim=dim).fit(train)
-    export.write(model, tmp_path / "libraries/model", optimize="size", learning=learning)
+    export.write(model, tmp_path / "libraries/model", learning=learning)
     built = build_sketch(tmp_path, board_name)
     assert built.returncode == 0, built.stderr
     readings.astype("<u2").tofile(tmp_path / "readings")

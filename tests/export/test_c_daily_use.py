@@ -75,7 +75,14 @@ def test_a_week_of_wearings(preset, chosen, band, use, tmp_path):
         script.check_memory()
         script.predict(use[0])
 
-    steps = played(fitted(band, preset, **chosen), tmp_path, play, adapt=True, spare_classes=2)
+    steps = played(
+        fitted(band, preset, **chosen),
+        tmp_path,
+        play,
+        adapt=True,
+        spare_classes=2,
+        optimize="speed",
+    )
     assert len({tuple(outcome[1:3]) for outcome in steps["A"] + steps["D"]}) > 1
     if preset == "default":
         assert steps["A"][0][0] == 0 and steps["A"][0][1] >= 8
@@ -223,6 +230,14 @@ def test_it_goes_on_deciding_while_it_adapts(device, use, band):
     assert (
         device.decide(signal).tolist() == as_triples(integer, signal) and device.score(test) > 0.9
     )
+
+
+def test_a_new_user_with_a_weak_signal_is_aligned_too(device, band):
+    weak = changed(band.select(context="training"), lambda signal: signal / 4)
+    device.call("forget_all")
+    device.learn(weak.select(trial=0), 1)
+    device.listen(turned(weak.select(trial=1), 3))
+    assert device.follow("align")[1].quarters == 12
 
 
 def test_stopping_at_any_time_changes_nothing(device):

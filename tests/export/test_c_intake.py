@@ -6,6 +6,7 @@ from ctypes import c_size_t
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -56,7 +57,7 @@ def test_a_24_bit_adc_with_30_millivolts_of_offset(
     device.library.hd_restart(device.state)
     assert device.push(readings).tolist() == as_triples(device.integer, test[0].signal)
     (tmp_path / "dump").write_bytes(device.dump())
-    assert export.read_dump(model, tmp_path / "dump").score(test) > expected - 0.02
+    assert export.read_dump(model, tmp_path / "dump").decide(test) == device.integer.decide(test)
 
 
 def test_without_the_adc_wide_codes_lose_their_offset_too(device, microvolts, tmp_path):
@@ -79,13 +80,15 @@ def test_a_signal_that_rides_the_edge_of_the_range_is_decided_as_well(device, mi
 def test_offsets_that_cost_the_codes_their_detail_are_warned_of(microvolts):
     with pytest.warns(UserWarning, match="give adc_scale"):
         export.quantize(HDClassifier(dim=64).fit(changed(microvolts, lambda x: x + OFFSETS)))
+    with pytest.warns(UserWarning, match="check that it is in the units"):
+        export.quantize(HDClassifier(dim=64).fit(microvolts), adc_scale=1000)
     with warnings.catch_warnings(action="error"):
         export.quantize(HDClassifier(dim=64).fit(microvolts))
 
 
 @given(st.lists(st.integers(-(2**20), 2**20), min_size=1, max_size=30))
 def test_narrowing_keeps_every_step_that_the_range_has_room_for(values):
-    wide = np.array(values, np.float32)[:, None]
+    wide = torch.tensor(values).float()[:, None]
     codes = narrow_codes(FixedPoint(follows_offset=True), wide)[0][:, 0].tolist()
     assert codes[0] == (values[0] if -32768 <= values[0] <= 32767 else 0)
     for before, after, step in zip(codes, codes[1:], np.diff(values), strict=False):
@@ -118,6 +121,22 @@ def test_a_16_bit_adc_of_any_scale(source, chosen, adc, tmp_path):
 def test_an_adc_that_does_not_suit_is_refused(device, options, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         export.write(device.integer, tmp_path, **options)
+
+
+def test_a_model_that_knows_its_adc_is_only_for_c(device, tmp_path):
+    with pytest.raises(InputError, match="adc_scale is only for"):
+        export.write(export.quantize(device.integer, adc_scale=1), tmp_path, "images")
+
+
+def test_the_quantized_extractor_is_plain_torch(device, microvolts):
+    extractor = device.integer.pipeline.extractor
+    signals = torch.from_numpy(drifting(microvolts[0].signal[:400])).view(2, 200, 8)
+    one_by_one = torch.stack([extractor(each) for each in signals])
+    assert torch.equal(torch.vmap(extractor)(signals), one_by_one)
+    assert torch.equal(
+        torch.compile(extractor, fullgraph=True, backend="eager")(signals), one_by_one
+    )
+    assert extractor(signals.to("meta")).shape == one_by_one.shape
 
 
 class Queue:

@@ -5,7 +5,10 @@ import pytest
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, export
-from tests.export.cases import turned
+from hdtorch.data.recordings import joined
+from hdtorch.export.device.forgetting import forget_gesture
+from hdtorch.nn.context import context_key
+from tests.export.cases import changed, turned
 from tests.export.device import Device, Status, as_triples
 from tests.support import ROOT, real
 
@@ -70,6 +73,57 @@ def test_a_cancelled_lesson_leaves_no_trace_in_the_profile(device, band):
     assert device.dump() == before
 
 
+def test_a_lesson_with_a_faulty_channel_hides_no_fault_and_spoils_no_strength(device, band):
+    sound = band.select(trial=4)[:1]
+    dead = changed(sound, lambda signal: signal * (np.arange(8) != 3))
+    humming = changed(
+        sound,
+        lambda signal: (
+            signal + 3000 * np.sin(np.arange(len(signal)))[:, None] * (np.arange(8) == 5)
+        ),
+    )
+
+    def details():
+        device.decide(dead[0].signal)
+        fault = device.library.hd_channel_fault(device.state, 3)
+        device.decide(sound[0].signal)
+        return fault, device.library.hd_strength(device.state, 0)
+
+    before = details()
+    device.learn(dead + humming, 1)
+    assert details() == before and before[0] == 3 and before[1] > 100
+
+
+def test_a_restored_model_keeps_all_its_slots_and_can_be_given_more(device, band, tmp_path):
+    device.learn(band.select(trial=3), 7)
+    device.call("forget_context", context_key("training"))
+    (tmp_path / "dump").write_bytes(device.dump())
+    restored = export.read_dump(device.integer, tmp_path / "dump")
+    assert restored.pipeline.memory.held.tolist() == [-1, 0]
+    for spare_slots in (0, 1, 3):
+        again = export.quantize(restored, spare_slots=spare_slots)
+        assert again(band[0]).equal(restored(band[0]))
+        assert again.settings.separate_slots == 1 + spare_slots
+    larger = Device(restored, tmp_path / "larger", spare_slots=3)
+    (tmp_path / "dump").write_bytes(larger.dump())
+    assert export.read_dump(restored, tmp_path / "dump").settings.separate_slots == 4
+
+
+def test_a_forgotten_rest_is_not_decided_steadily(band, tmp_path):
+    device = Device(HDClassifier(dim=256, steady=True).fit(band.select(trial=0)), tmp_path)
+    device.call("forget_gesture", 2)
+    forget_gesture(device.integer.pipeline, 2)
+    decisions = device.decide(signal := joined(band.select(trial=1))[0].signal)
+    assert decisions.tolist() == as_triples(device.integer, signal)
+    assert set(decisions[:, 0]) == {-1, 0, 1, 3, 4}
+
+
+def test_the_header_says_which_context_numbers_are_free(band, tmp_path):
+    unnamed = Recordings.from_arrays([e.signal for e in band], [e.label for e in band], rate=200)
+    export.write(HDClassifier(dim=64).fit(unnamed), tmp_path)
+    assert "MODEL_FIRST_FREE_CONTEXT 2 " in (tmp_path / "src/model.h").read_text()
+
+
 def test_a_bad_lesson_is_taken_back_until_it_is_merged(device, band):
     signal, right = band.select(trial=4)[0].signal, device.score(band.select(trial=4))
     before, lesson = device.decide(signal), band.select(trial=4)
@@ -89,7 +143,7 @@ def test_a_bad_lesson_is_taken_back_until_it_is_merged(device, band):
 def test_a_new_user_starts_from_nothing_and_the_factory_state_comes_back(device, band, tmp_path):
     factory, other = device.dump(), real("electrode_shift", subject=2, context="training")
     assert device.call("forget_gesture", 5) == device.call("forget_gesture", -1) == Status.LABEL
-    assert all(device.call("forget_gesture", label) == Status.OK for label in range(5))
+    assert device.call("forget_all") == Status.OK
     assert set(device.decide(band[0].signal)[:, 0]) == {-1}
     assert device.library.hd_strength(device.state, 0) == -1
     empty = device.dump()
@@ -101,12 +155,15 @@ def test_a_new_user_starts_from_nothing_and_the_factory_state_comes_back(device,
 
     device.learn(other.select(trial=0), 1)
     assert device.score(other.select(trial=[1, 2])) > 0.8
+    for day in range(2, 14):  # The new user's first context is protected in its turn.
+        device.learn(turned(other.select(trial=0), day % 7 + 1), day)
+    assert device.score(other.select(trial=[1, 2])) > 0.75
     assert device.call("factory_reset") == Status.OK and device.dump() == factory
 
 
 def test_nothing_is_forgotten_during_a_lesson(device):
     device.call("learn_begin", 0, 1)
-    calls = [("forget_context", 1), ("forget_gesture", 0), ("factory_reset",)]
+    calls = [("forget_context", 1), ("forget_gesture", 0), ("forget_all",), ("factory_reset",)]
     assert {device.call(*call) for call in calls} == {Status.ORDER}
 
 
@@ -160,6 +217,7 @@ def test_a_device_restores_a_dump_of_version_1(tmp_path):
     assert device.restore(dump[:-1]) == Status.DAMAGED
     assert device.restore(dump[:8] + b"\0" + dump[9:]) == Status.FOREIGN
     assert device.restore(dump) == Status.OK
+    assert not expected.pipeline.blueprint.fixed_point.follows_offset  # Its device saturates.
     assert (
         device.decide(signal).tolist()
         == as_triples(expected, signal)

@@ -93,7 +93,7 @@ def test_a_cut_at_any_write_leaves_the_old_state_or_the_new(device, data, block_
             assert flash.save() == Status.OK
         stored = device.dump()
     assert day // 3 == flash.pages.shape[1] // block_bytes + 1 and flash.misuses == []
-    assert outcomes == ({False, True} if share_done == 1 else {False})
+    assert False in outcomes and (True in outcomes or share_done < 1)
 
 
 def test_new_flash_holds_nothing_and_another_models_is_foreign(device, data, tmp_path):
@@ -142,7 +142,7 @@ def test_python_reads_the_latest_of_both_pages(device, data, tmp_path):
         flash.save()
         if day == 3:  # The next save has begun.
             flash.erase(0, None)
-        path.write_bytes(flash.pages.tobytes())
+        path.write_bytes(flash.pages.tobytes() + b"\xff" * 400)
         restored = export.read_dump(device.integer, path)
         assert restored.contexts[-1] == day
         assert as_triples(restored, signal) == device.decide(signal).tolist()

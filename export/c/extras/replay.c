@@ -1,15 +1,20 @@
 /* Replays golden vectors, and checks every decision and learned word against what torch gave.
  *
- * Usage: replay GOLDEN [DUMP]. The final state is written to DUMP. Each line is a letter and
- * numbers:
+ * Usage: replay GOLDEN [DUMP]. The final state is written to DUMP.
+ * Each line is a letter and some numbers:
  *
- *   s, w  a sample of 16 bits, or of 32      d  expect a label, distance and margin
- *   a     the accelerometer's reading        x  expect a strength, and each channel's fault
- *   c     the context                        m  expect a count of learned words, and those words
- *   r     restart                            L  listen
- *   b, e  begin a lesson (label, context),   A  align; expect a reason, quarters, mirror and
- * clarity and end it                         D  adapt; expect the same, and each gesture's bits C,
- * G  forget a context, or a gesture     U  undo adapting F     go back to the factory state
+ *   s, w  give a sample of 16 bits, or of 32
+ *   a, c  give the accelerometer's reading, or the context
+ *   r     restart the signal
+ *   d     expect a label, distance and margin
+ *   x     expect a strength, and each channel's fault
+ *   b, e  begin a lesson with a label and a context, and end it
+ *   m     expect a count of learned words, and those words
+ *   C, G  forget a context, or a gesture
+ *   N, F  forget everything, or go back to the factory state
+ *   L, U  listen, or undo adapting
+ *   A     align, and expect a reason, quarters, a mirror and a clarity
+ *   D     adapt, and expect the same and each gesture's bits
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -128,6 +133,8 @@ static void learning_command(EXPORTED_CLASSIFIER *classifier, char command)
         require(hd_forget_context(state, next()) == HD_OK, "hd_forget_context");
     } else if (command == 'G') {
         require(hd_forget_gesture(state, next()) == HD_OK, "hd_forget_gesture");
+    } else if (command == 'N') {
+        require(hd_forget_all(state) == HD_OK, "hd_forget_all");
     } else if (command == 'F') {
         require(hd_factory_reset(state) == HD_OK, "hd_factory_reset");
     } else if (command == 'm') {

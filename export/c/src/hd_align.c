@@ -34,7 +34,7 @@ HD_RARE static hd_fit fit_of(hd_session *session, hd_wearing wearing)
     hd_state *trial = &session->trial;
     const uint32_t moments = hd_active_moments(trial), classes = trial->model->memory.classes;
     const int32_t dim = (int32_t)trial->model->encoder.dim;
-    uint32_t *votes = trial->workspace->votes;
+    uint32_t *votes = trial->workspace->class_values;
     hd_fit fit = {0, 0, 0};
     int64_t entropy = 0;
     memset(votes, 0, classes * sizeof *votes);

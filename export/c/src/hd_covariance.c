@@ -3,18 +3,13 @@
 
 #define STRIDE 32 /* Products that are taken without a jump. */
 
-static inline const hd_covariance *covariance_of(const hd_state *state)
-{
-    return state->model->encoder.whitening->covariance;
-}
-
 /* Each band is written twice round the ring, so that no index has to wrap. */
 static void split_into_bands(hd_state *state)
 {
     const uint32_t kept = state->model->front.kept;
     int32_t *low = state->bands, *high = state->bands + 2u * kept;
     for (uint32_t place = 0; place < kept; place++) {
-        const uint32_t channel = covariance_of(state)->order[place];
+        const uint32_t channel = hd_covariance_of(state->model)->order[place];
         const int32_t *past = state->sums + channel * state->model->front.channel_words;
         const int32_t value = state->residuals[channel];
         low[place] = low[kept + place] = value + past[HD_LAST_VALUE];
@@ -24,7 +19,7 @@ static void split_into_bands(hd_state *state)
 
 void hd_add_to_sums_and_products(hd_state *state, uint32_t position)
 {
-    const uint32_t kept = state->model->front.kept, steps = covariance_of(state)->steps;
+    const uint32_t kept = state->model->front.kept, steps = hd_covariance_of(state->model)->steps;
     int64_t *product = state->products;
     if (position == 0) {
         memset(product, 0, HD_BANDS * steps * kept * sizeof *product);
@@ -39,7 +34,7 @@ void hd_add_to_sums_and_products(hd_state *state, uint32_t position)
             }
         }
     }
-    covariance_of(state)->add_to_sums(state, position);
+    hd_covariance_of(state->model)->add_to_sums(state, position);
 }
 
 /* Each kept channel's segment from its third sample on, with the two bands side by side. */
@@ -48,7 +43,8 @@ static void split_block_into_bands(hd_state *state)
     const uint32_t length = state->model->front.segment;
     int32_t *bands = state->bands;
     for (uint32_t place = 0; place < state->model->front.kept; place++) {
-        const int32_t *values = state->residuals + covariance_of(state)->order[place] * length;
+        const int32_t *values =
+            state->residuals + hd_covariance_of(state->model)->order[place] * length;
         int32_t last = values[1], last_slope = values[1] - values[0];
         for (uint32_t at = 2; at < length; at++) {
             const int32_t value = values[at], slope = value - last;
@@ -81,7 +77,7 @@ HD_APART void multiply(const int32_t *first, const int32_t *second, uint32_t len
 /* The same sums and products, for a segment that was kept whole. */
 void hd_sum_and_multiply_block(hd_state *state)
 {
-    const uint32_t kept = state->model->front.kept, steps = covariance_of(state)->steps;
+    const uint32_t kept = state->model->front.kept, steps = hd_covariance_of(state->model)->steps;
     const uint32_t length = HD_BANDS * (state->model->front.segment - 2u);
     hd_sum_usual_block(state);
     split_block_into_bands(state);
@@ -96,7 +92,7 @@ void hd_sum_and_multiply_block(hd_state *state)
 
 void hd_add_covariances(hd_state *state)
 {
-    const hd_covariance *covariance = covariance_of(state);
+    const hd_covariance *covariance = hd_covariance_of(state->model);
     const uint32_t missing = covariance->steps * state->model->front.kept;
     const int32_t share = (int32_t)state->map.second_share;
     int64_t *entry = state->entries + state->ring_at * HD_BANDS * covariance->entries;
@@ -107,7 +103,7 @@ void hd_add_covariances(hd_state *state)
             *entry = places[0] == missing ? 0 : products[places[0]];
             if (share) {
                 const int64_t second = places[1] == missing ? 0 : products[places[1]];
-                *entry = (*entry * (4 - share) + second * share) >> 2;
+                *entry = (*entry * ((int32_t)HD_QUARTERS - share) + second * share) >> 2;
             }
         }
     }

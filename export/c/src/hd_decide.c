@@ -49,7 +49,9 @@ int32_t hd_choose_steadily(hd_state *state)
     } else if (state->path_costs[state->steady_label] >= state->model->steady->lead) {
         state->steady_label = rest; /* The last gesture is over, and the next is unclear. */
     }
-    return state->steady_label;
+    const int is_learned =
+        state->distances[state->steady_label] <= (int32_t)state->model->encoder.dim;
+    return is_learned ? state->steady_label : HD_REJECTED; /* Rest may have been forgotten. */
 }
 
 /* The commonest of the recent labels; of equals, the latest. */

@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-/* How a call ended. Errors are negative, and leave what was learned as it was. */
+/* How a call ended. Errors are negative. Unless the call says so, they change nothing learned. */
 typedef enum {
     HD_OK = 0,              /* The call did its work, and there is nothing to report. */
     HD_DECIDED = 1,         /* The sample ended a window, and the decision is filled in. */

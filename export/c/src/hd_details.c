@@ -28,11 +28,10 @@ static hd_fault judge_feature(const hd_state *state, const uint16_t *features, u
                               uint32_t channel)
 {
     const hd_front_end *front = &state->model->front;
-    const uint32_t ngram = state->model->encoder.ngram,
-                   quiet_at = state->model->profile->extremes_at;
+    const uint32_t ngram = state->model->encoder.ngram;
     const uint32_t at = feature * front->channels + channel, value = features[at];
-    const uint32_t quiet = hd_known(state, quiet_at + at);
-    const uint32_t loudest = hd_known(state, quiet_at + hd_segment_features(front) + feature);
+    const uint32_t quiet = HD_READ(state->model->profile->quiet[at]);
+    const uint32_t loudest = HD_READ(state->model->profile->loudest[feature]);
     /* One more, since a sound channel that is rounded down to 0 must not look flat. */
     const uint32_t per_cent = 100u * ngram * (value + 1u);
     const int is_loud = value >= LOUD * loudest / ngram;

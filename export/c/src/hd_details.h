@@ -7,7 +7,7 @@
 #define HD_FULL_STRENGTH 1024
 #define HD_NO_STRENGTH (-1)
 
-/* How a channel is unlike the signal that was learned from. From HD_FAULT_FLAT on, it is broken. */
+/* How a channel is unlike the signal of training. From HD_FAULT_FLAT on, it is broken. */
 typedef enum {
     HD_FAULT_NONE,  /* It is as it was, or is excluded. */
     HD_FAULT_FAINT, /* Its gain is too low. */

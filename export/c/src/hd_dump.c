@@ -4,11 +4,6 @@
 enum { MAGIC_WORD, VERSION_WORD, IDENTITY_WORD };
 #define VERSION_1_HEADER_WORDS 6u
 
-/* Where the learned words lie in a dump, and how many it has. */
-typedef struct {
-    uint32_t first, count;
-} extent;
-
 static uint32_t add_to_crc(uint32_t crc, uint32_t word)
 {
     crc ^= word;
@@ -56,22 +51,14 @@ HD_RARE uint32_t hd_dump_word(hd_dump_source *source, uint32_t index)
     return bytes[0] | (uint32_t)bytes[1] << 8 | (uint32_t)bytes[2] << 16 | (uint32_t)bytes[3] << 24;
 }
 
-/* Version 1 has a shorter header with another checksum, and lacks the last tables. */
-HD_RARE static extent learned_extent(const hd_model *model, hd_dump_source *source)
+HD_RARE static hd_status check_header(const hd_model *model, hd_dump_source *source,
+                                      int is_version_1)
 {
-    const extent present = {HD_HEADER_WORDS, model->memory.learned_words};
-    const extent version_1 = {VERSION_1_HEADER_WORDS, model->memory.dropped_at};
-    return hd_dump_word(source, VERSION_WORD) == 1u ? version_1 : present;
-}
-
-HD_RARE static hd_status check_header(const hd_model *model, hd_dump_source *source, uint32_t words)
-{
-    for (uint32_t index = 0; index < words; index++) {
+    for (uint32_t index = 0; index < (is_version_1 ? VERSION_1_HEADER_WORDS : HD_MATCHING_WORDS);
+         index++) {
         uint32_t expected = HD_READ(model->dump_header[index]);
-        if (words == VERSION_1_HEADER_WORDS && index == VERSION_WORD) {
-            expected = 1u;
-        } else if (words == VERSION_1_HEADER_WORDS && index == IDENTITY_WORD) {
-            expected = model->version_1_identity;
+        if (is_version_1 && (index == VERSION_WORD || index == IDENTITY_WORD)) {
+            expected = index == VERSION_WORD ? 1u : model->version_1_identity;
         }
         const uint32_t found = hd_dump_word(source, index);
         if (found != expected) {
@@ -86,18 +73,21 @@ HD_RARE static hd_status check_header(const hd_model *model, hd_dump_source *sou
 HD_RARE static hd_status read_through(const hd_model *model, hd_dump_source *source,
                                       uint32_t *learned)
 {
-    const extent words = learned_extent(model, source);
-    const uint32_t end = words.first + words.count;
-    hd_status status = check_header(model, source, words.first);
+    /* Version 1 has a shorter header with another checksum, and lacks the last tables. */
+    const int is_version_1 = hd_dump_word(source, VERSION_WORD) == 1u;
+    const uint32_t first = is_version_1 ? VERSION_1_HEADER_WORDS : HD_HEADER_WORDS;
+    const uint32_t end =
+        first + (is_version_1 ? model->memory.dropped_at : model->memory.learned_words);
+    hd_status status = check_header(model, source, is_version_1);
     uint32_t crc = UINT32_MAX;
     for (uint32_t index = 0; status == HD_OK && index < end; index++) {
         const uint32_t word = hd_dump_word(source, index);
         crc = add_to_crc(crc, word);
         /* A CRC finds accidents; this is the word that would lead outside a buffer all the same. */
-        if (index == words.first && word > model->memory.contexts) {
+        if (index == first && word > model->memory.contexts) {
             status = HD_ERROR_DAMAGED;
-        } else if (learned && index >= words.first) {
-            learned[index - words.first] = word;
+        } else if (learned && index >= first) {
+            learned[index - first] = word;
         }
     }
     if (status == HD_OK && hd_dump_word(source, end) != ~crc) {

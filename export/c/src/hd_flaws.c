@@ -14,6 +14,7 @@
  */
 #define LIVELY (37u * 37u)
 #define INERT 16u
+#define ACTIVE_TENTHS 3u
 #define LEVEL_BITS 23u
 
 /* Rows of levels: those of the moments or, if `taught` is set, of the gestures. */
@@ -49,6 +50,13 @@ static table heard_levels(hd_session *session, uint32_t rows)
     return levels;
 }
 
+/* Of a gesture that was shown. */
+static uint32_t mean_level(const hd_state *state, uint32_t label, uint32_t kept)
+{
+    const uint64_t sum = state->model->encoder.ngram * hd_level_sum(state, label, kept);
+    return (uint32_t)(sum / hd_gesture_windows(state, label));
+}
+
 /* The mean levels of the gestures that were shown; with `only_active`, of those above rest. */
 HD_RARE static table taught_levels(hd_session *session, int only_active)
 {
@@ -59,17 +67,16 @@ HD_RARE static table taught_levels(hd_session *session, int only_active)
     for (uint32_t label = 0; label < state->model->memory.classes; label++) {
         const uint32_t windows = hd_gesture_windows(state, label);
         for (uint32_t kept = 0; windows && kept < levels.channels; kept++) {
-            const uint64_t sum = state->model->encoder.ngram * hd_level_sum(state, label, kept);
-            taught[levels.rows * levels.channels + kept] = (uint32_t)(sum / windows);
+            taught[levels.rows * levels.channels + kept] = mean_level(state, label, kept);
         }
-        const uint64_t at_rest = (uint64_t)state->model->adaptation->active_level * levels.channels;
+        const uint64_t at_rest = (uint64_t)state->workspace->active_level * levels.channels;
         levels.rows += windows && (!only_active || row_total(&levels, levels.rows) > at_rest);
     }
     return levels;
 }
 
-/* The lower of two middle values. */
-HD_RARE static uint32_t median(const uint32_t *values, uint32_t count)
+/* The value that `rank` others come before, in rising order. */
+HD_RARE static uint32_t ranked(const uint32_t *values, uint32_t count, uint32_t rank)
 {
     uint32_t found = 0;
     for (uint32_t bit = UINT32_C(1) << 31; bit != 0; bit >>= 1) {
@@ -77,9 +84,35 @@ HD_RARE static uint32_t median(const uint32_t *values, uint32_t count)
         for (uint32_t index = 0; index < count; index++) {
             below += values[index] < (found | bit);
         }
-        found |= below <= (count - 1u) / 2u ? bit : 0u;
+        found |= below <= rank ? bit : 0u;
     }
     return found;
+}
+
+/* The lower of two middle values. */
+static uint32_t median(const uint32_t *values, uint32_t count)
+{
+    return ranked(values, count, (count - 1u) / 2u);
+}
+
+HD_RARE uint32_t hd_find_active_level(hd_state *state)
+{
+    uint32_t *means = state->workspace->class_values, count = 0;
+    for (uint32_t label = 0; label < state->model->memory.classes; label++) {
+        uint64_t total = 0;
+        if (hd_gesture_windows(state, label)) {
+            for (uint32_t kept = 0; kept < state->model->front.kept; kept++) {
+                total += mean_level(state, label, kept);
+            }
+            means[count++] = (uint32_t)(total / state->model->front.kept);
+        }
+    }
+    if (count == 0) {
+        return 0;
+    }
+    const uint32_t quietest = ranked(means, count, 0);
+    const uint32_t typical = (median(means, count) + ranked(means, count, count / 2u)) / 2u;
+    return quietest + ACTIVE_TENTHS * (typical - quietest) / 10u;
 }
 
 /* The level that `rank` rows of a channel come before, in rising order. */
@@ -101,7 +134,7 @@ HD_RARE static uint32_t ranked_level(const table *levels, uint32_t kept, uint32_
 HD_RARE static void mark_loose(const table *heard, const table *taught)
 {
     const hd_workspace *workspace = heard->state->workspace;
-    const uint32_t active_level = heard->state->model->adaptation->active_level;
+    const uint32_t active_level = heard->state->workspace->active_level;
     uint32_t *low = workspace->channel_values, limit = active_level;
     for (uint32_t kept = 0; kept < heard->channels; kept++) {
         low[kept] = ranked_level(heard, kept, heard->rows / LOW);

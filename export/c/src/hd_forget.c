@@ -49,6 +49,23 @@ HD_RARE hd_status hd_forget_gesture(hd_state *state, int32_t label)
     return HD_OK;
 }
 
+HD_RARE hd_status hd_forget_all(hd_state *state)
+{
+    const hd_memory *memory = &state->model->memory;
+    const hd_status status = hd_may_change(state);
+    if (status != HD_OK) {
+        return status;
+    }
+    for (uint32_t at = 0; at < memory->learned_words; at++) {
+        const int is_held = at >= memory->held_at && at < memory->steps_at;
+        if (at != memory->wearing_at && at != memory->wearing_at + 1u) {
+            state->learned[at] = is_held ? HD_FREE_SLOT : 0u;
+        }
+    }
+    hd_restart(state);
+    return HD_OK;
+}
+
 HD_RARE hd_status hd_factory_reset(hd_state *state)
 {
     const hd_status status = hd_may_change(state);

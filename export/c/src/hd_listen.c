@@ -18,7 +18,7 @@ static uint64_t total_level(const hd_state *state, const uint32_t *window)
 static int is_loud(const hd_state *state, const uint32_t *window)
 {
     return total_level(state, window) >
-           (uint64_t)state->model->adaptation->active_level * state->model->front.kept;
+           (uint64_t)state->workspace->active_level * state->model->front.kept;
 }
 
 static int is_steady(const hd_state *state, const uint32_t *first, const uint32_t *second)
@@ -150,6 +150,7 @@ HD_RARE void hd_listen(hd_state *state, hd_workspace *workspace)
 {
     workspace->add_segment = add_segment;
     state->workspace = workspace;
+    workspace->active_level = hd_find_active_level(state);
     state->heard = 0;
 }
 

@@ -10,6 +10,9 @@
 /* The bits of the small classifier that finds the context from the accelerometer. */
 #define HD_CLASSIFIER_DIM 316u
 
+/* The band turns in quarters of the way from one electrode to the next. */
+#define HD_QUARTERS 4u
+
 /* In a table of channels' places, a channel that has none. */
 #define HD_NOWHERE 0xFFFFu
 
@@ -200,15 +203,15 @@ typedef struct {
     int32_t lead; /* By which a gesture must be ahead of the others to begin. */
 } hd_steady;
 
-/* What the signal of the lessons looked like. In the learned words, that is each feature's least
- * sum over a window in each channel, and each feature's greatest; and then for each class, its
- * windows, and each kept channel's peak and 64-bit sum. */
+/* What the signal of training looked like. Lessons add to each class's levels, which lie in the
+ * learned words: its windows, and each kept channel's peak and 64-bit sum. */
 typedef struct {
-    void (*count)(hd_state *);     /* Adds a window to state->lesson_profile. Or NULL. */
-    void (*commit)(hd_state *);    /* Adds that to the learned words. Or NULL. */
-    uint32_t extremes_at;          /* Where the extremes start. */
-    uint32_t gestures_at;          /* Where the first class's words start. */
-    uint32_t gesture_words;        /* The words of a class. */
+    void (*count)(hd_state *);  /* Adds a window to state->lesson_profile. Or NULL. */
+    void (*commit)(hd_state *); /* Adds that to the learned words. Or NULL. */
+    const uint32_t *quiet;      /* In flash: each feature's least sum over a window, by channel. */
+    const uint32_t *loudest;    /* In flash: each one's greatest, in any channel. */
+    uint32_t gestures_at;       /* Where the first class's words start. */
+    uint32_t gesture_words;     /* The words of a class. */
     const uint16_t *kept_channels; /* In rising order. */
     const uint16_t *kept_places;   /* Each channel's place among those, or HD_NOWHERE. */
 } hd_profile;
@@ -227,15 +230,16 @@ typedef struct {
     void (*unflip)(hd_state *, uint32_t row); /* Gives a row its taught bits back. Or NULL. */
     const hd_layout *layout;                  /* Or NULL. */
     uint32_t most_active, most_quiet;         /* The moments that are kept. */
-    uint32_t active_level;       /* The mean level of a window that is more than rest. */
-    uint32_t least_loud_windows; /* Those that make a second. */
+    uint32_t least_loud_windows;              /* The windows that make a second of activity. */
     uint32_t unadapted_at;       /* Whether adapting can be undone, and the wearing before it. */
     uint32_t flips_at;           /* The bits in which each row departs from what was taught. */
     uint32_t likelihood_count;   /* Entries in the next table. */
     const uint16_t *likelihoods; /* In flash: for each distance beyond the nearest prototype's. */
 } hd_adaptation;
 
-#define HD_HEADER_WORDS 8u
+/* The last words of a dump's header describe the ADC, for Python. They need not match. */
+#define HD_HEADER_WORDS 12u
+#define HD_MATCHING_WORDS 8u
 #define HD_TRAINED_CLASSES_WORD 6u
 
 /* A whole model. */

@@ -4,8 +4,6 @@
 
 #include "hd_profile.h"
 
-#define HD_QUARTERS 4
-
 /* One call of hd_align or hd_adapt. `trial` is a copy of the state, with the workspace's rings, map
  * and prototypes. So moments are encoded while the real one goes on deciding. */
 typedef struct {
@@ -30,6 +28,9 @@ void hd_find_wearing(hd_session *session, hd_report *report);
 
 /* Moves the workspace's prototypes towards the moments, and fills in its gestures. */
 void hd_self_train(hd_session *session);
+
+/* The mean level of a window that is more than rest: between the quietest class and the median. */
+uint32_t hd_find_active_level(hd_state *state);
 
 /* Makes state->map that of a wearing, with its tables in state->maps. */
 void hd_build_map(hd_state *state, hd_wearing wearing);
@@ -66,12 +67,6 @@ static inline const uint16_t *hd_moment_features(const hd_state *state, uint32_t
 {
     return state->workspace->features +
            hd_moment_place(state, moment) * hd_segment_features(&state->model->front);
-}
-
-/* NULL if the encoder takes none. */
-static inline const hd_covariance *hd_covariance_of(const hd_model *model)
-{
-    return model->encoder.whitening ? model->encoder.whitening->covariance : NULL;
 }
 
 /* The products between channels in one band. */

@@ -125,6 +125,12 @@ static inline int32_t hd_counter(const uint32_t *counters, uint32_t element)
     return (int32_t)(byte ^ 0x80u) - 0x80; /* Extends the sign. */
 }
 
+/* NULL if the encoder takes none. */
+static inline const hd_covariance *hd_covariance_of(const hd_model *model)
+{
+    return model->encoder.whitening ? model->encoder.whitening->covariance : NULL;
+}
+
 /* The features of all channels in one segment. */
 static inline uint32_t hd_segment_features(const hd_front_end *front)
 {
@@ -141,7 +147,7 @@ static inline const uint16_t *hd_sources(const hd_state *state, uint32_t feature
 /* What lies `share` quarters of the way between two electrodes. */
 static inline uint32_t hd_mix(const uint16_t *features, const uint16_t *pair, uint32_t share)
 {
-    return (features[pair[0]] * (4u - share) + features[pair[1]] * share) >> 2;
+    return (features[pair[0]] * (HD_QUARTERS - share) + features[pair[1]] * share) / HD_QUARTERS;
 }
 
 #endif

@@ -1,4 +1,4 @@
-/* Reading what the signal of the lessons looked like. */
+/* Reading what the signal of training and lessons looked like. */
 #ifndef HD_PROFILE_H
 #define HD_PROFILE_H
 

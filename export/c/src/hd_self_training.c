@@ -100,20 +100,31 @@ static uint32_t distance_to_taught(const hd_state *state, uint32_t row)
     return distance;
 }
 
-/* The taught row that is nearest to the query, and the distance of the farthest. */
-HD_RARE static uint32_t nearest_taught(const hd_state *state, uint32_t *farthest)
+/* The taught row that is nearest to the query. */
+HD_RARE static uint32_t nearest_taught(const hd_state *state)
 {
     uint32_t nearest = 0, least = UINT32_MAX;
-    *farthest = 0;
     for (uint32_t row = 0; row < hd_rows(&state->model->memory); row++) {
-        if (is_filled(state, row)) {
-            const uint32_t distance = distance_to_taught(state, row);
-            nearest = distance < least ? row : nearest;
-            least = hd_least(least, distance);
-            *farthest = hd_most(*farthest, distance);
-        }
+        const uint32_t distance =
+            is_filled(state, row) ? distance_to_taught(state, row) : UINT32_MAX;
+        nearest = distance < least ? row : nearest;
+        least = hd_least(least, distance);
     }
     return nearest;
+}
+
+/* The distance from a taught row to the farthest of the others. It overwrites the query. */
+HD_RARE static uint32_t reach_of(const hd_state *state, uint32_t row)
+{
+    uint32_t farthest = 0;
+    for (uint32_t word = 0; word < state->model->encoder.words; word++) {
+        state->query[word] = taught_word(state, row, word);
+    }
+    for (uint32_t other = 0; other < hd_rows(&state->model->memory); other++) {
+        farthest =
+            hd_most(farthest, is_filled(state, other) ? distance_to_taught(state, other) : 0u);
+    }
+    return farthest;
 }
 
 /* Judges the gathered moments by their centre. It gives HD_GESTURE_UNSEEN if they are too few, or
@@ -122,20 +133,16 @@ HD_RARE static uint32_t nearest_taught(const hd_state *state, uint32_t *farthest
 HD_RARE static uint8_t judge(const hd_state *state, uint32_t row, uint32_t total)
 {
     const hd_model *model = state->model;
-    uint32_t farthest;
+    const uint32_t reach = reach_of(state, row);
     for (uint32_t i = 0; i < model->encoder.dim; i++) {
         hd_set_bit(state->query, i, state->workspace->element_sums[i] < 0);
     }
-    const uint32_t own_distance = distance_to_taught(state, row),
-                   nearest = nearest_taught(state, &farthest);
-    for (uint32_t word = 0; word < model->encoder.words; word++) {
-        state->query[word] = taught_word(state, row, word);
-    }
-    nearest_taught(state, &farthest);
-    if (total < LEAST_MOMENTS * CERTAIN || own_distance > farthest) {
+    if (total < LEAST_MOMENTS * CERTAIN || distance_to_taught(state, row) > reach) {
         return HD_GESTURE_UNSEEN;
     }
-    return nearest / model->memory.slots == row / model->memory.slots ? 0 : HD_GESTURE_DOUBTED;
+    return nearest_taught(state) / model->memory.slots == row / model->memory.slots
+               ? 0
+               : HD_GESTURE_DOUBTED;
 }
 
 /* Starts from the taught bits, and flips those that the gathered moments clearly contradict. */

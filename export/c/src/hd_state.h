@@ -16,6 +16,7 @@ typedef struct {
 typedef struct {
     void (*add_segment)(hd_state *);  /* Takes each segment of the signal. */
     uint32_t active_seen, quiet_seen; /* The moments so far, kept or not. */
+    uint32_t active_level;            /* The mean level of a window that is more than rest. */
     uint32_t loud_windows;            /* Those that were more than rest. */
     int16_t first_tilt[3];            /* That of the window before this one. */
     uint32_t *window_features;        /* The sums of this window, and of the one before. */
@@ -38,7 +39,7 @@ typedef struct {
     uint32_t *taught_levels;  /* For each gesture that was shown, and each kept channel. */
     uint32_t *channel_values; /* One for each kept channel. */
     uint8_t *is_faulty;       /* The same. */
-    uint32_t *votes;          /* The moments that went to each class. */
+    uint32_t *class_values;   /* One for each class. */
     hd_fit *fits;             /* One for each wearing. */
     int32_t *element_sums;    /* The weighted sum of one row's moments. */
     uint8_t *is_met;          /* Whether each row has moments enough to move. */
@@ -101,7 +102,7 @@ struct hd_state {
     int16_t *votes;        /* The recent labels, latest first. */
     uint32_t *counters;    /* A lesson's counters: signed bytes, four to a word. */
     int32_t *position_counters; /* A lesson's examples, and its accelerometer counters. */
-    uint32_t *lesson_profile;   /* A lesson's extremes, and the words of its class. */
+    uint32_t *lesson_profile;   /* The levels of the lesson's class. */
 };
 
 /* The model's header calls these, once it has cleared the struct and set its buffers. */

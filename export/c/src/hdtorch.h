@@ -27,7 +27,8 @@ typedef struct hd_state hd_state;
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision);
 
 /* The same for codes of up to 32 bits. Each channel's offset is removed before they are narrowed,
- * so an electrode may drift anywhere. Keep to one of the two calls for as long as a signal lasts.
+ * so an electrode may drift by up to 2^29 codes. Keep to one of the two calls for as long as a
+ * signal lasts.
  */
 hd_status hd_push32(hd_state *state, const int32_t *sample, hd_decision *decision);
 
@@ -55,22 +56,28 @@ hd_status hd_learn_end(hd_state *state);
 /* Drops what was counted. */
 void hd_learn_cancel(hd_state *state);
 
-/* Takes back the lessons of a context that has a slot of its own, as the latest one does. */
+/* Empties the slot of a context that has one of its own, as the latest and the trained ones do.
+ * What its lessons added to the scale of strength stays. */
 hd_status hd_forget_context(hd_state *state, int32_t context);
 
 /* Forgets a gesture in all contexts. It is never decided until it is learned again. */
 hd_status hd_forget_gesture(hd_state *state, int32_t label);
 
+/* Forgets all gestures and contexts, the trained ones too, as for a new user. */
+hd_status hd_forget_all(hd_state *state);
+
 /* Goes back to what was learned before export, and to the band's angle then. */
 hd_status hd_factory_reset(hd_state *state);
 
-/* Gets a dump's bytes in order, a multiple of four at a time. Returns 0 on success. */
+/* Gets a dump's bytes in order, a multiple of four at a time. Returns 0 on success. It must not
+ * change what was learned. */
 typedef int (*hd_writer)(const uint8_t *bytes, size_t count, void *user);
 
 /* Writes all that was learned, with a version and a CRC. To keep it in flash, see hd_store.h. */
 hd_status hd_save(const hd_state *state, hd_writer write, void *user);
 
-/* Reads a dump back; bytes after its end are ignored. On an error, the state stays as it was. */
+/* Reads a dump back, and drops any lesson that is going on. Bytes after the dump's end are ignored.
+ * On an error, the state stays as it was. */
 hd_status hd_restore(hd_state *state, const uint8_t *dump, size_t size);
 
 #include "hd_adapt.h"

@@ -6,7 +6,7 @@ from hdtorch.export.device.tables import Integers, integers
 from hdtorch.models.decisions.steady import SteadyChoice
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.flaws import least_loud_windows
-from hdtorch.models.hd.moments import active_threshold, room_for_moments
+from hdtorch.models.hd.moments import room_for_moments
 from hdtorch.models.hd.pipeline import Pipeline
 
 
@@ -27,23 +27,23 @@ class DailyUse:
     Attributes:
         rest: the class that is rest, if there is one.
         prices: those of steady decisions, if they are on.
-        has_profile: whether the model knows what its training signal looked like.
+        quiet: ``(features, channels)``, the least sum over a window in training.
+        loudest: ``(features,)``, the greatest in any kept channel.
         kept: the channels that are not excluded.
         layout: channel numbers shaped (around the limb, along it), if they are known.
         most_active, most_quiet: the moments that are kept.
-        active_level: the mean sum over a window above which it is more than rest.
-        least_loud_windows: how many of those make a second.
+        least_loud_windows: the windows that make a second of activity.
         likelihoods: for each distance beyond the nearest prototype's.
     """
 
     rest: int | None
     prices: Prices | None
-    has_profile: bool
+    quiet: Integers
+    loudest: Integers
     kept: Integers
     layout: Integers | None
     most_active: int
     most_quiet: int
-    active_level: int
     least_loud_windows: int
     likelihoods: Integers
 
@@ -53,15 +53,16 @@ def describe_daily_use(pipeline: Pipeline) -> DailyUse:
     steady = SteadyChoice(settings.dim, rest)
     prices = Prices(steady.from_rest, steady.to_rest, steady.between, steady.lead)
     most_active, most_quiet = room_for_moments(settings.adapt_moments)
+    profile = pipeline.profile.in_integers(settings.ngram)
     return DailyUse(
         rest=rest,
         prices=prices if settings.steady else None,
-        has_profile=len(pipeline.profile.quiet) > 0,
+        quiet=profile.quiet,
+        loudest=profile.loudest,
         kept=integers(pipeline.channels.kept),
         layout=None if layout is None else integers(layout),
         most_active=most_active,
         most_quiet=most_quiet,
-        active_level=active_threshold(pipeline),
         least_loud_windows=least_loud_windows(settings),
         likelihoods=integers(pipeline.refiner.likelihoods),
     )

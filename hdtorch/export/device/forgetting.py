@@ -30,6 +30,16 @@ def forget_gesture(pipeline: Pipeline, index: int) -> None:
         table[index : index + 1] = 0
 
 
+def forget_all(pipeline: Pipeline) -> None:
+    memory = pipeline.memory
+    for key in set(memory.contexts.tolist()) - {DROPPED}:
+        forget_context(pipeline, key)
+    for index in range(memory.classes):
+        forget_gesture(pipeline, index)
+    memory.contexts = memory.contexts[:0]
+    pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
+
+
 def make_room(pipeline: Pipeline, key: int, contexts: int, protected: int) -> None:
     """If the key is new and all ``contexts`` numbers are taken, free an unprotected one."""
     memory = pipeline.memory

@@ -18,7 +18,7 @@ from hdtorch.nn import OrthogonalContext
 from hdtorch.nn.context import CLASSIFIER_DIM
 
 MAGIC, VERSION = 0x54534448, 2
-HEADER_WORDS = {1: 6, 2: 8}  # By version.
+HEADER_WORDS = {1: 6, 2: 12}  # By version.
 DROPPED = -1  # In place of the key of a context that a device has forgotten.
 _LEARNED = ("memory.", "refiner.", *(f"context.{name}" for name in OrthogonalContext.growing))
 _FREE_TO_DIFFER = {
@@ -103,10 +103,7 @@ class Layout:
         if version > 1:
             shapes |= {"dropped": (1,), "wearing": (2,)}
         if capacity.profile:
-            features, kept = pipeline.profile.features, pipeline.profile.kept
-            shapes["quiet"] = (features, pipeline.blueprint.channels)
-            shapes["loudest"] = (features,)
-            shapes["gestures"] = (capacity.classes, 1 + _LEVEL_WORDS * kept)
+            shapes["gestures"] = (capacity.classes, 1 + _LEVEL_WORDS * pipeline.profile.kept)
         if capacity.flips:
             shapes |= {"unadapted": (3,), "flips": (*rows, words)}
         return cls(shapes)
@@ -147,7 +144,7 @@ def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
     if isinstance(context, OrthogonalContext) and learns_positions(pipeline):
         values["positions"] = torch.column_stack([context.examples, context.counters])
     if capacity.profile:
-        values |= _profile_tables(pipeline.profile.in_integers(pipeline.settings.ngram))
+        values["gestures"] = _gesture_words(pipeline.profile.in_integers(pipeline.settings.ngram))
     if capacity.flips:
         values["flips"] = memory.flips
         if (unadapted := pipeline.blueprint.unadapted) is not None:
@@ -160,25 +157,24 @@ def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
     return words
 
 
-def _profile_tables(profile: WholeProfile) -> Tables:
+def _gesture_words(profile: WholeProfile) -> NDArray[np.int64]:
     levels = np.stack([profile.peaks, profile.sums & 0xFFFF_FFFF, profile.sums >> 32], -1)
-    gestures = np.column_stack([profile.counts, levels.reshape(len(levels), -1)])
-    return {"quiet": profile.quiet, "loudest": profile.loudest, "gestures": gestures}
+    return np.column_stack([profile.counts, levels.reshape(len(levels), -1)])
 
 
-def profile_in(tables: Tables) -> WholeProfile:
-    """What ``learned_words`` has put into these tables."""
-    quiet, loudest, gestures = (
-        tables[name].view("<u4").astype(np.int64) for name in ("quiet", "loudest", "gestures")
-    )
+def gesture_levels(words: NDArray[np.int32]) -> tuple[NDArray[np.int64], ...]:
+    """The counts, sums and peaks in the table ``gestures``."""
+    gestures = words.view("<u4").astype(np.int64)
     peaks, low, high = gestures[:, 1:].reshape(len(gestures), -1, _LEVEL_WORDS).transpose(2, 0, 1)
-    return WholeProfile(quiet, loudest, gestures[:, 0], high << 32 | low, peaks)
+    return gestures[:, 0], high << 32 | low, peaks
 
 
 def dump_header(pipeline: Pipeline, capacity: Capacity) -> list[int]:
-    trained = len(pipeline.blueprint.labels)
+    fixed_point, trained = pipeline.blueprint.fixed_point, len(pipeline.blueprint.labels)
+    assert fixed_point is not None
     sizes = capacity.classes, capacity.slots, capacity.contexts
-    return [MAGIC, VERSION, identity(pipeline), *sizes, trained, capacity.flags]
+    adc = np.array(fixed_point.adc or (0, 0), "<f8").view("<u4").tolist()
+    return [MAGIC, VERSION, identity(pipeline), *sizes, trained, capacity.flags, *adc]
 
 
 def identity(pipeline: Pipeline, classes: int | None = None) -> int:

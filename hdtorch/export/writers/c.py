@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.errors import InputError
-from hdtorch.export.device.model import DeviceModel, describe
+from hdtorch.export.device.model import describe
 from hdtorch.export.golden import short_signals
 from hdtorch.export.golden_c import c_script
 from hdtorch.export.job import Job, Output
@@ -16,7 +16,7 @@ from hdtorch.export.writers.c_header import hd_header
 from hdtorch.export.writers.c_layout import Header
 from hdtorch.models import HDClassifier
 from hdtorch.nn import FixedPoint
-from hdtorch.nn.fixed_point import readings_of
+from hdtorch.nn.fixed_point import array_readings
 from hdtorch.version import __version__
 
 _TEMPLATES = {
@@ -40,7 +40,8 @@ def write(job: Job[HDClassifier]) -> Output:
             "a model from a file of format version 1 does not; fit it anew"
         )
     device = describe(job.model, job.room)
-    header = _fitting_header(device, job.options)
+    header = hd_header(device, job.options)
+    check_fit(header, job.options)
     signals = short_signals(job.model, job.recordings)
     return project(
         job,
@@ -50,18 +51,6 @@ def write(job: Job[HDClassifier]) -> Output:
         codes=device.front_end.fixed_point,
         example=signals[0].signal,
     )
-
-
-def _fitting_header(device: DeviceModel, options: ExportOptions) -> Header:
-    header = hd_header(device, options, for_speed=options.optimize != "size")
-    try:
-        check_fit(header, options)
-    except InputError:
-        if options.optimize != "auto":
-            raise
-        header = hd_header(device, options, for_speed=False)
-        check_fit(header, options)
-    return header
 
 
 def check_fit(header: Header, options: ExportOptions) -> None:
@@ -97,7 +86,7 @@ def project(
         "architectures": "*" if fits_avr else _ARDUINO_32_BITS,
     }
     rendered = _TEMPLATES | {f"src/{job.options.name}.h": "model.h"}
-    readings = readings_of(codes, example) if codes.adc else codes.array_codes(example)
+    readings = array_readings(codes, example) if codes.adc else codes.array_codes(example)
     files = {
         **runtime,
         **shipped("c"),

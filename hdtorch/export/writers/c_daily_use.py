@@ -36,11 +36,12 @@ def profile_part(device: DeviceModel, arrays: Arrays) -> str:
         return NULL
     gesture_words = layout.shapes["gestures"][1]
     if capacity.learning:
-        arrays.reserve("lesson_profile", features + len(front.sums) + gesture_words, np.uint32)
+        arrays.reserve("lesson_profile", gesture_words, np.uint32)
     fields = {
         "count": "hd_count_profile" if capacity.learning else NULL,
         "commit": "hd_commit_profile" if capacity.learning else NULL,
-        "extremes_at": layout.starts["quiet"],
+        "quiet": arrays.store_in_flash("quiet", device.daily_use.quiet, np.uint32),
+        "loudest": arrays.store_in_flash("loudest", device.daily_use.loudest, np.uint32),
         "gestures_at": layout.starts["gestures"],
         "gesture_words": gesture_words,
         "kept_channels": arrays.store("kept_channels", kept, np.uint16),
@@ -64,7 +65,6 @@ def adaptation_part(device: DeviceModel, options: ExportOptions, arrays: Arrays)
         "layout": _layout_part(device, arrays),
         "most_active": daily_use.most_active,
         "most_quiet": daily_use.most_quiet,
-        "active_level": daily_use.active_level,
         "least_loud_windows": daily_use.least_loud_windows,
         "unadapted_at": 0,
         "flips_at": 0,
@@ -90,7 +90,6 @@ def _layout_part(device: DeviceModel, arrays: Arrays) -> str:
     map_entries = 2 * front.sources.size + (front.products.places.size if front.products else 0)
     arrays.reserve("maps", map_entries, np.uint16)
     arrays.workspace.reserve("maps", map_entries, np.uint16)
-    arrays.workspace.reserve("votes", device.memory.capacity.classes, np.uint32)
     arrays.workspace.add(
         Buffer("fits", "hd_fit", 2 * STEPS_PER_ELECTRODE * len(layout), _FIT_BYTES)
     )
@@ -121,6 +120,7 @@ def _reserve_moments(device: DeviceModel, workspace: Buffers) -> None:
     workspace.reserve("unsteadiness", moments, np.uint32)
     workspace.reserve("taught_levels", classes * kept, np.uint32)
     workspace.reserve("channel_values", kept, np.uint32)
+    workspace.reserve("class_values", classes, np.uint32)
     workspace.reserve("is_faulty", kept, np.uint8)
     workspace.reserve("gestures", classes, np.uint8)
     if front.products is not None:

@@ -16,10 +16,8 @@ from hdtorch.export.writers.c_layout import NULL, Arrays, Fields, hexadecimal
 from hdtorch.ops.arithmetic import OUTPUT_LIMIT
 from hdtorch.ops.seeding import Purpose, hashes, key_for, vectors_for
 
-_MOST_IN_TWO_EIGHTS, _MOST_IN_TENS = (
-    16,
-    40,
-)  # Items. Beyond those, larger tables take too long to fill.
+# Items. For more than that, tables of ten take too long to fill.
+_MOST_IN_TWO_EIGHTS, _MOST_IN_TENS = 16, 40
 
 
 def encoder_fields(

@@ -20,11 +20,11 @@ from hdtorch.export.writers.c_layout import (
 )
 from hdtorch.export.writers.c_memory import context_part, memory_fields
 
-_STATE_BYTES, _WORKSPACE_BYTES = 228, 112
+_STATE_BYTES, _WORKSPACE_BYTES = 232, 120  # With any padding after them.
 _SEQUENCE_BYTES = 8  # After a dump in a store.
 # What each adds to the Cortex-M4's code at -O2. A test holds the total against the linker's.
-_COMMON_CODE, _LEARNING_CODE = 1480, 2248
-_DETAILS_CODE, _ALIGN_CODE, _ADAPT_CODE = 2192, 7152, 9020
+_COMMON_CODE, _LEARNING_CODE = 1480, 2256
+_DETAILS_CODE, _ALIGN_CODE, _ADAPT_CODE = 2152, 7356, 9252
 _STAGE_CODE = {
     "hd_take_readings": 320,
     "hd_take_codes": 52,
@@ -63,9 +63,9 @@ _STAGE_CODE = {
     "hd_commit_position": 88,
     "hd_superimpose_merge": 28,
     "hd_superimpose_sums": 452,
-    "hd_choose_steadily": 280,
-    "hd_count_profile": 788,
-    "hd_commit_profile": 380,
+    "hd_choose_steadily": 316,
+    "hd_count_profile": 916,
+    "hd_commit_profile": 44,
 }
 _HOW_TO_SHRINK = {
     "items": "train with a smaller dim, or exclude channels",
@@ -78,7 +78,8 @@ _HOW_TO_SHRINK = {
 }
 
 
-def hd_header(device: DeviceModel, options: ExportOptions, for_speed: bool) -> Header:
+def hd_header(device: DeviceModel, options: ExportOptions) -> Header:
+    for_speed = options.optimize == "speed"
     arrays, rest = Arrays(options.name), device.daily_use.rest
     arrays.reserve("votes", device.settings.vote, np.int16)
     fields = {
@@ -98,12 +99,13 @@ def hd_header(device: DeviceModel, options: ExportOptions, for_speed: bool) -> H
     members = [
         each for part in (fields, *(s.fields for s in arrays.structs)) for each in _flat(part)
     ]
-    data_bytes = 4 * len(members) + label_bytes(device.labels) + sum(arrays.table_bytes.values())
     spare_classes = range(len(device.labels), device.memory.capacity.classes)
+    labels = [*device.labels, *(f"gesture {index}" for index in spare_classes)]
+    data_bytes = 4 * len(members) + label_bytes(labels) + sum(arrays.table_bytes.values())
     workspace_bytes = sum(arrays.workspace.sizes.values())
     return Header(
         macros=_macros(device, options),
-        labels=[*device.labels, *(f"gesture {index}" for index in spare_classes)],
+        labels=labels,
         contexts=device.contexts,
         arrays=arrays,
         fields=fields,
@@ -125,10 +127,13 @@ def _macros(device: DeviceModel, options: ExportOptions) -> list[Macro]:
         needs_accel=device.binding.kind == "accelerometer",
         accel_scale=device.accel_scale,
     )
+    numbered = [key for context, key in device.contexts if str(context) == str(key)]
+    first_free_context = max(numbered, default=0) + 1
     dump_bytes = 4 * (len(device.dump_header) + len(device.memory.learned) + 1)  # With the CRC.
     return [
         *macros,
         Macro("SEGMENT_SAMPLES", device.front_end.segment, "From one decision to the next."),
+        Macro("FIRST_FREE_CONTEXT", first_free_context, "None from here on was trained."),
         Macro("DUMP_BYTES", dump_bytes, "What hd_save writes."),
         Macro("STORE_BYTES", dump_bytes + _SEQUENCE_BYTES, "What hd_store_save puts in a page."),
         Macro("DETAILS", int(device.memory.capacity.profile), "Strength and faults."),

@@ -64,6 +64,8 @@ class Decider:
         chosen = distances.argmin(1)
         if self.steady is not None:
             chosen[:] = [self.steady(row) for row in distances]
+            # Steadying falls back on rest, which a device may have forgotten.
+            chosen[distances[np.arange(len(chosen)), chosen] > self.farthest] = REJECTED
         if unusable is not None:
             chosen[unusable] = REJECTED
         if self.threshold:

@@ -16,9 +16,8 @@ from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE
 from hdtorch.ops.logarithm import integer_log
 
-WHOLE_DEPTH = (
-    1024  # The gap between the best and the average angle. The next three are shares of it.
-)
+# The gap between the best and the average angle. The next three are shares of it.
+WHOLE_DEPTH = 1024
 _LEAST_CLARITY, _LEAST_GAIN, _HALF_TURN_PENALTY = 51, 154, 307
 _RIVAL_STEPS = 6
 _MOMENTS_FOR_A_GESTURE = 10  # A gesture is found if it has more than one of so many.
@@ -152,8 +151,9 @@ class _Fit(NamedTuple):
 
 
 def _fit(distances: NDArray[np.int32], dim: int) -> _Fit:
-    ordered = np.sort(distances, axis=1).sum(0, dtype=np.int64).tolist()
-    nearest, runner_up = ordered[0], ordered[min(1, len(ordered) - 1)]
+    best, second = np.sort(distances, axis=1)[:, [0, min(1, distances.shape[1] - 1)]].T
+    nearest = int(best.sum(dtype=np.int64))
+    runner_up = int(np.where(second > dim, best, second).sum(dtype=np.int64))  # If one is learned.
     counts = np.unique(distances.argmin(1), return_counts=True)[1]
     entropy = int(counts @ (integer_log(counts.sum()) - integer_log(counts)))
     variety = _VARIETY_WEIGHT * dim * entropy >> _VARIETY_BITS

@@ -104,6 +104,11 @@ class Blueprint(Strict):
         return Settings.parse(others | self.asked)
 
     @property
+    def is_quantized(self) -> bool:
+        """Whether it comes from ``quantize``, and so must learn as a device does."""
+        return self.fixed_rest is not None
+
+    @property
     def front_end(self) -> tuple[object, ...]:
         """What a stream's unfinished segments and windows depend on, beside the settings."""
         return (

@@ -1,15 +1,18 @@
 """Which class is rest, and how hard a gesture is made."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.errors import unknown
 from hdtorch.models.contract.decision import REJECTED
+from hdtorch.models.hd.faults import Fault, Limits
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows, window_means
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, ChannelMap
@@ -53,13 +56,29 @@ def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
     profile, ngram = pipeline.profile, windows.ngram
     if len(profile.units) == 0:
         return
-    for features, starts in windows.chunks(_CHUNK_WINDOWS):
+    if is_quantized := pipeline.blueprint.is_quantized:
+        windows, classes = _without_faults(pipeline, windows, classes)
+    for features, starts in windows.chunks(_CHUNK_WINDOWS) if len(classes) else ():
         labels, classes = classes[: len(starts)], classes[len(starts) :]
-        named = window_means(features[:, : profile.features], ngram)
-        profile.note_range(named.index_select(0, starts), pipeline.channels.kept)
+        if not is_quantized:  # Nobody checks a device's lessons, so none may hide a fault for good.
+            named = window_means(features[:, : profile.features], ngram)
+            profile.note_range(named.index_select(0, starts), pipeline.channels.kept)
         inputs = pipeline.channels(features).float()
         levels = window_means(inputs[:, : profile.kept], ngram).index_select(0, starts)
         profile.note_gestures(labels, inputs.index_select(0, starts), levels)
+
+
+def _without_faults(
+    pipeline: Pipeline, windows: Windows, classes: Tensor
+) -> tuple[Windows, Tensor]:
+    """The windows in which no channel is ever loud or broken."""
+    faults = Limits.of(pipeline).faults(windows.on_host(pipeline.profile.features))
+    if faults is None:
+        return windows, classes
+    by_window = (faults >= Fault.LOUD)[windows.segment_indices()]
+    sound = torch.from_numpy(~by_window.any((1, 2)))
+    starts = windows.starts[sound]
+    return replace(windows, starts=starts, counts=[len(starts)]), classes[sound]
 
 
 class Efforts(NamedTuple):

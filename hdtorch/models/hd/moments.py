@@ -24,6 +24,7 @@ from hdtorch.ops.plan import BANDS, offsets_of
 _CPU_INPUTS, _INPUTS = 1 << 19, 1 << 26  # Encoded at a time.
 _MOST_CHANGE = 3  # From one window to the next, in tenths of their sum.
 _GOLDEN_RATIO = 0x9E37_79B9  # Its fraction, in 32 bits.
+_ACTIVE_TENTHS = 3
 _PRODUCT_BITS = 15
 _FLOAT_LEVEL_BITS = 22
 
@@ -74,7 +75,9 @@ class Moments:
         segments = _whole(windows.features[:, 0].cpu()[:, kept], unit)
         sums = segments.unfold(0, windows.ngram, 1).sum(-1)[windows.starts]
         before, after = sums[first], sums[second]
-        is_loud = sums.sum(1) > active_threshold(pipeline, unit) * len(kept)
+        taught = _taught_levels(pipeline, unit)
+        active_level = _active_level(pipeline, taught, unit)
+        is_loud = sums.sum(1) > active_level * len(kept)
         loud = is_loud[first] & is_loud[second]
         steady = 10 * (before - after).abs().sum(1) <= _MOST_CHANGE * (before + after).abs().sum(1)
         most_active, most_quiet = room_for_moments(pipeline.settings.adapt_moments)
@@ -86,8 +89,8 @@ class Moments:
         named = features[:, : pipeline.profile.features].cpu()
         levels = Levels(
             heard=windows.ngram * _whole(named[:, 0, kept], unit).numpy(),
-            taught=_taught_levels(pipeline, unit),
-            active=active_threshold(pipeline, unit),
+            taught=taught,
+            active=active_level,
             unsteadiness=unsteadiness(before[held].numpy(), after[held].numpy()),
             loud_windows=int(is_loud[_apart(windows)].sum()),
         )
@@ -131,9 +134,16 @@ def encode_steady(pipeline: Pipeline, inputs: Tensor) -> Tensor:
     return pipeline.encoder(inputs.unsqueeze(1).expand(-1, pipeline.settings.ngram, -1))[:, 0]
 
 
-def active_threshold(pipeline: Pipeline, unit: float = 1) -> int:
-    """The sum over a window of a channel's level, above which it is more than rest."""
-    return round(pipeline.blueprint.calibration.active_level * pipeline.settings.ngram * unit)
+def _active_level(pipeline: Pipeline, taught: NDArray[np.int64], unit: float) -> int:
+    """The mean level of a window that is more than rest: between the quietest class and the median.
+
+    A device may have been taught another person since ``fit`` measured that.
+    """
+    if not pipeline.blueprint.is_quantized or len(pipeline.profile.quiet) == 0:
+        return round(pipeline.blueprint.calibration.active_level * pipeline.settings.ngram * unit)
+    means = sorted((taught.sum(1) // taught.shape[1]).tolist()) or [0]
+    median = (means[(len(means) - 1) // 2] + means[len(means) // 2]) // 2
+    return int(means[0] + _ACTIVE_TENTHS * (median - means[0]) // 10)
 
 
 def _level_unit(pipeline: Pipeline, windows: Windows) -> float:

@@ -123,12 +123,10 @@ class Profile(GrowingModule):
             peaks=whole(self.peaks, ngram),
         )
 
-    def take_integers(self, whole: WholeProfile, ngram: int) -> None:
-        """The reverse of ``in_integers``. The sums of the other inputs are not used then."""
-        for name in ("quiet", "loudest", "peaks"):
-            setattr(self, name, divided(torch.from_numpy(getattr(whole, name)).float(), ngram))
-        self.counts = torch.from_numpy(whole.counts).clone()
-        self.sums = pad(torch.from_numpy(whole.sums), (0, self.sums.shape[1] - self.kept))
+    def take_gestures(self, counts: Tensor, sums: Tensor, peaks: Tensor, ngram: int) -> None:
+        """As ``in_integers`` gives them. A quantized model does not use the other inputs' sums."""
+        self.counts, self.peaks = counts.clone(), divided(peaks.float(), ngram)
+        self.sums = pad(sums, (0, self.sums.shape[1] - self.kept))
         self.revision += 1
 
     def count_in_ones(self) -> None:
