@@ -37,7 +37,8 @@ def fitted(band, preset="default", **chosen):
 def played(model, folder, play, compiler=QUICK, **options):
     """Replays what ``play`` does to a script, and gives the script's steps by command."""
     export.write(model, folder, **options)
-    job = Job(export.quantize(model), export.ExportOptions(**options), None)
+    integer = export.quantize(model, spare_slots=options.get("spare_slots", 1))
+    job = Job(integer, export.ExportOptions(**options), None)
     script = RuntimeScript(job.model, job.room)
     play(script)
     (folder / "extras/golden.txt").write_bytes(script.text())
@@ -115,6 +116,53 @@ def test_it_declines_for_the_same_reasons(band, use, tmp_path):
 
     steps = played(fitted(band), tmp_path, play, adapt=True)
     assert [outcome[0] for outcome in steps["A"]][:7] == [1, 1, 1, 1, 2, 3, 3]
+
+
+def unknown_gestures(random):
+    noise = random.normal(0, 15, (4000, 8))
+    return noise * np.repeat(2 ** random.uniform(-1.5, 1.5, (10, 8)), 400, 0)
+
+
+def test_each_rule_for_declining_is_that_of_the_quantized_model(band, use, tmp_path):
+    signal, random = joined(use)[0].signal, np.random.default_rng(0)
+    noise, blocks = random.normal(0, 1, signal.shape), np.arange(len(signal))[:, None] // 50
+    channel, gesture = np.arange(8), np.tile(use.select(label=0)[0].signal[200:210], (400, 1))
+    signals = [
+        np.where((channel == 3) & (blocks % 20 < 5), 0, signal),
+        *(signal + size * noise * (channel % 4 == 3) for size in (6, 12, 24)),
+        40 * noise * random.random((len(signal), 8))[blocks[:, 0]] ** 2,
+        gesture * np.linspace(1, 1 + channel / 20, len(gesture)),
+        *(unknown_gestures(np.random.default_rng(seed)) for seed in (1, 2, 0)),
+    ]
+
+    def play(script):
+        for each in signals:
+            script.align([Recording(each.astype(np.float32))])
+
+    steps = played(fitted(band), tmp_path, play, align=True)
+    assert {outcome[0] for outcome in steps["A"]} >= {0, 1, 3, 6}
+
+
+def test_slots_and_keys_are_recycled_after_forgetting_and_adapting(band, use, tmp_path):
+    lessons = band.select(context="training", trial=2)
+
+    def teach(script, *contexts):
+        for context, lesson in itertools.product(contexts, lessons):
+            script.learn(lesson, lesson.label, context)
+        script.check_memory()
+
+    def play(script):
+        teach(script, 1, 2, 3)
+        script.adapt(list(use))
+        script.learn(use[3], use[3].label, 4)  # It vacates a slot into adapted shared ones.
+        script.check_memory()
+        script.reset()
+        teach(script, 1)
+        script.forget_context("training")
+        teach(script, 2, 3, 4)  # The first of these gets the protected slot.
+
+    options = {"adapt": True, "spare_slots": 2, "spare_contexts": 2}
+    assert played(fitted(band, separate_slots=3), tmp_path, play, **options)["D"][0][0] == 0
 
 
 def test_steady_decisions_strength_and_faults_on_a_wearer_who_moves_on(tmp_path):

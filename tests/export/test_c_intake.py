@@ -75,6 +75,8 @@ def test_a_signal_that_rides_the_edge_of_the_range_is_decided_as_well(device, mi
     test, scale = microvolts.select(trial=3), device.integer.pipeline.blueprint.fixed_point.scale
     at_the_edge = changed(test, lambda signal: signal - signal[0] + 32767 / scale)
     assert device.score(at_the_edge) > device.score(test) - 0.03
+    signal = at_the_edge[0].signal
+    assert device.decide(signal).tolist() == as_triples(device.integer, signal)
 
 
 def test_offsets_that_cost_the_codes_their_detail_are_warned_of(microvolts):
