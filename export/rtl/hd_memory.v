@@ -1,124 +1,208 @@
 `include "hd_bits.vh"
 
-// The associative memory: prototypes in block RAM, and who may use them when.
-// A command is taken only while no window is on its way, so the ports never compete.
+// The associative memory, and who may use it when. Beside the prototypes it keeps the book: all the
+// other learned words of a state dump. A command is taken only while no window is on its way, and
+// the slow parts work one after the other, so they never compete for a RAM or for the hash.
 module hd_memory #(
-    parameter integer           DIM             = 16,  // Bits in a hypervector.
-    parameter integer           LANES           = 8,   // Bits in a slice.
-    parameter integer           CLASSES         = 2,   // Gestures that there is room for.
-    parameter integer           SLOTS           = 1,   // Prototypes of a class; the last is shared.
-    parameter                   PROTOTYPE_IMAGE = "",  // The prototypes, by row and slice.
-    parameter                   STEP_IMAGE      = "",  // The steps in each; 0 if it is empty.
-    parameter [0:0]             LEARNING        = 1,   // Whether it can be taught.
-    parameter integer           CONTEXTS        = 2,   // Contexts that there is room for.
-    parameter integer           KNOWN           = 1,   // Contexts learned before export.
-    parameter [32*CONTEXTS-1:0] CONTEXT_KEYS    = 0,   // Each context's hash key.
-    parameter [16*SLOTS-1:0]    HELD            = 0,   // The context in each slot, or all ones.
-    parameter [8*CONTEXTS-1:0]  PLACEMENTS      = 0,   // The slot for each context to arrive.
-    parameter integer           SHARE           = -1,  // Of a merge, in 65,536ths; -1 is 1/step, -2 a mask.
-    parameter [31:0]            CANDIDATE_KEY   = 0,   // The hash key of ties.
-    parameter [31:0]            MERGE_KEY       = 0    // The hash key of merge masks.
+    parameter integer             DIM             = 16,  // Bits in a hypervector.
+    parameter integer             LANES           = 8,   // Bits in a slice.
+    parameter integer             CLASSES         = 2,   // Gestures that there is room for.
+    parameter integer             SLOTS           = 1,   // Prototypes of a class; the last is shared.
+    parameter integer             CONTEXTS        = 2,   // Contexts that there is room for.
+    parameter [0:0]               LARGE_RAM       = 0,   // Whether prototypes and counters lie in hd_large_ram.
+    parameter [CLASSES*SLOTS-1:0] TRAINED         = 1,   // The rows that the image then holds.
+    parameter                     PROTOTYPE_IMAGE = "",  // The prototypes, by row and slice.
+    parameter integer             BOOK_WORDS      = 8,   // Words in the book.
+    parameter                     BOOK_IMAGE      = "",  // Those words.
+    parameter integer             STEPS_AT        = 3,   // Where it has each row's steps, and then its windows.
+    parameter integer             SUMS_AT         = 7,   // Where it has the shared sums.
+    parameter [32*12-1:0]         HEADER          = 0,   // The words that a dump begins with.
+    parameter [0:0]               LEARNING        = 1,   // Whether it can be taught.
+    parameter integer             PROTECTED       = 0,   // The first so many slots are never vacated.
+    parameter [0:0]               OLDEST          = 1,   // Whether the oldest context leaves its slot.
+    parameter [8*CONTEXTS-1:0]    RANDOM_SLOTS    = 0,   // Otherwise, the slot for each one to arrive.
+    parameter integer             SHARE           = -1,  // Of a merge; see hd_merge.
+    parameter integer             SUMS            = 0,   // What the shared slot adds up; see hd_merge.
+    parameter [31:0]              CANDIDATE_KEY   = 0,   // The hash key of ties in the counters.
+    parameter [31:0]              SHARED_KEY      = 0,   // The hash key of ties in the shared sums.
+    parameter [31:0]              MERGE_KEY       = 0,   // The hash key of merge masks.
+    parameter [0:0]               BINDS           = 0,   // Whether windows are bound to their contexts.
+    parameter [31:0]              VECTOR_KEY      = 0,   // The hash key of the contexts' vectors.
+    parameter integer             POSITION_DIM    = 0,   // Bits in a position; 0 without an accelerometer.
+    parameter integer             LEVELS          = 2,   // Levels of an axis.
+    parameter [31:0]              TIE_KEY         = 0,   // The hash key of ties in the positions.
+    parameter                     LEVEL_IMAGE     = ""   // The levels' vectors; see hd_position.
 ) (
-    input  wire                               clk,                // The clock.
-    input  wire                               rst,                // Synchronous reset, active high.
-    output wire                               idle,               // Nothing is on its way through.
-    output wire                               commanded,          // A command is still being carried out.
-    output wire                               lesson_begins,      // A lesson begins in this cycle.
-    input  wire [`HD_BITS(CONTEXTS)-1:0]      context_index,      // The present context.
-    input  wire                               in_valid,           // The input is offered.
-    output wire                               in_ready,           // The input is taken, if it is offered.
-    input  wire [LANES-1:0]                   in_slice,           // The next slice of a hypervector.
-    output wire                               decision_valid,     // A decision is offered.
-    input  wire                               decision_ready,     // The decision is taken, if it is offered.
-    output wire [`HD_BITS(CLASSES)-1:0]       decision_label,     // The nearest class.
-    output wire [`HD_BITS(DIM+2)-1:0]         decision_distance,  // Its distance.
-    output wire [`HD_BITS(DIM+2)-1:0]         decision_margin,    // How much further the runner-up is.
-    input  wire                               command,            // A command is taken in this cycle.
-    input  wire [1:0]                         command_op,         // TRAIN, COMMIT, READ or WRITE.
-    input  wire [`HD_BITS(CLASSES*SLOTS)-1:0] command_row,        // The prototype; to train, the label.
-    input  wire [`HD_BITS(DIM/LANES)-1:0]     command_slice,      // The slice to read or write.
-    input  wire [LANES-1:0]                   command_data,       // The bits to write.
-    output reg                                read_valid,         // The answer to a read is offered.
-    input  wire                               read_ready,         // The answer is taken, if it is offered.
-    output wire [LANES-1:0]                   read_data           // The bits that were read.
+    input  wire                               clk,                 // The clock.
+    input  wire                               rst,                 // Synchronous reset, active high.
+    output wire                               idle,                // Nothing is on its way through.
+    output wire                               commanded,           // A command is still being carried out.
+    output wire                               restarts,            // The signal is to start afresh.
+    input  wire [31:0]                        context_key,         // The number of the present context.
+    input  wire                               context_from_accel,  // Let the accelerometer tell it instead.
+    input  wire                               accel_present,       // Lessons are to learn its position.
+    input  wire [3*`HD_BITS(LEVELS)-1:0]      levels,              // The accelerometer's, for this window.
+    input  wire                               in_valid,            // The input is offered.
+    output wire                               in_ready,            // The input is taken, if it is offered.
+    input  wire [LANES-1:0]                   in_slice,            // The next slice of a hypervector.
+    output wire                               class_valid,         // The next class's distance is given.
+    output wire [`HD_BITS(DIM+2)-1:0]         class_distance,      // That distance.
+    output wire                               nearest_valid,       // The result of a search is offered.
+    input  wire                               nearest_ready,       // It is taken, if it is offered.
+    output wire [`HD_BITS(CLASSES)-1:0]       nearest_label,       // The nearest class.
+    output wire [`HD_BITS(DIM+2)-1:0]         nearest_distance,    // Its distance.
+    output wire [`HD_BITS(DIM+2)-1:0]         nearest_margin,      // How much further the runner-up is.
+    input  wire                               command,             // A command is taken in this cycle.
+    input  wire [2:0]                         command_op,          // As named below.
+    input  wire [`HD_BITS(CLASSES*SLOTS)-1:0] command_row,         // The prototype; to train, the label.
+    input  wire [`HD_BITS(DIM/LANES)-1:0]     command_slice,       // The slice to read or write.
+    input  wire [LANES-1:0]                   command_data,        // The bits to write.
+    input  wire                               turn_failed,         // The last turn was refused.
+    output wire                               command_failed,      // The last command was refused.
+    output reg                                read_valid,          // The answer to a read is offered.
+    input  wire                               read_ready,          // The answer is taken, if it is offered.
+    output wire [LANES-1:0]                   read_data,           // The bits that were read.
+    input  wire                               load_valid,          // A word of a dump is offered.
+    output wire                               load_ready,          // It is taken, if it is offered.
+    input  wire [31:0]                        load_word,           // That word.
+    output wire                               save_valid,          // A word of the dump is offered.
+    input  wire                               save_ready,          // It is taken, if it is offered.
+    output wire [31:0]                        dump_word,           // That word, or one that was loaded.
+    input  wire [16:0]                        wearing,             // Whether it is mirrored, and its quarters.
+    output wire [1:0]                         set_wearing          // The word is the quarters, or the mirror.
 );
-    localparam [1:0] TRAIN = 0, COMMIT = 1, READ = 2, WRITE = 3;
+    localparam [2:0] TRAIN = 0, COMMIT = 1, READ = 2, WRITE = 3, SAVE = 4, LOAD = 6, TURN = 7;
     localparam integer ROWS = CLASSES * SLOTS, ROW = `HD_BITS(ROWS), SLICE = `HD_BITS(DIM / LANES);
+    localparam integer BOOK = `HD_BITS(BOOK_WORDS), INDEX = `HD_BITS(CONTEXTS + 1);
 
-    wire             search_ready, counters_ready, learner_idle, training;
-    wire [ROW-1:0]   search_row, learner_row;
-    wire [SLICE-1:0] search_slice, learner_slice;
-    wire             learner_writes_bits, learner_writes_steps;
-    wire [LANES-1:0] learner_bits;
-    wire [15:0]      learner_steps, stored_steps;
+    // What each part asks of the shared ones. For the book, that is a write, an address and a word.
+    wire             search_ready, counters_ready, learner_idle, dump_idle, position_idle, bind_idle;
+    wire [ROW-1:0]   search_row, learner_row, dump_row;
+    wire [SLICE-1:0] search_slice, learner_slice, dump_slice;
+    wire [3:0]       learner_shifter, dump_shifter;
+    wire [BOOK+32:0] learner_book, dump_book, position_book;
+    wire [63:0]      learner_hash, position_hash, bind_hash;
 
-    assign commanded = !learner_idle || read_valid;
-    assign idle = search_ready && counters_ready && !commanded;
-    assign in_ready = training ? counters_ready : search_ready;
+    wire             is_loaded, training, lesson_begins, lesson_stored, lesson_failed, dump_failed;
+    wire [31:0]      taught_key, book_word, hashed;
+    wire [INDEX-1:0] taught_index;
+    wire [LANES-1:0] query, shifted;
+    wire             open, writes_shifted;
+    wire             is_quiet = search_ready && counters_ready;
+    wire             dumps = LEARNING && command && command_op >= SAVE && command_op <= LOAD;
+    assign commanded = !(learner_idle && dump_idle && is_loaded) || read_valid;
+    assign idle = is_quiet && position_idle && !commanded;
+    assign in_ready = open && (training ? counters_ready : search_ready);
+    assign restarts = lesson_begins || (dumps && command_op == LOAD);
 
     // A read holds its address until it is taken. A write marks the row as filled, a cycle later.
     reg  [ROW+SLICE-1:0] held_address;
+    reg  [2:0]           last_op;
     reg                  written;
     wire                 writes = command && command_op == WRITE;
     wire [ROW+SLICE-1:0] address = command ? {command_row, command_slice}
-                                 : read_valid ? held_address
-                                 : learner_idle ? {search_row, search_slice} : {learner_row, learner_slice};
+                                 : read_valid || written ? held_address
+                                 : !learner_idle ? {learner_row, learner_slice}
+                                 : !dump_idle ? {dump_row, dump_slice} : {search_row, search_slice};
     always @(posedge clk) begin
         if (command) held_address <= address;
+        if (rst || command) last_op <= rst ? READ : command_op;
         written    <= writes;
         read_valid <= !rst && ((command && command_op == READ) || (read_valid && !read_ready));
     end
+    assign command_failed = last_op == TURN ? turn_failed : last_op >= SAVE ? dump_failed : last_op <= COMMIT && lesson_failed;
 
-    hd_ram #(LANES, ROWS << SLICE, PROTOTYPE_IMAGE) prototypes (
-        .clk(clk), .write(writes || learner_writes_bits), .write_address(address[`HD_BITS(ROWS<<SLICE)-1:0]),
-        .write_data(writes ? command_data : learner_bits),
-        .read_address(address[`HD_BITS(ROWS<<SLICE)-1:0]), .read_data(read_data));
-    hd_ram #(16, ROWS, STEP_IMAGE) steps (
-        .clk(clk), .write((written && stored_steps == 0) || learner_writes_steps),
-        .write_address(written ? held_address[SLICE+:ROW] : learner_row),
-        .write_data(written ? 16'd1 : learner_steps), .read_address(address[SLICE+:ROW]),
-        .read_data(stored_steps));
+    hd_shifter #(LANES) shifter (clk, learner_idle ? dump_shifter : learner_shifter, shifted, writes_shifted);
+    hd_prototypes #(LANES, SLICE, ROWS, LARGE_RAM, TRAINED, PROTOTYPE_IMAGE) prototypes (
+        .clk(clk), .ready(is_loaded), .write(writes || writes_shifted), .address(address[`HD_BITS(ROWS<<SLICE)-1:0]),
+        .write_data(writes ? command_data : shifted), .read_data(read_data));
+
+    wire [31:0]     steps_address = STEPS_AT + {{(32 - ROW){1'b0}}, address[SLICE+:ROW]};
+    wire [31:0]     marked_address = STEPS_AT + {{(32 - ROW){1'b0}}, held_address[SLICE+:ROW]};
+    wire            book_write;
+    wire            filled = book_word[15:0] != 0, unused_addresses = &{steps_address, marked_address};
+    wire [BOOK-1:0] book_address;
+    wire [31:0]     book_data;
+    assign {book_write, book_address, book_data} = !position_idle ? position_book : !learner_idle ? learner_book
+        : !dump_idle ? dump_book : {written && !filled, steps_address[BOOK-1:0], 32'd1};
+    hd_ram #(32, BOOK_WORDS, BOOK_IMAGE) book (
+        .clk(clk), .write(book_write), .write_address(written ? marked_address[BOOK-1:0] : book_address),
+        .write_data(book_data), .read_address(book_address), .read_data(book_word));
+
+    wire [63:0] hash_input = !position_idle ? position_hash : !bind_idle ? bind_hash : learner_hash;
+    hd_hash hash (clk, hash_input[63:32], hash_input[31:0], hashed);
 
     hd_search #(DIM, LANES, CLASSES, SLOTS) search (
-        .clk(clk), .rst(rst), .in_valid(in_valid && !training), .in_ready(search_ready),
-        .in_slice(in_slice), .row(search_row), .slice(search_slice), .prototype(read_data),
-        .filled(stored_steps != 0), .out_valid(decision_valid), .out_ready(decision_ready),
-        .out_label(decision_label), .out_distance(decision_distance), .out_margin(decision_margin));
+        .clk(clk), .rst(rst), .in_valid(in_valid && open && !training), .in_ready(search_ready),
+        .in_slice(query), .row(search_row), .slice(search_slice), .prototype(read_data), .filled(filled),
+        .class_valid(class_valid), .class_distance(class_distance), .out_valid(nearest_valid),
+        .out_ready(nearest_ready), .out_label(nearest_label), .out_distance(nearest_distance),
+        .out_margin(nearest_margin));
 
+    wire        locate, is_located;
+    wire [31:0] located_key;
     generate
-        if (LEARNING) begin : learning
-            localparam integer LABEL = `HD_BITS(CLASSES);
-            reg                          active;
-            reg [LABEL-1:0]              label;
-            reg [`HD_BITS(CONTEXTS)-1:0] taught_context;
-            wire [`HD_BITS(DIM)-1:0]     element;
-            wire [7:0]                   counter;
-            wire                         empty;
-            wire begins = command && command_op == TRAIN && {1'b0, command_row} < CLASSES[ROW:0];
-            wire ends = command && command_op == COMMIT;
-            assign {training, lesson_begins} = {active, begins};
-            always @(posedge clk) begin
-                active <= !rst && (begins || (active && !ends));
-                if (begins) {label, taught_context} <= {command_row[LABEL-1:0], context_index};
-            end
+        if (BINDS) begin : bound
+            wire draw;
+            wire step = in_valid && in_ready;
+            hd_context #(DIM / LANES) order (clk, rst, in_valid && is_quiet, locate, position_idle, draw, bind_idle, open, step);
+            hd_bind #(DIM, LANES, VECTOR_KEY) binding (
+                .clk(clk), .rst(rst), .start(draw), .idle(bind_idle),
+                .key(training ? taught_key : context_from_accel && is_located ? located_key : context_key),
+                .hash_input(bind_hash), .hashed(hashed), .step(step), .in_slice(in_slice), .out_slice(query));
+        end else begin : unbound
+            wire unused = &{context_key, context_from_accel, is_located, located_key, taught_key};
+            assign {open, bind_idle, locate, bind_hash, query} = {3'b110, 64'd0, in_slice};
+        end
 
-            hd_counters #(DIM, LANES) counters (
-                .clk(clk), .clear(rst || begins), .empty(empty), .in_valid(in_valid && active),
-                .in_ready(counters_ready), .in_slice(in_slice), .address(element), .counter(counter));
-            hd_learner #(
-                DIM, LANES, CLASSES, SLOTS, CONTEXTS, KNOWN, CONTEXT_KEYS, HELD, PLACEMENTS, SHARE,
-                CANDIDATE_KEY, MERGE_KEY
-            ) learner (
-                .clk(clk), .rst(rst), .start(ends && active && !empty), .idle(learner_idle),
-                .label(label), .context_index(taught_context), .element(element), .counter(counter),
-                .row(learner_row), .slice(learner_slice), .stored_bits(read_data),
-                .stored_steps(stored_steps), .write_bits(learner_writes_bits), .bits(learner_bits),
-                .write_steps(learner_writes_steps), .steps(learner_steps));
+        if (POSITION_DIM > 0) begin : positioned
+            wire [31:0] wide_address;
+            wire        unused = &wide_address;
+            assign position_book[32+:BOOK] = wide_address[BOOK-1:0];
+            hd_position #(POSITION_DIM, LEVELS, CONTEXTS, STEPS_AT + 2 * ROWS, TIE_KEY, LEVEL_IMAGE) position (
+                .clk(clk), .rst(rst), .idle(position_idle), .levels(levels),
+                .classify(locate && !training && context_from_accel), .found(is_located), .nearest_key(located_key),
+                .forget(lesson_begins), .count(locate && training && accel_present), .commit(lesson_stored),
+                .taught_index(taught_index), .hash_input(position_hash), .hashed(hashed), .book_address(wide_address),
+                .book_word(book_word), .book_write(position_book[BOOK+32]), .book_data(position_book[31:0]));
+        end else begin : unpositioned
+            wire unused = &{accel_present, levels, locate, lesson_stored, taught_index};
+            assign position_idle = 1;
+            assign {position_book, position_hash, is_located, located_key} = 0;
+        end
+
+        if (LEARNING) begin : learning
+            wire [`HD_BITS(LANES)-1:0] learner_lane, dump_lane;
+            wire [31:0] wide_address, wide_row;
+            wire        unused = &{wide_address, wide_row};
+            wire        stored_bit = read_data[learner_idle ? dump_lane : learner_lane];
+            assign {learner_book[32+:BOOK], learner_row} = {wide_address[BOOK-1:0], wide_row[ROW-1:0]};
+            hd_lesson #(
+                DIM, LANES, CLASSES, SLOTS, CONTEXTS, LARGE_RAM, STEPS_AT, SUMS_AT, PROTECTED, OLDEST, RANDOM_SLOTS,
+                SHARE, SUMS, CANDIDATE_KEY, SHARED_KEY, MERGE_KEY
+            ) lesson (
+                .clk(clk), .rst(rst), .train(command && command_op == TRAIN), .commit(command && command_op == COMMIT),
+                .cancel(restarts), .label(command_row), .context_key(context_key), .begins(lesson_begins),
+                .active(training), .idle(learner_idle), .stored(lesson_stored), .failed(lesson_failed),
+                .taught_key(taught_key), .taught_index(taught_index), .in_valid(in_valid && open),
+                .in_ready(counters_ready), .in_slice(query), .row(wide_row), .slice(learner_slice),
+                .lane(learner_lane), .stored_bit(stored_bit), .shifter(learner_shifter),
+                .hash_input(learner_hash), .hashed(hashed), .book_address(wide_address), .book_word(book_word),
+                .book_write(learner_book[BOOK+32]), .book_data(learner_book[31:0]));
+
+            assign dump_book[31:0] = dump_word;
+            hd_dump #(DIM, LANES, ROWS, CONTEXTS, BOOK_WORDS, STEPS_AT + 2 * ROWS, HEADER) dump (
+                .clk(clk), .rst(rst), .start(dumps), .op(command_op[1:0]), .idle(dump_idle), .failed(dump_failed),
+                .in_valid(load_valid), .in_ready(load_ready), .in_word(load_word), .out_valid(save_valid),
+                .out_ready(save_ready), .word(dump_word), .wearing(wearing), .set_wearing(set_wearing),
+                .row(dump_row), .slice(dump_slice), .lane(dump_lane), .stored_bit(stored_bit), .shifter(dump_shifter),
+                .book_address(dump_book[32+:BOOK]), .book_word(book_word), .book_write(dump_book[BOOK+32]));
         end else begin : frozen
-            wire unused = &context_index;
-            assign {counters_ready, learner_idle} = 2'b11;
-            assign {training, learner_row, learner_slice, learner_bits, learner_steps} = 0;
-            assign {lesson_begins, learner_writes_bits, learner_writes_steps} = 0;
+            wire unused = &{load_valid, load_word, save_ready, wearing, hashed, book_word};
+            assign {counters_ready, learner_idle, dump_idle, lesson_failed, dump_failed} = 5'b11111;
+            assign {training, lesson_begins, lesson_stored, taught_key, taught_index} = 0;
+            assign {learner_row, learner_slice, learner_shifter, learner_book, learner_hash} = 0;
+            assign {dump_row, dump_slice, dump_shifter, dump_book, dump_word, load_ready, save_valid, set_wearing} = 0;
         end
     endgenerate
 endmodule

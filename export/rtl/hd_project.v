@@ -3,6 +3,7 @@
 // The signs of the items' sums, weighted by the inputs: LANES elements in ITEMS + 3 cycles.
 // A lane adds only the inputs whose item bit is set. The signed sum is negative if that exceeds
 // half the total, so a lane starts at minus that half, less one, and needs no subtractor.
+// It ends at half a signed sum, and so has a bit less. No value may be the most negative one.
 module hd_project #(
     parameter integer   WIDTH = 8,   // Bits in a value.
     parameter integer   ITEMS = 2,   // Vectors that are weighted and added.
@@ -53,15 +54,16 @@ module hd_project #(
         else if (in_valid && in_ready) total <= total + widened(in_value);
 
     wire signed [SUM-1:0] addend = start ? ~(total >>> 1) : widened(value);
+    wire                  unused_sign = addend[SUM-1];
     wire                  clear = rst || give;
     genvar lane;
     generate
         for (lane = 0; lane < LANES; lane = lane + 1) begin : lanes
-            reg [SUM-1:0] sum;
-            assign out_slice[lane] = !sum[SUM-1];
+            reg [SUM-2:0] sum;
+            assign out_slice[lane] = !sum[SUM-2];
             always @(posedge clk)
                 if (clear) sum <= 0;
-                else if (start || (playing && item[lane])) sum <= sum + addend;
+                else if (start || (playing && item[lane])) sum <= sum + addend[SUM-2:0];
         end
     endgenerate
 endmodule

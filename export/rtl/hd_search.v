@@ -8,20 +8,22 @@ module hd_search #(
     parameter integer CLASSES = 2,   // Gestures that there is room for.
     parameter integer SLOTS   = 1    // Prototypes of a class; the last is shared.
 ) (
-    input  wire                               clk,           // The clock.
-    input  wire                               rst,           // Synchronous reset, active high.
-    input  wire                               in_valid,      // The input is offered.
-    output wire                               in_ready,      // The input is taken, if it is offered.
-    input  wire [LANES-1:0]                   in_slice,      // The next slice of a hypervector.
-    output wire [`HD_BITS(CLASSES*SLOTS)-1:0] row,           // The prototype to read.
-    output wire [`HD_BITS(DIM/LANES)-1:0]     slice,         // The slice of that prototype.
-    input  wire [LANES-1:0]                   prototype,     // That slice, a cycle later.
-    input  wire                               filled,        // That prototype is not empty.
-    output reg                                out_valid,     // The output is offered.
-    input  wire                               out_ready,     // The output is taken, if it is offered.
-    output reg  [`HD_BITS(CLASSES)-1:0]       out_label,     // The nearest class.
-    output reg  [`HD_BITS(DIM+2)-1:0]         out_distance,  // Its distance, in bits.
-    output wire [`HD_BITS(DIM+2)-1:0]         out_margin     // How much further the runner-up is.
+    input  wire                               clk,             // The clock.
+    input  wire                               rst,             // Synchronous reset, active high.
+    input  wire                               in_valid,        // The input is offered.
+    output wire                               in_ready,        // The input is taken, if it is offered.
+    input  wire [LANES-1:0]                   in_slice,        // The next slice of a hypervector.
+    output wire [`HD_BITS(CLASSES*SLOTS)-1:0] row,             // The prototype to read.
+    output wire [`HD_BITS(DIM/LANES)-1:0]     slice,           // The slice of that prototype.
+    input  wire [LANES-1:0]                   prototype,       // That slice, a cycle later.
+    input  wire                               filled,          // That prototype is not empty.
+    output wire                               class_valid,     // The next class's distance is given.
+    output wire [`HD_BITS(DIM+2)-1:0]         class_distance,  // That of its nearest prototype, or over DIM.
+    output reg                                out_valid,       // The output is offered.
+    input  wire                               out_ready,       // The output is taken, if it is offered.
+    output reg  [`HD_BITS(CLASSES)-1:0]       out_label,       // The nearest class.
+    output reg  [`HD_BITS(DIM+2)-1:0]         out_distance,    // Its distance, in bits.
+    output wire [`HD_BITS(DIM+2)-1:0]         out_margin       // How much further the runner-up is.
 );
     localparam integer ROWS = CLASSES * SLOTS, LABEL = `HD_BITS(CLASSES), SUM = `HD_BITS(DIM + 2);
     localparam [SUM-1:0] FARTHEST = DIM[SUM-1:0];
@@ -49,6 +51,11 @@ module hd_search #(
     hd_ram #(.WIDTH(SUM), .DEPTH(ROWS)) distances (
         .clk(clk), .write(comparing), .write_address(comparing_row), .write_data(distance),
         .read_address(row), .read_data(so_far));
+
+    reg  [SUM-1:0] of_earlier_slots;
+    assign class_valid = comparing && last_slot && last_slice;
+    assign class_distance = counts && distance < of_earlier_slots ? distance : of_earlier_slots;
+    always @(posedge clk) of_earlier_slots <= comparing && !last_slot ? class_distance : FARTHEST + 1'b1;
 
     wire           nearer = distance < out_distance;
     wire [SUM-1:0] rival = nearer ? out_distance : distance;

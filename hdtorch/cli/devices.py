@@ -50,8 +50,8 @@ def export(
         float | None, Option(help="C: take raw readings, with this step in the recordings' units.")
     ] = None,
     adc_offset: Annotated[float, Option(help="C: the sample that a reading of 0 stands for.")] = 0,
-    details: Annotated[bool, Option("--details", help="C: tell strength and faults.")] = False,
-    align: Annotated[bool, Option("--align", help="C: find how the band is turned.")] = False,
+    details: Annotated[bool, Option("--details", help="Tell strength, and in C faults.")] = False,
+    align: Annotated[bool, Option("--align", help="Allow for a turned band.")] = False,
     adapt: Annotated[bool, Option("--adapt", help="C: follow a new wearing.")] = False,
     optimize: Annotated[
         str, Option(metavar="size|speed", help="C: speed takes more RAM.")
@@ -65,6 +65,10 @@ def export(
     byte_order: Annotated[str, Option(metavar="little|big", help="Images.")] = "little",
     base_address: Annotated[str, Option(metavar="ADDRESS", help="Images.")] = "0",
     lanes: Annotated[str, Option(metavar="fast|small|N", help="Verilog: bits a cycle.")] = "fast",
+    bus: Annotated[str, Option(metavar="none|axi", help="Verilog: add a wrapper.")] = "none",
+    ram: Annotated[
+        str, Option(metavar="block|large", help="Verilog: where the prototypes lie.")
+    ] = "block",
     changes: Changes = None,
     device: Device = "auto",
 ) -> None:
@@ -103,6 +107,8 @@ def export(
         byte_order=byte_order,
         base_address=_bytes(base_address),
         lanes=parse_value(lanes),
+        bus=bus,
+        ram=ram,
     )
     outcomes = {
         "c": "about {flash_bytes:,} bytes of flash and {ram_bytes:,} of RAM; try make test",
@@ -117,7 +123,7 @@ def export(
 
 def restore(
     model: ModelPath,
-    dump: Annotated[Path, Argument(help="What hd_save wrote, or both pages of a store.")],
+    dump: Annotated[Path, Argument(help="A state dump, or both pages of a store.")],
     output: ModelOutput,
     new_label: Annotated[
         list[str] | None, Option(help="Name a gesture that the device added. Repeatable.")

@@ -47,7 +47,7 @@ class _Dump(NamedTuple):
 def read_dump(
     model: HDClassifier, path: PathLike, new_labels: tuple[Name, ...] = ()
 ) -> HDClassifier:
-    """Read what a device has learned, and has written with ``hd_save`` or ``hd_store_save``.
+    """Read what a device has learned, from a state dump of the C runtime or the Verilog core.
 
     Args:
         model: the model that was exported. It is not changed.

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle
 from typing import NamedTuple
 
@@ -22,7 +23,9 @@ from hdtorch.nn.fixed_point import array_readings, narrow_codes
 from hdtorch.ops.plan import CODE_RANGE
 
 _MOST_RECORDINGS = 6
+_NEW_CONTEXTS = 3
 _WINDOWS = 4  # An even number, so that majorities have ties.
+_SATURATING_WINDOWS = 136  # More than an 8-bit counter holds, with a few for filters to settle.
 
 
 class Step(NamedTuple):
@@ -46,13 +49,10 @@ class Script:
     def predict(self, recording: Recording, context: Name | None = None) -> None:
         self.add("r")
         self._set_context(context)
-        stream, labels = self.model.stream(context), self.model.labels
+        stream = self.model.stream(context)
         for part, accel in self._segments(recording):
             for decision in stream.push(part, accel):
-                index = -1 if decision.label is None else labels.index(decision.label)
-                self.add("d", index, decision.distance, decision.margin)
-                if self.capacity.profile:
-                    self._check_details(decision)
+                self._expect(decision)
 
     def learn(self, recording: Recording, label: Name, context: Name) -> None:
         """The signal is not restarted first, as beginning a lesson must do that."""
@@ -79,10 +79,17 @@ class Script:
     def _set_context(self, context: Name | None) -> None:
         self.add("c", -1 if context is None else context_key(context))
 
-    def _check_details(self, decision: Decision) -> None:
-        strength = -1 if decision.strength is None else round(WHOLE_STRENGTH * decision.strength)
-        names = [decision.faults.get(channel, "none") for channel in range(self.model.channels)]
-        self.add("x", strength, *(Fault[name.upper()].value for name in names))
+    def _expect(self, decision: Decision) -> None:
+        index = -1 if decision.label is None else self.model.labels.index(decision.label)
+        self.add("d", index, decision.distance, decision.margin)
+        if self.capacity.profile:
+            channels = range(self.model.channels)
+            faults = [Fault[decision.faults.get(channel, "none").upper()] for channel in channels]
+            self.add("x", self._strength(decision), *(fault.value for fault in faults))
+
+    @staticmethod
+    def _strength(decision: Decision) -> int:
+        return -1 if decision.strength is None else round(WHOLE_STRENGTH * decision.strength)
 
     def _segments(self, recording: Recording) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
         """Notes each segment's samples, then hands it to the caller, who notes the result."""
@@ -145,6 +152,49 @@ def short_signals(
     return chosen
 
 
+def one_window(model: HDClassifier, recording: Recording) -> Recording:
+    length = model.window_samples
+    accel = None if recording.accel is None else recording.accel[:length]
+    return replace(recording, signal=recording.signal[:length], accel=accel)
+
+
+def play_extremes(script: Script, probe: Recording) -> None:
+    """A stretch that saturates the features, and a lesson that saturates the counters."""
+    model, context = script.exported, script.exported.contexts[0]
+    script.predict(_at_full_scale(model, probe), context)
+    if script.capacity.learning:
+        segment = model.pipeline.extractor.segment
+        repeats = (model.settings.ngram + _SATURATING_WINDOWS, 1)
+        accel = None if probe.accel is None else np.tile(probe.accel[:segment], repeats)
+        lesson = Recording(np.tile(probe.signal[:segment], repeats), accel=accel)
+        script.learn(lesson, model.labels[0], context)
+        script.check_memory()
+
+
+def _at_full_scale(model: HDClassifier, recording: Recording) -> Recording:
+    """Each channel swings from one end of the codes to the other for a share of the time."""
+    fixed_point, random = model.pipeline.blueprint.fixed_point, np.random.default_rng(0)
+    assert fixed_point is not None
+    shape = recording.signal.shape
+    ends = fixed_point.zero + random.choice(CODE_RANGE, shape) / fixed_point.scale
+    is_swinging = random.random(shape) < np.linspace(1, 0.1, shape[1])
+    signal = np.where(is_swinging, ends, recording.signal).astype(np.float32)
+    return replace(recording, signal=signal)
+
+
+def _learn_until_eviction(script: Script, lessons: Iterator[Recording]) -> None:
+    """A few lessons in new contexts, and more while a slot that could be vacated has not been."""
+    model, capacity = script.exported, script.capacity
+    awaits_eviction = capacity.slots - 1 > model.settings.protected_slots
+    for count, context in enumerate(spare_contexts(model.pipeline, capacity), 1):
+        before = script.model.pipeline.memory.held.tolist()
+        script.learn(next(lessons), model.labels[0], context)
+        if -1 not in before and script.model.pipeline.memory.held.tolist() != before:
+            awaits_eviction = False
+        if count >= _NEW_CONTEXTS and not awaits_eviction:
+            return
+
+
 def play_standard(script: Script, signals: list[Recording], hide_contexts: bool = True) -> None:
     """Predicts, learns in an old context and in enough new ones to evict, and predicts again."""
     model, capacity = script.exported, script.capacity
@@ -160,8 +210,7 @@ def play_standard(script: Script, signals: list[Recording], hide_contexts: bool 
     if capacity.learning:
         script.check_memory()
         script.learn(next(lessons), labels[-1], model.contexts[0])
-        for context in spare_contexts(model.pipeline, capacity)[: min(capacity.slots + 1, 4)]:
-            script.learn(next(lessons), labels[0], context)
+        _learn_until_eviction(script, lessons)
         if capacity.classes > len(labels):
             new_label = f"not {labels}"  # Longer than any label, and so none of them.
             script.learn(next(lessons), new_label, script.model.contexts[-1])

@@ -8,7 +8,7 @@ import numpy as np
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
 from hdtorch.export.device import forgetting
-from hdtorch.export.golden import Script, play_standard, short_signals
+from hdtorch.export.golden import Script, one_window, play_extremes, play_standard, short_signals
 from hdtorch.export.job import Job
 from hdtorch.models import HDClassifier
 from hdtorch.models.hd import alignment, flaws
@@ -95,6 +95,10 @@ def c_script(job: Job[HDClassifier], signals: list[Recording]) -> RuntimeScript:
         _play_new_wearing(script, job, signals[0])
     if options.learning and options.spare_contexts:
         _play_forgetting(script, signals)
+    play_extremes(script, signals[0])
+    if options.learning:
+        _play_tie(script, one_window(job.model, signals[0]))
+        script.reset()
     play_standard(script, signals)
     return script
 
@@ -131,15 +135,22 @@ def _play_new_wearing(script: RuntimeScript, job: Job[HDClassifier], probe: Reco
     script.reset()
 
 
+def _play_tie(script: RuntimeScript, window: Recording) -> None:
+    """Two gestures that know nothing but the same window are equally near to it."""
+    labels, context = script.model.labels, script.model.contexts[0]
+    for index, label in enumerate(labels[:2]):
+        script.forget_gesture(index)
+        script.learn(window, label, context)
+    script.predict(window, context)
+
+
 def _play_forgetting(script: RuntimeScript, signals: list[Recording]) -> None:
     """Learns until a context has to give up its number, and then forgets."""
-    model, window = script.model, script.model.window_samples
+    model = script.model
     lessons = min(script.capacity.contexts - len(model.contexts), 8) + 2
     contexts = range(_FIRST_LATE_CONTEXT, _FIRST_LATE_CONTEXT + lessons)
     for context in contexts:
-        signal = signals[context % len(signals)]
-        accel = None if signal.accel is None else signal.accel[:window]
-        lesson = replace(signal, signal=signal.signal[:window], accel=accel)
+        lesson = one_window(model, signals[context % len(signals)])
         script.learn(lesson, model.labels[context % len(model.labels)], context)
     script.check_memory()
     is_separate = forgetting.slot_of(model.pipeline, contexts[-1]) < script.capacity.slots - 1

@@ -19,8 +19,9 @@ class ExportOptions(Strict):
         spare_slots: the empty separate slots that are kept.
         adc_scale: one step of the ADC, in the units of the recordings. C then takes its readings.
         adc_offset: the sample that a reading of 0 stands for.
-        details: whether C can tell a gesture's strength and the channels' faults.
-        align: whether C can find how the band is turned. The model needs a layout.
+        details: whether the device tells a gesture's strength, and C the channels' faults too.
+        align: whether C can find how the band is turned, or the Verilog core can be told. The
+            model needs a layout.
         adapt: whether C can adapt to a new wearing, which includes aligning if there is a layout.
         optimize: whether C is built for ``"size"``, or for ``"speed"`` with more RAM.
         items: whether C has the items ``"stored"`` in flash, or ``"generated"`` into RAM at the
@@ -31,6 +32,9 @@ class ExportOptions(Strict):
         base_address: the byte address of the first image.
         lanes: the bits that the Verilog core works on in a cycle, which must divide ``dim``.
             ``"fast"`` is up to 256, and ``"small"`` up to 8.
+        bus: ``"axi"`` adds a wrapper with AXI4-Lite, AXI4-Stream and an interrupt to the core.
+        ram: whether the core's prototypes and counters lie in ``"block"`` RAM, or in ``"large"``
+            single-port RAM, which the core fills at power-up.
 
     >>> ExportOptions(name="hand", spare_classes=2).learning
     True
@@ -57,6 +61,8 @@ class ExportOptions(Strict):
     base_address: int = Field(default=0, ge=0, lt=1 << 32)
 
     lanes: Literal["fast", "small"] | int = "fast"
+    bus: Literal["none", "axi"] = "none"
+    ram: Literal["block", "large"] = "block"
 
     @field_validator("name")
     @classmethod

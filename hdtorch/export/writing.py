@@ -85,12 +85,22 @@ def _refuse_unmet_options(
     model: WindowedClassifier, target: str | Target, options: ExportOptions
 ) -> None:
     """Those that would change what the device takes or gives, had the target code for them."""
-    has_code = not isinstance(target, str) or (target == "c" and isinstance(model, HDClassifier))
+    if not isinstance(target, str):
+        return
     codes = model.pipeline.blueprint.fixed_point if isinstance(model, HDClassifier) else None
-    asked = {name: getattr(options, name) for name in ("details", "align", "adapt")}
-    for name, is_asked in (asked | {"adc_scale": codes and codes.adc}).items():
-        if is_asked and not has_code:
-            raise InputError(f"{name} is only for an HD model with the target c; leave it out")
+    wishes = {
+        "details": (options.details, ("c", "verilog")),
+        "align": (options.align, ("c", "verilog")),
+        "adapt": (options.adapt, ("c",)),
+        "adc_scale": (codes and codes.adc, ("c",)),
+        "bus": (options.bus != "none", ("verilog",)),
+    }
+    for name, (is_asked, targets) in wishes.items():
+        if is_asked and not (target in targets and isinstance(model, HDClassifier)):
+            raise InputError(
+                f"{name} is only for an HD model with the target {' or '.join(targets)}; "
+                "leave it out"
+            )
 
 
 def _manifest_entries(model: HDClassifier) -> dict[str, Any]:

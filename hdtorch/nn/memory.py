@@ -345,6 +345,12 @@ def clear_rows(memory: PrototypeMemory, classes: int | slice, slots: int | slice
     memory._searched = None
 
 
+def overwrite_rows(memory: PrototypeMemory, bits: Tensor) -> None:
+    """Give every filled prototype the same packed ``bits``, as a device's row writes can."""
+    memory.stored[memory.steps > 0] = bits
+    memory._searched = None
+
+
 def vacate(memory: PrototypeMemory, slot: int) -> None:
     """Superimpose a separate slot on the shared one, and leave it free."""
     memory._superimpose(slot)

@@ -38,6 +38,12 @@ def case(source, preset, **settings):
     return create(preset, **settings).fit(train), test
 
 
+def small_band(channels=3):
+    """Simulated recordings with so few samples that Icarus gets through them in a second."""
+    sizes = {"gestures": 3, "positions": 2, "trials": 1, "seconds": 1, "rate": 60}
+    return hdtorch.simulate(channels=channels, **sizes)
+
+
 def changed(recordings, change):
     """With ``change`` applied to each signal."""
     signals = (np.ascontiguousarray(change(each.signal), np.float32) for each in recordings)

@@ -1,21 +1,18 @@
-import copy
-
 import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
 
-from hdtorch import InputError, export
-from tests.export.cases import case
+from hdtorch import HDClassifier, InputError, export
+from tests.export.cases import case, small_band
 from tests.support import require_tools, run
 
 SHIFT = "electrode_shift"
+DAILY_USE = {"steady": True, "vote": 3, "min_confidence": 0.05, "exclude": (2,)}
+EVERYTHING = {"details": True, "align": True, "ram": "large", "bus": "axi", "name": "hand"}
 CORES = {
     "moin": (("flexemg2018", "moin2021-device"), {}, {"spare_classes": 1}),
-    "default": (("contraction_intensity", "default"), {"dim": 256}, {"lanes": "small"}),
-    "envelope": (("25 Hz", "default"), {"dim": 64, "signal": "envelope"}, {}),
-    "zhou": (
-        (SHIFT, "zhou2021"),
-        {"dim": 105, "trend": "running", "superposition": "merge", "separate_slots": 2},
-        {},
-    ),
+    "default": ((SHIFT, "default"), {"dim": 256} | DAILY_USE, {"lanes": "small"} | EVERYTHING),
+    "zhou": (("simulated", "zhou2021"), {"dim": 330, "trend": "running"}, {"lanes": 15}),
     "fur": (("multiday", "fur"), {}, {}),
     "ecgp": (("multiday", "ecgp"), {"generations": 500, "circuits": 4}, {}),
 }
@@ -37,8 +34,6 @@ def test_verilator_finds_it_clean_and_equal_to_torch(name, tmp_path):
 @pytest.mark.parametrize(
     ("preset", "settings", "options"),
     [
-        ("default", {"dim": 48, "exclude": (2,), "separate_slots": 1}, {"lanes": 16}),
-        ("moin2021-device", {"dim": 60}, {"lanes": 20, "spare_classes": 2}),
         ("zhou2021", {"dim": 45, "trend": "running"}, {"learning": False}),
         ("fur", {"circuits": 3, "span": 1, "values": 3}, {}),
         ("ecgp", {"circuits": 1, "generations": 500, "codes_per_octave": None}, {}),
@@ -51,25 +46,61 @@ def test_icarus_finds_it_equal_to_torch(preset, settings, options, tmp_path):
     )
 
 
-@pytest.mark.parametrize("source", ["unibo_inail", "50 Hz"])
+@pytest.mark.parametrize("source", ["25 Hz", "50 Hz"])
 def test_icarus_finds_an_envelope_equal_to_torch(source, tmp_path):
     require_tools("iverilog", "make")
-    write(tmp_path, (source, "precise"), {"dim": 32, "signal": "envelope"}, {"lanes": 16})
+    write(tmp_path, (source, "precise"), {"dim": 32, "signal": "envelope"}, {"lanes": 32})
     assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
 
 
 def test_icarus_finds_a_mirrored_band_equal_to_torch(tmp_path):
     require_tools("iverilog", "make")
-    model, data = case(SHIFT, "default", dim=48, exclude=(2,), separate_slots=1)
-    model = copy.deepcopy(model)
+    model = HDClassifier(dim=48, exclude=(2,), window_ms=100).fit(data := small_band(5))
     model.pipeline.channels.turn(5, mirrored=True)
-    export.write(model, tmp_path, "verilog", data=data, lanes=16)
+    export.write(model, tmp_path, "verilog", data=data, lanes=16, learning=False)
     assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
+
+
+@settings(max_examples=5, phases=[Phase.generate])  # Shrinking would take minutes.
+@given(
+    st.fixed_dictionaries(
+        {
+            "dim": st.sampled_from([18, 33]),
+            "encoder": st.sampled_from(["whitening", "spatiotemporal"]),
+            "features": st.sampled_from([("mav",), ("neighbour", "wl")]),
+            "feature_bits": st.sampled_from([6, 16]),
+            "window_ms": st.sampled_from([50, 100]),
+            "context": st.sampled_from(["none", "orthogonal"]),
+            "superposition": st.sampled_from(["merge", "mask", "prototypes", "examples"]),
+            "separate_slots": st.integers(0, 2),
+            "eviction": st.sampled_from(["oldest", "random"]),
+            "steady": st.booleans(),
+            "vote": st.integers(1, 3),
+            "min_confidence": st.sampled_from([0, 0.3]),
+        }
+    ),
+    st.fixed_dictionaries(
+        {
+            "lanes": st.sampled_from([1, 3, "fast"]),
+            "ram": st.sampled_from(["block", "large"]),
+            "spare_slots": st.integers(0, 2),
+            "spare_contexts": st.just(3),
+            "spare_classes": st.integers(0, 1),
+            **dict.fromkeys(["details", "align"], st.booleans()),
+        }
+    ),
+)
+def test_any_mix_of_features_is_clean_and_equal_to_torch(tmp_path_factory, chosen, options):
+    require_tools("iverilog", "verilator", "make")
+    band, folder = small_band(), tmp_path_factory.mktemp("core")
+    export.write(HDClassifier(**chosen).fit(band), folder, "verilog", data=band, **options)
+    assert "PASS" in run("make", "lint", "sim", cwd=folder).stdout
 
 
 def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
     require_tools("iverilog", "make")
-    image = write(tmp_path, (SHIFT, "moin2021-device"), {"dim": 60}, {}) / "images/prototypes.memh"
+    export.write(HDClassifier(dim=32).fit(small_band()), tmp_path, "verilog")
+    image = tmp_path / "images/prototypes.memh"
     first, *rest = image.read_text().split()
     image.write_text("\n".join([f"{int(first, 16) ^ 4:0{len(first)}x}", *rest]))
     done = run("make", "sim", cwd=tmp_path, check=False)
@@ -79,8 +110,8 @@ def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "options", "named"),
     [
-        ({"vote": 3}, {}, "vote=3"),
-        ({"steady": True}, {}, "steady=True"),
+        ({"context": "accelerometer"}, {}, "context=accelerometer"),
+        ({}, {"adapt": True}, "adapt is only for"),
         ({"notch": 50}, {}, "notch=50"),
         ({"encoder": "covariance"}, {}, "covariance"),
         ({}, {"lanes": 7}, "try 8"),

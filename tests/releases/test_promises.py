@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -138,6 +139,23 @@ def test_a_c_program_builds_and_prints_the_same(commit, tmp_path):
     strict = "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"
     run("cc", *strict, f"-I{tmp_path / 'src'}", *sources, "-o", tmp_path / "program")
     assert run(tmp_path / "program").stdout == (HERE / f"{commit}.txt").read_text(encoding="utf-8")
+
+
+def test_the_bench_of_a_release_passes_on_the_ports_that_it_knew(release, tmp_path):
+    require_tools("iverilog", "make")
+    program = """
+        import hdtorch
+        band = hdtorch.simulate(gestures=3, positions=2, trials=1, channels=3, seconds=1, rate=60)
+        model = hdtorch.HDClassifier.from_preset("moin2021-device", dim=24, context="orthogonal")
+        hdtorch.export.quantize(model.fit(band), spare_slots=0).save("model.safetensors")
+        hdtorch.export.write(hdtorch.load("model.safetensors"), "old", "verilog", spare_slots=0)
+    """
+    environment = os.environ | {"PYTHONPATH": str(release)}
+    run(sys.executable, "-c", textwrap.dedent(program), env=environment, cwd=tmp_path)
+    stored = hdtorch.load(tmp_path / "model.safetensors")
+    hdtorch.export.write(stored, tmp_path / "new", "verilog", spare_slots=0)
+    shutil.copytree(tmp_path / "old/bench", tmp_path / "new/bench", dirs_exist_ok=True)
+    assert "PASS" in run("make", "sim", cwd=tmp_path / "new").stdout
 
 
 def test_a_feature_that_keeps_state_is_the_one_that_saw_the_training_data(simulated):

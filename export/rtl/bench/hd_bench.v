@@ -1,7 +1,16 @@
 // Replays golden vectors under random gaps and back-pressure, and checks every result.
-// Each line is a letter and numbers: s (a sample), c (context), r (reset), b (train a label),
-// e (commit), d (expect label, distance, margin), p (expect row, slice and its bits, in hex),
-// w (write a comparator row and its genes, in hex).
+// Each line is a letter and some numbers:
+//
+//   s, a  give a sample, or the accelerometer's reading
+//   c     give the context's key, or -1 to have the accelerometer tell it
+//   r     reset
+//   d     expect a label, distance and margin
+//   x     expect a strength with the next of those
+//   b, e  begin a lesson with a label and a context, and end it
+//   p, w  expect or write a row, a slice and its bits, in hex; for comparators, a row and its genes
+//   m     expect a state dump
+//   l, n  load a dump, or expect it to be refused
+//   t     turn the band by some quarters, and mirror it or not
 module hd_bench;
 `include "instance.vh"
 
@@ -12,6 +21,7 @@ module hd_bench;
     reg [7:0]  letter;
     reg        ignoring = 1;
     reg [95:0] results[0:255];
+    reg [11:0] strengths[0:255];
     reg [31:0] first, second, third;
 
     always #1 clk = !clk;
@@ -19,7 +29,7 @@ module hd_bench;
     task require(input holds, input [8*40-1:0] what);
         if (holds !== 1'b1) begin
             $display("FAIL after %0d decisions: %0s", expected, what);
-            $stop;
+            $fatal(1);
         end
     endtask
 
@@ -50,7 +60,9 @@ module hd_bench;
             latency <= cycle - last_sample;
         if (offered) require(decision_valid, "a decision was withdrawn");
         if (decision_valid && decision_ready && !ignoring) begin
-            results[decided%256] <= {32'd0 + decision_label, 32'd0 + decision_distance, 32'd0 + decision_margin};
+            results[decided%256] <= {
+                decision_rejected ? -32'd1 : 32'd0 + decision_label, 32'd0 + decision_distance, 32'd0 + decision_margin};
+            strengths[decided%256] <= decision_strength;
             decided <= decided + 1;
         end
         require(cycle - progress < PATIENCE, "the core hangs");
@@ -83,12 +95,15 @@ module hd_bench;
     // Now and then the samples wait for a decision, which measures its latency; otherwise they
     // run on, and the decision is checked later.
     reg [95:0] wanted[0:255];
+    reg [12:0] wanted_strengths[0:255], next_strength = 0;  // The top bit says that it counts.
     integer    checked = 0, busy_before = 0;
     task check_decisions(input all);
         begin
             while (all && decided < expected) @(negedge clk);
             while (checked < decided && checked < expected) begin
                 require(results[checked%256] === wanted[checked%256], "a label, distance or margin differs");
+                if (wanted_strengths[checked%256][12])
+                    require(strengths[checked%256] === wanted_strengths[checked%256][11:0], "a strength differs");
                 checked = checked + 1;
             end
         end
@@ -107,7 +122,7 @@ module hd_bench;
         rst = 0;
         while ($fscanf(golden, " %c", letter) == 1) begin
             progress = cycle;
-            check_decisions(letter != "s" && letter != "d");
+            check_decisions(letter != "s" && letter != "a" && letter != "d" && letter != "x");
             case (letter)
                 "s": repeat (CHANNELS) begin
                     read_number(first);
@@ -118,10 +133,15 @@ module hd_bench;
                     read_number(second);
                     read_number(third);
                     wanted[expected%256] = {first, second, third};
+                    {wanted_strengths[expected%256], next_strength} = {next_strength, 13'd0};
                     expected = expected + 1;
                     check_decisions(expected % 3 != 0);
                     if (timing && busy - busy_before > busiest) busiest = busy - busy_before;
                     {timing, busy_before} = {expected % 3 == 1, busy};
+                end
+                "x": begin
+                    read_number(first);
+                    next_strength = {1'b1, first[11:0]};
                 end
                 "r": begin
                     interrupt;

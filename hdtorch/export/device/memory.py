@@ -32,7 +32,7 @@ class Memory:
         steps: ``(classes, slots)``, the steps in each prototype, or 0 if it is empty.
         held: for each separate slot, the index of its context, or -1.
         context_keys: the keys of the ``known`` contexts, and then of the spare ones.
-        placements: the slot that each spare context is given, if they arrive in order.
+        random_slots: by order of arrival, the slot that random eviction gives a context.
         learned: all that was learned, as the words of a state dump, laid out by ``layout``.
         keeps_sums: whether the shared slot adds up counters, and does not merge.
         merge_share: the bits that a merge takes, in 65,536ths, or a ``SHARE_BY_`` constant.
@@ -47,7 +47,7 @@ class Memory:
     held: list[int]
     known: int
     context_keys: list[int]
-    placements: list[int]
+    random_slots: list[int]
     layout: Layout
     learned: NDArray[np.int32]
     keeps_sums: bool
@@ -80,7 +80,7 @@ def describe_memory(pipeline: Pipeline, capacity: Capacity) -> Memory:
         held=memory.held.tolist(),
         known=len(memory.contexts),
         context_keys=[*memory.contexts.tolist(), *spare_contexts(pipeline, capacity)],
-        placements=_placements(memory, capacity),
+        random_slots=_random_slots(memory, capacity),
         layout=Layout.of(pipeline, capacity),
         learned=learned_words(pipeline, capacity),
         keeps_sums=memory.superposition.keeps_sums,
@@ -112,15 +112,10 @@ def _next_masks(memory: nn.PrototypeMemory) -> Packed | None:
     return torch.stack(masks).numpy()
 
 
-def _placements(memory: nn.PrototypeMemory, capacity: Capacity) -> list[int]:
-    held, slots = memory.held.tolist(), []
-    for arrival in range(len(memory.contexts), capacity.contexts):
-        slot = choose_slot(
-            held, arrival, memory.eviction, memory.eviction_seed, memory.protected_slots
-        )
-        if slot == SHARED:
-            slots.append(capacity.slots - 1)
-        else:
-            held[slot] = arrival
-            slots.append(slot)
-    return slots
+def _random_slots(memory: nn.PrototypeMemory, capacity: Capacity) -> list[int]:
+    all_held = list(range(len(memory.held)))
+    slots = (
+        choose_slot(all_held, arrival, "random", memory.eviction_seed, memory.protected_slots)
+        for arrival in range(capacity.contexts)
+    )
+    return [capacity.slots - 1 if slot == SHARED else slot for slot in slots]

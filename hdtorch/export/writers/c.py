@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.errors import InputError
+from hdtorch.export.device.daily_use import require_profile
 from hdtorch.export.device.model import describe
 from hdtorch.export.golden import short_signals
 from hdtorch.export.golden_c import c_script
@@ -34,11 +35,8 @@ _ARDUINO_32_BITS = "esp32,mbed,mbed_giga,mbed_nano,nrf52,renesas_uno,rp2040,sam,
 
 
 def write(job: Job[HDClassifier]) -> Output:
-    if job.room.profile and len(job.model.pipeline.profile.quiet) == 0:
-        raise InputError(
-            "details, align and adapt need to know what the training signal looked like, which "
-            "a model from a file of format version 1 does not; fit it anew"
-        )
+    if job.room.profile:
+        require_profile(job.model.pipeline)
     device = describe(job.model, job.room)
     header = hd_header(device, job.options)
     check_fit(header, job.options)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hdtorch import ops
 from hdtorch.errors import InputError
+from hdtorch.export.device.daily_use import NO_LAYOUT
 from hdtorch.export.device.encoders import Whitening
 from hdtorch.export.device.model import DeviceModel
 from hdtorch.export.device.tables import Integers
@@ -55,10 +56,7 @@ def adaptation_part(device: DeviceModel, options: ExportOptions, arrays: Arrays)
     if not (options.align or options.adapt):
         return NULL
     if daily_use.layout is None and (options.align or device.binding.kind != "none"):
-        raise InputError(
-            "aligning needs the electrodes' layout, and this model has none; train it on "
-            "recordings with a layout, as with --layout ring"
-        )
+        raise InputError(NO_LAYOUT)
     fields = {
         "turn": NULL if daily_use.layout is None else "hd_turn",
         "unflip": NULL,

@@ -11,9 +11,11 @@ from hdtorch.export.device.circuits import DeviceCircuits, describe_circuits
 from hdtorch.export.device.tables import Integers
 from hdtorch.export.job import Job, Output, Target
 from hdtorch.export.shipped import render, shipped, text_file
-from hdtorch.export.writers import c, images, verilog
+from hdtorch.export.writers import c, images
 from hdtorch.export.writers.c_layout import Arrays, Header, common_macros, label_bytes
-from hdtorch.export.writers.verilog_text import Port, common_ports, hex_lines, index_bits, literal
+from hdtorch.export.writers.verilog_ports import Port, common_ports
+from hdtorch.export.writers.verilog_project import project_files
+from hdtorch.export.writers.verilog_text import Images, hex_lines, index_bits, literal
 from hdtorch.models.contract.modelfile import checksum
 from hdtorch.ops.logarithm import LOG_TABLE
 
@@ -21,7 +23,6 @@ _CODE_BYTES, _STATE_BYTES = 1000, 24  # On a Cortex-M4, from the linker map, rou
 _ADVICE = {"flash": "train with fewer circuits", "RAM": "record fewer channels, or lower block_ms"}
 _SHARED_C = ("hd_decision.h", "hd_log.h", "hd_platform.h")
 _SHARED_RTL = ("hd_bits.vh", "hd_counter.v", "hd_log.v", "hd_ram.v")
-_ROW_IMAGE = "images/rows.memh"
 
 
 class _LookupTable(NamedTuple):
@@ -59,10 +60,10 @@ def write_images(job: Job[EvolvedClassifier]) -> Output:
 def write_verilog(job: Job[EvolvedClassifier]) -> Output:
     device = describe_circuits(job.model)
     signals = golden_evolved.short_signals(job.model, job.recordings)
-    script, values, files = golden_evolved.script(job.model, signals), _verilog_values(device), {}
+    name, script = job.options.name, golden_evolved.script(job.model, signals)
+    values, row_images = _verilog_values(device, name), Images(name)
     if device.kind == "fur":
-        files[_ROW_IMAGE] = text_file(_row_lines(device))
-        values["rows"] = _row_parameters(device)
+        values["rows"] = _row_parameters(device, row_images)
         values["ports"] += _configuration_ports(device)
         # Reload the rows with the classes in reverse, and check that the decisions follow.
         mirrored = golden_evolved.with_classes_reversed(job.model)
@@ -74,8 +75,8 @@ def write_verilog(job: Job[EvolvedClassifier]) -> Output:
             _wired(device, index, netlist) for index, netlist in enumerate(device.circuits)
         ]
     rtl = shipped("rtl/evolved", "rtl/") | shipped("rtl", "rtl/", _SHARED_RTL)
-    files[f"rtl/{job.options.name}.v"] = render("evolved.v", **job.names, **values)
-    return Output(verilog.project_files(job, rtl, text_file(script), values) | files)
+    rtl[f"rtl/{name}.v"] = render("evolved.v", **job.names, **values)
+    return Output(project_files(job, rtl | row_images.files, text_file(script), values))
 
 
 def _c_header(device: DeviceCircuits, name: str) -> Header:
@@ -110,10 +111,14 @@ def _c_header(device: DeviceCircuits, name: str) -> Header:
     )
 
 
-def _verilog_values(device: DeviceCircuits) -> dict[str, Any]:
+def _verilog_values(device: DeviceCircuits, name: str) -> dict[str, Any]:
     classes = len(device.labels)
     return {
         "ports": common_ports(classes, index_bits(device.circuits_per_class + 2)),
+        "core": name,
+        "tops": [name],
+        "clock": "clk",
+        "registers": None,
         "commands": False,
         "rows": None,
         "ngram": 1,
@@ -148,13 +153,14 @@ def _row_lines(device: DeviceCircuits) -> list[str]:
     return hex_lines(np.stack(device.circuits)[..., 0], gene_bits(device.features))
 
 
-def _row_parameters(device: DeviceCircuits) -> dict[str, Any]:
+def _row_parameters(device: DeviceCircuits, row_images: Images) -> dict[str, Any]:
+    genes = np.stack(device.circuits)[..., 0]
     return {
         "FEATURES": "FEATURES",
         "UNITS": len(device.circuits[0]),
         "GENE": gene_bits(device.features),
         "ROWS": len(device.circuits),
-        "IMAGE": f'"{_ROW_IMAGE}"',
+        "IMAGE": row_images.add("rows", genes, gene_bits(device.features)),
     }
 
 

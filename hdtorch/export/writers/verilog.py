@@ -1,80 +1,57 @@
-"""The Verilog target: the core, its parameters and images, and a self-checking test bench."""
+"""The Verilog target: the core, its wrappers and images, and a self-checking test bench."""
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hdtorch.export.device.daily_use import require_profile
 from hdtorch.export.device.model import describe
-from hdtorch.export.golden import Script, play_standard, short_signals
+from hdtorch.export.golden_verilog import core_script
 from hdtorch.export.job import Job, Output
-from hdtorch.export.shipped import render, shipped, text_file
+from hdtorch.export.shipped import render, shipped
+from hdtorch.export.writers import verilog_ports, verilog_registers
 from hdtorch.export.writers.verilog_parameters import Core
-from hdtorch.export.writers.verilog_text import (
-    Port,
-    common_ports,
-    handshake,
-    hex_lines,
-    index_bits,
-)
+from hdtorch.export.writers.verilog_project import project_files
+from hdtorch.export.writers.verilog_text import index_bits, literal
 from hdtorch.models import HDClassifier
+
+_NOT_ON_THE_BUS = ("command_slice", "command_data", "read_valid", "read_ready", "read_data")
 
 
 def write(job: Job[HDClassifier]) -> Output:
-    core, learning = Core(describe(job.model, job.room), job.options), job.options.learning
-    signals = short_signals(job.model, job.recordings)
-    script = Script(job.model, job.room, narrowed=True)
-    play_standard(script, signals, hide_contexts=False)
-    if not learning:
-        script.check_memory()
-    values = _template_values(core)
-    files = project_files(job, shipped("rtl", "rtl/"), golden_text(script, core), values)
-    files[f"rtl/{job.options.name}.v"] = render("top.v", **job.names, **values)
-    manifest = {"lanes": core.lanes, "context_keys": core.device.memory.context_keys}
-    return Output(files | core.images, manifest)
-
-
-def project_files(
-    job: Job[Any], rtl: dict[str, bytes], golden: bytes, values: dict[str, Any]
-) -> dict[str, bytes]:
-    """All but the top module and its images."""
-    values = values | job.names
-    return {
-        **rtl,
-        **shipped("rtl/bench", "bench/"),
-        "bench/instance.vh": render("instance.vh", **values),
-        "bench/hd_pins.v": render("pins.v", **values),
-        "bench/golden.txt": golden,
-        "Makefile": render("verilog.mk", **values),
-        "README.md": render("verilog_readme.md", **values),
+    options, name = job.options, job.options.name
+    if options.details:
+        require_profile(job.model.pipeline)
+    room = replace(job.room, profile=False)  # The core's strength keeps the exported scale.
+    core = Core(describe(job.model, room), options)
+    values = job.names | _sizes(core) | _ports(core) | core.parameters
+    values |= {"core": f"{name}_core", "tops": [name, f"{name}_core"], "clock": "clk"}
+    files = shipped("rtl", "rtl/") | core.images.files
+    files[f"rtl/{name}.v"] = render("top.v", **values)
+    files[f"rtl/{name}_core.v"] = render("core.v", **values)
+    values["registers"] = None
+    if options.bus == "axi":
+        values |= _bus_values(core, values)
+        files |= shipped("rtl/axi", "rtl/")
+        files[f"rtl/{name}_axi.v"] = render("axi.v", **values)
+        files[f"{name}_registers.h"] = render("registers.h", **values)
+    golden = core_script(job, room, core.lanes).text()
+    manifest: dict[str, Any] = {
+        "lanes": core.lanes,
+        "context_keys": core.device.memory.context_keys,
     }
+    if core.device.binding.positions is not None:
+        manifest["accel_scale"] = core.device.accel_scale
+    return Output(project_files(job, files, golden, values), manifest)
 
 
-def golden_text(script: Script, core: Core) -> bytes:
-    """The script in the test bench's terms: contexts by index, and prototypes by slice."""
-    lines = []
-    for command, values in script.steps:
-        if command == "c":
-            lines.append(f"c {core.device.memory.context_keys.index(values[0])}")
-        elif command == "b":
-            lines.append(f"b {values[0]}")
-        elif command == "m":
-            lines += _prototype_checks(values[1:], core)
-        elif command != "a":  # The core has no accelerometer.
-            lines.append(" ".join(map(str, [command, *values])))
-    return text_file(lines)
-
-
-def _prototype_checks(learned: list[int], core: Core) -> Iterator[str]:
-    tables = core.device.memory.layout.split(np.array(learned, "<i4"))
-    slices = core.sliced(tables["prototypes"])
-    for row in np.flatnonzero(tables["steps"]):
-        for index, bits in enumerate(hex_lines(slices[row])):
-            yield f"p {row} {index} {bits}"
-
-
-def _template_values(core: Core) -> dict[str, Any]:
-    front, capacity = core.device.front_end, core.device.memory.capacity
+def _sizes(core: Core) -> dict[str, Any]:
+    device = core.device
+    front, capacity, sensor = device.front_end, device.memory.capacity, device.binding.accelerometer
+    key_count = 1 << index_bits(capacity.contexts)
+    keys = np.pad(device.memory.context_keys, (0, key_count - capacity.contexts), "edge")
+    quarters, is_mirrored = device.memory.layout.split(device.memory.learned)["wearing"].tolist()
     return {
         "channels": front.channels,
         "dim": core.dim,
@@ -82,26 +59,49 @@ def _template_values(core: Core) -> dict[str, Any]:
         "slots": capacity.slots,
         "lanes": core.lanes,
         "segment": front.segment,
-        "ngram": core.device.encoder.ngram,
+        "ngram": device.encoder.ngram,
         "zero": front.fixed_point.zero,
         "scale": front.fixed_point.scale,
-        "ports": _ports(core),
-        "commands": True,
-        **core.parameters,
+        "accel_scale": device.accel_scale,
+        "label_bits": index_bits(capacity.classes),
+        "level_bits": 1 if sensor is None else index_bits(sensor.levels),
+        "key_count": key_count,
+        "context_keys": literal(keys, 32),
+        "wearing": f"{{1'b{is_mirrored}, {literal(quarters, 16)}}}",
+        "dump_words": len(device.dump_header) + device.memory.layout.words + 1,
     }
 
 
-def _ports(core: Core) -> list[Port]:
+def _ports(core: Core) -> dict[str, Any]:
     capacity = core.device.memory.capacity
-    row_bits, slice_bits = index_bits(capacity.classes * capacity.slots), index_bits(core.slices)
-    return [
-        *common_ports(capacity.classes, index_bits(core.dim + 2)),
-        Port("input", "context_index", index_bits(capacity.contexts), "The present context."),
-        *handshake("command", "input", "A command"),
-        Port("input", "command_op", 2, "0 begins a lesson, 1 stores it, 2 reads and 3 writes."),
-        Port("input", "command_row", row_bits, "The prototype; for a lesson, the label."),
-        Port("input", "command_slice", slice_bits, "The slice to read or write."),
-        Port("input", "command_data", core.lanes, "The bits to write."),
-        *handshake("read", "output", "The answer to a read"),
-        Port("output", "read_data", core.lanes, "The bits that were read."),
-    ]
+    widths = verilog_ports.Widths(
+        distance=index_bits(core.dim + 2),
+        context=index_bits(capacity.contexts),
+        row=index_bits(capacity.classes * capacity.slots),
+        slice=index_bits(core.slices),
+        lanes=core.lanes,
+    )
+    plain = verilog_ports.plain_ports(capacity.classes, widths)
+    if core.parameters["decide"]:
+        plain += [verilog_ports.REJECTED, verilog_ports.STRENGTH]
+    return {
+        "commands": True,
+        "ports": verilog_ports.core_ports(capacity.classes, widths),
+        "plain_ports": plain,
+        "distance_bits": widths.distance,
+        "row_bits": widths.row,
+    }
+
+
+def _bus_values(core: Core, values: dict[str, Any]) -> dict[str, Any]:
+    wires = [port for port in values["ports"] if port.name not in _NOT_ON_THE_BUS]
+    return {
+        "axi_ports": verilog_ports.AXI_PORTS,
+        "bus_wires": wires,
+        "registers": verilog_registers.REGISTERS,
+        "operations": verilog_registers.OPERATIONS,
+        "identity": core.device.dump_header[2],
+        "first_key": core.device.memory.context_keys[0],
+        "tops": [*values["tops"], f"{values['name']}_axi"],
+        "clock": "aclk",
+    }

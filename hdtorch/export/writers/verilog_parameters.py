@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.errors import InputError
+from hdtorch.export.device.daily_use import NO_LAYOUT
 from hdtorch.export.device.encoders import SpatioTemporal, Whitening
 from hdtorch.export.device.model import DeviceModel
-from hdtorch.export.device.tables import Packed, unpacked
+from hdtorch.export.device.tables import Integers, Packed, unpacked
 from hdtorch.export.options import ExportOptions
-from hdtorch.export.shipped import text_file
-from hdtorch.export.writers.verilog_text import Parameters, hex_lines, index_bits, literal
+from hdtorch.export.writers import verilog_decisions, verilog_memory
+from hdtorch.export.writers.verilog_text import Images, Parameters, flag, index_bits, literal
 from hdtorch.models import Settings
 from hdtorch.nn.features import DEVICE_SUMS
 from hdtorch.ops.logarithm import LOG_TABLE
@@ -20,17 +21,13 @@ _MOST_LANES = {"fast": 256, "small": 8}
 _MOST_DIM = 16384  # Tools limit the width of a parameter, and the first item is one.
 
 
-def _refuse_unsupported(settings: Settings, learning: bool) -> None:
+def _refuse_unsupported(settings: Settings) -> None:
     supported: dict[str, list[Any]] = {
         "trend": ["running", "none"],
         "encoder": ["whitening", "spatiotemporal"] if settings.encoder != "custom" else ["custom"],
         "notch": [None],
         "bandpass": [None],
         "context": ["none", "orthogonal"],
-        "superposition": ["merge", "mask"] if learning else [settings.superposition],
-        "min_confidence": [0],
-        "vote": [1],
-        "steady": [False],
     }
     chosen = dict(settings)
     refused = [
@@ -58,44 +55,37 @@ class Core:
     """A model on the Verilog core, which works on a slice of ``lanes`` bits at a time.
 
     Attributes:
-        parameters: each stage's, by the name of its instance in the top module.
+        parameters: each stage's, by the name of its instance. A stage that is off has none.
         images: the files that those parameters name.
     """
 
     def __init__(self, device: DeviceModel, options: ExportOptions) -> None:
-        _refuse_unsupported(device.settings, options.learning)
+        _refuse_unsupported(device.settings)
         self.device, self.dim = device, device.settings.dim
         self.lanes = _choose_lanes(self.dim, options.lanes)
         self.slices = self.dim // self.lanes
-        self.images: dict[str, bytes] = {}
+        self.images = Images(options.name)
         self.parameters = {
-            "front_end": self._front_end(),
+            "front_end": self._front_end() | (self._turning() if options.align else {}),
             "encoder": self._encoder(),
-            "binding": self._binding(),
-            "memory": self._memory(options.learning),
+            "tilt": verilog_memory.tilt_parameters(device),
+            "memory": verilog_memory.memory_parameters(device, options, self.lanes, self.images),
+            "steady": verilog_decisions.steady_parameters(device),
+            "decide": verilog_decisions.decide_parameters(device, options.details),
+            "strength": None,
         }
+        if options.details:
+            self.parameters["strength"] = verilog_decisions.strength_parameters(device, self.images)
 
-    def sliced(self, vectors: Packed) -> NDArray[np.uint8]:
+    def _sliced(self, vectors: Packed) -> NDArray[np.uint8]:
         """``(vectors, slices, lanes)`` bits."""
         return unpacked(vectors, self.dim).reshape(-1, self.slices, self.lanes)
-
-    def _image(self, name: str, rows: NDArray[Any], bits: int = 1) -> str:
-        path = f"images/{name}.memh"
-        self.images[path] = text_file(hex_lines(rows, bits))
-        return f'"{path}"'
-
-    def _vector_image(self, name: str, vectors: Packed, count: int) -> str:
-        """An address is a vector's index joined with a slice's, so both are padded."""
-        sliced = self.sliced(vectors)
-        spare_slices = (1 << index_bits(self.slices)) - self.slices
-        padded = np.pad(sliced, ((0, count - len(sliced)), (0, spare_slices), (0, 0)))
-        return self._image(name, padded.reshape(-1, self.lanes))
 
     def _front_end(self) -> Parameters:
         front = self.device.front_end
         features, fixed_point = len(front.sums), front.fixed_point
-        pairs = np.column_stack([np.arange(front.channels), front.neighbours_as_worn])
         sources = [front.sources + front.channels * feature for feature in range(features)]
+        is_in_order = np.array_equal(front.sources[:, 0], np.arange(front.channels))
         return {
             "CHANNELS": "CHANNELS",
             "SEGMENT": front.segment,
@@ -104,12 +94,32 @@ class Core:
             "FEATURES": features,
             "KIND_BITS": index_bits(DEVICE_SUMS),
             "KINDS": literal(front.sums, index_bits(DEVICE_SUMS)),
-            "NEIGHBOURS": literal([pairs] * features, 16),
+            "NEIGHBOURS": self._pairs(front.neighbours_as_worn),
             "FEATURE_SHIFTS": literal(fixed_point.shifts(features), 8),
             "FEATURE_BITS": fixed_point.feature_bits,
             "INPUTS": self.device.encoder.inputs,
             "SOURCES": literal(sources, 16),
-            "SECOND_SHARE": f"3'd{front.second_share}",
+            "IN_ORDER": flag(is_in_order and front.second_share == 0),
+            "TURNS": 0,
+        }
+
+    def _pairs(self, neighbours: Integers) -> str:
+        pairs = np.column_stack([np.arange(len(neighbours)), neighbours])
+        return literal([pairs] * len(self.device.front_end.sums), 16)
+
+    def _turning(self) -> Parameters:
+        front, sources = self.device.front_end, self.device.daily_use.turned_sources
+        if sources is None:
+            raise InputError(NO_LAYOUT)
+        _, turns, inputs, _ = sources.shape
+        table = np.zeros((2, 1 << index_bits(turns), 1 << index_bits(inputs), 2), np.int64)
+        table[:, :turns, :inputs] = sources
+        source_bits = index_bits(front.channels * len(front.sums))
+        return {
+            "NEIGHBOURS": self._pairs(front.neighbours),
+            "IN_ORDER": flag(False),
+            "TURNS": turns,
+            "TURN_IMAGE": self.images.add("turns", table.reshape(-1, 2), source_bits),
         }
 
     def _encoder(self) -> Parameters:
@@ -129,10 +139,10 @@ class Core:
             "RULE": encoder.rule,
         }
         if encoder.rule:
-            parameters["FIRST_ITEM"] = literal(self.sliced(encoder.items[0]), 1)
+            parameters["FIRST_ITEM"] = literal(self._sliced(encoder.items[0]), 1)
         else:
-            by_slice = self.sliced(encoder.items).swapaxes(0, 1).reshape(-1, self.lanes)
-            parameters["ITEM_IMAGE"] = self._image("items", by_slice)
+            by_slice = self._sliced(encoder.items).swapaxes(0, 1).reshape(-1, self.lanes)
+            parameters["ITEM_IMAGE"] = self.images.add("items", by_slice)
         if isinstance(encoder, Whitening):
             parameters |= self._whitening(encoder)
         return parameters
@@ -142,40 +152,11 @@ class Core:
         matrix = np.pad(encoder.matrix, ((0, len(encoder.offsets)), (0, 0)))
         biases = [encoder.rounding] * len(encoder.matrix) + list(encoder.offsets << encoder.shift)
         return {
-            "WHITENING": "1'b1",
+            "WHITENING": flag(True),
             "FLOOR": literal(encoder.floor, 16),
             "CENTRE": literal(encoder.centre, 32),
             "LOG_TABLE": literal(LOG_TABLE, 8),
             "MATRIX_SHIFT": encoder.shift,
             "BIAS": literal(biases, 32),
-            "MATRIX_IMAGE": self._image("matrix", matrix.reshape(-1, 1), 8),
-        }
-
-    def _binding(self) -> Parameters | None:
-        vectors = self.device.binding.vectors
-        if vectors is None:
-            return None
-        image = self._vector_image("contexts", vectors, 1 << index_bits(len(vectors)))
-        return {"LANES": "LANES", "SLICES": "DIM / LANES", "CONTEXTS": len(vectors), "IMAGE": image}
-
-    def _memory(self, learning: bool) -> Parameters:
-        memory = self.device.memory
-        rows = memory.capacity.classes * memory.capacity.slots
-        steps = np.pad(memory.steps.flatten(), (0, rows - memory.steps.size))
-        return {
-            "DIM": "DIM",
-            "LANES": "LANES",
-            "CLASSES": "CLASSES",
-            "SLOTS": memory.capacity.slots,
-            "PROTOTYPE_IMAGE": self._vector_image("prototypes", memory.prototypes, rows),
-            "STEP_IMAGE": self._image("steps", steps[:, None], 16),
-            "LEARNING": f"1'b{int(learning)}",
-            "CONTEXTS": memory.capacity.contexts,
-            "KNOWN": memory.known,
-            "CONTEXT_KEYS": literal(memory.context_keys, 32),
-            "HELD": literal([*memory.held, -1], 16),
-            "PLACEMENTS": literal([0] * memory.known + memory.placements, 8),
-            "SHARE": memory.merge_share,
-            "CANDIDATE_KEY": literal(memory.candidate_key, 32),
-            "MERGE_KEY": literal(memory.merge_key, 32),
+            "MATRIX_IMAGE": self.images.add("matrix", matrix.reshape(-1, 1), 8),
         }

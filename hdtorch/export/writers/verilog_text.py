@@ -1,21 +1,15 @@
-"""Numbers, memory images and ports as Verilog spells them."""
+"""Numbers, names and memory images as Verilog spells them."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.export.device.tables import Table, integers
+from hdtorch.export.shipped import text_file
 
 Parameters = dict[str, Any]
 _LITERAL_BITS = 256  # Some tools read no longer number.
-
-
-class Port(NamedTuple):
-    direction: str
-    name: str
-    bits: int
-    meaning: str
 
 
 def index_bits(count: int) -> int:
@@ -39,25 +33,24 @@ def literal(values: ArrayLike, bits: int) -> str:
     return numbers[0] if len(numbers) == 1 else "{" + ",\n            ".join(numbers) + "}"
 
 
-def handshake(stream: str, direction: str, payload: str) -> list[Port]:
-    """The two ports by which a stream's ``payload`` moves in this direction."""
-    backwards = "output" if direction == "input" else "input"
-    return [
-        Port(direction, f"{stream}_valid", 1, f"{payload} is offered."),
-        Port(backwards, f"{stream}_ready", 1, "It is taken, if it is offered."),
-    ]
+def flag(is_set: bool) -> str:
+    return f"1'b{int(is_set)}"
 
 
-def common_ports(classes: int, distance_bits: int) -> list[Port]:
-    """The ports that every top module begins with."""
-    return [
-        Port("input", "clk", 1, "The clock."),
-        Port("input", "rst", 1, "Synchronous reset, active high. What was learned stays."),
-        Port("output", "idle", 1, "No window or command is on its way."),
-        *handshake("sample", "input", "A code"),
-        Port("input", "sample_code", 16, "The next channel's signed code; channel 0 comes first."),
-        *handshake("decision", "output", "A decision"),
-        Port("output", "decision_label", index_bits(classes), "The index of the nearest class."),
-        Port("output", "decision_distance", distance_bits, "Its distance."),
-        Port("output", "decision_margin", distance_bits, "How much further the runner-up is."),
-    ]
+def name_prefix(name: str) -> str:
+    """What an export's shared modules and images begin with. The default name adds nothing."""
+    return "" if name == "model" else f"{name}_"
+
+
+class Images:
+    """An export's memory images. ``files`` has them by their paths."""
+
+    def __init__(self, name: str) -> None:
+        self.prefix = name_prefix(name)
+        self.files: dict[str, bytes] = {}
+
+    def add(self, name: str, rows: NDArray[Any], bits: int = 1) -> str:
+        """Adds one with a word for each row, and gives the parameter that names it."""
+        file = f"{self.prefix}{name}.memh"
+        self.files[f"images/{file}"] = text_file(hex_lines(rows, bits))
+        return f'{{IMAGES, "{file}"}}'

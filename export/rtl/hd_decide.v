@@ -1,0 +1,49 @@
+`include "hd_bits.vh"
+
+// From the nearest class to a decision: rejection, the vote, and the wait for its strength.
+// The search holds its result until the decision has been taken.
+module hd_decide #(
+    parameter integer DIM            = 16,  // Bits in a hypervector.
+    parameter integer CLASSES        = 2,   // Gestures that there is room for.
+    parameter integer MIN_CONFIDENCE = 0,   // Below this, in 1,024ths, a window is rejected.
+    parameter integer VOTE           = 1    // Decisions that a majority is taken of.
+) (
+    input  wire                         clk,            // The clock.
+    input  wire                         rst,            // Synchronous reset, active high.
+    input  wire                         in_valid,       // A result is offered.
+    output wire                         in_ready,       // It is taken, if it is offered.
+    input  wire [`HD_BITS(CLASSES)-1:0] in_label,       // The class that is chosen, from the next cycle on.
+    input  wire                         in_learned,     // That class has a prototype.
+    input  wire [`HD_BITS(DIM+2)-1:0]   in_distance,    // The distance of the nearest.
+    input  wire [`HD_BITS(DIM+2)-1:0]   in_margin,      // How much further the runner-up is.
+    output wire                         measure,        // Have the strength of out_label measured.
+    input  wire                         strength_idle,  // That is done.
+    output wire                         out_valid,      // A decision is offered.
+    input  wire                         out_ready,      // It is taken, if it is offered.
+    output wire [`HD_BITS(CLASSES)-1:0] out_label,      // Its class, or 0 if it is rejected.
+    output wire                         out_rejected    // Whether it is.
+);
+    localparam integer LABEL = `HD_BITS(CLASSES), SUM = `HD_BITS(DIM + 2);
+    localparam [2:0] WAIT = 0, CHOOSE = 1, COUNT = 2, MEASURE = 3, OFFER = 4;
+    reg [2:0] state;
+
+    wire [SUM+10:0] runner_up = {11'd0, in_distance + in_margin};
+    wire            is_sure = {1'b0, in_margin, 10'd0} + 1'b1 > runner_up * MIN_CONFIDENCE[10:0];
+    wire [LABEL:0]  choice = is_sure && in_learned ? {1'b0, in_label} : {1'b1, {LABEL{1'b0}}};
+    wire            voted;
+    generate
+        if (VOTE > 1) begin : majority
+            hd_vote #(LABEL + 1, VOTE) vote (clk, rst, state == CHOOSE, choice, voted, {out_rejected, out_label});
+        end else begin : latest
+            reg [LABEL:0] held;
+            assign {voted, out_rejected, out_label} = {1'b1, held};
+            always @(posedge clk) if (state == CHOOSE) held <= choice;
+        end
+    endgenerate
+
+    assign {measure, out_valid, in_ready} = {state == COUNT && voted, state == OFFER, state == OFFER && out_ready};
+    always @(posedge clk)
+        if (rst || in_ready) state <= WAIT;
+        else if ((state == WAIT && in_valid) || state == CHOOSE || measure || (state == MEASURE && strength_idle))
+            state <= state + 1'b1;
+endmodule
