@@ -18,6 +18,7 @@ module hd_dump #(
     input  wire [1:0]                      op,            // SAVE, CHECK or LOAD.
     output wire                            idle,          // The last word has passed.
     output reg                             failed,        // The words are damaged, or another model's.
+    output wire                            torn,          // A load has begun to store, and has not ended well.
     input  wire                            in_valid,      // A word is offered.
     output wire                            in_ready,      // It is taken, if it is offered.
     input  wire [31:0]                     in_word,       // The next word to check or load.
@@ -80,10 +81,18 @@ module hd_dump #(
     assign book_write = state == PUT && stores && in_book;
     assign set_wearing = state == PUT && stores ? {at == WEARING_AT + 1, at == WEARING_AT} : 2'b00;
 
+    reg is_torn = 0;  // Like the state that it speaks of, it stays through a reset.
+    assign torn = is_torn;
+    always @(posedge clk)
+        if (book_write) is_torn <= 1;
+        else if (passes && is_crc && stores) is_torn <= 0;
+
     always @(posedge clk)
         if (rst) {state, mode, failed} <= {IDLE, SAVE, 1'b0};
         else case (state)
-            IDLE:   if (start) {state, mode, failed, crc} <= {SETTLE, op, op == LOAD && !was_checked, 32'hFFFFFFFF};
+            IDLE:
+                if (start && op == SAVE && torn) {mode, failed} <= {SAVE, 1'b1};
+                else if (start) {state, mode, failed, crc} <= {SETTLE, op, op == LOAD && !was_checked, 32'hFFFFFFFF};
             SETTLE: state <= GET;
             GET:
                 if (saves) {state, word} <= {SHIFT, known};

@@ -1,7 +1,7 @@
 `include "hd_bits.vh"
 
 // RAM with one port and no initial content. Data comes a cycle after its address, unless that
-// cycle wrote. To use a vendor's or an ASIC's macro, replace this file.
+// cycle wrote. To use a vendor's macro, replace this file.
 module hd_large_ram #(
     parameter integer WIDTH = 8,  // Bits in a word.
     parameter integer DEPTH = 2   // Words.

@@ -22,6 +22,7 @@ module hd_lesson #(
     input  wire                               clk,           // The clock.
     input  wire                               rst,           // Synchronous reset, active high.
     input  wire                               train,         // Begin a lesson.
+    input  wire                               may_train,     // The memory is whole, so that one may begin.
     input  wire                               commit,        // Store it.
     input  wire                               cancel,        // Drop it.
     input  wire [`HD_BITS(CLASSES*SLOTS)-1:0] label,         // The class to train.
@@ -30,7 +31,7 @@ module hd_lesson #(
     output reg                                active,        // Windows are counted.
     output wire                               idle,          // Nothing is being stored.
     output wire                               stored,        // Storing ends in this cycle.
-    output wire                               failed,        // There was no such label, no window or no room.
+    output wire                               failed,        // It could not begin, or had no window or no room.
     output reg  [31:0]                        taught_key,    // The number of the lesson's context.
     output wire [`HD_BITS(CONTEXTS+1)-1:0]    taught_index,  // Its place in the book, once it is stored.
     input  wire                               in_valid,      // The input is offered.
@@ -57,7 +58,7 @@ module hd_lesson #(
     wire [23:0]              windows;
     wire                     start = commit && active && windows != 0;
     wire                     placed, evicts, is_full;
-    assign begins = train && {1'b0, label} < CLASSES[`HD_BITS(ROWS):0];
+    assign begins = train && may_train && !context_key[31] && {1'b0, label} < CLASSES[`HD_BITS(ROWS):0];
     assign failed = was_started ? is_full : was_refused;
     always @(posedge clk) begin
         active <= !rst && (begins || (active && !commit && !cancel));
@@ -84,7 +85,10 @@ module hd_lesson #(
         .evicts(evicts), .is_full(is_full), .merge_start(merge_start), .merged_label(merged_label),
         .vacating(vacating), .into_shared(into_shared), .source_row(source_row), .target_row(target_row),
         .merge_idle(merge_idle), .stored(stored));
-    hd_merge #(DIM, LANES, SHARE, SUMS, STEPS_AT, STEPS_AT + ROWS, SUMS_AT, CANDIDATE_KEY, SHARED_KEY, MERGE_KEY) merge (
+    hd_merge #(
+        .DIM(DIM), .LANES(LANES), .SHARE(SHARE), .SUMS(SUMS), .STEPS_AT(STEPS_AT), .EXAMPLES_AT(STEPS_AT + ROWS),
+        .SUMS_AT(SUMS_AT), .CANDIDATE_KEY(CANDIDATE_KEY), .SHARED_KEY(SHARED_KEY), .MERGE_KEY(MERGE_KEY)
+    ) merge (
         .clk(clk), .rst(rst), .start(merge_start), .idle(merge_idle), .label(merged_label),
         .context_key(taught_key), .examples({8'd0, windows}), .vacating(vacating), .into_shared(into_shared),
         .source_row(source_row), .target_row(target_row), .element(element), .counter(counter), .row(row),

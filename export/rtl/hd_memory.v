@@ -38,6 +38,7 @@ module hd_memory #(
     output wire                               idle,                // Nothing is on its way through.
     output wire                               commanded,           // A command is still being carried out.
     output wire                               restarts,            // The signal is to start afresh.
+    output wire                               torn,                // A load was cut short, so nothing learned can be trusted.
     input  wire [31:0]                        context_key,         // The number of the present context.
     input  wire                               context_from_accel,  // Let the accelerometer tell it instead.
     input  wire                               accel_present,       // Lessons are to learn its position.
@@ -49,6 +50,7 @@ module hd_memory #(
     output wire [`HD_BITS(DIM+2)-1:0]         class_distance,      // That distance.
     output wire                               nearest_valid,       // The result of a search is offered.
     input  wire                               nearest_ready,       // It is taken, if it is offered.
+    output wire                               nearest_found,       // There is any prototype.
     output wire [`HD_BITS(CLASSES)-1:0]       nearest_label,       // The nearest class.
     output wire [`HD_BITS(DIM+2)-1:0]         nearest_distance,    // Its distance.
     output wire [`HD_BITS(DIM+2)-1:0]         nearest_margin,      // How much further the runner-up is.
@@ -83,17 +85,16 @@ module hd_memory #(
     wire [BOOK+32:0] learner_book, dump_book, position_book;
     wire [63:0]      learner_hash, position_hash, bind_hash;
 
-    wire             is_loaded, training, lesson_begins, lesson_stored, lesson_failed, dump_failed;
+    wire             is_loaded, training, lesson_begins, lesson_stored, lesson_failed, dump_failed, stores_position;
     wire [31:0]      taught_key, book_word, hashed;
     wire [INDEX-1:0] taught_index;
     wire [LANES-1:0] query, shifted;
     wire             open, writes_shifted;
     wire             is_quiet = search_ready && counters_ready;
-    wire             dumps = LEARNING && command && command_op >= SAVE && command_op <= LOAD;
-    assign commanded = !(learner_idle && dump_idle && is_loaded) || read_valid;
+    assign commanded = !(learner_idle && dump_idle && is_loaded) || stores_position || read_valid;
     assign idle = is_quiet && position_idle && !commanded;
     assign in_ready = open && (training ? counters_ready : search_ready);
-    assign restarts = lesson_begins || (dumps && command_op == LOAD);
+    assign restarts = lesson_begins || dump_book[BOOK+32];  // A load that is refused writes nothing.
 
     // A read holds its address until it is taken. A write marks the row as filled, a cycle later.
     reg  [ROW+SLICE-1:0] held_address;
@@ -136,8 +137,8 @@ module hd_memory #(
         .clk(clk), .rst(rst), .in_valid(in_valid && open && !training), .in_ready(search_ready),
         .in_slice(query), .row(search_row), .slice(search_slice), .prototype(read_data), .filled(filled),
         .class_valid(class_valid), .class_distance(class_distance), .out_valid(nearest_valid),
-        .out_ready(nearest_ready), .out_label(nearest_label), .out_distance(nearest_distance),
-        .out_margin(nearest_margin));
+        .out_ready(nearest_ready), .out_found(nearest_found), .out_label(nearest_label),
+        .out_distance(nearest_distance), .out_margin(nearest_margin));
 
     wire        locate, is_located;
     wire [31:0] located_key;
@@ -163,12 +164,13 @@ module hd_memory #(
                 .clk(clk), .rst(rst), .idle(position_idle), .levels(levels),
                 .classify(locate && !training && context_from_accel), .found(is_located), .nearest_key(located_key),
                 .forget(lesson_begins), .count(locate && training && accel_present), .commit(lesson_stored),
-                .taught_index(taught_index), .hash_input(position_hash), .hashed(hashed), .book_address(wide_address),
-                .book_word(book_word), .book_write(position_book[BOOK+32]), .book_data(position_book[31:0]));
+                .committing(stores_position), .taught_index(taught_index), .hash_input(position_hash), .hashed(hashed),
+                .book_address(wide_address), .book_word(book_word),
+                .book_write(position_book[BOOK+32]), .book_data(position_book[31:0]));
         end else begin : unpositioned
             wire unused = &{accel_present, levels, locate, lesson_stored, taught_index};
             assign position_idle = 1;
-            assign {position_book, position_hash, is_located, located_key} = 0;
+            assign {position_book, position_hash, is_located, located_key, stores_position} = 0;
         end
 
         if (LEARNING) begin : learning
@@ -178,11 +180,13 @@ module hd_memory #(
             wire        stored_bit = read_data[learner_idle ? dump_lane : learner_lane];
             assign {learner_book[32+:BOOK], learner_row} = {wide_address[BOOK-1:0], wide_row[ROW-1:0]};
             hd_lesson #(
-                DIM, LANES, CLASSES, SLOTS, CONTEXTS, LARGE_RAM, STEPS_AT, SUMS_AT, PROTECTED, OLDEST, RANDOM_SLOTS,
-                SHARE, SUMS, CANDIDATE_KEY, SHARED_KEY, MERGE_KEY
+                .DIM(DIM), .LANES(LANES), .CLASSES(CLASSES), .SLOTS(SLOTS), .CONTEXTS(CONTEXTS), .LARGE_RAM(LARGE_RAM),
+                .STEPS_AT(STEPS_AT), .SUMS_AT(SUMS_AT), .PROTECTED(PROTECTED), .OLDEST(OLDEST),
+                .RANDOM_SLOTS(RANDOM_SLOTS), .SHARE(SHARE), .SUMS(SUMS), .CANDIDATE_KEY(CANDIDATE_KEY),
+                .SHARED_KEY(SHARED_KEY), .MERGE_KEY(MERGE_KEY)
             ) lesson (
                 .clk(clk), .rst(rst), .train(command && command_op == TRAIN), .commit(command && command_op == COMMIT),
-                .cancel(restarts), .label(command_row), .context_key(context_key), .begins(lesson_begins),
+                .may_train(!torn), .cancel(restarts), .label(command_row), .context_key(context_key), .begins(lesson_begins),
                 .active(training), .idle(learner_idle), .stored(lesson_stored), .failed(lesson_failed),
                 .taught_key(taught_key), .taught_index(taught_index), .in_valid(in_valid && open),
                 .in_ready(counters_ready), .in_slice(query), .row(wide_row), .slice(learner_slice),
@@ -190,17 +194,18 @@ module hd_memory #(
                 .hash_input(learner_hash), .hashed(hashed), .book_address(wide_address), .book_word(book_word),
                 .book_write(learner_book[BOOK+32]), .book_data(learner_book[31:0]));
 
+            wire dumps = command && command_op >= SAVE && command_op <= LOAD;
             assign dump_book[31:0] = dump_word;
             hd_dump #(DIM, LANES, ROWS, CONTEXTS, BOOK_WORDS, STEPS_AT + 2 * ROWS, HEADER) dump (
                 .clk(clk), .rst(rst), .start(dumps), .op(command_op[1:0]), .idle(dump_idle), .failed(dump_failed),
-                .in_valid(load_valid), .in_ready(load_ready), .in_word(load_word), .out_valid(save_valid),
+                .torn(torn), .in_valid(load_valid), .in_ready(load_ready), .in_word(load_word), .out_valid(save_valid),
                 .out_ready(save_ready), .word(dump_word), .wearing(wearing), .set_wearing(set_wearing),
                 .row(dump_row), .slice(dump_slice), .lane(dump_lane), .stored_bit(stored_bit), .shifter(dump_shifter),
                 .book_address(dump_book[32+:BOOK]), .book_word(book_word), .book_write(dump_book[BOOK+32]));
         end else begin : frozen
             wire unused = &{load_valid, load_word, save_ready, wearing, hashed, book_word};
             assign {counters_ready, learner_idle, dump_idle, lesson_failed, dump_failed} = 5'b11111;
-            assign {training, lesson_begins, lesson_stored, taught_key, taught_index} = 0;
+            assign {torn, training, lesson_begins, lesson_stored, taught_key, taught_index} = 0;
             assign {learner_row, learner_slice, learner_shifter, learner_book, learner_hash} = 0;
             assign {dump_row, dump_slice, dump_shifter, dump_book, dump_word, load_ready, save_valid, set_wearing} = 0;
         end

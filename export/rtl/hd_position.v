@@ -21,6 +21,7 @@ module hd_position #(
     input  wire                            forget,        // A lesson begins.
     input  wire                            count,         // Add the window to the lesson.
     input  wire                            commit,        // Add the lesson to a context.
+    output wire                            committing,    // It is doing that.
     input  wire [`HD_BITS(CONTEXTS+1)-1:0] taught_index,  // That context's place.
     output wire [63:0]                     hash_input,    // A key and a value.
     input  wire [31:0]                     hashed,        // Their hash, two cycles later.
@@ -64,9 +65,9 @@ module hd_position #(
             KEY:           book_address = 1 + wide_index;
             default:       book_address = POSITIONS_AT + wide_index * (1 + DIM) + (walks ? 1 + wide_element : 0);
         endcase
-    assign idle = state == IDLE;
+    assign {idle, committing} = {state == IDLE, state >= ADD_WINDOWS};
     assign hash_input = state == TIE ? {TIE_KEY, key} : {tie_key, wide_element >> 5};
-    assign book_write = tick && state >= ADD_WINDOWS;
+    assign book_write = tick && committing;
     assign book_data = book_word + (walks ? {{8{lesson_counter[23]}}, lesson_counter} : {8'd0, windows});
 
     always @(posedge clk) begin

@@ -21,6 +21,7 @@ module hd_search #(
     output wire [`HD_BITS(DIM+2)-1:0]         class_distance,  // That of its nearest prototype, or over DIM.
     output reg                                out_valid,       // The output is offered.
     input  wire                               out_ready,       // The output is taken, if it is offered.
+    output reg                                out_found,       // There is any prototype.
     output reg  [`HD_BITS(CLASSES)-1:0]       out_label,       // The nearest class.
     output reg  [`HD_BITS(DIM+2)-1:0]         out_distance,    // Its distance, in bits.
     output wire [`HD_BITS(DIM+2)-1:0]         out_margin       // How much further the runner-up is.
@@ -57,7 +58,7 @@ module hd_search #(
     assign class_distance = counts && distance < of_earlier_slots ? distance : of_earlier_slots;
     always @(posedge clk) of_earlier_slots <= comparing && !last_slot ? class_distance : FARTHEST + 1'b1;
 
-    wire           nearer = distance < out_distance;
+    wire           nearer = !out_found || distance < out_distance;
     wire [SUM-1:0] rival = nearer ? out_distance : distance;
     assign out_margin = runner_up - out_distance;
 
@@ -72,9 +73,9 @@ module hd_search #(
         counts   <= filled;
         if (take) begin
             query <= in_slice;
-            {out_label, out_distance, runner_up} <= {{LABEL{1'b0}}, FARTHEST + 1'b1, FARTHEST};
+            {out_found, out_label, out_distance, runner_up} <= {1'b0, {LABEL{1'b0}}, FARTHEST, FARTHEST};
         end else if (comparing && counts) begin
-            if (nearer) {out_label, out_distance} <= {label, distance};
+            if (nearer) {out_found, out_label, out_distance} <= {1'b1, label, distance};
             if (label != out_label && rival < runner_up) runner_up <= rival;
         end
     end

@@ -188,7 +188,7 @@ def _learn_until_eviction(script: Script, lessons: Iterator[Recording]) -> None:
     awaits_eviction = capacity.slots - 1 > model.settings.protected_slots
     for count, context in enumerate(spare_contexts(model.pipeline, capacity), 1):
         before = script.model.pipeline.memory.held.tolist()
-        script.learn(next(lessons), model.labels[0], context)
+        script.learn(next(lessons), model.labels[count % len(model.labels)], context)
         if -1 not in before and script.model.pipeline.memory.held.tolist() != before:
             awaits_eviction = False
         if count >= _NEW_CONTEXTS and not awaits_eviction:

@@ -15,7 +15,7 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, RisingEdge
 from cocotbext import axi
 
-PATIENCE = {"timeout_time": 5, "timeout_unit": "ms"}
+PATIENCE = {"timeout_time": 1, "timeout_unit": "ms"}
 OKAY, SLVERR = axi.AxiResp.OKAY, axi.AxiResp.SLVERR
 
 
@@ -93,6 +93,7 @@ class Processor:
         await self.command("BEGIN_LESSON", label)
         assert await self.succeeded()
         assert await self.decide(frames) == []
+        assert not await self.offer("LOAD", self.case["taught_dump"]), "it was not checked"
         await self.command("END_LESSON")
         return await self.succeeded()
 
@@ -151,11 +152,14 @@ async def mistakes_are_refused_and_change_nothing(dut):
     assert not await cpu.teach(0, 7, cpu.case["samples"][:3])
     await cpu.write("WEARING", 4 * 8)
     assert not await cpu.succeeded()
-    assert not await cpu.offer("LOAD", cpu.case["taught_dump"])
+    await cpu.write("CONTEXT", 1 << 31)
+    await cpu.command("BEGIN_LESSON")
+    assert not await cpu.succeeded()
 
     await cpu.command("CHECK")
     await cpu.wait_for("LOADING")
     await cpu.command("SAVE", answer=SLVERR)
+    await cpu.write("CONTEXT", 7, SLVERR)
     await cpu.write("RESET", 0)
     assert not await cpu.offer("CHECK", cpu.case["foreign_dump"])
     assert await cpu.save() == before
@@ -180,3 +184,20 @@ async def it_learns_as_the_c_runtime_does_and_takes_its_dumps(dut):
     for operation in ("CHECK", "LOAD"):
         assert await cpu.offer(operation, cpu.case["exported_dump"])
     assert await cpu.decide(cpu.case["samples"]) == cpu.case["decisions"]
+
+
+@cocotb.test(**PATIENCE)
+async def a_torn_or_empty_memory_rejects_every_window(dut):
+    cpu = await Processor(dut).power_up()
+    dump, window = cpu.case["taught_dump"], cpu.case["samples"][:10]
+    assert await cpu.offer("CHECK", dump)
+    assert not await cpu.offer("LOAD", [*dump[:-1], dump[-1] ^ 1])
+    await cpu.write("RESET", 0)
+    assert await cpu.status("TORN") and (await cpu.decide(window))[0][0] == -1
+    for operation in ("SAVE", "BEGIN_LESSON"):
+        await cpu.command(operation)
+        assert not await cpu.succeeded()
+
+    for operation in ("CHECK", "LOAD"):
+        assert await cpu.offer(operation, cpu.case["empty_dump"])
+    assert not await cpu.status("TORN") and await cpu.decide(window) == [[-1, 0, 32, 0]]

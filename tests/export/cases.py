@@ -7,6 +7,7 @@ import numpy as np
 
 import hdtorch
 from hdtorch.catalog import create
+from hdtorch.data import Recording
 from hdtorch.data.recordings import like
 from tests.support import envelope_task, real, slowed
 
@@ -38,10 +39,21 @@ def case(source, preset, **settings):
     return create(preset, **settings).fit(train), test
 
 
-def small_band(channels=3):
+def small_band(channels=3, gestures=3):
     """Simulated recordings with so few samples that Icarus gets through them in a second."""
-    sizes = {"gestures": 3, "positions": 2, "trials": 1, "seconds": 1, "rate": 60}
+    sizes = {"gestures": gestures, "positions": 2, "trials": 1, "seconds": 1, "rate": 60}
     return hdtorch.simulate(channels=channels, **sizes)
+
+
+def wandering(recordings, length):
+    """A simulated wearer who moves between gestures, and between mixtures of two."""
+    random = np.random.default_rng(0)
+    signals = np.array([each.signal[:length] for each in recordings])
+    mixed = [
+        random.choice([0, 1]) * signals[first][::-1] + signals[second]
+        for first, second in random.integers(len(signals), size=(24, 2))
+    ]
+    return Recording(np.concatenate(mixed).astype(np.float32))
 
 
 def changed(recordings, change):

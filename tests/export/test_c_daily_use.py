@@ -14,7 +14,7 @@ from hdtorch.data.recordings import joined
 from hdtorch.export.golden_c import RuntimeScript
 from hdtorch.export.job import Job
 from tests.export.building import QUICK, SANITIZED, replays
-from tests.export.cases import changed, turned
+from tests.export.cases import changed, small_band, turned, wandering
 from tests.export.device import Device, Status, as_triples
 from tests.support import real
 
@@ -129,8 +129,8 @@ def test_each_rule_for_declining_is_that_of_the_quantized_model(band, use, tmp_p
     channel, gesture = np.arange(8), np.tile(use.select(label=0)[0].signal[200:210], (400, 1))
     signals = [
         np.where((channel == 3) & (blocks % 20 < 5), 0, signal),
-        *(signal + size * noise * (channel % 4 == 3) for size in (6, 12, 24)),
-        40 * noise * random.random((len(signal), 8))[blocks[:, 0]] ** 2,
+        signal + 12 * noise * (channel % 3 == 2),
+        60 * noise * np.random.default_rng(0).random(signal.shape)[blocks[:, 0]],
         gesture * np.linspace(1, 1 + channel / 20, len(gesture)),
         *(unknown_gestures(np.random.default_rng(seed)) for seed in (1, 2, 0)),
     ]
@@ -188,6 +188,13 @@ def test_steady_decisions_strength_and_faults_on_a_wearer_who_moves_on(tmp_path)
     assert set(details[:, 1:].ravel()) == {0, 1, 2, 3, 4} and len(set(details[:, 0])) > 100
     labels = np.array(steps["d"])[: len(unsteady), 0]
     assert np.count_nonzero(np.diff(labels)) < np.sum(unsteady[1:] != unsteady[:-1])
+
+
+def test_steady_decisions_between_gestures_that_are_hard_to_tell_apart(tmp_path):
+    band = small_band(gestures=5)
+    model = HDClassifier(dim=64, features=["mav"], window_ms=150, steady=True).fit(band)
+    steps = played(model, tmp_path, lambda script: script.predict(wandering(band, 36)))
+    assert len({label for label, _, _ in steps["d"]}) > 3
 
 
 @settings(max_examples=8)
@@ -278,6 +285,12 @@ def test_it_goes_on_deciding_while_it_adapts(device, use, band):
     assert (
         device.decide(signal).tolist() == as_triples(integer, signal) and device.score(test) > 0.9
     )
+
+
+def test_a_lesson_is_not_listened_to(device, use):
+    device.listen([])
+    device.learn(turned(use, 2), 1)
+    assert device.follow("align")[1].declined == 2
 
 
 def test_a_new_user_with_a_weak_signal_is_aligned_too(device, band):

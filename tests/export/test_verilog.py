@@ -1,9 +1,13 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from hdtorch import HDClassifier, InputError, export
-from tests.export.cases import case, small_band
+from hdtorch.export.golden_verilog import CoreScript
+from hdtorch.export.job import Job
+from tests.export.cases import case, small_band, wandering
 from tests.support import require_tools, run
 
 SHIFT = "electrode_shift"
@@ -97,6 +101,20 @@ def test_any_mix_of_features_is_clean_and_equal_to_torch(tmp_path_factory, chose
     assert "PASS" in run("make", "lint", "sim", cwd=folder).stdout
 
 
+@pytest.mark.parametrize("chosen", [{"steady": True}, {"vote": 4, "min_confidence": 0.2}])
+def test_it_follows_a_wearer_who_moves_on(chosen, tmp_path):
+    require_tools("iverilog", "make")
+    band, options = small_band(gestures=5), {"details": True, "learning": False}
+    model = HDClassifier(dim=64, features=["mav"], window_ms=150, **chosen).fit(band)
+    export.write(model, tmp_path, "verilog", **options)
+    job = Job(export.quantize(model, spare_slots=0), export.ExportOptions(**options), None)
+    script = CoreScript(job, replace(job.room, profile=False), lanes=64)
+    script.predict(wandering(band, 36), model.contexts[0])
+    (tmp_path / "bench/golden.txt").write_bytes(script.text())
+    assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
+    assert len({step.values[0] for step in script.steps if step.command == "x"}) > 30
+
+
 def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
     require_tools("iverilog", "make")
     export.write(HDClassifier(dim=32).fit(small_band()), tmp_path, "verilog")
@@ -114,6 +132,7 @@ def test_one_wrong_prototype_bit_fails_the_simulation(tmp_path):
         ({}, {"adapt": True}, "adapt is only for"),
         ({"notch": 50}, {}, "notch=50"),
         ({"encoder": "covariance"}, {}, "covariance"),
+        ({}, {"name": "module"}, "keyword of Verilog"),
         ({}, {"lanes": 7}, "try 8"),
     ],
 )

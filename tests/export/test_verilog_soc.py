@@ -39,6 +39,9 @@ def test_bus_models_drive_it_and_it_shares_dumps_with_c(band, tmp_path, monkeypa
     manifest = export.write(model, folder, "verilog", name="hand", spare_contexts=1, **features)
     device = Device(model, tmp_path / "c", spare_contexts=1)
     exported, labels = words(device.dump()), model.labels
+    device.call("forget_all")
+    empty = words(device.dump())
+    device.power_up()
     assert device.call("learn_begin", 1, 7) == Status.OK
     device.push(device.readings(lesson))
     assert device.call("learn_end") == Status.OK
@@ -49,6 +52,7 @@ def test_bus_models_drive_it_and_it_shares_dumps_with_c(band, tmp_path, monkeypa
             [labels.index(each.label), round(1024 * each.strength), each.distance, each.margin]
             for each in device.integer.decide(lesson)
         ],
+        "empty_dump": empty,
         "exported_dump": exported,
         "taught_dump": words(device.dump()),
         "foreign_dump": words(
@@ -63,7 +67,7 @@ def test_bus_models_drive_it_and_it_shares_dumps_with_c(band, tmp_path, monkeypa
     icarus.build(sources=sources, includes=[folder / "rtl"], timescale=("1ns", "1ns"), **top)
     quiet = {"COCOTB_LOG_LEVEL": "WARNING"}
     results = icarus.test(test_module="axi_bench", test_dir=folder, extra_env=quiet, **top)
-    assert get_results(results) == (4, 0)
+    assert get_results(results) == (5, 0)
 
     dump = (folder / "core.bin").read_bytes()
     assert dump == device.dump() and device.restore(dump) == Status.OK

@@ -27,7 +27,10 @@
 
     task expect_outcome(input fails);
         begin
-            wait_until_idle;
+            while (idle !== 1'b1) begin
+                require(!sample_ready, "a sample can overtake a command");
+                @(negedge clk);
+            end
             require(command_failed === fails, fails ? "a command was not refused" : "a command was refused");
         end
     endtask
@@ -47,7 +50,7 @@
             command(SAVE, 0);
             repeat (DUMP_WORDS) begin
                 read_number(first);
-                while (!save_valid || $random(seed) % 2 == 0) @(negedge clk);
+                while (!save_valid || $random(seed) % 2 == 0) @(negedge clk) require(!idle, "a dump ends early");
                 require(save_word === first, "a word of the state differs");
                 save_ready = 1;
                 @(negedge clk) save_ready = 0;

@@ -63,6 +63,8 @@ def _sizes(core: Core) -> dict[str, Any]:
         "zero": front.fixed_point.zero,
         "scale": front.fixed_point.scale,
         "accel_scale": device.accel_scale,
+        "learning": capacity.learning,
+        "trained": len(device.labels),
         "label_bits": index_bits(capacity.classes),
         "level_bits": 1 if sensor is None else index_bits(sensor.levels),
         "key_count": key_count,

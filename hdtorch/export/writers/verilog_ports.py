@@ -24,7 +24,7 @@ class Widths(NamedTuple):
 
 REJECTED = Port("output", "decision_rejected", 1, "The window is rejected, and the label is void.")
 STRENGTH = Port("output", "decision_strength", 12, "From 0 to 1,024, or -1 if it is not known.")
-_WEARING = "whether it is mirrored, and then its signed quarters"
+_WEARING = "bit 16 if it is mirrored, and below that its signed quarters"
 
 
 def handshake(stream: str, direction: str, payload: str, joint: str = "_") -> list[Port]:
@@ -77,6 +77,7 @@ def core_ports(classes: int, widths: Widths) -> list[Port]:
         Port("input", "command_wearing", 17, f"For a turn: {_WEARING}."),
         Port("output", "command_failed", 1, "The last command was refused. Valid once it is idle."),
         Port("output", "wearing", 17, f"How the band is worn: {_WEARING}."),
+        Port("output", "state_torn", 1, "A load was cut short or damaged, and must be repeated."),
         *handshake("save", "output", "A word of the state dump"),
         Port("output", "save_word", 32, "That word."),
         *handshake("load", "input", "A word to check or load"),

@@ -3,11 +3,22 @@
 import re
 from typing import Any
 
+from hdtorch.errors import InputError
 from hdtorch.export.job import Job
 from hdtorch.export.shipped import render, shipped
 from hdtorch.export.writers.verilog_text import name_prefix
 
 _SHARED_MODULE = re.compile(rb"(?<!\w)hd_(?!bits\.vh)")
+_KEYWORDS = """always and assign automatic begin buf bufif0 bufif1 case casex casez cell cmos config
+    deassign default defparam design disable edge else end endcase endconfig endfunction endgenerate
+    endmodule endprimitive endspecify endtable endtask event for force forever fork function
+    generate genvar highz0 highz1 if ifnone incdir include initial inout input instance integer join
+    large liblist library localparam macromodule medium module nand negedge nmos nor noshowcancelled
+    not notif0 notif1 or output parameter pmos posedge primitive pull0 pull1 pulldown pullup
+    pulsestyle_ondetect pulsestyle_onevent rcmos real realtime reg release repeat rnmos rpmos rtran
+    rtranif0 rtranif1 scalared showcancelled signed small specify specparam strong0 strong1 supply0
+    supply1 table task time tran tranif0 tranif1 tri tri0 tri1 triand trior trireg unsigned use
+    uwire vectored wait wand weak0 weak1 while wire wor xnor xor"""
 
 
 def project_files(
@@ -15,6 +26,8 @@ def project_files(
 ) -> dict[str, bytes]:
     """The whole folder, around the ``design``'s modules and images."""
     name = job.options.name
+    if name in _KEYWORDS.split():
+        raise InputError(f"{name!r} is a keyword of Verilog; choose another name")
     design = _with_own_names(design, name)
     values = values | job.names | {"paths": list(design)}
     return {

@@ -49,6 +49,7 @@ _STATUS = (
     Field("FAILED", 2, 1, "The last command was refused."),
     Field("SAVING", 3, 1, "STATE may be read."),
     Field("LOADING", 4, 1, "STATE may be written."),
+    Field("TORN", 5, 1, "A load was cut short or damaged, and must be repeated."),
 )
 _CONTROL = (
     Field("ACCEL_PRESENT", 0, 1, "Lessons learn their position from the accelerometer."),
@@ -78,7 +79,7 @@ REGISTERS = (
     Register("STATUS", _READ, "What the core is doing.", _STATUS),
     Register("CONTROL", _BOTH, "What the accelerometer is used for.", _CONTROL),
     Register("COMMAND", _WRITE, "Starts an operation, once no window is on its way.", _COMMAND),
-    Register("CONTEXT", _BOTH, "The key of the present context."),
+    Register("CONTEXT", _BOTH, "The key of the present context, which is below 2^31."),
     Register("WEARING", _BOTH, "How the band is worn. A write is a command.", _WEARING),
     Register("STATE", _BOTH, "The next word of a state dump."),
     Register("RESET", _WRITE, "Ends a lesson or a transfer, and starts the signal afresh."),
@@ -87,7 +88,7 @@ REGISTERS = (
     Register("DECISION", _READ, "The latest decision.", _DECISION),
     Register("DISTANCE", _READ, "More about the decision that was last read.", _DISTANCE),
     Register("DECISIONS", _READ, "The number of decisions."),
-    Register("LOST", _READ, "The number of samples that were dropped for a missing word."),
+    Register("LOST", _READ, "How often tlast came after too few or too many words."),
     Register("ACCEL_XY", _BOTH, "The accelerometer's first two axes.", _AXES),
     Register("ACCEL_Z", _BOTH, "The signed code of its third axis, in the lower 16 bits."),
 )
