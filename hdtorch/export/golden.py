@@ -50,8 +50,13 @@ class Script:
         self.add("r")
         self._set_context(context)
         stream = self.model.stream(context)
-        for part, accel in self._segments(recording):
-            for decision in stream.push(part, accel):
+        command, samples = self._as_given(recording.signal)
+        length, accel = self.model.pipeline.extractor.segment, self._accel_of(recording)
+        for start in range(0, len(samples), length):
+            segment = slice(start, start + length)
+            tilts = None if accel is None else accel[segment]
+            self._add_samples(command, samples[segment], tilts)
+            for decision in stream.push(recording.signal[segment], tilts):
                 self._expect(decision)
 
     def learn(self, recording: Recording, label: Name, context: Name) -> None:
@@ -61,8 +66,9 @@ class Script:
         self._set_context(context)
         stream, labels = self.model.stream(context), self.model.labels
         self.add("b", [*labels, label].index(label), key)
-        for part, accel in self._segments(recording):
-            stream.learn(part, label, accel)
+        accel = self._accel_of(recording)
+        self._add_samples(*self._as_given(recording.signal), accel)
+        stream.learn(recording.signal, label, accel)
         stream.commit()
         self.add("e")
 
@@ -91,20 +97,16 @@ class Script:
     def _strength(decision: Decision) -> int:
         return -1 if decision.strength is None else round(WHOLE_STRENGTH * decision.strength)
 
-    def _segments(self, recording: Recording) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
-        """Notes each segment's samples, then hands it to the caller, who notes the result."""
-        pipeline = self.model.pipeline
-        command, samples = self._as_given(recording.signal)
-        length, scale = pipeline.extractor.segment, pipeline.blueprint.calibration.accel_scale
-        for start in range(0, len(recording.signal), length):
-            accel = None
-            if scale is not None and recording.accel is not None:
-                accel = recording.accel[start : start + length]
-            for position, sample in enumerate(samples[start : start + length].tolist()):
-                if accel is not None:
-                    self.add("a", *np.rint(accel[position] * scale).clip(*CODE_RANGE).astype(int))
-                self.add(command, *sample)
-            yield recording.signal[start : start + length], accel
+    def _accel_of(self, recording: Recording) -> np.ndarray | None:
+        is_used = self.model.pipeline.blueprint.calibration.accel_scale is not None
+        return recording.accel if is_used else None
+
+    def _add_samples(self, command: str, samples: np.ndarray, accel: np.ndarray | None) -> None:
+        scale = self.model.pipeline.blueprint.calibration.accel_scale
+        for position, sample in enumerate(samples.tolist()):
+            if accel is not None:
+                self.add("a", *np.rint(accel[position] * scale).clip(*CODE_RANGE).astype(int))
+            self.add(command, *sample)
 
     def _as_given(self, signal: np.ndarray) -> tuple[str, np.ndarray]:
         """The command that gives this signal to a device, and its values."""
@@ -188,7 +190,8 @@ def _learn_until_eviction(script: Script, lessons: Iterator[Recording]) -> None:
     awaits_eviction = capacity.slots - 1 > model.settings.protected_slots
     for count, context in enumerate(spare_contexts(model.pipeline, capacity), 1):
         before = script.model.pipeline.memory.held.tolist()
-        script.learn(next(lessons), model.labels[count % len(model.labels)], context)
+        label = model.labels[count // 2 % len(model.labels)]  # Some gestures get two slots.
+        script.learn(next(lessons), label, context)
         if -1 not in before and script.model.pipeline.memory.held.tolist() != before:
             awaits_eviction = False
         if count >= _NEW_CONTEXTS and not awaits_eviction:

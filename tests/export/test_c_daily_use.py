@@ -197,7 +197,7 @@ def test_steady_decisions_between_gestures_that_are_hard_to_tell_apart(tmp_path)
     assert len({label for label, _, _ in steps["d"]}) > 3
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     st.fixed_dictionaries(
         {

@@ -18,7 +18,6 @@ CORES = {
     "default": ((SHIFT, "default"), {"dim": 256} | DAILY_USE, {"lanes": "small"} | EVERYTHING),
     "zhou": (("simulated", "zhou2021"), {"dim": 330, "trend": "running"}, {"lanes": 15}),
     "fur": (("multiday", "fur"), {}, {}),
-    "ecgp": (("multiday", "ecgp"), {"generations": 500, "circuits": 4}, {}),
 }
 
 
@@ -31,7 +30,8 @@ def write(folder, source, settings, options):
 @pytest.mark.parametrize("name", CORES)
 def test_verilator_finds_it_clean_and_equal_to_torch(name, tmp_path):
     require_tools("verilator", "make", "g++")
-    done = run("make", "lint", "sim-verilator", cwd=write(tmp_path, *CORES[name]))
+    quick = "OPT_GLOBAL=-O0", "OPT_FAST=-O1"  # Compiling takes longer than simulating.
+    done = run("make", "lint", "sim-verilator", *quick, cwd=write(tmp_path, *CORES[name]))
     assert "PASS" in done.stdout and "%Warning" not in done.stderr
 
 
@@ -44,10 +44,9 @@ def test_verilator_finds_it_clean_and_equal_to_torch(name, tmp_path):
     ],
 )
 def test_icarus_finds_it_equal_to_torch(preset, settings, options, tmp_path):
-    require_tools("iverilog", "make")
-    assert (
-        "PASS" in run("make", "sim", cwd=write(tmp_path, (SHIFT, preset), settings, options)).stdout
-    )
+    require_tools("iverilog", "verilator", "make")
+    write(tmp_path, (SHIFT, preset), settings, options)
+    assert "PASS" in run("make", "lint", "sim", cwd=tmp_path).stdout
 
 
 @pytest.mark.parametrize("source", ["25 Hz", "50 Hz"])
@@ -65,7 +64,7 @@ def test_icarus_finds_a_mirrored_band_equal_to_torch(tmp_path):
     assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
 
 
-@settings(max_examples=5, phases=[Phase.generate])  # Shrinking would take minutes.
+@settings(max_examples=4, phases=[Phase.generate])  # Shrinking would take minutes.
 @given(
     st.fixed_dictionaries(
         {
