@@ -63,6 +63,11 @@ class DailyUse:
     least_loud_windows: int
     likelihoods: Integers
 
+    @property
+    def wearings(self) -> int:
+        """How many there are to try: each quarter of an electrode, as worn and mirrored."""
+        return 0 if self.layout is None else 2 * STEPS_PER_ELECTRODE * len(self.layout)
+
 
 def describe_daily_use(pipeline: Pipeline) -> DailyUse:
     settings, rest, layout = pipeline.settings, rest_index(pipeline), pipeline.blueprint.layout

@@ -13,7 +13,6 @@ from hdtorch.export.device.tables import Integers
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.writers.c_front_end import product_count
 from hdtorch.export.writers.c_layout import NULL, Arrays, Buffer, Buffers
-from hdtorch.nn.channels import STEPS_PER_ELECTRODE
 from hdtorch.ops.plan import BANDS
 
 _NOWHERE = 0xFFFF
@@ -88,9 +87,7 @@ def _layout_part(device: DeviceModel, arrays: Arrays) -> str:
     map_entries = 2 * front.sources.size + (front.products.places.size if front.products else 0)
     arrays.reserve("maps", map_entries, np.uint16)
     arrays.workspace.reserve("maps", map_entries, np.uint16)
-    arrays.workspace.add(
-        Buffer("fits", "hd_fit", 2 * STEPS_PER_ELECTRODE * len(layout), _FIT_BYTES)
-    )
+    arrays.workspace.add(Buffer("fits", "hd_fit", device.daily_use.wearings, _FIT_BYTES))
     fields = {
         "around": layout.shape[0],
         "along": layout.shape[1],
