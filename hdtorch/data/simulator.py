@@ -54,6 +54,51 @@ class _Arm:
         return 1 / (1 + (apart / 0.06) ** 2 + ((heights - self.heights[:, None]) / 0.6) ** 2)
 
 
+class SimulatedBand:
+    """A band on one subject's arm, which makes any trial that is asked for.
+
+    Positions, gestures and trials are numbered from 0. The arguments are those of ``simulate``.
+    """
+
+    def __init__(
+        self, seed: int, subject: int, gestures: int, channels: int, rings: int, rate: float
+    ) -> None:
+        require_range("channels", channels, 2, MAX_CHANNELS)
+        require_range("seed", seed, 0, 2**32 - 1)
+        if rings < 1 or channels % rings or channels < 2 * rings:
+            raise InputError(f"{channels} channels do not make {rings} equal rings")
+        self.layout = np.arange(channels).reshape(-1, rings)
+        self._seed, self._subject, self._rate = seed, subject, rate
+        self._arm = _Arm.draw(seed, subject, gestures)
+        random = np.random.default_rng([seed, subject, 1])
+        self._offsets = _ADC_MIDDLE + random.normal(0, 40, channels)
+
+    def trial(
+        self, position: int, gesture: int, trial: int, samples: int, rotation: float = 0
+    ) -> Recording:
+        arm, wearing = self._arm, round(rotation * 1000) % 360_000
+        path = [self._seed, self._subject, position, gesture, trial, wearing, 2]
+        random = np.random.default_rng(path)
+        drive = arm.drives[gesture] * arm.gains[position] * random.lognormal(0, 0.15)
+        drive = drive * random.lognormal(0, 0.1, _MUSCLES) + arm.postures[position]
+        around, along = self.layout.shape
+        pickup = arm.pickup(around, along, position, rotation)
+        signal = 150 * _activity(random, drive, samples, self._rate) @ pickup + self._offsets
+        signal += random.normal(0, 3, signal.shape)
+        tilt = _GRAVITY[position] / np.linalg.norm(_GRAVITY[position])
+        accel = tilt + random.normal(0, 0.04, 3) + random.normal(0, 0.05, (samples, 3))
+        label = GESTURES[gesture] if gesture < len(GESTURES) else f"gesture {gesture}"
+        return Recording(
+            signal.round().clip(0, 2 * _ADC_MIDDLE - 1).astype(np.float32),
+            label,
+            self._subject,
+            POSITIONS[position],
+            trial + 1,
+            accel.astype(np.float32),
+            f"simulated {label}, {POSITIONS[position]}, trial {trial + 1}",
+        )
+
+
 def simulate(
     *,
     gestures: int = 6,
@@ -94,41 +139,16 @@ def simulate(
     """  # noqa: E501
     require_range("gestures", gestures, 1, 1000)
     require_range("positions", positions, 1, len(POSITIONS))
-    require_range("channels", channels, 2, MAX_CHANNELS)
-    require_range("seed", seed, 0, 2**32 - 1)
     samples = round(rate * seconds)
     require_range("rate times seconds", samples, 1, 10**8)
     total = subjects * positions * gestures * trials * samples * channels
     require_range("the number of simulated values", total, 1, 10**10)
-    if rings < 1 or channels % rings or channels < 2 * rings:
-        raise InputError(f"{channels} channels do not make {rings} equal rings")
     recordings = []
     for subject in range(1, subjects + 1):
-        arm = _Arm.draw(seed, subject, gestures)
-        offsets = _ADC_MIDDLE + np.random.default_rng([seed, subject, 1]).normal(0, 40, channels)
+        band = SimulatedBand(seed, subject, gestures, channels, rings, rate)
         for position, gesture, trial in product(range(positions), range(gestures), range(trials)):
-            wearing = round(rotation * 1000) % 360_000
-            random = np.random.default_rng([seed, subject, position, gesture, trial, wearing, 2])
-            drive = arm.drives[gesture] * arm.gains[position] * random.lognormal(0, 0.15)
-            drive = drive * random.lognormal(0, 0.1, _MUSCLES) + arm.postures[position]
-            pickup = arm.pickup(channels // rings, rings, position, rotation)
-            signal = 150 * _activity(random, drive, samples, rate) @ pickup + offsets
-            signal += random.normal(0, 3, signal.shape)
-            tilt = _GRAVITY[position] / np.linalg.norm(_GRAVITY[position])
-            accel = tilt + random.normal(0, 0.04, 3) + random.normal(0, 0.05, (samples, 3))
-            label = GESTURES[gesture] if gesture < len(GESTURES) else f"gesture {gesture}"
-            recordings.append(
-                Recording(
-                    signal.round().clip(0, 2 * _ADC_MIDDLE - 1).astype(np.float32),
-                    label,
-                    subject,
-                    POSITIONS[position],
-                    trial + 1,
-                    accel.astype(np.float32),
-                    f"simulated {label}, {POSITIONS[position]}, trial {trial + 1}",
-                )
-            )
-    return Recordings(recordings, rate, np.arange(channels).reshape(-1, rings))
+            recordings.append(band.trial(position, gesture, trial, samples, rotation))
+    return Recordings(recordings, rate, band.layout)
 
 
 def _activity(random: np.random.Generator, drive: Floats, samples: int, rate: float) -> Floats:

@@ -12,7 +12,7 @@ from hdtorch import InputError, Recordings
 from hdtorch.catalog import create
 from hdtorch.cli import main
 from hdtorch.data.readers.kinds import Kind, kind_of
-from hdtorch.data.readers.live import LiveText
+from hdtorch.data.readers.live import PipedText
 from hdtorch.data.readers.options import ReadOptions
 from tests.support import envelope_task, real
 
@@ -264,7 +264,7 @@ def test_an_instant_within_a_longer_event_starts_no_trial(tmp_path):
 def test_a_stream_that_has_only_bad_lines_left_is_given_up():
     def samples(bad_lines):
         text = "1,2\n3,-4\n" * 20 + "lost\n" * bad_lines + "5,6\n"
-        live = LiveText(io.BytesIO(text.encode()), ReadOptions(), segment=50, channels=2)
+        live = PipedText(io.BytesIO(text.encode()), ReadOptions(), segment=50, channels=2)
         return sum(len(piece.samples) for piece in live)
 
     assert samples(900) == 41

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hdtorch import InputError, Recordings
-from hdtorch.data.readers.live import LiveText
+from hdtorch.data.readers.live import PipedText
 from hdtorch.data.readers.options import ReadOptions
 from tests.data.test_columns import EMG, RANDOM, ROWS, read
 from tests.support import require_module
@@ -94,8 +94,8 @@ def test_a_clock_that_is_overruled_is_mentioned(tmp_path):
 @pytest.mark.parametrize("at", range(48, 52))
 def test_a_live_gap_is_found_wherever_a_block_ends(at):
     table = pd.DataFrame(np.c_[TIME + 0.1 * (at <= ROWS), EMG], columns=["time", *"abcd"])
-    live = LiveText(io.BytesIO(table.to_csv(index=False).encode()), ReadOptions(), 50, 4)
-    assert sum(piece.after_gap for piece in live) == 1 and live.clock_rate == 1000
+    live = PipedText(io.BytesIO(table.to_csv(index=False).encode()), ReadOptions(), 50, 4)
+    assert sum(piece.lost > 0 for piece in live) == 1 and live.clock_rate == 1000
 
 
 def test_the_rate_is_the_emgs_own(tmp_path):

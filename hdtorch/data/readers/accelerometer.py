@@ -1,4 +1,4 @@
-"""A file's accelerometer, with a reading for every row."""
+"""The accelerometer of a file or a live signal, with a reading for every row."""
 
 import numpy as np
 import pandas as pd
@@ -48,3 +48,19 @@ def read_accel(
             "mend the file, or set gaps=split to hold the last reading"
         )
     return accel[rows[np.maximum(np.searchsorted(rows, everywhere, side="right") - 1, 0)]]
+
+
+class HeldAccel:
+    """Gives each row of a live signal the latest reading. If ``sparse``, zeros are no reading."""
+
+    def __init__(self, sparse: bool) -> None:
+        self._sparse, self._latest = sparse, np.zeros((1, 3), np.float32)
+
+    def filled(self, rows: NDArray[np.float32]) -> NDArray[np.float32]:
+        readings = np.vstack([self._latest, rows])
+        is_reading = np.isfinite(readings).all(axis=1)
+        if self._sparse:
+            is_reading &= readings.any(axis=1)
+        held = readings[np.maximum.accumulate(np.arange(len(readings)) * is_reading)]
+        self._latest = held[-1:]
+        return held[1:]

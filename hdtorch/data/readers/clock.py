@@ -26,6 +26,7 @@ _JITTER = 0.02  # Of a step. A steady clock varies less, apart from its rounding
 _EXACT = 1e-3
 _FEW_JUMPS, _LONG_JUMP, _SILENT_STEPS = 3, 10, 25
 _CATCHING_UP = 500  # The samples within which a late host has caught up.
+_MOST_LOST = 1 << 40  # A garbled stamp can be any number.
 _BLUR = (0.005, 0.03)  # The least and the most by which a rate is rounded to a usual one.
 _USUAL_RATES = (50, 100, 125, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048, 4000)
 
@@ -77,8 +78,14 @@ class Clock(NamedTuple):
     @property
     def lost(self) -> int:
         """About how many samples its gaps lack."""
-        jumps = self.ticks[self.gaps] - self.ticks[self.gaps - 1]
-        return int(np.nansum((jumps / self.step - 1).round().clip(min=0))) if self.step > 0 else 0
+        return int(self.lost_before(self.gaps).sum())
+
+    def lost_before(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """About how many samples are missing before each of these rows."""
+        if not self.step > 0:
+            return np.zeros_like(rows)
+        steps = np.nan_to_num((self.ticks[rows] - self.ticks[rows - 1]) / self.step)
+        return (steps - 1).round().clip(0, _MOST_LOST).astype(np.int64)
 
     def rate(self, name: str) -> float | None:
         """Samples a second, unless the unit is in doubt: steps of 1 may be an index or ms."""

@@ -1,4 +1,4 @@
-"""Reading delimited text while it is still being written, such as from a pipe.
+"""Reading delimited text while it is still being written, as from a pipe or a serial port.
 
 A live stream cannot be mended and read again, so it outlasts bad lines and gaps, and counts them.
 """
@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hdtorch.data.readers.accelerometer import HeldAccel
 from hdtorch.data.readers.cells import as_floats, samples_of
 from hdtorch.data.readers.clock import Clock, most_telling
 from hdtorch.data.readers.columns import find_roles, names_of_emg
@@ -22,8 +23,8 @@ from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.suspects import Looks, judge
 from hdtorch.errors import InputError, listing
 
-SOURCE = "standard input"
-_HEAD_ROWS = 25
+STANDARD_INPUT = "standard input"
+HEAD_ROWS = 25
 _KEPT_TICKS = 1024
 _RATE_TICKS = 25
 _SILENT_STEPS = 200  # A host that is later than this has lost samples, or has paused.
@@ -31,15 +32,21 @@ _MOST_BAD_LINES = 1000  # In a row.
 
 
 class Piece(NamedTuple):
-    """Successive samples. ``after_gap`` says that they do not follow on from the last."""
+    """Successive samples, and about how many were ``lost`` before them. A gap loses one or more."""
 
     samples: NDArray[np.float32]
     accel: NDArray[np.float32] | None
-    after_gap: bool
+    lost: int
 
 
 class LiveText:
-    """Gives ``Piece``s, each time that about ``segment`` samples are complete.
+    """Turns lines into ``Piece``s, as they come.
+
+    Args:
+        head: the first lines, which show how the text is written.
+        source: what messages call the text.
+        channels: how many are expected, if that is known.
+        bad_lines_are_lost: whether a line that holds no whole sample makes a gap.
 
     Attributes:
         table: its notes, and the rate if the stream states it.
@@ -49,40 +56,44 @@ class LiveText:
     """
 
     def __init__(
-        self, stream: IO[bytes], options: ReadOptions, segment: int, channels: int
+        self,
+        head: list[str],
+        source: str,
+        options: ReadOptions,
+        channels: int | None,
+        bad_lines_are_lost: bool = False,
     ) -> None:
-        self._text, self._options = decoded(stream, options.encoding), options
-        self._rows_at_once = max(segment // options.samples_per_row, 1)
+        self._options, self._bad_lines_are_lost = options, bad_lines_are_lost
         self._is_strict = options.gaps == "error" and "gaps" in options.model_fields_set
         self.mishaps: Counter[tuple[str, str]] = Counter()
         self.clock_rate: float | None = None
         self._rows = self._bad_in_a_row = 0
+        self._last_line: int | None = None
         self._ticks: dict[int, NDArray[np.float64]] = {}
-        self._reading = np.zeros((1, 3), np.float32)
 
-        head = read_head(self._text, SOURCE, _HEAD_ROWS)
-        self.table, dialect = start_table(head, SOURCE, options)
+        self.table, dialect = start_table(head, source, options)
         self._parser = BlockParser(self.table, dialect, options)
+        self._accel = HeldAccel(self.table.sparse_accel)
         self._first = self._frame(head[dialect.skip :])
         if len(self._first) == 0:
-            raise InputError(f"{SOURCE} has no samples")
+            raise InputError(f"{source} has no samples")
         self._roles = find_roles(self.table, self._first, options)
         self.named = names_of_emg(self.table, self._roles, options)
         rates = {self.table.rates[c] for c in self._roles.emg if c in self.table.rates}
         if len(rates) > 1:
             raise InputError(
-                f"{SOURCE} has EMG at {min(rates):g} and {max(rates):g} Hz; give the file"
+                f"{source} has EMG at {min(rates):g} and {max(rates):g} Hz; give the file"
             )
         self.table.rate = max(rates, default=self.table.rate)
-        if self._roles.guessed and len(self.named.columns) > channels:
+        if self._roles.guessed and channels and len(self.named.columns) > channels:
             self._leave_out_suspects()
 
-    def __iter__(self) -> Iterator[Piece]:
-        yield from self._pieces(self._first)
-        while lines := list(
-            islice(self._text, self._rows_at_once - self._rows % self._rows_at_once)
-        ):
-            yield from self._pieces(self._frame(lines))
+    def first_pieces(self) -> Iterator[Piece]:
+        """Those of the head. Take them once, before any others."""
+        return self._pieces(self._first)
+
+    def pieces(self, lines: list[str]) -> Iterator[Piece]:
+        return self._pieces(self._frame(lines))
 
     def _leave_out_suspects(self) -> None:
         """A few rows tell little, so this is done only when there are too many channels."""
@@ -118,7 +129,7 @@ class LiveText:
         self._bad_in_a_row += lines
         if self._bad_in_a_row > _MOST_BAD_LINES:
             raise InputError(
-                f"{SOURCE}, line {self._parser.line - 1}: there are no samples any more"
+                f"{self.table.source}, line {self._parser.line - 1}: there are no samples any more"
             )
 
     def _pieces(self, frame: pd.DataFrame) -> Iterator[Piece]:
@@ -134,13 +145,34 @@ class LiveText:
         if len(rows) == 0:
             return
         self._rows, self._bad_in_a_row = self._rows + len(rows), 0
-        gaps, accel = self._gaps(frame), self._accel(frame)
-        for start, stop in pairwise(sorted({0, *gaps, len(rows)})):
+        losses, accel = self._losses(frame), None
+        if self._roles.accel:
+            accel = self._accel.filled(as_floats(table, frame[self._roles.accel]))
+        for start, stop in pairwise(sorted({0, *losses, len(rows)})):
             motion = None if accel is None else accel[start:stop].repeat(count, axis=0)
-            yield Piece(unfold(SOURCE, rows[start:stop], count), motion, start in gaps)
+            samples = unfold(table.source, rows[start:stop], count)
+            yield Piece(samples, motion, losses.get(start, 0) * count)
 
-    def _gaps(self, frame: pd.DataFrame) -> list[int]:
-        """The frame's rows before which samples were lost."""
+    def _losses(self, frame: pd.DataFrame) -> dict[int, int]:
+        """By the frame's row, how many rows were lost before it."""
+        clock = self._most_telling_clock(frame)
+        losses = {} if clock is None else self._losses_by_clock(clock, frame)
+        # A steady clock shows a bad line by itself, which must not count twice.
+        if self._bad_lines_are_lost and (clock is None or not clock.is_steady):
+            losses |= self._losses_by_line(frame)
+        if self._options.gaps == "ignore":
+            self.mishaps["gap", "went ignored"] += len(losses)
+            return {}
+        self.mishaps["gap", "restarted the window"] += len(losses)
+        return losses
+
+    def _losses_by_line(self, frame: pd.DataFrame) -> dict[int, int]:
+        lines = frame.index.to_numpy()
+        skipped = np.diff(lines, prepend=self._last_line or lines[0] - 1) - 1
+        self._last_line = lines[-1]
+        return {int(row): int(skipped[row]) for row in np.flatnonzero(skipped)}
+
+    def _most_telling_clock(self, frame: pd.DataFrame) -> Clock | None:
         clocks = {}
         for column, kind in self._roles.clocks.items():
             earlier = self._ticks.get(column, np.zeros(0))[-_KEPT_TICKS:]
@@ -149,21 +181,20 @@ class LiveText:
             if self.clock_rate is None and clock.is_steady and len(clock.ticks) >= _RATE_TICKS:
                 rate = clock.rate(self.table.names[column])
                 self.clock_rate = rate and rate * self._options.samples_per_row
-        if not clocks:
-            return []
-        clock = clocks[most_telling(clocks)]
+        return clocks[most_telling(clocks)] if clocks else None
+
+    def _losses_by_clock(self, clock: Clock, frame: pd.DataFrame) -> dict[int, int]:
         first = len(clock.ticks) - len(frame)
-        new = clock.gaps[clock.gaps >= first]
+        gaps = clock.gaps[clock.gaps >= first]
         if not clock.counts_samples:
-            new = self._sure_gaps(clock, first)
-        if len(new) and self._is_strict:
-            line = frame.index[new[0] - first]
-            raise InputError(f"{SOURCE}, line {line}: the clock jumps, so there is a gap")
-        if self._options.gaps == "ignore":
-            self.mishaps["gap", "went ignored"] += len(new)
-            return []
-        self.mishaps["gap", "restarted the window"] += len(new)
-        return (new - first).tolist()
+            gaps = self._sure_gaps(clock, first)
+        rows = (gaps - first).clip(min=0).tolist()
+        if rows and self._is_strict:
+            raise InputError(
+                f"{self.table.source}, line {frame.index[rows[0]]}: the clock jumps, so there is "
+                "a gap"
+            )
+        return dict(zip(rows, clock.lost_before(gaps).clip(min=1).tolist(), strict=True))
 
     def _sure_gaps(self, clock: Clock, first: int) -> NDArray[np.int64]:
         """Those of a time, from the row ``first`` on. A short jump may yet be made up for."""
@@ -174,16 +205,23 @@ class LiveText:
             is_sure |= ~is_long & (first - 2 <= gaps) & (gaps < len(clock.ticks) - 2)
         else:
             self.mishaps["stamp", "came late"] += int((~is_long & (gaps >= first)).sum())
-        return np.unique(gaps[is_sure].clip(min=first))
+        return gaps[is_sure]
 
-    def _accel(self, frame: pd.DataFrame) -> NDArray[np.float32] | None:
-        """A row without a reading gets the last one."""
-        if not self._roles.accel:
-            return None
-        readings = np.vstack([self._reading, as_floats(self.table, frame[self._roles.accel])])
-        is_reading = np.isfinite(readings).all(axis=1)
-        if self.table.sparse_accel:
-            is_reading &= readings.any(axis=1)
-        held = readings[np.maximum.accumulate(np.arange(len(readings)) * is_reading)]
-        self._reading = held[-1:]
-        return held[1:]
+
+class PipedText(LiveText):
+    """Standard input, which gives a ``Piece`` each time that about ``segment`` samples are in."""
+
+    def __init__(
+        self, stream: IO[bytes], options: ReadOptions, segment: int, channels: int
+    ) -> None:
+        self._text = decoded(stream, options.encoding)
+        self._rows_at_once = max(segment // options.samples_per_row, 1)
+        head = read_head(self._text, STANDARD_INPUT, HEAD_ROWS)
+        super().__init__(head, STANDARD_INPUT, options, channels)
+
+    def __iter__(self) -> Iterator[Piece]:
+        yield from self.first_pieces()
+        while lines := list(
+            islice(self._text, self._rows_at_once - self._rows % self._rows_at_once)
+        ):
+            yield from self.pieces(lines)

@@ -52,6 +52,8 @@ def read_recordings(
             trials[file.table.source] = _by_exercise(file, trials[file.table.source])
     recordings, first = list(in_natural_order(trials)), files[0].contents
     notes = [*_alike_labels(path, recordings), *_notes(files), *skipped]
+    if layout is None and options.emg_columns is None:
+        layout = files[0].table.layout
     return Recordings(recordings, first.rate, layout, notes, named=first.named).select(**where)
 
 
@@ -100,7 +102,7 @@ def _read_files(
         if options.events:
             table.events = _events_of(source, events, options.events)
         table.chunks = iter(())  # They may hold the whole file a second time.
-        files.append(File(table, contents, fields))
+        files.append(File(table, contents, table.fields | fields))
     return files
 
 

@@ -56,6 +56,8 @@ class Table:
         names_are_sure: false if the names may be a title and not a header.
         trial_starts: the rows, from 0, that do not follow on from the one before.
         exercise: NinaPro's, within which its movements may be numbered.
+        fields: the subject, context, label and trial, as far as the file states them.
+        layout: of the EMG columns, if the file states it.
     """
 
     source: str
@@ -72,6 +74,8 @@ class Table:
     names_are_sure: bool = True
     trial_starts: list[int] = field(default_factory=list)
     exercise: int | None = None
+    fields: dict[str, Name] = field(default_factory=dict)
+    layout: list[list[int]] | None = None
 
     def column_name(self, column: int) -> str:
         name = self.names[column]

@@ -5,10 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hdtorch.data.channels import match
+from hdtorch.data.names import Name
 from hdtorch.data.readers.agreement import Expected
 from hdtorch.data.readers.files import file_source
-from hdtorch.data.readers.live import SOURCE, LiveText
+from hdtorch.data.readers.live import STANDARD_INPUT, PipedText
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.reading import read_uncut
 from hdtorch.data.recordings import like, same_rate
@@ -24,6 +28,27 @@ Timed = Iterator[tuple[float, Decision]]
 
 def _seconds(model: WindowedClassifier, index: int) -> float:
     return (model.window_samples + index * model.step_samples) / model.rate
+
+
+class TimedStream:
+    """A model's stream, which starts afresh after a gap and tells each decision's time."""
+
+    def __init__(self, model: WindowedClassifier, context: Name | None = None) -> None:
+        self._model, self._context = model, context
+        self.restart(0)
+
+    def restart(self, sample: int) -> None:
+        """Forget the signal so far. The next sample has this number."""
+        self._stream = self._model.stream(self._context)
+        self._start, self._decided = sample / self._model.rate, 0
+
+    def push(
+        self, samples: NDArray[np.float32], accel: NDArray[np.float32] | None
+    ) -> list[tuple[float, Decision]]:
+        decisions = self._stream.push(samples, accel)
+        numbered = enumerate(decisions, self._decided)
+        self._decided += len(decisions)
+        return [(self._start + _seconds(self._model, index), each) for index, each in numbered]
 
 
 def decide_file(
@@ -55,27 +80,31 @@ def decide_live(
     Time counts the samples that have come. A gap starts the window afresh.
     """
     _check_rate(options.rate, model)
-    live = LiveText(text, options, model.step_samples, model.channels)
+    live = PipedText(text, options, model.step_samples, model.channels)
     _check_rate(live.table.rate, model)
-    matching = match(live.named, model._named, SOURCE, "the model")
-    stream, samples, start, since_start, has_decided = model.stream(context), 0, 0, 0, False
+    matching = match(live.named, model._named, STANDARD_INPUT, "the model")
+    stream, samples, has_decided = TimedStream(model, context), 0, False
     try:
         for piece in live:
             if not (live.table.rate or options.rate):
                 _check_clock(live.clock_rate, model)
-            if piece.after_gap:
-                stream, start, since_start = model.stream(context), samples, 0
+            if piece.lost:
+                stream.restart(samples)
             samples += len(piece.samples)
-            for decision in stream.push(matching(piece.samples), piece.accel):
-                yield start / model.rate + _seconds(model, since_start), decision
-                since_start, has_decided = since_start + 1, True
+            for timed in stream.push(matching(piece.samples), piece.accel):
+                has_decided = True
+                yield timed
     finally:
         for line in live.table.notes:
-            note(f"{SOURCE}: {line}")
+            note(f"{STANDARD_INPUT}: {line}")
         for (noun, what), count in (+live.mishaps).items():
-            note(f"{SOURCE}: {counted(count, noun)} {what}")
+            note(f"{STANDARD_INPUT}: {counted(count, noun)} {what}")
     if not has_decided:
-        raise InputError(f"{SOURCE} is shorter than one window of {model.window_samples} samples")
+        raise too_short(STANDARD_INPUT, model)
+
+
+def too_short(source: str, model: WindowedClassifier) -> InputError:
+    return InputError(f"{source} is shorter than one window of {model.window_samples} samples")
 
 
 def _check_rate(rate: float | None, model: WindowedClassifier) -> None:

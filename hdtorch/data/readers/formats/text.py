@@ -81,11 +81,9 @@ def start_table(head: list[str], source: str, options: ReadOptions) -> tuple[Tab
     table = Table(source, dialect.names, iter(()), "line", dialect.rate, decimal=dialect.decimal)
     table.names_are_sure = dialect.names_are_sure
     if (vendor := dialect.vendor) is not None:
-        table.kinds, table.rates, table.sparse_accel = (
-            vendor.kinds,
-            vendor.rates,
-            vendor.sparse_accel,
-        )
+        table.kinds, table.rates = vendor.kinds, vendor.rates
+        table.sparse_accel, table.trial_starts = vendor.sparse_accel, vendor.trial_starts
+        table.fields, table.layout = vendor.fields, vendor.layout
         table.notes.append(f"it was read as {vendor.device}")
     elif dialect.skip > any(dialect.names):
         table.notes.append(f"the samples start at line {dialect.skip + 1}")

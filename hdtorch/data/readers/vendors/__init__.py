@@ -8,11 +8,13 @@ from hdtorch.data.readers.vendors import (
     openbci,
     opensignals,
     shimmer,
+    trial_file,
     vicon,
 )
 from hdtorch.data.readers.vendors.header import Head, Header
 
 _READERS = (
+    trial_file.header,
     opensignals.header,
     delsys.trigno_discover,
     delsys.emgworks,

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hdtorch.data.names import Name
 from hdtorch.data.readers.kinds import Kind
 
 
@@ -42,6 +43,7 @@ class Header:
         sparse_accel: whether rows between the accelerometer's readings are empty or zero.
         rewrite: turns a line into numbers with commas between them, or into ``None``.
         end: matches the line at which the samples end.
+        fields, layout, trial_starts: as in ``Table``.
     """
 
     device: str
@@ -53,6 +55,9 @@ class Header:
     sparse_accel: bool = False
     rewrite: Callable[[str], str | None] | None = None
     end: re.Pattern[str] | None = None
+    fields: dict[str, Name] = field(default_factory=dict)
+    layout: list[list[int]] | None = None
+    trial_starts: list[int] = field(default_factory=list)
 
 
 def number(cell: str) -> float | None:
