@@ -7,7 +7,17 @@ from hdtorch.errors import InputError
 from hdtorch.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from hdtorch import baselines, datasets, evolvable, experiments, export, lightning, nn, ops
+    from hdtorch import (
+        baselines,
+        datasets,
+        evolvable,
+        experiments,
+        export,
+        lightning,
+        live,
+        nn,
+        ops,
+    )
     from hdtorch.catalog import load
     from hdtorch.data import Recordings, simulate
     from hdtorch.models import HDClassifier, rank_channels
@@ -25,6 +35,7 @@ __all__ = [
     "experiments",
     "export",
     "lightning",
+    "live",
     "load",
     "nn",
     "ops",

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from hdtorch.cli import devices, doctor, experiments, learning, using
+from hdtorch.cli import devices, doctor, experiments, learning, live, using
 from hdtorch.errors import InputError
 from hdtorch.version import __version__
 
@@ -24,6 +24,8 @@ app = typer.Typer(
 )
 for command in (
     experiments.demo,
+    live.live,
+    live.record,
     learning.train,
     learning.update,
     learning.align,

@@ -15,6 +15,7 @@ from hdtorch.errors import InputError
 
 if TYPE_CHECKING:
     from hdtorch.data import Recordings
+    from hdtorch.live import Source
     from hdtorch.models import HDClassifier
     from hdtorch.models.contract.windowed import WindowedClassifier
 
@@ -31,6 +32,12 @@ Changes = Annotated[
 ]
 Device = Annotated[str, Option(metavar="auto|cpu|cuda", help="Where to compute.")]
 Quantized = Annotated[bool, Option("--quantized", help="Compute as the exported device does.")]
+LayoutText = Annotated[
+    str | None, Option(metavar="ring|16x4|0,1/2,3", help="Electrodes around by along the limb.")
+]
+Publish = Annotated[
+    str | None, Option(metavar="NAME", help="Send the decisions out as an LSL stream too.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -128,6 +135,33 @@ class FileOptions:
 
 
 @dataclass(frozen=True)
+class SourceOptions(FileOptions):
+    """Where a live signal comes from."""
+
+    source: Annotated[
+        str | None,
+        Option(
+            "--source",
+            metavar="SOURCE",
+            help="lsl:NAME, brainflow:BOARD, serial:PORT, replay:FILE or simulate.",
+        ),
+    ] = None
+    source_option: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="Such as baud, serial_port or speed. Repeatable."),
+    ] = None
+
+    def make(self, model: "WindowedClassifier | None", usual: str | None = None) -> "Source":
+        from hdtorch.live.sources import source_named
+
+        if (name := self.source or usual) is None:
+            raise InputError("give --source, such as lsl:NAME, serial:PORT or simulate")
+        return source_named(
+            name, model, self.reader_options() | dict(split_pairs(self.source_option))
+        )
+
+
+@dataclass(frozen=True)
 class DataOptions(FileOptions):
     """How to find and select recordings."""
 
@@ -138,9 +172,7 @@ class DataOptions(FileOptions):
     where: Annotated[
         list[str] | None, Option(metavar="KEY=A,B", help="Select recordings. Repeatable.")
     ] = None
-    layout: Annotated[
-        str | None, Option(metavar="ring|16x4|0,1/2,3", help="Electrodes around by along the limb.")
-    ] = None
+    layout: LayoutText = None
 
     def selection(self) -> dict[str, list[str]]:
         selection: dict[str, list[str]] = {}

@@ -1,6 +1,7 @@
 """Results as text."""
 
 import csv
+import json
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -31,6 +32,13 @@ def decisions(
             writer.writerow(row.values())
         if flush:
             sys.stdout.flush()
+
+
+def decisions_as_json(timed: Iterable[tuple[float, "Decision"]], flush: bool) -> None:
+    from hdtorch.models.contract.decision import as_record
+
+    for seconds, decision in timed:
+        print(json.dumps(as_record(seconds, decision)), flush=flush)
 
 
 def _row(seconds: float, decision: "Decision", details: bool) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from hdtorch.data.readers.pattern import Pattern
 from hdtorch.errors import InputError, listing
 from hdtorch.files import PathLike
 
+NO_RECORDINGS = ("readme", "license", "notes")  # Files with these names.
 _MYO_EMG = re.compile(r"emg-\d+\.csv")
 _MYO_MOTION = re.compile(r"(accelerometer|gyro|orientation(Euler)?)-\d+\.csv")
 
@@ -74,7 +75,7 @@ class _Choice:
 
 def _rank_of(name: str) -> int:
     path = PurePosixPath(name)
-    if path.stem.casefold() in ("readme", "license", "notes"):
+    if path.stem.casefold() in NO_RECORDINGS:
         return len(PRECEDENCE)
     ranks = (rank for rank, suffixes in enumerate(PRECEDENCE) if path.suffix.lower() in suffixes)
     return next(ranks, len(PRECEDENCE))

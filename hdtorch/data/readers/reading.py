@@ -57,10 +57,11 @@ def read_recordings(
     return Recordings(recordings, first.rate, layout, notes, named=first.named).select(**where)
 
 
-def read_uncut(source: Source, options: ReadOptions, expected: Expected) -> Recordings:
+def read_uncut(source: Source, options: ReadOptions, expected: Expected | None) -> Recordings:
     """One file as one unlabelled recording, as a device would meet it."""
+    usual_rate = None if expected is None else expected.rate
     with open_table(source, options) as table:
-        file = File(table, read_contents(table, options, expected.rate), {"label": ""})
+        file = File(table, read_contents(table, options, usual_rate), {"label": ""})
     agree([file], options, expected)
     parts = _trials(file, options.changed(label_column=None, events=None))
     unlabelled = [replace(part, label=None) for part in parts]

@@ -1,7 +1,7 @@
 """What a classifier makes of one window."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hdtorch.data.names import Name
 
@@ -47,3 +47,16 @@ class Decision(_Choice):
 def faults_as_text(decision: Decision) -> str:
     """Such as ``"3 flat; 5 noisy"``."""
     return "; ".join(f"{channel} {fault}" for channel, fault in decision.faults.items())
+
+
+def as_record(seconds: float, decision: Decision) -> dict[str, Any]:
+    """A decision and the time at which its window ends, in values that JSON can hold."""
+    return {
+        "seconds": round(seconds, 3),
+        "label": decision.label,
+        "distance": decision.distance,
+        "margin": decision.margin,
+        "confidence": round(decision.confidence, 3),
+        "strength": None if decision.strength is None else round(decision.strength, 3),
+        "faults": decision.faults,
+    }

@@ -31,6 +31,10 @@ _BOARDS = {
 }
 
 
+def channel_name(channel: int) -> str:
+    return f"EXG Channel {channel} (uV)"
+
+
 def header(head: Head) -> Header | None:
     first = head.find(_is_sample)
     rows = [row for row in head.rows[first or 0 : -1] if row]
@@ -52,7 +56,7 @@ def header(head: Head) -> Header | None:
         return Header("BrainFlow", first, names, kinds) if has_tabs else None
     kinds = dict.fromkeys(range(width), Kind.OTHER) | kinds
     for channel, column in enumerate(board.channels):
-        names[column], kinds[column] = f"EXG Channel {channel} (uV)", Kind.EMG
+        names[column], kinds[column] = channel_name(channel), Kind.EMG
     if board.accel is not None:
         kinds |= dict.fromkeys(range(board.accel, board.accel + 3), Kind.ACCEL)
     return Header(f"BrainFlow's {board.name}", first, names, kinds, sparse_accel=True)

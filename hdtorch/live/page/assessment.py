@@ -1,0 +1,61 @@
+"""Training on a folder's trials, with each held out in turn to say how well that will work."""
+
+from collections import Counter
+
+import numpy as np
+
+from hdtorch.data.names import Name, distinct
+from hdtorch.errors import InputError
+from hdtorch.live.trials import Trial, all_of, read_trials
+from hdtorch.models import HDClassifier
+from hdtorch.models.contract.evaluation import tally
+from hdtorch.validation import Strict
+
+_MOST_FOLDS = 5
+
+
+class Assessment(Strict):
+    """Decisions on trials that the deciding model had not learned, without steadying.
+
+    Attributes:
+        confusion: windows by true and then by decided label, and in a last column the rejected.
+        by_trial: the share of right windows, by each trial's ``version``.
+    """
+
+    labels: list[Name]
+    confusion: list[list[int]]
+    by_trial: dict[str, float]
+
+
+def train(trials: list[Trial], preset: str) -> tuple[HDClassifier, Assessment | None]:
+    """A model of all trials. There is no assessment if no gesture has two."""
+    labels = distinct(trial.prompt.gesture for trial in trials)
+    if len(labels) < 2:
+        raise InputError("record at least two gestures first, such as rest and one more")
+    recordings = [read_trials([trial]) for trial in trials]
+    model = HDClassifier.from_preset(preset).fit(all_of(recordings))
+
+    folds, by_trial = _folds(trials), {}
+    confusion = np.zeros((len(labels), len(labels) + 1), np.int64)
+    for fold in sorted(set(folds.values())):
+        kept = [each for at, each in enumerate(recordings) if folds.get(at) != fold]
+        judge = HDClassifier.from_preset(preset).fit(all_of(kept))
+        for at in (at for at in folds if folds[at] == fold):
+            truths = [trials[at].prompt.gesture] * len(recordings[at])
+            result = tally(judge.labels, truths, judge.classify(recordings[at]))
+            confusion += np.column_stack([result.confusion, result.rejected])
+            by_trial[trials[at].version] = result.accuracy
+    if not by_trial:
+        return model, None
+    return model, Assessment(labels=model.labels, confusion=confusion.tolist(), by_trial=by_trial)
+
+
+def _folds(trials: list[Trial]) -> dict[int, int]:
+    """By its index, each trial's fold. A gesture's only trial in a context is never held out."""
+    groups = [(trial.prompt.gesture, trial.prompt.context) for trial in trials]
+    sizes = Counter(groups)
+    return {
+        at: groups[:at].count(group) % _MOST_FOLDS
+        for at, group in enumerate(groups)
+        if sizes[group] > 1
+    }

@@ -1,0 +1,162 @@
+"""One sitting at the page: the signal, and what is being done with it.
+
+All of it runs on the event loop, but for the long jobs, of which there is one at a time.
+"""
+
+import asyncio
+import logging
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hdtorch.errors import InputError
+from hdtorch.live.contact import Recent
+from hdtorch.live.cueing import Take, TrialCues
+from hdtorch.live.feed import Feed, Stretch
+from hdtorch.live.page.journal import Journal, TestResult
+from hdtorch.live.page.mailbox import Audience
+from hdtorch.live.page.models import Models
+from hdtorch.live.page.motion_test import MotionTest
+from hdtorch.live.recording import Layout, laid_out
+from hdtorch.live.trials import Trial, TrialFolder
+from hdtorch.models import Decision, HDClassifier
+from hdtorch.models.contract.decision import as_record
+
+
+@dataclass
+class Lesson:
+    """Trials that are being cued, where they go, and what is then done with them."""
+
+    title: str
+    cues: TrialCues
+    store: Callable[[Take], Trial]
+    finish: Callable[[list[Trial]], None]
+    made: list[Trial] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Notice:
+    text: str
+    is_error: bool = False
+
+
+class Session:
+    """What the page shows is read from its attributes.
+
+    Attributes:
+        activity: what is being cued, or ``None``.
+        job: what is being worked out, in words, or ``None``.
+        notice: the outcome of what was done last.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        folder: Path,
+        layout: Layout,
+        model: HDClassifier | None,
+        on_decision: Callable[[Decision], object] | None,
+    ) -> None:
+        self.feed, self.band, self._on_decision = feed, laid_out(feed.band, layout), on_decision
+        self.journal = Journal(folder)
+        self.folder = TrialFolder(folder, self.band, feed.source.name)
+        self.folder.check_writable()
+        self.audience, self.recent = Audience(), Recent(self.band.rate)
+        self.activity: Lesson | MotionTest | None = None
+        self.job: str | None = None
+        self.notice: Notice | None = None
+        self.models = Models(self.journal, feed, self.note)
+        self.models.resume(model)
+        self._task: asyncio.Task[None] | None = None
+        self.let_wearer_roam()
+
+    @property
+    def layout(self) -> list[list[int]] | None:
+        if self.band.layout is None and self.journal.state.is_ring:
+            return [[channel] for channel in range(self.band.channels)]
+        return self.band.layout
+
+    def note(self, text: str, is_error: bool = False) -> None:
+        self.notice = Notice(text, is_error)
+
+    def require_idle(self) -> None:
+        if self.job is not None or self.activity is not None:
+            raise InputError("something else is under way; wait for it, or stop it")
+
+    def stop_activity(self) -> None:
+        self.activity = None
+        self.let_wearer_roam()
+
+    def let_wearer_roam(self) -> None:
+        if (wearer := self.feed.wearer) is not None:
+            in_use = self.models.in_use
+            wearer.make(wearer.labels if in_use is None else in_use.model.labels)
+
+    def start_job(self, title: str, work: Callable[[], str]) -> None:
+        """Run ``work`` in a thread. It goes on if the page is closed."""
+        self.job, self.notice = title, None
+        self._task = asyncio.create_task(self._do(work))
+
+    async def follow_signal(self) -> None:
+        """Take the source's samples, until it ends."""
+        while True:
+            try:
+                stretch = self.feed.take(0) or await asyncio.to_thread(self.feed.take)
+            except EOFError:
+                self.feed.trouble = "its signal has ended"
+                return
+            if stretch is not None:
+                self._take(stretch)
+            await asyncio.sleep(0)
+
+    async def _do(self, work: Callable[[], str]) -> None:
+        try:
+            with warnings.catch_warnings(record=True) as remarks:
+                warnings.simplefilter("always", UserWarning)
+                outcome = await asyncio.to_thread(work)
+            said = (str(each.message) for each in remarks if each.category is UserWarning)
+            self.note(" ".join([outcome, *(f"Note: {text}." for text in dict.fromkeys(said))]))
+        except (InputError, OSError) as error:
+            self.note(str(error), is_error=True)
+        except Exception as error:  # The session and its recordings outlast a fault of ours.
+            logging.getLogger(__name__).exception("%s failed", self.job)
+            self.note(f"it failed unexpectedly, with {error!r}", is_error=True)
+        finally:
+            self.job = None
+            self.let_wearer_roam()
+
+    def _take(self, stretch: Stretch) -> None:
+        in_use = self.models.in_use
+        decisions = [] if in_use is None else in_use.decider.push(stretch)
+        for seconds, decision in decisions:
+            if self._on_decision is not None:
+                self._on_decision(decision)
+            self.audience.tell("decision", as_record(seconds, decision))
+        self.recent.add(stretch.samples)
+        try:
+            if isinstance(self.activity, Lesson):
+                self._go_on_with_lesson(self.activity, stretch)
+            elif self.activity is not None:
+                self._go_on_with_test(self.activity, stretch, decisions)
+        except InputError as error:
+            self.stop_activity()
+            self.note(str(error), is_error=True)
+
+    def _go_on_with_lesson(self, lesson: Lesson, stretch: Stretch) -> None:
+        if (take := lesson.cues.push(stretch)) is not None:
+            lesson.made.append(lesson.store(take))
+        if lesson.cues.cue is None:
+            self.stop_activity()
+            lesson.finish(lesson.made)
+
+    def _go_on_with_test(
+        self, test: MotionTest, stretch: Stretch, decisions: list[tuple[float, Decision]]
+    ) -> None:
+        test.push(stretch, decisions)
+        if test.cue is None:
+            self.stop_activity()
+            state, when = self.journal.state, time.strftime("%Y-%m-%d %H:%M:%S")
+            result = TestResult(when=when, model=state.steps[-1].digest, attempts=test.attempts)
+            self.journal.change(tests=[*state.tests, result])

@@ -1,0 +1,97 @@
+// The source, its traces and its poor channels.
+
+import { showTrouble } from "./connection.js";
+import { byId, element, setText } from "./dom.js";
+
+const LANE = 104; // Traces come between -50 and 50.
+const REMEDIES = {
+  flat: "is flat. Check its lead, and that it touches the skin.",
+  clipped: "is clipped. Lower the gain, or press the electrode on.",
+  noisy: "is noisy even at rest. Press the electrode on, or wet the skin.",
+  "mains hum": "has mostly mains hum. Check the reference electrode, and move away from cables.",
+};
+const MOST_REMEDIES = 6;
+const STAND_INS = {
+  simulated: "This signal is simulated, and no person's. The simulated arm follows the cues, " +
+    "so you can try every step. For a real band, start hdtorch live with --source.",
+  replayed: "This signal is replayed from recordings.",
+};
+
+let source = { channels: [], poor: {} };
+let pendingFrame = null;
+
+export function showSource(latest) {
+  const before = source;
+  source = latest;
+  const origins = { simulated: "Simulated signal", replayed: `Replayed: ${source.name}` };
+  setText(byId("origin"), origins[source.origin] ?? source.name);
+  byId("origin").classList.toggle("stand-in", source.origin in STAND_INS);
+  setText(byId("stand-in"), STAND_INS[source.origin] ?? "");
+  byId("stand-in").hidden = !(source.origin in STAND_INS);
+  setText(byId("band"), source.band);
+  setText(byId("lost"), source.lost ? `Samples lost: ${source.lost.toLocaleString()}` : "");
+  setText(byId("making"), source.making === null ? "" : `The ${source.origin} arm: ${source.making}`);
+  setText(byId("folder"), source.folder);
+  byId("turn-band").hidden = source.making === null;
+  byId("ring").checked = source.is_ring;
+  byId("ring-choice").hidden = source.has_layout || source.channels.length < 2;
+  showTrouble(source.trouble && `${source.name} is away: ${source.trouble}. Waiting for it.`);
+  const poorOf = (each) => JSON.stringify([each.channels, each.poor]);
+  if (poorOf(before) !== poorOf(source)) showChannels();
+}
+
+export const channelName = (channel) => source.channels[channel];
+
+function showChannels() {
+  const labels = source.channels.map((name, channel) => {
+    const flaw = source.poor[channel];
+    return element("li", { className: flaw ? "warning" : "" }, flaw ? `${name} ${flaw}` : name);
+  });
+  byId("channels").replaceChildren(...labels);
+  byId("channels").style.setProperty("--channels", labels.length);
+
+  const poor = Object.entries(source.poor);
+  const lines = poor.slice(0, MOST_REMEDIES).map(([channel, flaw]) =>
+    element("p", { className: "warning" }, `Channel ${channelName(channel)} ${REMEDIES[flaw]}`));
+  if (poor.length > MOST_REMEDIES) {
+    lines.push(element("p", { className: "warning" }, `${poor.length} are marked in all.`));
+  }
+  if (poor.length === 0) {
+    lines.push(element("p", { className: "good" }, "No channel looks flat, clipped or noisy."));
+  }
+  byId("contact").replaceChildren(...lines);
+}
+
+// A slow or hidden page draws only the latest frame.
+export function showSignals(frame) {
+  if (pendingFrame === null) requestAnimationFrame(draw);
+  pendingFrame = frame;
+}
+
+function draw() {
+  const { traces, bins } = pendingFrame;
+  pendingFrame = null;
+  const style = getComputedStyle(document.body);
+  const [sound, poor] = ["--accent", "--warning"].map((colour) => ({
+    x: [],
+    y: [],
+    mode: "lines",
+    line: { color: style.getPropertyValue(colour), width: 1, simplify: false },
+  }));
+  traces.forEach((trace, channel) => {
+    const line = channel in source.poor ? poor : sound;
+    line.x.push(...trace.map((_, at) => 2 * bins - trace.length + at), null);
+    line.y.push(...trace.map((value) => value - LANE * channel), null);
+  });
+  const plot = byId("plot");
+  Plotly.react(plot, [sound, poor], {
+    width: plot.clientWidth,
+    height: plot.clientHeight,
+    margin: { l: 0, r: 0, t: 0, b: 0 },
+    xaxis: { visible: false, range: [0, 2 * bins] },
+    yaxis: { visible: false, range: [LANE * (0.5 - traces.length), LANE * 0.5] },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    showlegend: false,
+  }, { staticPlot: true });
+}

@@ -1,0 +1,94 @@
+"""Decisions on a live source."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from hdtorch.data.channels import match
+from hdtorch.data.names import Name
+from hdtorch.data.recordings import same_rate
+from hdtorch.errors import InputError
+from hdtorch.live.feed import Feed, Report, Stretch, print_note
+from hdtorch.live.sources import as_source
+from hdtorch.live.sources.interface import Source, named_by
+from hdtorch.models import Decision
+from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.models.decisions.timed import TimedStream, too_short
+
+
+def predict(
+    model: WindowedClassifier,
+    source: Source | str,
+    *,
+    context: Name | None = None,
+    report: Report = print_note,
+) -> Generator[tuple[float, Decision], None, None]:
+    """Decide each window of a live signal, as soon as its last sample has come.
+
+    Lost samples restart the window. If the decisions are taken too slowly, samples that have
+    waited for two seconds are dropped, and count as lost. Closing the generator disconnects.
+
+    Args:
+        model: a fitted HD or evolved classifier.
+        source: a ``Source``, or a name as ``make_source`` takes it. Its channels, their names and
+            its rate are checked against the model.
+        context: the present context, if it is known.
+        report: is given each note, such as that the source went away. By default they are printed
+            to standard error. It may be called from another thread.
+
+    Yields:
+        The seconds from the first sample to the window's end, and the decision.
+
+    >>> import hdtorch
+    >>> model = hdtorch.HDClassifier().fit(hdtorch.simulate(positions=1))
+    >>> for seconds, decision in predict(model, "simulate"):
+    ...     break
+    >>> seconds, decision.label
+    (0.25, 'rest')
+    """
+    source, has_decided = as_source(source, model), False
+    warm_up(model)
+    with Feed(source, report) as feed:
+        decider = LiveDecider(model, feed, report, context)
+        for stretch in feed:
+            for timed in decider.push(stretch):
+                has_decided = True
+                yield timed
+    if not has_decided:
+        raise too_short(source.name, model)
+
+
+class LiveDecider:
+    """A model that is checked against a feed, and decides on its stretches."""
+
+    def __init__(
+        self, model: WindowedClassifier, feed: Feed, report: Report, context: Name | None = None
+    ) -> None:
+        band, name = feed.band, feed.source.name
+        self._matching = match(named_by(band), model._named, name, "the model", report)
+        order = self._matching.order
+        channels = band.channels if order is None else len(order)
+        if channels != model.channels:
+            way_out = "; choose with emg_columns" if channels > model.channels else ""
+            raise InputError(f"{name} has {band}, and the model {model.channels} channels{way_out}")
+        if not same_rate(band.rate, model.rate):
+            raise InputError(f"{name} is at {band.rate:g} Hz, and the model at {model.rate:g} Hz")
+        if dict(model.settings).get("context") == "accelerometer" and not band.has_accel:
+            raise InputError(f"the model binds with an accelerometer, and {name} has none")
+        self._stream, self._has_begun = TimedStream(model, context), False
+
+    def push(self, stretch: Stretch) -> list[tuple[float, Decision]]:
+        if stretch.follows_gap or not self._has_begun:
+            self._stream.restart(stretch.start)
+            self._has_begun = True
+        return self._stream.push(self._matching(stretch.samples), stretch.accel)
+
+
+def warm_up(model: WindowedClassifier) -> None:
+    """Have the kernels compiled or loaded, which takes longer than live samples can wait."""
+    stream, random = model.stream(), np.random.default_rng(0)
+    # Short and long chunks take different paths, and so does a signal with a faulty channel.
+    for samples in (model.step_samples, model.window_samples, round(model.rate)):
+        noise = random.normal(size=(samples, model.channels)).astype(np.float32)
+        noise[:, 0] = 0
+        stream.push(noise, np.zeros((samples, 3), np.float32))
