@@ -14,6 +14,7 @@ site='import sysconfig; print(sysconfig.get_path("purelib"))'
 "$python" -c "$site" >"$(env/bin/python -c "$site")/borrowed.pth"
 
 test -f "$(env/bin/python -c "$site")/hdtorch/py.typed"
+test -f "$(env/bin/python -c "$site")/hdtorch/live/page/static/index.html"
 env/bin/hdtorch --version
 env/bin/hdtorch demo -o demo
 for target in c images verilog; do

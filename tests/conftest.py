@@ -6,6 +6,7 @@ import torch
 from hypothesis import HealthCheck, settings
 
 import hdtorch
+from hdtorch.cli import main
 
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
@@ -35,6 +36,20 @@ def simulated():
 @pytest.fixture
 def model(simulated):
     return hdtorch.HDClassifier(dim=512).fit(simulated.select(context="down", trial=[1, 2]))
+
+
+@pytest.fixture
+def call(capsys):
+    """Runs a command, and gives its output; or its messages, if it is to fail."""
+
+    def call(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed.err
+        return printed.err if status else printed.out
+
+    return call
 
 
 def pytest_collection_modifyitems(items):

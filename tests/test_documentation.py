@@ -13,7 +13,7 @@ from hdtorch.evolvable.classifier import EvolvedClassifier
 from tests.support import ROOT
 
 PACKAGES = ["baselines", "data", "datasets", "evolvable", "experiments"]
-PACKAGES += ["export", "lightning", "models", "nn", "ops"]
+PACKAGES += ["export", "lightning", "live", "models", "nn", "ops"]
 # The class's "Shape" describes `forward`.
 NEED_NO_DOCSTRING = {"forward", "model_config"}
 

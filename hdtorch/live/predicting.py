@@ -9,7 +9,7 @@ from hdtorch.data.names import Name
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError
 from hdtorch.live.feed import Feed, Report, Stretch, print_note
-from hdtorch.live.sources import as_source
+from hdtorch.live.sources import as_source, describe
 from hdtorch.live.sources.interface import Source, named_by
 from hdtorch.models import Decision
 from hdtorch.models.contract.windowed import WindowedClassifier
@@ -50,6 +50,7 @@ def predict(
     warm_up(model)
     with Feed(source, report) as feed:
         decider = LiveDecider(model, feed, report, context)
+        report(describe(source, feed.band))
         for stretch in feed:
             for timed in decider.push(stretch):
                 has_decided = True

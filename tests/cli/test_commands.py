@@ -7,22 +7,9 @@ import numpy as np
 import pytest
 
 import hdtorch
-from hdtorch.cli import main
 from tests.support import HDTORCH, data_path, require_tools, run
 
 FILES = ["--pattern", "{context}_{label}_{trial}.csv", "--rate", "1000"]
-
-
-@pytest.fixture
-def call(capsys):
-    def call(*arguments, status=0):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        printed = capsys.readouterr()
-        assert stop.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return call
 
 
 @pytest.fixture

@@ -171,7 +171,9 @@ class TurnBand(Action):
     def do(self, session: Session) -> None:
         if session.feed.wearer is None:
             raise InputError("only a simulated or replayed band can be turned from here")
-        session.feed.wearer.turn_band()
+        if session.layout is None:
+            raise InputError("first say in step 1 that the electrodes form a ring")
+        session.feed.wearer.turn_band(session.layout)
         session.note("The band is turned by one electrode. Adapt to set the model right.")
 
 

@@ -15,7 +15,7 @@ from hdtorch.live.sources.columns import ColumnOptions, Columns
 from hdtorch.live.sources.interface import Band, Chunk, Source
 from hdtorch.live.sources.losses import CONFIRMING_SECONDS, Ticks, TimeStamps
 
-_SEARCHES = 3  # Of a second each.
+_SEARCHES, _SEARCH_SECONDS = 3, 1.0
 _PATIENCE_SECONDS = 3
 _BUFFER_SECONDS = 30
 _MOST_SAMPLES = 1024  # In one call.
@@ -80,7 +80,7 @@ class LslStream(Source):
 
     def _find(self) -> Any:
         for _ in range(_SEARCHES):
-            streams = self._lsl.resolve_streams(1.0)
+            streams = self._lsl.resolve_streams(_SEARCH_SECONDS)
             found = list(filter(self._is_wanted, streams))
             if len(found) == 1:
                 return found[0]

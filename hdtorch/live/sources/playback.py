@@ -36,7 +36,8 @@ class Wearer(ABC):
         self.labels, self.making, self._rest, self._band = list(labels), rest, rest, band
         self._wish = self._followed = Wish(tuple(labels), None)
         self._left: Recording | None = None
-        self._samples_since_cue = self._turns = 0
+        self._samples_since_cue = 0
+        self._order = np.arange(band.channels)
 
     @abstractmethod
     def _perform(self, gesture: Name, context: Name | None) -> Recording:
@@ -46,9 +47,11 @@ class Wearer(ABC):
         """Make these gestures in turn, until the next cue. It stays in the last context given."""
         self._wish = Wish(tuple(gestures), self._wish.context if context is None else context)
 
-    def turn_band(self) -> None:
+    def turn_band(self, layout: list[list[int]]) -> None:
         """Move each channel's signal on to the next electrode around the limb."""
-        self._turns += 1
+        order, grid = self._order.copy(), np.array(layout)
+        order[grid] = np.roll(order[grid], 1, axis=0)
+        self._order = order
 
     def next_chunk(self, most: int) -> Chunk:
         wish = self._wish
@@ -61,10 +64,7 @@ class Wearer(ABC):
             self.making, self._left = gesture, self._perform(gesture, wish.context)
         taken, self._left = cut(self._left, slice(most)), cut(self._left, slice(most, None))
         self._samples_since_cue += len(taken.signal)
-        order = np.arange(self._band.channels)
-        layout = order.copy() if self._band.layout is None else np.array(self._band.layout)
-        order[layout] = np.roll(layout, self._turns, axis=0)
-        return Chunk(taken.signal[:, order], taken.accel if self._band.has_accel else None)
+        return Chunk(taken.signal[:, self._order], taken.accel)
 
 
 class Playback(Source):

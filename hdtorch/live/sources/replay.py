@@ -74,8 +74,7 @@ class Replay(Playback):
                 raise EOFError
             self._left = part
         taken, self._left = cut(self._left, slice(most)), cut(self._left, slice(most, None))
-        accel = taken.accel if self._band.has_accel else None
-        return Chunk(taken.signal, accel, starts_over=starts_over)
+        return Chunk(taken.signal, taken.accel, starts_over=starts_over)
 
 
 class _ReplayedWearer(Wearer):

@@ -47,7 +47,7 @@ function showCue(cue) {
   setText(byId("cue-order"), isSecret ? "Relax" : order);
   setName(byId("cue-gesture"), isSecret ? "…" : cue.gesture);
   byId("cue-progress").value = cue.phase === "begin" ? 0 : cue.progress;
-  byId("cue-decision").hidden = !cue.is_test;
+  byId("cue-rules").hidden = byId("cue-decision").hidden = !cue.is_test;
 }
 
 function showWork({ job, notice, is_error }) {

@@ -14,7 +14,7 @@ const MOST_REMEDIES = 6;
 const STAND_INS = {
   simulated: "This signal is simulated, and no person's. The simulated arm follows the cues, " +
     "so you can try every step. For a real band, start hdtorch live with --source.",
-  replayed: "This signal is replayed from recordings.",
+  replayed: "This signal is replayed from recordings. They repeat, so any accuracy here is flattering.",
 };
 
 let source = { channels: [], poor: {} };
@@ -23,7 +23,7 @@ let pendingFrame = null;
 export function showSource(latest) {
   const before = source;
   source = latest;
-  const origins = { simulated: "Simulated signal", replayed: `Replayed: ${source.name}` };
+  const origins = { simulated: "Simulated signal", replayed: `Replayed: ${source.name.replace("replay:", "")}` };
   setText(byId("origin"), origins[source.origin] ?? source.name);
   byId("origin").classList.toggle("stand-in", source.origin in STAND_INS);
   setText(byId("stand-in"), STAND_INS[source.origin] ?? "");
