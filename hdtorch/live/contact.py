@@ -10,6 +10,7 @@ from hdtorch.live.sources.interface import Samples
 _KEPT_SECONDS = 8  # Long enough to hold a rest, whatever was cued.
 _PRESENT_SECONDS = 2
 _BLOCK_SECONDS = 0.25
+_TELLING = 128  # So many of a block's samples tell its level.
 _FLAT = 0.02  # Of the median channel's steps, when that is quiet.
 _NOISY = 8  # Times the median channel, even in its quietest block.
 _CLIPPED = 0.1  # The share of the samples that lie at its extremes.
@@ -38,9 +39,9 @@ class Recent:
             self._kept -= len(self._chunks.popleft())
 
     def last(self, count: int | None = None) -> Samples:
-        """At most so many samples, and at least one. By default, all that are kept."""
-        count, chunks, gathered = count or self._most, [], 0
-        for chunk in reversed(self._chunks):
+        """At most so many samples, and at least one. It may be called from another thread."""
+        count, chunks, gathered = min(count or self._most, self._most), [], 0
+        for chunk in reversed(self._chunks.copy()):
             chunks.append(chunk)
             if (gathered := gathered + len(chunk)) >= count:
                 break
@@ -52,8 +53,8 @@ def poor_channels(samples: Samples, rate: float) -> dict[int, str]:
     block = max(round(_BLOCK_SECONDS * rate), 4)
     if len(samples) <= block:
         return {}
-    steps = abs(np.diff(samples, axis=0))
-    blocks = steps[len(steps) % block :].reshape(-1, block, samples.shape[1]).mean(1)
+    starts = samples[len(samples) % block :].reshape(-1, block, samples.shape[1])[:, :_TELLING]
+    blocks = abs(np.diff(starts, axis=1)).mean(1)
     present = max(round(_PRESENT_SECONDS * rate), block)
     lately = blocks[-(present // block) :].max(0)
     # One muscle can be far louder than all others, but not while it rests.
@@ -61,20 +62,22 @@ def poor_channels(samples: Samples, rate: float) -> dict[int, str]:
     typical = np.median(quietest)
     flaws = {
         "noisy": (quietest > _NOISY * typical) & (typical > 0),
-        "mains hum": _hums(samples[-present:], rate),
-        "clipped": _is_clipped(samples[-present:], steps[-present:]),
+        "mains hum": _hums(samples[-present // 2 :], rate),
+        "clipped": _is_clipped(samples[-present:]),
         "flat": (lately <= _FLAT * typical),
     }
     found = {int(each): flaw for flaw, flags in flaws.items() for each in np.flatnonzero(flags)}
     return dict(sorted(found.items()))
 
 
-def _is_clipped(samples: Samples, steps: Samples) -> Flags:
+def _is_clipped(samples: Samples) -> Flags:
     """An envelope rests at its lowest value, so only the highest counts."""
-    highest, smallest_step = samples.max(0), np.where(steps > 0, steps, np.inf).min(0)
-    has_swing = highest - samples.min(0) > _LEAST_CLIPPED_SWING * smallest_step
-    both_rails = (samples == highest).mean(0) + (samples == samples.min(0)).mean(0) > 0.9
-    return np.asarray(((samples == highest).mean(0) > _CLIPPED) & (has_swing | both_rails))
+    flags = np.asarray((samples == samples.max(0)).mean(0) > _CLIPPED)
+    for channel in np.flatnonzero(flags):
+        values = np.unique(samples[:, channel])
+        steps = (values[-1] - values[0]) / np.diff(values).min(initial=np.inf)
+        flags[channel] = steps > _LEAST_CLIPPED_SWING
+    return flags
 
 
 def _hums(samples: Samples, rate: float) -> Flags:

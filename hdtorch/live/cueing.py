@@ -12,7 +12,7 @@ import numpy as np
 
 from hdtorch.data.names import Name, as_name, parse_name
 from hdtorch.errors import InputError, require_range
-from hdtorch.live.feed import Feed, Report, Stretch
+from hdtorch.live.feed import Feed, Report, Stretch, joined
 from hdtorch.live.sources.interface import Samples
 
 REACTION_SECONDS = 1  # From a cue to the start of the trial.
@@ -173,9 +173,8 @@ class TrialCues(Cues):
     def _finish(self, prompt: Prompt) -> Take | None:
         starts = np.cumsum([len(each.samples) for each in self._held]).tolist()
         gaps = [row for row, each in zip(starts, self._held[1:], strict=False) if each.follows_gap]
-        accels = [each.accel for each in self._held if each.accel is not None]
-        samples = np.concatenate([each.samples for each in self._held])
-        take = Take(prompt, samples, np.concatenate(accels) if accels else None, gaps)
+        samples, accel = joined(self._held)[:2]
+        take = Take(prompt, samples, accel, gaps)
         usable = sum(part.stop - part.start for part in take.unbroken_parts(self._feed.band.rate))
         if 2 * usable < len(samples):
             self._again()

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,8 @@ from hdtorch.text import counted, shown
 
 Report = Callable[[str], None]
 
-_POLL_SECONDS = 0.004
+_POLL_SECONDS = 0.005
+_SHORTEST_POLL, _LONGEST_POLL = 0.001, 0.02
 _SILENCE_SECONDS = 3
 _FIRST_SILENCE_SECONDS = 10  # A device may take its time to begin.
 _RETRY_SECONDS = 0.5
@@ -51,6 +53,12 @@ class Stretch(NamedTuple):
         return self.start + len(self.samples)
 
 
+def joined(parts: list[Stretch]) -> Stretch:
+    accels = [each.accel for each in parts if each.accel is not None]
+    samples = np.concatenate([each.samples for each in parts])
+    return parts[0]._replace(samples=samples, accel=np.concatenate(accels) if accels else None)
+
+
 class Feed:
     """Connects when it is entered. Of what is not taken, it keeps the last ``backlog_seconds``.
 
@@ -58,14 +66,17 @@ class Feed:
         band: what the samples are like. A source that returns as another band is not taken back.
         lost, gaps: how many samples were lost so far, and in how many places.
         trouble: why the source is away, or ``None`` while it is there.
+        needed: the reader is not woken before so many samples have come, but for a gap. Each
+            waking costs about as much as a decision.
     """
 
     band: Band
 
     def __init__(self, source: Source, report: Report, backlog_seconds: float = 2) -> None:
         self.source, self._report, self._backlog_seconds = source, report, backlog_seconds
-        self.lost = self.gaps = 0
+        self.lost = self.gaps = self.needed = 0
         self.trouble: str | None = None
+        self._on_arrival: Callable[[], object] = lambda: None
         self._waiting: deque[Stretch] = deque()
         self._changed, self._closing = threading.Condition(), threading.Event()
         self._ending: BaseException | None = None
@@ -106,6 +117,16 @@ class Feed:
             if stretch is not None:
                 yield stretch
 
+    @contextmanager
+    def announcing(self, on_arrival: Callable[[], object]) -> Iterator[None]:
+        """Within the block, the source's thread calls this whenever there is something to take."""
+        before, self._on_arrival = self._on_arrival, on_arrival
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._on_arrival = before
+
     def take(self, seconds: float = 0.2) -> Stretch | None:
         """The oldest samples, or ``None`` if none came in time. At the end, an ``EOFError``."""
         with self._changed:
@@ -114,7 +135,7 @@ class Feed:
                 if self._ending is not None:
                     raise self._ending
                 return None
-            stretch = self._waiting.popleft()
+            stretch = self._pop_unbroken()
             self._changed.notify_all()
         lost = max(stretch.start - self._next_taken, 0)
         follows_gap, self._next_taken = stretch.start != self._next_taken, stretch.stop
@@ -122,6 +143,12 @@ class Feed:
             self._report(f"{counted(lost, 'sample')} went missing; each gap restarts the window")
         self.lost, self.gaps = self.lost + lost, self.gaps + (lost > 0)
         return stretch._replace(follows_gap=follows_gap, lost=lost)
+
+    def _pop_unbroken(self) -> Stretch:
+        parts = [self._waiting.popleft()]
+        while self._waiting and self._waiting[0].start == parts[-1].stop < self.needed:
+            parts.append(self._waiting.popleft())
+        return joined(parts)
 
     def _run(self) -> None:
         try:
@@ -134,6 +161,7 @@ class Feed:
             with self._changed:
                 self._ending = error
                 self._changed.notify_all()
+                self._on_arrival()
         finally:
             self.source.close()
 
@@ -141,7 +169,7 @@ class Feed:
         can_wait = isinstance(self.source, Playback)
         self._heard, silence = time.monotonic(), _FIRST_SILENCE_SECONDS
         pace = _Pace(self.band.rate)
-        while not self._closing.wait(_POLL_SECONDS):
+        while not self._closing.wait(_POLL_SECONDS if can_wait else self._pause()):
             if can_wait:
                 with self._changed:
                     self._changed.wait_for(lambda: not self._waiting or self._closing.is_set())
@@ -159,6 +187,13 @@ class Feed:
                     f"{self.source.name} gives about {rate:.0f} samples a second, and not "
                     f"{self.band.rate:g}; check the rate"
                 )
+
+    def _pause(self) -> float:
+        """Reads come closer together as the needed sample draws near."""
+        missing_seconds = (self.needed - self._next_made) / self.band.rate
+        if missing_seconds <= 0:
+            return _POLL_SECONDS
+        return min(max(missing_seconds / 3, _SHORTEST_POLL), _LONGEST_POLL)
 
     def _reconnect(self, error: OSError) -> None:
         self.trouble = str(error)
@@ -189,7 +224,7 @@ class Feed:
     def _put(self, chunk: Chunk) -> None:
         samples, accel = self._checked(chunk)
         start = 0 if chunk.starts_over else self._next_made + max(int(chunk.lost), 0)
-        self._next_made = start + len(samples)
+        follows_on, self._next_made = start == self._next_made, start + len(samples)
         is_whole = np.asarray(np.isfinite(samples).all(axis=1))
         with self._changed:
             for span in runs(is_whole):
@@ -199,7 +234,10 @@ class Feed:
             oldest_kept = start - self._backlog_seconds * self.band.rate
             while self._waiting and self._waiting[0].stop < oldest_kept:
                 self._waiting.popleft()
-            self._changed.notify_all()
+            is_usual = follows_on and not isinstance(self.source, Playback)
+            if self._next_made >= self.needed or not is_usual:
+                self._changed.notify_all()
+                self._on_arrival()
 
     def _checked(self, chunk: Chunk) -> tuple[Samples, Samples | None]:
         """Copies, as a driver may fill the same buffer again."""

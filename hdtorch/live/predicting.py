@@ -76,12 +76,15 @@ class LiveDecider:
             raise InputError(f"{name} is at {band.rate:g} Hz, and the model at {model.rate:g} Hz")
         if dict(model.settings).get("context") == "accelerometer" and not band.has_accel:
             raise InputError(f"the model binds with an accelerometer, and {name} has none")
-        self._stream, self._has_begun = TimedStream(model, context), False
+        self._feed, self._stream, self._step = feed, TimedStream(model, context), model.step_samples
+        self._start: int | None = None
 
     def push(self, stretch: Stretch) -> list[tuple[float, Decision]]:
-        if stretch.follows_gap or not self._has_begun:
+        if stretch.follows_gap or self._start is None:
             self._stream.restart(stretch.start)
-            self._has_begun = True
+            self._start = stretch.start
+        to_next_step = self._step - (stretch.stop - self._start) % self._step
+        self._feed.needed = stretch.stop + to_next_step
         return self._stream.push(self._matching(stretch.samples), stretch.accel)
 
 

@@ -1,7 +1,8 @@
 """``hdtorch live`` on a real LSL outlet of simulated EMG, with its page open in Chromium.
 
-A delay runs from just before the outlet is given a window's last sample to when a second client
-of the page has received that window's decision. So it holds both transports too.
+A delay starts just before the outlet is given a window's last sample. It ends when that window's
+decision is *sent*, by its stamp in the published LSL stream; or when it is *received*, by a second
+client of the page. On Linux, LSL's clock is Python's monotonic one.
 """
 
 import asyncio
@@ -22,7 +23,7 @@ from tests.benchmarks.measure import header, print_machine, row
 from tests.live.browser import chromium, live_command
 from tests.live.isolation import assert_isolated, isolated
 
-PACKET_SECONDS = 0.005
+PACKET_SECONDS, STEP_SECONDS, WINDOW_SECONDS = 0.005, 0.05, 0.25
 SETTLING_SECONDS = 20  # Memory is compared from here on, when all buffers have filled.
 
 
@@ -79,20 +80,30 @@ def measure(folder, channels, rate, seconds):
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EMG", channels, rate, "float32", name))
     sender = threading.Thread(target=send, args=[outlet, signal, rate, seconds, pushed])
     arguments = folder / "model", "--source", f"lsl:{name}", "-o", folder / name
+    arguments += "--publish", f"hand{channels}"
     with chromium() as page, live_command(*arguments) as (process, address):
         page.driver.get(f"{address}#use")
         page.wait_for("#band", "channels")
+        published = pylsl.resolve_byprop("name", f"hand{channels}", timeout=30)
+        inlet = pylsl.StreamInlet(published[0])
+        inlet.open_stream()
         received, lost, megabytes = asyncio.run(listen(address, process, sender))
+        _, stamps = inlet.pull_chunk(1.0, max_samples=round(seconds / STEP_SECONDS))
+        del inlet
         assert page.text("#gesture") and page.all("#plot path.js-line")
 
-    delays = [1000 * (at - pushed[round(end / PACKET_SECONDS) - 1]) for end, at in received.items()]
-    median, rare, worst = np.percentile(delays, [50, 99, 100])
+    def delays(times):
+        spans = [at - pushed[round(end / PACKET_SECONDS) - 1] for end, at in times.items()]
+        return " / ".join(f"{1000 * each:.1f}" for each in np.percentile(spans, [50, 99, 100]))
+
+    sent = {WINDOW_SECONDS + STEP_SECONDS * index: at for index, at in enumerate(stamps)}
     settled = megabytes[min(SETTLING_SECONDS, len(megabytes) - 1) :]
     row(
         f"{channels} channels at {rate} Hz, {seconds:g} s",
-        f"{len(received):,} of {round(seconds / 0.05) - 4:,}",
+        f"{len(sent):,} of {round((seconds - WINDOW_SECONDS) / STEP_SECONDS) + 1:,}",
         lost,
-        *(f"{each:.1f}" for each in (median, rare, worst)),
+        delays(sent),
+        delays(received),
         f"{settled[0]:.0f} to {settled[-1]:.0f}, at most {max(settled):.0f}",
     )
 
@@ -100,7 +111,8 @@ def measure(folder, channels, rate, seconds):
 def main(seconds):
     assert_isolated()
     print_machine()
-    header("source", "decisions", "samples lost", "median, ms", "99 %, ms", "worst, ms", "MB")
+    print("Delays are the median, the 99th percentile and the worst.")
+    header("source", "decisions", "samples lost", "sent, ms", "received, ms", "MB")
     with tempfile.TemporaryDirectory() as folder:
         measure(Path(folder), 8, 1000, seconds / 10)
         measure(Path(folder), 64, 2000, seconds)

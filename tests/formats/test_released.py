@@ -12,6 +12,7 @@ import pytest
 
 import hdtorch
 from hdtorch import Recordings
+from hdtorch.live.page.journal import Journal
 
 FOLDER = Path(__file__).with_name("1")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -72,3 +73,15 @@ def test_results():
     assert (
         results.table["accuracy"].tolist() == EXPECTED["results"] and "default" in results.summary
     )
+
+
+def test_recorded_trials_and_their_session():
+    folder = FOLDER / "session"
+    trials = Recordings.from_files(folder)
+    found = [(each.label, each.context, each.trial, len(each.signal)) for each in trials]
+    assert found == [("rest", None, 1, 60), ("a, b", "up", 2, 30), ("a, b", "up", 2, 30)]
+    assert (trials.rate, trials.channel_names) == (100, ("FCR", "ECR"))
+    assert trials.layout.tolist() == [[1], [0]] and trials[2].accel.shape == (30, 3)
+    state = Journal(folder).state
+    assert state.plan.gestures == ["rest", "a, b"] and state.tests[0].attempts[0].completion == 1.5
+    assert state.steps[0].assessment.confusion == [[5, 1, 0], [0, 6, 0]]

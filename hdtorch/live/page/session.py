@@ -24,6 +24,8 @@ from hdtorch.live.trials import Trial, TrialFolder
 from hdtorch.models import Decision, HDClassifier
 from hdtorch.models.contract.decision import as_record
 
+_IDLE_STEP_SECONDS = 0.025  # How often samples are taken while there is no model to ask for them.
+
 
 @dataclass
 class Lesson:
@@ -101,15 +103,18 @@ class Session:
 
     async def follow_signal(self) -> None:
         """Take the source's samples, until it ends."""
-        while True:
+        arrived, loop = asyncio.Event(), asyncio.get_running_loop()
+        with self.feed.announcing(lambda: loop.call_soon_threadsafe(arrived.set)):
             try:
-                stretch = self.feed.take(0) or await asyncio.to_thread(self.feed.take)
+                while True:
+                    arrived.clear()
+                    if (stretch := self.feed.take(0)) is None:
+                        await arrived.wait()
+                        continue
+                    self._take(stretch)
+                    await asyncio.sleep(0)  # Its decisions go out before more is taken.
             except EOFError:
                 self.feed.trouble = "its signal has ended"
-                return
-            if stretch is not None:
-                self._take(stretch)
-            await asyncio.sleep(0)
 
     async def _do(self, work: Callable[[], str]) -> None:
         try:
@@ -129,6 +134,7 @@ class Session:
 
     def _take(self, stretch: Stretch) -> None:
         in_use = self.models.in_use
+        self.feed.needed = stretch.stop + round(_IDLE_STEP_SECONDS * self.band.rate)
         decisions = [] if in_use is None else in_use.decider.push(stretch)
         for seconds, decision in decisions:
             if self._on_decision is not None:

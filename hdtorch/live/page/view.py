@@ -58,7 +58,7 @@ class View:
         while True:
             await asyncio.sleep(_CONTACT_SECONDS)
             if recent.total:
-                self._poor = await asyncio.to_thread(poor_channels, recent.last(), rate)
+                self._poor = await asyncio.to_thread(lambda: poor_channels(recent.last(), rate))
             await self._outline_new_trials()
 
     async def _outline_new_trials(self) -> None:

@@ -4,6 +4,7 @@ import { showTrouble } from "./connection.js";
 import { byId, element, setText } from "./dom.js";
 
 const LANE = 104; // Traces come between -50 and 50.
+const DRAWING_SHARE = 0.12; // Of the time.
 const REMEDIES = {
   flat: "is flat. Check its lead, and that it touches the skin.",
   clipped: "is clipped. Lower the gain, or press the electrode on.",
@@ -18,7 +19,7 @@ const STAND_INS = {
 };
 
 let source = { channels: [], poor: {} };
-let pendingFrame = null;
+let restUntil = 0;
 
 export function showSource(latest) {
   const before = source;
@@ -62,15 +63,15 @@ function showChannels() {
   byId("contact").replaceChildren(...lines);
 }
 
-// A slow or hidden page draws only the latest frame.
+// On a slow computer it skips frames, and leaves the processor to the decisions.
 export function showSignals(frame) {
-  if (pendingFrame === null) requestAnimationFrame(draw);
-  pendingFrame = frame;
+  const started = performance.now();
+  if (document.hidden || started < restUntil) return;
+  draw(frame);
+  restUntil = started + (performance.now() - started) / DRAWING_SHARE;
 }
 
-function draw() {
-  const { traces, bins } = pendingFrame;
-  pendingFrame = null;
+function draw({ traces, bins }) {
   const style = getComputedStyle(document.body);
   const [sound, poor] = ["--accent", "--warning"].map((colour) => ({
     x: [],
