@@ -47,6 +47,7 @@ def arduino(link, text, greeting=b"7,12\r\n"):
     try:
         yield f"serial:{link}"
     finally:
+        link.unlink()  # Another test may get the same terminal next.
         os.close(ours)
         os.close(theirs)
 
