@@ -1,11 +1,19 @@
+import inspect
+import pkgutil
+import re
+from functools import cached_property
+
 project = "hdtorch"
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+templates_path = ["_templates"]
+exclude_patterns = ["_templates"]
 html_theme = "furo"
 html_title = project
 html_show_copyright = False
 html_static_path = ["_static"]
-html_css_files = ["wrap.css"]
+html_css_files = ["site.css"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["deflist"]
 
 nb_execution_mode = "auto"
 nb_execution_in_temp = True
@@ -13,10 +21,38 @@ nb_execution_raise_on_error = True
 nb_execution_timeout = 600
 nb_output_stderr = "remove"
 
-
-autodoc_member_order = "bysource"
-autodoc_typehints = "none"
-autodoc_inherit_docstrings = False
-autodoc_default_options = {"members": True, "exclude-members": "model_config"}
+autodoc_member_order = "groupwise"
+python_maximum_signature_line_length = 88
+python_use_unqualified_type_names = True
+toc_object_entries_show_parents = "hide"
 napoleon_custom_sections = ["Shape"]
 napoleon_use_ivar = True
+
+# These are for the library's other packages, and not for users.
+PRIVATE_MEMBERS = {
+    *("array_codes", "blocks", "changed", "check_state", "flip", "from_file", "gains_of_features"),
+    *("parse", "set_counters", "spoiled_by", "state", "turns_in_updates", "unflip"),
+}
+
+
+def own_members(name: str) -> dict[str, list[str]]:
+    """A class's documented members that come from hdtorch, and not from torch or pydantic."""
+    ancestors = pkgutil.resolve_name(name).__mro__
+    ours = [each for each in ancestors if each.__module__.startswith("hdtorch")]
+    hooks = {key for each in ancestors if each not in ours for key in vars(each)} - {"forward"}
+    members: dict[str, list[str]] = {"methods": [], "properties": []}
+    described = re.findall(r"^ +(\w+): ", ancestors[0].__doc__ or "", re.MULTILINE)
+    seen = hooks | PRIVATE_MEMBERS | set(described)
+    for key, member in [item for each in ours for item in vars(each).items()]:
+        if key.startswith("_") or key in seen:
+            continue
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod)
+        is_property = isinstance(member, property | cached_property) or key == "classes_"
+        if (is_method or is_property) and member.__doc__:
+            members["methods" if is_method else "properties"].append(key)
+            seen.add(key)
+    return members
+
+
+autosummary_context = {"own_members": own_members}
+suppress_warnings = ["config.cache"]  # That function cannot be pickled.

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import re
 from importlib import import_module
+from pkgutil import resolve_name
 
 import pytest
 from pydantic import BaseModel
@@ -74,6 +75,12 @@ def test_a_public_name_has_a_complete_docstring(name):
         if not (member_name == "load_state_dict" or member_name.endswith("extra_state")):
             missing += [f"{gap} of {member_name}" for gap in gaps(member, is_property)]
     assert missing == []
+
+
+def test_the_api_pages_list_every_public_name_once():
+    pages = [page.read_text(encoding="utf-8") for page in (ROOT / "docs/api").glob("*.md")]
+    listed = [resolve_name(name) for name in re.findall(r"~(hdtorch\S+)", "".join(pages))]
+    assert sorted(map(id, listed)) == sorted(map(id, public_objects().values()))
 
 
 def test_every_verilog_port_and_parameter_has_a_comment(model, tmp_path):

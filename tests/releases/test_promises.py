@@ -35,8 +35,9 @@ def release(request, tmp_path_factory):
 
 def public_names(package, folder):
     """What an ``__all__`` lists, and what the API page names."""
-    page = (folder / "docs/api.md").read_text(encoding="utf-8")
-    names = set(re.findall(r"auto(?:class|function|exception):: hdtorch\.([\w.]+)", page))
+    pages = " ".join(page.read_text(encoding="utf-8") for page in folder.glob("docs/api/*.md"))
+    pages += (folder / "docs/api.md").read_text(encoding="utf-8")
+    names = set(re.findall(r"(?:auto(?:class|function|exception):: |~)hdtorch\.([\w.]+)", pages))
     waiting = [package]
     while waiting:
         module = waiting.pop()

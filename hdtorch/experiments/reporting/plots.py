@@ -8,16 +8,32 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from hdtorch.experiments.recipe.schema import View
-from hdtorch.experiments.reporting.tables import heading, is_share, means, selected, with_series
+from hdtorch.experiments.reporting.tables import (
+    heading,
+    is_share,
+    means,
+    selected,
+    span_of,
+    with_series,
+)
 from hdtorch.figures import COLOURS, short, styled
 
 Styles = dict[str, dict[str, Any]]
 
 _MARKERS = "osD^vP<X>"
 _MOST_MARKED = 20
+_SUBJECT_DOT: dict[str, Any] = {"marker": ".", "color": "black", "markersize": 3}
+_CAPTIONS = {
+    "lines": "A point is the mean over {subjects}.",
+    "bars": "A bar is the mean over {subjects}, and a dot is one subject.",
+    "points": "A dot is one row of the results, which are of {subjects}.",
+    "pareto": "A point is one configuration's mean over {subjects}. The dashed line joins those "
+    "that no smaller one beats.",
+}
 
 
 @styled()
@@ -50,8 +66,17 @@ def draw(table: pd.DataFrame, view: View) -> Figure | None:
         _label_axes(axes, view, value)
     drawn = [artist for axes in grid.flat for artist in axes.get_children()]
     handles = {artist.get_gid(): artist for artist in drawn if artist.get_gid()}
+    if view.kind == "bars":
+        handles["one subject"] = Line2D([], [], linestyle="", **_SUBJECT_DOT)
     figure.legend(handles.values(), map(short, handles), loc="outside right center")
     return figure
+
+
+def caption(table: pd.DataFrame, view: View) -> str:
+    """What a figure's marks stand for. Its tasks may have different numbers of subjects."""
+    table = selected(table, view).dropna(subset=[view.x])
+    count = span_of(set(table.groupby("task")["subject"].nunique(dropna=False)))
+    return _CAPTIONS[view.kind].format(subjects=f"{count} subject{'' if count == '1' else 's'}")
 
 
 def _figure_size(
@@ -141,7 +166,7 @@ def _bars(axes: Axes, table: pd.DataFrame, view: View, value: str, styles: Style
         at = series[x].map(places).astype(float) + (index + 0.5) * width - 0.4
         heights = series[value].groupby(at).mean()
         axes.bar(heights.index, heights, width * 0.9, color=styles[name]["color"], gid=name)
-        axes.plot(at, series[value], ".", color="black", markersize=2)
+        axes.plot(at, series[value], linestyle="", **_SUBJECT_DOT)
     rotation = 45 if len(places) > 8 else 0
     axes.set_xticks(list(places.values()), list(map(short, places)), rotation=rotation)
     if value.endswith("accuracy") and is_share(value):

@@ -21,7 +21,8 @@ def write_report(results: Results, folder: Path) -> None:
     figures = []
     for view in tables.views(results.facts):
         if view.kind != "table" and (figure := plots.draw(results.table, view)) is not None:
-            figures.append((view.title, base64.b64encode(rendered(figure, "svg")).decode()))
+            svg = base64.b64encode(rendered(figure, "svg")).decode()
+            figures.append((view.title, svg, plots.caption(results.table, view)))
             save(figure, folder / "figures" / f"figure-{len(figures)}.pdf")
     template = files("hdtorch.experiments.reporting").joinpath("report.html.j2").read_text("utf-8")
     page = jinja2.Template(template, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(

@@ -80,27 +80,48 @@ def _named(column: str, value: Any) -> str:
 
 
 def pivot(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
-    """Text cells, a row for each series; or ``None`` if the run measured none of it."""
+    """Text cells, a row for each series; or ``None`` if the run measured none of it.
+
+    A cell is the mean and the standard deviation among subjects. The last row counts those.
+    """
     table = with_series(selected(table, view), view)
     values = [column for column in view.y if column in table and table[column].notna().any()]
     if not values:
         return None
     keys = ["series", *([str(view.x)] if view.x in table else [])]
     cells: dict[str, dict[str, str]] = {}
-    for row in means(table, view, keys, values).to_dict("records"):
+    subjects: dict[str, set[int]] = {}
+    each_subject = _by_subject(table, view, keys, values)
+    for (series, *place), scores in each_subject.groupby(keys, sort=False, dropna=False):
         for value in values:
-            if len(keys) == 1:
+            if not place:
                 name = heading(value)
             elif len(values) == 1:
-                name = str(row[view.x])
+                name = str(place[0])
             else:
-                name = f"{row[view.x]}: {heading(value)}"
-            cells.setdefault(row["series"], {})[name] = _number(value, row[value])
+                name = f"{place[0]}: {heading(value)}"
+            cells.setdefault(series, {})[name] = _mean_and_spread(value, scores[value].dropna())
+            subjects.setdefault(name, set()).add(int(scores[value].count()))
     for series, figures in view.published.items():
         for name, figure in figures.items():
             if name in cells.get(series, {}):
                 cells[series][name] += f" (paper {figure:.2f})"
-    return pd.DataFrame(list(cells.values()), list(cells)).fillna("-")
+    counts = {name: span_of(numbers - {0}) for name, numbers in subjects.items()}
+    return pd.DataFrame([*cells.values(), counts], [*cells, "(subjects)"]).fillna("-")
+
+
+def _mean_and_spread(column: str, scores: "pd.Series[float]") -> str:
+    """A size that is the same for all has no spread to show."""
+    mean = _number(column, float(scores.mean()))
+    has_spread = len(scores) > 1 and (is_share(column) or scores.nunique() > 1)
+    return f"{mean} ± {_number(column, float(scores.std()))}" if has_spread else mean
+
+
+def span_of(numbers: set[int]) -> str:
+    """Such as "4", or "2 to 4"."""
+    if len(numbers) < 2:
+        return str(max(numbers, default=0))
+    return f"{min(numbers)} to {max(numbers)}"
 
 
 def comparison(table: pd.DataFrame, view: View) -> pd.DataFrame | None:

@@ -1,11 +1,12 @@
-"""The table that sets a model against its best peer, checked with SciPy."""
+"""The tables and plots of a report, checked with NumPy and SciPy."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from hdtorch.experiments.recipe import View
-from hdtorch.experiments.reporting.tables import comparison
+from hdtorch.experiments.reporting.plots import caption, draw
+from hdtorch.experiments.reporting.tables import comparison, pivot
 
 VIEW = View(title="t", x="task", compare=("ours", "also ours"))
 SCORES = {
@@ -48,3 +49,16 @@ def test_one_subject_has_no_spread_and_a_model_may_have_no_peer():
         ["2", "75.0 ± 7.1", "-", "-", "-", "-"],
     ]
     assert comparison(table_of({"weak": [1]}), VIEW) is None
+
+
+def test_a_table_gives_the_spread_among_subjects_and_their_number():
+    table = pd.concat([table_of(SCORES), table_of({"ours": [70]}, "b")])
+    cells = pivot(table, View(title="t", x="task"))
+    assert cells.loc["ours"].tolist() == [f"84.0 ± {np.std(SCORES['ours'], ddof=1):.1f}", "70.0"]
+    assert cells.loc["(subjects)"].tolist() == ["2 to 4", "1"]
+
+
+def test_a_plot_says_what_its_dots_are_and_how_many_subjects_it_has():
+    table, view = table_of(SCORES), View(kind="bars", title="t", x="task")
+    assert "one subject" in [text.get_text() for text in draw(table, view).legends[0].get_texts()]
+    assert caption(table, view) == "A bar is the mean over 4 subjects, and a dot is one subject."
