@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -10,8 +11,6 @@ from hdtorch.cli import main
 
 if not torch.cuda.is_available():
     os.environ["TRITON_INTERPRET"] = "1"
-if "PYTEST_XDIST_WORKER" in os.environ:
-    torch.set_num_threads(1)
 
 settings.register_profile(
     "quick",
@@ -50,6 +49,19 @@ def call(capsys):
         return printed.err if status else printed.out
 
     return call
+
+
+def pytest_configure(config):
+    """With a worker on each core, more threads would only wait for each other."""
+    if getattr(config.option, "numprocesses", None):
+        for pool in ("OMP", "OPENBLAS", "MKL"):
+            os.environ[f"{pool}_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    """Or else each collection of garbage goes through all of torch's objects."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(items):

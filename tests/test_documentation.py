@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import re
 from importlib import import_module
-from pkgutil import resolve_name
+from operator import attrgetter
 
 import pytest
 from pydantic import BaseModel
@@ -78,9 +78,10 @@ def test_a_public_name_has_a_complete_docstring(name):
 
 
 def test_the_api_pages_list_every_public_name_once():
+    public = public_objects()
     pages = [page.read_text(encoding="utf-8") for page in (ROOT / "docs/api").glob("*.md")]
-    listed = [resolve_name(name) for name in re.findall(r"~(hdtorch\S+)", "".join(pages))]
-    assert sorted(map(id, listed)) == sorted(map(id, public_objects().values()))
+    listed = attrgetter(*re.findall(r"~hdtorch\.(\S+)", "".join(pages)))(hdtorch)
+    assert sorted(map(id, listed)) == sorted(map(id, public.values()))
 
 
 def test_every_verilog_port_and_parameter_has_a_comment(model, tmp_path):

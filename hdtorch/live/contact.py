@@ -16,6 +16,7 @@ _NOISY = 8  # Times the median channel, even in its quietest block.
 _CLIPPED = 0.1  # The share of the samples that lie at its extremes.
 _LEAST_CLIPPED_SWING = 32  # In its smallest steps. A quiet channel has only a few values.
 _MAINS = (50, 60)
+_HUM_SECONDS = 1
 _HUM_WIDTH = 1.5  # In Hz, to each side.
 _HUM = 0.9  # The share of its power.
 _LOWEST_EMG = 20  # In Hz.
@@ -62,7 +63,7 @@ def poor_channels(samples: Samples, rate: float) -> dict[int, str]:
     typical = np.median(quietest)
     flaws = {
         "noisy": (quietest > _NOISY * typical) & (typical > 0),
-        "mains hum": _hums(samples[-present // 2 :], rate),
+        "mains hum": _hums(samples[-round(_HUM_SECONDS * rate) :], rate),
         "clipped": _is_clipped(samples[-present:]),
         "flat": (lately <= _FLAT * typical),
     }

@@ -5,7 +5,6 @@ Time is counted in samples, so the cues wait while the source is away.
 
 from collections.abc import Iterable, Sequence
 from enum import StrEnum
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from hdtorch.live.feed import Feed, Report, Stretch, joined
 from hdtorch.live.sources.interface import Samples
 
 REACTION_SECONDS = 1  # From a cue to the start of the trial.
-_WINDOW_SECONDS = 0.25
+_SHORTEST_SECONDS = 0.5  # Of a trial, or a part of one. That holds a window at any rate.
 _MOST_LOST = 0.1  # Of a trial.
 _MOST_ATTEMPTS = 3
 _LONGEST_NAME = 80
@@ -56,13 +55,6 @@ class Take(NamedTuple):
     accel: Samples | None
     gaps: list[int]
 
-    def unbroken_parts(self, rate: float) -> list[slice]:
-        """Those that hold a window."""
-        ends = pairwise([0, *self.gaps, len(self.samples)])
-        return [
-            slice(start, stop) for start, stop in ends if stop - start >= _WINDOW_SECONDS * rate
-        ]
-
 
 def checked_name(value: object, kind: str) -> Name:
     """A name as it will be when it is read back from a file."""
@@ -79,14 +71,17 @@ def checked_gestures(gestures: Iterable[object]) -> list[Name]:
         raise InputError(f"give the gestures as a list, and not as the text {gestures!r:.90}")
     names = [checked_name(gesture, "gesture") for gesture in gestures]
     require_range("the number of gestures", len(names), 1, _MOST_GESTURES)
-    if repeated := [name for at, name in enumerate(names) if name in names[:at]]:
+    spellings = [str(name).casefold() for name in names]
+    if repeated := [name for at, name in enumerate(spellings) if name in spellings[:at]]:
         raise InputError(f"the gesture {repeated[0]!r} is listed twice")
+    if "?" in names:
+        raise InputError("? stands for a rejected window, and cannot name a gesture")
     return names
 
 
 def check_timing(trials: int, seconds: float, rest_seconds: float) -> None:
     require_range("the number of trials", trials, 1, _MOST_TRIALS)
-    require_range("a trial's length in seconds", seconds, _WINDOW_SECONDS, 60)
+    require_range("a trial's length in seconds", seconds, _SHORTEST_SECONDS, 60)
     require_range("a rest's length in seconds", rest_seconds, 0, 600)
 
 
@@ -113,6 +108,10 @@ class Cues:
     def progress(self) -> float:
         """The share of this phase that is over."""
         return min(self._elapsed / max(self._length, 1), 1)
+
+    def start_prompt_afresh(self) -> None:
+        """For when the wearer cannot have seen the cue."""
+        self._enter(Phase.RELAX)
 
     def _enter(self, phase: Phase) -> None:
         self._phase, self._elapsed = phase, 0
@@ -153,7 +152,10 @@ class TrialCues(Cues):
         """
         if self.cue is None:
             return None
-        self._lost = 0 if self._phase == Phase.RELAX else self._lost + stretch.lost
+        if self._phase == Phase.RELAX:
+            self._held, self._lost = [], 0
+        else:
+            self._lost += stretch.lost
         meant = (self._seconds[Phase.HOLD] + REACTION_SECONDS) * self._feed.band.rate
         if self._lost > _MOST_LOST * meant:
             self._again()
@@ -171,20 +173,24 @@ class TrialCues(Cues):
         return None
 
     def _finish(self, prompt: Prompt) -> Take | None:
-        starts = np.cumsum([len(each.samples) for each in self._held]).tolist()
-        gaps = [row for row, each in zip(starts, self._held[1:], strict=False) if each.follows_gap]
-        samples, accel = joined(self._held)[:2]
-        take = Take(prompt, samples, accel, gaps)
-        usable = sum(part.stop - part.start for part in take.unbroken_parts(self._feed.band.rate))
-        if 2 * usable < len(samples):
+        unbroken: list[list[Stretch]] = []
+        for stretch in self._held:
+            if stretch.follows_gap or not unbroken:
+                unbroken.append([])
+            unbroken[-1].append(stretch)
+        shortest = _SHORTEST_SECONDS * self._feed.band.rate
+        parts = [part for part in map(joined, unbroken) if len(part.samples) >= shortest]
+        lengths = [len(part.samples) for part in parts]
+        if 2 * sum(lengths) < self._length:
             self._again()
             return None
-        self._held, self._attempts = [], 0
+        self._attempts = 0
         self._go_on()
-        return take
+        whole = joined(parts)
+        return Take(prompt, whole.samples, whole.accel, np.cumsum(lengths[:-1]).tolist())
 
     def _again(self) -> None:
-        self._held, self._attempts = [], self._attempts + 1
+        self._attempts += 1
         if self._attempts == _MOST_ATTEMPTS:
             raise InputError(
                 f"{self._feed.source.name} lost too many samples in {_MOST_ATTEMPTS} attempts at "

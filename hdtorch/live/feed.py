@@ -5,17 +5,18 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hdtorch.data.arrays import runs
 from hdtorch.data.channels import Matching, match
 from hdtorch.data.recordings import same_rate
-from hdtorch.errors import InputError
+from hdtorch.errors import InputError, listing
 from hdtorch.live.sources.interface import Band, Chunk, Samples, Source, named_by
-from hdtorch.live.sources.playback import Playback, Wearer
+from hdtorch.live.sources.playback import Opening, Playback, Wearer
 from hdtorch.text import counted, shown
 
 Report = Callable[[str], None]
@@ -25,7 +26,7 @@ _SHORTEST_POLL, _LONGEST_POLL = 0.001, 0.02
 _SILENCE_SECONDS = 3
 _FIRST_SILENCE_SECONDS = 10  # A device may take its time to begin.
 _RETRY_SECONDS = 0.5
-_CLOSING_SECONDS = 10
+_CLOSING_SECONDS = 3.5  # LSL must have ended its search before Python exits.
 _PACE_SECONDS = 5
 _PACE_TOLERANCE = 0.15
 
@@ -65,7 +66,7 @@ class Feed:
     Attributes:
         band: what the samples are like. A source that returns as another band is not taken back.
         lost, gaps: how many samples were lost so far, and in how many places.
-        trouble: why the source is away, or ``None`` while it is there.
+        trouble: why no samples come, as a sentence, or ``None`` while they do.
         needed: the reader is not woken before so many samples have come, but for a gap. Each
             waking costs about as much as a decision.
     """
@@ -80,7 +81,8 @@ class Feed:
         self._waiting: deque[Stretch] = deque()
         self._changed, self._closing = threading.Condition(), threading.Event()
         self._ending: BaseException | None = None
-        self._next_made = self._next_taken = 0
+        self._next_made = self._next_taken = self._last_whole = self._queued = 0
+        self._can_wait = isinstance(source, Playback)
         self._matching = Matching(None, None)
         self._thread = threading.Thread(target=self._run, name="source", daemon=True)
 
@@ -92,7 +94,7 @@ class Feed:
         try:
             self.band = self.source.open()
         except BaseException as error:
-            self.source.close()
+            self._close_source()
             if isinstance(error, OSError):
                 raise InputError(shown(f"cannot open {self.source.name}: {error}")) from error
             raise
@@ -104,6 +106,8 @@ class Feed:
         with self._changed:
             self._changed.notify_all()
         self._thread.join(_CLOSING_SECONDS)
+        if not self._waiting and self._next_made > self._next_taken:  # It ended in a gap.
+            self.lost, self.gaps = self.lost + self._next_made - self._next_taken, self.gaps + 1
         if self.lost:
             losses = f"{counted(self.lost, 'sample')}, in {counted(self.gaps, 'gap')}"
             self._report(f"{self.source.name} lost {losses}")
@@ -145,10 +149,21 @@ class Feed:
         return stretch._replace(follows_gap=follows_gap, lost=lost)
 
     def _pop_unbroken(self) -> Stretch:
-        parts = [self._waiting.popleft()]
-        while self._waiting and self._waiting[0].start == parts[-1].stop < self.needed:
-            parts.append(self._waiting.popleft())
+        """As much as has come of what is needed."""
+        parts = [self._pop()]
+        while self._waiting and parts[-1].stop < self.needed:
+            if self._waiting[0].start != parts[-1].stop:
+                break
+            parts.append(self._pop())
         return joined(parts)
+
+    def _pop(self) -> Stretch:
+        self._queued -= len(self._waiting[0].samples)
+        return self._waiting.popleft()
+
+    def _close_source(self) -> None:
+        with suppress(OSError):  # A device that has gone may fail to close, too.
+            self.source.close()
 
     def _run(self) -> None:
         try:
@@ -163,56 +178,67 @@ class Feed:
                 self._changed.notify_all()
                 self._on_arrival()
         finally:
-            self.source.close()
+            self._close_source()
 
     def _read_until_it_fails(self) -> None:
-        can_wait = isinstance(self.source, Playback)
         self._heard, silence = time.monotonic(), _FIRST_SILENCE_SECONDS
         pace = _Pace(self.band.rate)
-        while not self._closing.wait(_POLL_SECONDS if can_wait else self._pause()):
-            if can_wait:
-                with self._changed:
-                    self._changed.wait_for(lambda: not self._waiting or self._closing.is_set())
-            chunks = [chunk for chunk in self.source.read() if len(chunk.samples)]
+        while self._wait_for_next_read():
+            chunks = self.source.read()
+            if not isinstance(chunks, list) or not all(isinstance(c, Chunk) for c in chunks):
+                raise InputError(
+                    "a source's read must give a list of Chunk, such as [Chunk(samples)]"
+                )
             for chunk in chunks:
                 self._put(chunk)
-            if chunks:
-                self._heard, silence = time.monotonic(), _SILENCE_SECONDS
-            if can_wait:
+            if self._can_wait:
                 continue
-            if time.monotonic() - self._heard > silence:
+            if any(len(chunk.samples) for chunk in chunks):
+                self._heard, silence = time.monotonic(), _SILENCE_SECONDS
+                if rate := pace.if_wrong(self._next_made, self._heard):
+                    self._report(
+                        f"{self.source.name} gives about {rate:.0f} samples a second, and not "
+                        f"{self.band.rate:g}; check the rate"
+                    )
+            elif time.monotonic() - self._heard > silence:
                 raise ConnectionError(f"it sent nothing for {silence} s")
-            if chunks and (rate := pace.if_wrong(self._next_made, self._heard)):
-                self._report(
-                    f"{self.source.name} gives about {rate:.0f} samples a second, and not "
-                    f"{self.band.rate:g}; check the rate"
-                )
+
+    def _wait_for_next_read(self) -> bool:
+        """Whether there is to be one."""
+        time.sleep(self._pause())  # On Windows, waiting on an event takes at least 15 ms.
+        if self._can_wait:
+            with self._changed:
+                self._changed.wait_for(lambda: not self._waiting or self._closing.is_set())
+        return not self._closing.is_set()
 
     def _pause(self) -> float:
         """Reads come closer together as the needed sample draws near."""
         missing_seconds = (self.needed - self._next_made) / self.band.rate
-        if missing_seconds <= 0:
+        if missing_seconds <= 0 or self._can_wait:
             return _POLL_SECONDS
         return min(max(missing_seconds / 3, _SHORTEST_POLL), _LONGEST_POLL)
 
     def _reconnect(self, error: OSError) -> None:
-        self.trouble = str(error)
-        self._report(f"{self.source.name} went away, as {error}; trying to reconnect")
-        self.source.close()
+        self._complain(f"{self.source.name} went away, as {error}; trying to reconnect")
+        self._close_source()
         while not self._closing.wait(_RETRY_SECONDS):
             try:
                 self._matching = self._matching_of(self.source.open())
             except (OSError, InputError) as failure:
-                self.source.close()
-                if isinstance(failure, InputError) and str(failure) != self.trouble:
-                    self.trouble = str(failure)
-                    self._report(f"{failure}; still trying to reconnect")
+                self._close_source()
+                if isinstance(failure, InputError):
+                    self._complain(f"{failure}; still trying to reconnect")
             else:
                 seconds = time.monotonic() - self._heard
                 self._next_made += max(round(seconds * self.band.rate), 1)
-                self.trouble = None
+                self.trouble, self._last_whole = None, self._next_made
                 self._report(f"{self.source.name} is back, after {seconds:.1f} s")
                 return
+
+    def _complain(self, trouble: str) -> None:
+        if trouble != self.trouble:
+            self.trouble = trouble
+            self._report(trouble)
 
     def _matching_of(self, returned: Band) -> Matching:
         band, name = self.band, self.source.name
@@ -222,22 +248,37 @@ class Feed:
         return match(named_by(returned), named_by(band), name, "it, before,", self._report)
 
     def _put(self, chunk: Chunk) -> None:
+        start = 0 if isinstance(chunk, Opening) else self._next_made + max(int(chunk.lost), 0)
+        follows_on, self._next_made = start == self._next_made, start + len(chunk.samples)
+        if len(chunk.samples) == 0:
+            return
         samples, accel = self._checked(chunk)
-        start = 0 if chunk.starts_over else self._next_made + max(int(chunk.lost), 0)
-        follows_on, self._next_made = start == self._next_made, start + len(samples)
-        is_whole = np.asarray(np.isfinite(samples).all(axis=1))
+        is_whole = self._find_whole(samples)
         with self._changed:
+            while self._queued > self._backlog_seconds * self.band.rate:
+                self._pop()
             for span in runs(is_whole):
                 if is_whole[span.start]:
                     motion = None if accel is None else accel[span]
                     self._waiting.append(Stretch(samples[span], motion, start + span.start))
-            oldest_kept = start - self._backlog_seconds * self.band.rate
-            while self._waiting and self._waiting[0].stop < oldest_kept:
-                self._waiting.popleft()
-            is_usual = follows_on and not isinstance(self.source, Playback)
-            if self._next_made >= self.needed or not is_usual:
+                    self._queued += span.stop - span.start
+            if self._next_made >= self.needed or not follows_on or self._can_wait:
                 self._changed.notify_all()
                 self._on_arrival()
+
+    def _find_whole(self, samples: Samples) -> NDArray[np.bool_]:
+        """Which samples have no NaN. It complains if there has been none for a second."""
+        is_finite = np.isfinite(samples)
+        is_whole = np.asarray(is_finite.all(axis=1))
+        if is_whole.any():
+            self.trouble, self._last_whole = None, self._next_made
+        elif self._next_made - self._last_whole > self.band.rate and self.trouble is None:
+            channels = listing(np.flatnonzero(~is_finite.all(axis=0)))
+            self._complain(
+                f"{self.source.name} gives only NaN on channel {channels}; mend that, or leave it "
+                "out with emg_columns"
+            )
+        return is_whole
 
     def _checked(self, chunk: Chunk) -> tuple[Samples, Samples | None]:
         """Copies, as a driver may fill the same buffer again."""
@@ -261,7 +302,9 @@ class _Pace:
         self._first: tuple[int, float] | None = None
 
     def if_wrong(self, samples: int, now: float) -> float | None:
-        self._first = first_samples, began = self._first or (samples, now)
+        if self._first is None:
+            self._first = samples, now
+        first_samples, began = self._first
         if self._is_done or now - began < _PACE_SECONDS:
             return None
         self._is_done = True

@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from hdtorch.data.channels import match
+from hdtorch.data.channels import Matching, match
 from hdtorch.data.names import Name
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError
@@ -49,43 +49,57 @@ def predict(
     source, has_decided = as_source(source, model), False
     warm_up(model)
     with Feed(source, report) as feed:
-        decider = LiveDecider(model, feed, report, context)
+        decider = LiveDecider(model, matching_for(model, feed, report), context)
         report(describe(source, feed.band))
         for stretch in feed:
-            for timed in decider.push(stretch):
-                has_decided = True
-                yield timed
+            decisions = decider.push(stretch)
+            feed.needed, has_decided = decider.needed, has_decided or bool(decisions)
+            yield from decisions
     if not has_decided:
         raise too_short(source.name, model)
 
 
+def matching_for(model: WindowedClassifier, feed: Feed, report: Report) -> Matching:
+    """How the feed's channels become the model's. A feed that does not suit it is refused."""
+    band, name = feed.band, feed.source.name
+    matching = match(named_by(band), model._named, name, "the model", report)
+    channels = band.channels if matching.order is None else len(matching.order)
+    if channels != model.channels:
+        way_out = "; choose with emg_columns" if channels > model.channels else ""
+        raise InputError(f"{name} has {band}, and the model {model.channels} channels{way_out}")
+    if not same_rate(band.rate, model.rate):
+        raise InputError(f"{name} is at {band.rate:g} Hz, and the model at {model.rate:g} Hz")
+    if dict(model.settings).get("context") == "accelerometer" and not band.has_accel:
+        raise InputError(f"the model binds with an accelerometer, and {name} has none")
+    return matching
+
+
 class LiveDecider:
-    """A model that is checked against a feed, and decides on its stretches."""
+    """Decides on a feed's stretches.
+
+    Attributes:
+        needed: how many of the feed's samples must have come before there can be another decision.
+    """
 
     def __init__(
-        self, model: WindowedClassifier, feed: Feed, report: Report, context: Name | None = None
+        self, model: WindowedClassifier, matching: Matching, context: Name | None = None
     ) -> None:
-        band, name = feed.band, feed.source.name
-        self._matching = match(named_by(band), model._named, name, "the model", report)
-        order = self._matching.order
-        channels = band.channels if order is None else len(order)
-        if channels != model.channels:
-            way_out = "; choose with emg_columns" if channels > model.channels else ""
-            raise InputError(f"{name} has {band}, and the model {model.channels} channels{way_out}")
-        if not same_rate(band.rate, model.rate):
-            raise InputError(f"{name} is at {band.rate:g} Hz, and the model at {model.rate:g} Hz")
-        if dict(model.settings).get("context") == "accelerometer" and not band.has_accel:
-            raise InputError(f"the model binds with an accelerometer, and {name} has none")
-        self._feed, self._stream, self._step = feed, TimedStream(model, context), model.step_samples
+        self._matching, self._stream = matching, TimedStream(model, context)
+        self._step, self.needed = model.step_samples, 0
         self._start: int | None = None
 
     def push(self, stretch: Stretch) -> list[tuple[float, Decision]]:
         if stretch.follows_gap or self._start is None:
             self._stream.restart(stretch.start)
             self._start = stretch.start
-        to_next_step = self._step - (stretch.stop - self._start) % self._step
-        self._feed.needed = stretch.stop + to_next_step
+        into_step = (stretch.stop - self._start) % self._step
+        self.needed = stretch.stop - into_step + self._step
         return self._stream.push(self._matching(stretch.samples), stretch.accel)
+
+    def faults_by_source_channel(self, decision: Decision) -> dict[int, str]:
+        if (order := self._matching.order) is None:
+            return decision.faults
+        return {order[channel]: fault for channel, fault in decision.faults.items()}
 
 
 def warm_up(model: WindowedClassifier) -> None:

@@ -26,14 +26,15 @@ class Publisher:
         info.set_channel_labels(list(_CHANNELS))
         self._outlet = lsl.StreamOutlet(info, max_buffered=_KEPT_HUNDREDS)
 
-    def send(self, decision: Decision) -> None:
+    def send(self, _seconds: float, decision: Decision) -> None:
+        """LSL stamps it with the time of sending."""
         label = "" if decision.label is None else str(decision.label)
         strength = "" if decision.strength is None else f"{decision.strength:.3f}"
         self._outlet.push_sample([label, f"{decision.confidence:.3f}", strength])
 
     def passing_on(self, decisions: Timed) -> Timed:
         for seconds, decision in decisions:
-            self.send(decision)
+            self.send(seconds, decision)
             yield seconds, decision
 
     def __enter__(self) -> Self:

@@ -29,7 +29,7 @@ def serve(
     layout: Layout = None,
     port: int = 0,
     on_ready: Callable[[str], object] = _print_address,
-    on_decision: Callable[[Decision], object] | None = None,
+    on_decision: Callable[[float, Decision], object] | None = None,
     report: Report = print_note,
 ) -> None:
     """Serve the page that records, trains, uses and exports a model, until it is interrupted.
@@ -44,7 +44,8 @@ def serve(
         layout: the electrodes' layout, as ``record`` takes it.
         port: the port to listen on, or 0 for any that is free.
         on_ready: is given the page's address, once that answers. By default it is printed.
-        on_decision: is given each decision. It must return at once.
+        on_decision: is given what ``predict`` would yield, the seconds and the decision. It must
+            return at once.
         report: is given each note. By default they are printed to standard error.
 
     >>> serve(source="lsl:EMG", folder="session")  # doctest: +SKIP

@@ -118,7 +118,10 @@ class TrialFolder:
             place = self._place_aside(trial)
             place.parent.mkdir(exist_ok=True)
             trial.path.replace(place)
-        self.trials.remove(trial)
+        self.forget_deleted()
+
+    def forget_deleted(self) -> None:
+        self.trials = [trial for trial in self.trials if trial.path.exists()]
 
     def _place_aside(self, trial: Trial) -> Path:
         folder = self.path / _SET_ASIDE
@@ -135,7 +138,7 @@ class TrialFolder:
         blank = ("",) * band.channels
         channels = [
             f"{name} ({unit})" if unit else name
-            for name, unit in zip(band.names or blank, band.units or blank, strict=True)
+            for name, unit in zip(band.channel_names or blank, band.units or blank, strict=True)
         ]
         given = {"subject": self._subject, "context": context, "label": gesture, "trial": trial}
         fields = {field: name for field, name in given.items() if name is not None}
@@ -155,7 +158,7 @@ class TrialFolder:
             elif file.path.stem.casefold() not in NO_RECORDINGS:
                 raise InputError(
                     f"{file.name} was not recorded by hdtorch, and train would mix it with the "
-                    "new trials; choose another folder"
+                    "new trials; move it away, or choose another folder"
                 )
         return sorted(trials, key=lambda each: natural_key(each.path))
 

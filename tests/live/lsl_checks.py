@@ -41,13 +41,17 @@ def test_a_stream_describes_itself_loses_samples_and_comes_back():
     rows = np.random.default_rng(0).integers(-999, 999, (1500, 3), np.int16)
     notes, sender, other = [], start(), outlet("eyes", ["x"], "Gaze")
     with Feed(make_source("lsl"), notes.append) as feed:
-        assert (feed.band.names, feed.band.units) == (("FCR", "ECR"), ("uV", "mV"))
+        assert (feed.band.channel_names, feed.band.units) == (("FCR", "ECR"), ("uV", "mV"))
         push(sender, rows[:1200], range(1200))
         stretches = take(feed, 1200)
         push(sender, rows[1203:], range(1203, 1500))
         stretches += take(feed, 297)
         assert gaps_of(stretches) == {1203: 3}
         assert np.array_equal(samples_of(stretches), np.delete(rows, [1200, 1201, 1202], 0)[:, :2])
+
+        # A host's stamps are uneven, so the samples after a silence wait to be sure of it.
+        push(sender, rows[:600], np.r_[1500:1600, 1900:2400] + 0.3)
+        assert gaps_of(take(feed, 600)) == {1900: 300}
 
         del sender
         wait_until(lambda: feed.trouble)
@@ -101,7 +105,7 @@ def test_decisions_are_published(data, tmp_path, capsys):
     def listen():
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", "hand", timeout=30)[0])
         received.append(inlet.info().get_channel_labels())
-        while (sample := inlet.pull_sample(1)[0]) is not None:
+        while (sample := inlet.pull_sample(1 if received[1:] else 60)[0]) is not None:
             received.append(sample)
 
     listener = threading.Thread(target=listen)

@@ -73,7 +73,7 @@ def test_a_serial_ports_lines_are_its_samples(tmp_path, form, greeting, names):
     ):
         stretches = take(feed, len(EMG))
     assert np.array_equal(samples_of(stretches), EMG) and gaps_of(stretches) == {}
-    assert (feed.band.names, feed.band.rate) == (names, 500)
+    assert (feed.band.channel_names, feed.band.rate) == (names, 500)
 
 
 @pytest.mark.parametrize("has_counter", [False, True])
@@ -83,13 +83,14 @@ def test_garbled_lines_are_lost_samples_and_count_once(tmp_path, has_counter):
         counted = np.column_stack([np.arange(len(EMG)) % 256, EMG])
         text, greeting = lines(counted, "{},{},{},{}\n"), b"counter,a,b,c\n"
     text[100], text[200], text[201] = b"5,\xf3\x00\n", b"1,2,3,4,5,6\n", b"12\n"
+    text[300] = b"4044,1,2,3\n" if has_counter else b"1,2\n"
     with (
         arduino(tmp_path / "port", b"".join(text), greeting) as name,
         Feed(make_source(name, rate=500), print) as feed,
     ):
-        stretches = take(feed, len(EMG) - 3)
-    assert gaps_of(stretches) == {101: 1, 202: 2}
-    assert np.array_equal(samples_of(stretches), np.delete(EMG, [100, 200, 201], axis=0))
+        stretches = take(feed, len(EMG) - 4)
+    assert gaps_of(stretches) == {101: 1, 202: 2, 301: 1}
+    assert np.array_equal(samples_of(stretches), np.delete(EMG, [100, 200, 201, 300], axis=0))
 
 
 def test_a_port_that_is_unplugged_comes_back(tmp_path):
@@ -105,13 +106,24 @@ def test_a_port_that_is_unplugged_comes_back(tmp_path):
     assert "went away" in notes[0] and "is back" in notes[1]
 
 
-def test_a_ports_rate_comes_from_its_clock(tmp_path):
-    text = lines(np.column_stack([4 * np.arange(len(EMG)), EMG]), "{},{},{},{}\n")
+def test_a_ports_rate_comes_from_its_clock_after_any_greeting(tmp_path, monkeypatch):
+    monkeypatch.setattr(serial_port, "_MEASURING_SECONDS", 0.5)
+    text = lines(np.column_stack([20 * np.arange(-1, 399).clip(0), EMG]), "{},{},{},{}\n")
+    greeting = b"ets Jun  8 2016 00:22:57\nrst:0x1 (RESET),boot:0x13\nready\nmillis,a,b,c\n"
     with (
-        arduino(tmp_path / "port", b"".join(text), b"millis,a,b,c\n") as name,
+        arduino(tmp_path / "port", b"".join(text), greeting) as name,
         Feed(make_source(name), print) as feed,
     ):
-        assert (feed.band.channels, feed.band.rate) == (3, 250)
+        assert (feed.band.channels, feed.band.rate) == (3, 50)
+
+
+def test_an_envelope_that_rises_at_first_is_no_index(tmp_path):
+    rows = np.column_stack([4 * np.arange(len(EMG)), (EMG[:, :2] % 9 + 1).cumsum(0)])
+    with (
+        arduino(tmp_path / "port", b"".join(lines(rows))) as name,
+        Feed(make_source(name, rate=250), print) as feed,
+    ):
+        assert np.array_equal(samples_of(take(feed, len(rows))), rows[:, 1:])
 
 
 @pytest.mark.parametrize(
@@ -136,7 +148,10 @@ def test_brainflows_synthetic_board_describes_itself():
     with Feed(make_source("brainflow:synthetic", emg_columns=[3, 1]), print) as feed:
         stretches = take(feed, 300)  # Its counter wraps after 256.
     assert str(feed.band) == "2 channels at 250 Hz" and feed.band.has_accel
-    assert (feed.band.names, feed.band.units) == (("EXG Channel 2", "EXG Channel 0"), ("uV", "uV"))
+    assert (feed.band.channel_names, feed.band.units) == (
+        ("EXG Channel 2", "EXG Channel 0"),
+        ("uV", "uV"),
+    )
     assert gaps_of(stretches) == {} and samples_of(stretches).std(0).min() > 1
 
 
@@ -153,7 +168,7 @@ def test_brainflows_playback_board_gives_what_the_file_holds(tmp_path):
     read = Recordings.from_files(tmp_path / "cyton.csv", gaps="ignore")
     assert np.array_equal(samples_of(stretches), read[0].signal) and gaps_of(stretches) == {107: 7}
     assert np.array_equal(np.concatenate([each.accel for each in stretches]), read[0].accel)
-    assert feed.band.names == read.channel_names
+    assert feed.band.channel_names == read.channel_names
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import time
 import tracemalloc
 
 import numpy as np
@@ -31,6 +32,28 @@ def test_lost_and_missing_samples_are_counted_and_numbered():
     assert notes[-1] == "scripted lost 7 samples, in 2 gaps" and source.closed == 1
 
 
+def test_a_long_gap_costs_no_other_samples_even_if_an_empty_chunk_tells_of_it():
+    stretches, _ = drained(Scripted([[ramp(0, 100), ramp(0, 0, lost=3000), ramp(3100, 3200)]]))
+    assert gaps_of(stretches) == {3100: 3000} and len(samples_of(stretches)) == 200
+
+
+def test_a_channel_that_gives_only_nan_is_named():
+    chunk = ramp(0, 400)
+    chunk.samples[:, 1] = np.nan
+    stretches, notes = drained(Scripted([chunk] * 5))
+    assert stretches == [] and "only NaN on channel 1" in notes[0]
+    assert notes[1:] == ["scripted lost 2000 samples, in 1 gap"]
+
+
+def test_a_source_that_fails_to_close_is_reconnected_all_the_same():
+    class Stuck(Scripted):
+        def close(self):
+            raise OSError("it is gone")
+
+    stretches, _ = drained(Stuck([ramp(0, 10), OSError(), ramp(0, 10)]))
+    assert len(stretches) == 2
+
+
 def test_a_slow_reader_loses_the_oldest_samples_and_no_memory():
     block = np.zeros((200, 64), np.float32)
     source = Scripted([[Chunk(block)] * 10] * 100, Band(64, 2000))
@@ -48,13 +71,13 @@ def test_a_slow_reader_loses_the_oldest_samples_and_no_memory():
 def test_a_playback_waits_for_a_slow_reader():
     with Feed(make_source("simulate", speed=1000), print, backlog_seconds=0.01) as reading:
         take(reading, 1)
-        with pytest.raises(AssertionError):
-            wait_until(lambda: False, 0.2)
+        time.sleep(0.2)
         assert gaps_of(take(reading, 3000)) == {}
 
 
 def test_a_source_that_goes_away_is_reported_and_reconnected_only_as_the_same_band():
-    first, swapped = Band(2, 1000, ("a", "b"), ("mV", "mV")), Band(2, 1000, ("b", "a"), ("V", "V"))
+    first = Band(2, 1000, channel_names=("a", "b"), units=("mV", "mV"))
+    swapped = Band(2, 1000, channel_names=("b", "a"), units=("V", "V"))
     returns = [ConnectionError("no"), Band(3, 1000), Band(3, 1000), Band(2, 500), swapped]
     source = Scripted([ramp(0, 10), OSError("it is unplugged"), ramp(1, 2)], first, *returns)
     (before, after), notes = drained(source)
@@ -91,6 +114,7 @@ def test_a_drivers_buffer_may_be_filled_again():
     [
         (Scripted([], ConnectionError("it is off")), "cannot open scripted: it is off"),
         (Scripted([Chunk(np.zeros((5, 3)))]), r"has 2 channels at 1000 Hz, but gave \(5, 3\)"),
+        (Scripted([[np.zeros((5, 2))]]), r"such as \[Chunk"),
         (Scripted([ramp(0, 5)], Band(2, 100, has_accel=True)), "three accelerations"),
     ],
 )

@@ -1,7 +1,6 @@
 """The session and its server, with no browser."""
 
 import asyncio
-import json
 from contextlib import asynccontextmanager, suppress
 from types import SimpleNamespace
 
@@ -10,7 +9,8 @@ import pytest
 
 import hdtorch
 from hdtorch import InputError
-from hdtorch.live import Band, make_source
+from hdtorch.data.channels import Named
+from hdtorch.live import Band, Chunk, make_source
 from hdtorch.live.contact import Recent
 from hdtorch.live.cueing import Phase
 from hdtorch.live.feed import Feed, Stretch
@@ -19,6 +19,7 @@ from hdtorch.live.page.motion_test import MotionTest
 from hdtorch.live.page.scope import Scope
 from hdtorch.live.page.session import Session
 from hdtorch.models import Decision
+from tests.live.scripted import Scripted
 from tests.support import require_module, same_state
 
 PLAN = {"gestures": ["rest", "fist", "open"], "trials": 2, "seconds": 0.5}
@@ -38,7 +39,7 @@ class Client:
         """The notice that it ends with."""
         assert await self.send(action, **details) == ""
         async with asyncio.timeout(120):
-            while self.session.activity or self.session.job:
+            while self.session.is_busy:
                 await asyncio.sleep(0.01)
         return self.session.notice and self.session.notice.text
 
@@ -55,13 +56,16 @@ async def served(folder, model=None, port=0, source="simulate"):
 
     from hdtorch.live.page.server import serve_page
 
-    with Feed(make_source(source, model, speed=40), print) as feed:
+    if isinstance(source, str):
+        source = make_source(source, model, speed=40)
+    with Feed(source, print) as feed:
         session, address = Session(feed, folder, None, model, None), asyncio.Future()
         serving = asyncio.create_task(serve_page(session, port, address.set_result))
         await asyncio.wait([serving, address], return_when=asyncio.FIRST_COMPLETED)
         try:
             if address.done():
                 async with aiohttp.ClientSession() as http:
+                    session.audience.mailboxes.add(Mailbox())  # As an open page has.
                     yield Client(http, address.result(), session)
         finally:
             serving.cancel()
@@ -71,7 +75,7 @@ async def served(folder, model=None, port=0, source="simulate"):
 
 def in_a_loop(test):
     def run(tmp_path, model):
-        asyncio.run(test(tmp_path, model))
+        asyncio.run(asyncio.wait_for(test(tmp_path, model), 240))
 
     return run
 
@@ -120,10 +124,59 @@ async def test_a_session_goes_on_after_a_restart_and_loses_nothing(folder, _):
 
     async with served(folder) as page:
         assert page.session.models.model.labels == ["fist", "open", "rest", "pinch"]
-        assert await page.do("undo") == "Undone: Taught pinch."
+        assert await page.do("undo") == "Undone: Taught pinch. Its trials are dropped."
+        assert hdtorch.Recordings.from_files(folder).values("label") == ["fist", "open", "rest"]
         assert same_state(hdtorch.load(folder / "model.safetensors"), trained)
         assert "no earlier model" in await page.send("undo")
-        assert await page.do("record", **PLAN) == "Recorded 1 trial. Train next."
+        (folder / "001_rest_trial1.csv").unlink()
+        assert await page.do("train") == "Trained on 4 trials."
+        assert await page.do("record", **PLAN) == "Recorded 2 trials. Train next."
+
+
+@in_a_loop
+async def test_cues_wait_while_no_page_is_open(folder, _):
+    async with served(folder) as page:
+        session = page.session
+        session.audience.mailboxes.clear()
+        await page.send("record", **PLAN)
+        much_later = session.recent.total + 10_000
+        while session.recent.total < much_later:
+            await asyncio.sleep(0.01)
+        assert session.cues.cue[:3] == (Phase.RELAX, ("rest", 1, None), 1)
+
+
+@in_a_loop
+async def test_a_failing_disk_changes_nothing_and_ends_no_session(folder, model):
+    async with served(folder, model) as page:
+        await page.do("record", **PLAN | {"trials": 1})
+        for file in (folder / "002_fist_trial1.csv", folder / "model.safetensors"):
+            file.unlink()
+            file.mkdir()
+        assert "002_fist" in await page.do("redo", file="002_fist_trial1.csv")
+        assert "cannot write" in await page.do("teach-gesture", name="pinch")
+        assert page.session.models.model.labels == model.labels
+        assert len(page.session.journal.state.steps) == 1
+
+
+@in_a_loop
+async def test_a_source_that_breaks_leaves_the_downloads_and_faults_have_its_channels(
+    folder, model
+):
+    data = hdtorch.simulate(positions=1, gestures=2, trials=1)
+    named = hdtorch.Recordings(data, 1000, named=Named(tuple("abcdefgh")))
+    signal = data[1].signal[:500, ::-1] * (np.arange(8) > 0)
+    waiting = Scripted([[]] * 100_000, Band(8, 1000, channel_names=tuple("hgfedcba")))
+    async with served(folder, hdtorch.HDClassifier(dim=256).fit(named), source=waiting) as page:
+        (mailbox,) = page.session.audience.mailboxes
+        await page.send("test")
+        waiting.steps.extendleft([RuntimeError("a driver's fault"), Chunk(signal)])
+        while '"decision"' not in (message := await mailbox.take()):
+            pass
+        assert '"faults":{"0":"flat"}' in message
+        while page.session.is_busy:
+            await asyncio.sleep(0.01)
+        assert "a driver's fault" in await page.send("test")
+        assert await page.status(f"{page.base}/download/model.safetensors") == 200
 
 
 @in_a_loop
@@ -225,5 +278,5 @@ def test_the_scope_shows_a_burst_on_a_drifting_offset_and_keeps_few_samples():
     for chunk in (signal + 9000 + np.arange(60_000)[:, None]).reshape(-1, 40, 2):
         recent.add(chunk)
     traces = np.array(scope.traces())
-    assert len(recent.last(60_000)) == 8000 and json.dumps(traces.tolist())
-    assert abs(traces[:, :400]).max() < 10 and abs(traces[:, -100:]).mean() > 15
+    assert len(recent.last(60_000)) == 8000
+    assert abs(traces[..., :200]).max() < 10 and abs(traces[..., -50:]).mean() > 15

@@ -45,12 +45,15 @@ def test_train_reads_what_record_writes_with_no_options(call, tmp_path):
 
 def test_a_kill_loses_at_most_the_trial_in_progress(call, tmp_path):
     record = "record", *SIMULATED, "--gestures", "rest,open", "-o", tmp_path
-    with subprocess.Popen([*HDTORCH, *record], stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        [*HDTORCH, *record, "--trials", "50"], stderr=subprocess.PIPE, text=True
+    ) as process:
         cues = iter(process.stderr.readline, "")
-        assert any(line.startswith("[3/6] NOW: rest") for line in cues)
+        assert any(line.startswith("[3/100] NOW: rest") for line in cues)
         process.kill()
     kept = len(Recordings.from_files(tmp_path))
-    assert 2 <= kept < 6 and f"{6 - kept} new trial" in call(*record)
+    rounds = kept // 2 + 1
+    assert kept >= 2 and f"{2 * rounds - kept} new trial" in call(*record, "--trials", rounds)
     assert {len(each.signal) for each in Recordings.from_files(tmp_path)} == {3000}
 
 
@@ -83,8 +86,10 @@ def test_a_trial_starts_a_second_after_its_cue(tmp_path, patient):
 
 
 def test_a_short_gap_cuts_the_trial_and_a_long_one_has_it_cued_again(tmp_path, patient):
-    spans, _ = recorded(tmp_path / "short", ramps(3000, {2000: 5}))
-    assert spans == [("a", 1600, 1999), ("a", 2005, 2604)]
+    spans, _ = recorded(tmp_path / "short", ramps(3000, {2100: 5}))
+    assert spans == [("a", 1600, 2099), ("a", 2105, 2604)]
+    spans, _ = recorded(tmp_path / "early", ramps(3000, {1900: 5}))
+    assert spans == [("a", 1905, 2604)]
     spans, notes = recorded(tmp_path / "long", ramps(6000, dict.fromkeys([1700, 1800, 1900], 90)))
     assert spans == [("a", 3500, 4499)] and "cued again" in notes
     with pytest.raises(InputError, match="lost too many samples in 3 attempts"):
@@ -114,7 +119,7 @@ FINITE = st.floats(allow_nan=False, allow_infinity=False, width=32)
 def test_any_names_and_samples_come_back_as_they_were(gesture, context, channel, samples):
     gesture = checked_name(gesture, "gesture")
     context = context and checked_name(context, "context")
-    band = Band(2, 1111.111, (f"x{channel}x", "=label"), ("uV", "mV"))
+    band = Band(2, 1111.111, channel_names=(f"x{channel}x", "=label"), units=("uV", "mV"))
     with tempfile.TemporaryDirectory() as scratch:
         folder = TrialFolder(Path(scratch, "trials"), band, "lsl:a,=b\n")
         trial = folder.store(Take(Prompt(gesture, 2, context), samples, None, []))
@@ -124,8 +129,25 @@ def test_any_names_and_samples_come_back_as_they_were(gesture, context, channel,
         assert TrialFolder(folder.path, band, "x").find(Prompt(gesture, 2, context)) == trial
     assert (read[0].label, read[0].context, read[0].trial) == (gesture, context, 2)
     assert np.array_equal(read[0].signal, samples) and read.rate == band.rate
-    assert named_channels(read)[:2] == (band.names, band.units)
+    assert named_channels(read)[:2] == (band.channel_names, band.units)
     assert not any(cell.startswith(("=", "@", "+")) for cell in cells)
+
+
+def test_a_layout_that_is_given_later_holds_for_the_folder(tmp_path):
+    for trial, layout in enumerate([None, [[1], [0]]]):
+        take = Take(Prompt("a", trial), ramp(0, 50).samples, None, [])
+        TrialFolder(tmp_path, Band(2, 100, layout=layout), "x").store(take)
+    assert Recordings.from_files(tmp_path).layout.tolist() == [[1], [0]]
+
+
+def test_a_replay_stands_in_for_gestures_that_it_does_not_have(tmp_path):
+    numbers = np.repeat([0, 1, 2], 4000)
+    signal = np.random.default_rng(0).normal(size=12_000) * np.array([10, 1, 100])[numbers]
+    np.savetxt(tmp_path / "x.csv", np.c_[signal, numbers], "%g", ",", header="EMG,label")
+    source = live.make_source(f"replay:{tmp_path / 'x.csv'}", rate=500, speed=40)
+    live.record(source, ["rest", "a", "b"], tmp_path / "new", trials=1, seconds=1)
+    levels = [each.signal.std() for each in Recordings.from_files(tmp_path / "new")]
+    assert levels == pytest.approx([1, 10, 100], rel=0.2)
 
 
 def test_names_that_differ_only_in_case_get_files_of_their_own(tmp_path):
@@ -153,11 +175,12 @@ def test_a_folder_takes_no_other_band(tmp_path, band, source, message):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--gestures", "a,b,a"], "'a' is listed twice"),
+        (["--gestures", "a,b,A"], "'a' is listed twice"),
+        (["--gestures", "a,?"], "stands for a rejected window"),
         (["--gestures", "a,,b"], "printable characters"),
         (["--gestures", "a\x1b[2J"], "printable characters"),
-        (["--seconds", "0.1"], "between 0.25 and 60"),
-        (["--seconds", "nan"], "between 0.25 and 60"),
+        (["--seconds", "0.1"], "between 0.5 and 60"),
+        (["--seconds", "nan"], "between 0.5 and 60"),
         (["--layout", "3x3"], "a layout lists channels from 0 to 7"),
         (["-o", "mine"], "mine.csv was not recorded by hdtorch"),
         (["-o", "mine/mine.csv"], "is a file"),

@@ -83,4 +83,6 @@ def ports(models):
 
 
 if __name__ == "__main__":
-    print(hdtorch.__file__, *commands(), *keywords(), *names(), *ports(Path(sys.argv[1])), sep="\n")
+    with hdtorch.ops.use_backend("reference"):  # A release's kernels would be compiled each time.
+        found = [*commands(), *keywords(), *names(), *ports(Path(sys.argv[1]))]
+    print(hdtorch.__file__, *found, sep="\n")

@@ -92,7 +92,7 @@ class Clock(NamedTuple):
         steps = np.diff(self.ticks)
         steps[self.gaps - 1] = np.nan
         steps = steps[np.isfinite(steps)]
-        if len(steps) > 3 and abs(steps[0]) > 2 * np.abs(steps[1:]).max():
+        if len(steps) > 3 and _is_outlier(steps[0], steps[1:]):
             steps = steps[1:]  # The first stamp is often from before the device began.
         if self.counts_samples or len(steps) == 0 or steps.mean() <= 0:
             return None
@@ -127,6 +127,10 @@ def most_telling(clocks: dict[int, Clock]) -> int:
         return clock.is_steady and clock.counts_samples, clock.is_steady and has_gaps, has_gaps
 
     return max(clocks, key=rank)
+
+
+def _is_outlier(step: float, others: Ticks) -> bool:
+    return bool(abs(step) > 2 * abs(others).max() or 2 * abs(step) < abs(others).min())
 
 
 def _unwrapped(values: Ticks) -> tuple[Ticks, bool]:

@@ -53,7 +53,7 @@ def cut_trials(
     if len(trials) < len(pieces):
         kept_share = sum(len(each.signal) for each in trials) / len(contents.signal)
         table.notes.append(
-            f"{len(pieces) - len(trials)} stretches were too short, and left out; "
+            f"{len(pieces) - len(trials)} of its stretches were too short, and left out; "
             f"{100 * kept_share:.0f} % of its samples are left"
         )
     return trials

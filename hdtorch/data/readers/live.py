@@ -19,6 +19,7 @@ from hdtorch.data.readers.columns import find_roles, names_of_emg
 from hdtorch.data.readers.contents import unfold
 from hdtorch.data.readers.formats.dialect import decoded
 from hdtorch.data.readers.formats.text import BlockParser, read_head, start_table
+from hdtorch.data.readers.kinds import Kind, kinds_of
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.suspects import Looks, judge
 from hdtorch.errors import InputError, listing
@@ -28,6 +29,8 @@ HEAD_ROWS = 25
 _KEPT_TICKS = 1024
 _RATE_TICKS = 25
 _SILENT_STEPS = 200  # A host that is later than this has lost samples, or has paused.
+_EVEN_SHARE = 0.8
+_MOST_JITTER = 0.75  # Of a steady clock's step.
 _MOST_BAD_LINES = 1000  # In a row.
 
 
@@ -46,7 +49,8 @@ class LiveText:
         head: the first lines, which show how the text is written.
         source: what messages call the text.
         channels: how many are expected, if that is known.
-        bad_lines_are_lost: whether a line that holds no whole sample makes a gap.
+        may_be_garbled: whether a line that holds no whole sample, or whose clock is out of line
+            with those on both sides, is a lost sample.
 
     Attributes:
         table: its notes, and the rate if the stream states it.
@@ -61,14 +65,16 @@ class LiveText:
         source: str,
         options: ReadOptions,
         channels: int | None,
-        bad_lines_are_lost: bool = False,
+        may_be_garbled: bool = False,
     ) -> None:
-        self._options, self._bad_lines_are_lost = options, bad_lines_are_lost
+        self._options, self._may_be_garbled = options, may_be_garbled
         self._is_strict = options.gaps == "error" and "gaps" in options.model_fields_set
         self.mishaps: Counter[tuple[str, str]] = Counter()
         self.clock_rate: float | None = None
         self._rows = self._bad_in_a_row = 0
         self._last_line: int | None = None
+        self._steady: tuple[int, float] | None = None  # A steady clock's column, and its step.
+        self._doubted: pd.DataFrame | None = None
         self._ticks: dict[int, NDArray[np.float64]] = {}
 
         self.table, dialect = start_table(head, source, options)
@@ -77,6 +83,8 @@ class LiveText:
         self._first = self._frame(head[dialect.skip :])
         if len(self._first) == 0:
             raise InputError(f"{source} has no samples")
+        if may_be_garbled:
+            self._keep_uneven_columns()
         self._roles = find_roles(self.table, self._first, options)
         self.named = names_of_emg(self.table, self._roles, options)
         rates = {self.table.rates[c] for c in self._roles.emg if c in self.table.rates}
@@ -93,7 +101,30 @@ class LiveText:
         return self._pieces(self._first)
 
     def pieces(self, lines: list[str]) -> Iterator[Piece]:
-        return self._pieces(self._frame(lines))
+        frame = self._frame(lines)
+        return self._pieces(self._without_strays(frame) if self._may_be_garbled else frame)
+
+    def _without_strays(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A garbled tick would pass for a huge gap. A last row that jumps waits for the next."""
+        if self._doubted is not None:
+            frame, self._doubted = pd.concat([self._doubted, frame]), None
+        if self._steady is None or len(frame) == 0:
+            return frame
+        column, step = self._steady
+        steps = np.diff(self.table.ticks(frame[column]), prepend=self._ticks[column][-1])
+        jumps = ~(abs(steps - step) < _MOST_JITTER * step)
+        if jumps[-1]:
+            self._doubted = frame[-1:]
+        return frame[~(jumps & np.append(jumps[1:], True))]
+
+    def _keep_uneven_columns(self) -> None:
+        """An envelope may rise all through the few first rows, but not evenly as an index does."""
+        for column, kind in enumerate(kinds_of(self.table.names)):
+            steps = np.diff(self.table.numbers(self._first[column]))
+            if kind in (Kind.UNKNOWN, Kind.EMG) and np.isfinite(steps).any():
+                usual = np.nanmedian(steps)
+                if np.mean(abs(steps - usual) <= max(abs(usual) / 10, 1)) < _EVEN_SHARE:
+                    self.table.kinds.setdefault(column, kind)
 
     def _leave_out_suspects(self) -> None:
         """A few rows tell little, so this is done only when there are too many channels."""
@@ -158,7 +189,7 @@ class LiveText:
         clock = self._most_telling_clock(frame)
         losses = {} if clock is None else self._losses_by_clock(clock, frame)
         # A steady clock shows a bad line by itself, which must not count twice.
-        if self._bad_lines_are_lost and (clock is None or not clock.is_steady):
+        if self._may_be_garbled and (clock is None or not clock.is_steady):
             losses |= self._losses_by_line(frame)
         if self._options.gaps == "ignore":
             self.mishaps["gap", "went ignored"] += len(losses)
@@ -178,10 +209,15 @@ class LiveText:
             earlier = self._ticks.get(column, np.zeros(0))[-_KEPT_TICKS:]
             self._ticks[column] = np.append(earlier, self.table.ticks(frame[column]))
             clocks[column] = clock = Clock.of(self._ticks[column], kind)
-            if self.clock_rate is None and clock.is_steady and len(clock.ticks) >= _RATE_TICKS:
+            is_refinable = self.clock_rate is None or len(earlier) < _KEPT_TICKS
+            if is_refinable and clock.is_steady and len(clock.ticks) >= _RATE_TICKS:
                 rate = clock.rate(self.table.names[column])
-                self.clock_rate = rate and rate * self._options.samples_per_row
-        return clocks[most_telling(clocks)] if clocks else None
+                self.clock_rate = rate * self._options.samples_per_row if rate else self.clock_rate
+        if not clocks:
+            return None
+        column = most_telling(clocks)
+        self._steady = (column, clocks[column].step) if clocks[column].is_steady else None
+        return clocks[column]
 
     def _losses_by_clock(self, clock: Clock, frame: pd.DataFrame) -> dict[int, int]:
         first = len(clock.ticks) - len(frame)

@@ -53,7 +53,7 @@ def read_recordings(
     recordings, first = list(in_natural_order(trials)), files[0].contents
     notes = [*_alike_labels(path, recordings), *_notes(files), *skipped]
     if layout is None and options.emg_columns is None:
-        layout = files[0].table.layout
+        layout = next((file.table.layout for file in files if file.table.layout), None)
     return Recordings(recordings, first.rate, layout, notes, named=first.named).select(**where)
 
 

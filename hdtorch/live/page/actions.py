@@ -105,7 +105,7 @@ class TeachGesture(Action):
 
     def do(self, session: Session) -> None:
         session.require_idle()
-        gesture = checked_name(self.name, "gesture")
+        (gesture,) = checked_gestures([self.name])
         if str(gesture) in map(str, session.models.model.labels):
             raise InputError(f"the model knows {gesture!r}; to improve it, teach a position")
         _teach(session, "Teaching a gesture", rounds([gesture], plan_of(session).trials, None))
@@ -156,8 +156,7 @@ class RunTest(Action):
         model = session.models.model
         if not (gestures := [label for label in model.labels if label != model.rest]):
             raise InputError("the model knows no gesture but rest")
-        session.notice = None
-        session.activity = MotionTest(gestures, model.step_samples, session.feed)
+        session.start_activity(MotionTest(gestures, model.step_samples, session.feed))
 
 
 class Stop(Action):
@@ -203,7 +202,7 @@ def _cue(
     target = folder or session.folder
     target.band = replace(session.band, layout=session.layout)
     cues = TrialCues(prompts, session.feed, plan_of(session).seconds, _REST_SECONDS, session.note)
-    session.notice, session.activity = None, Lesson(title, cues, target.store, finish)
+    session.start_activity(Lesson(title, cues, target.store, finish))
 
 
 def _teach(session: Session, title: str, prompts: list[Prompt]) -> None:

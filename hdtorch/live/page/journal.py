@@ -29,11 +29,13 @@ class Step(Strict):
     """A model that the session has had. ``digest`` names its file, and ``what`` made it.
 
     A model that was taught or adapted has the ``assessment`` of the one that it was made from.
+    ``taught`` has the ``version`` of each trial that was recorded just for this step.
     """
 
     digest: str
     what: str
     assessment: Assessment | None = None
+    taught: tuple[str, ...] = ()
 
 
 class TestResult(Strict):
@@ -83,8 +85,8 @@ class Journal:
 
     def set_steps(self, steps: list[Step]) -> None:
         """The last becomes the folder's model file."""
-        self.change(steps=steps)
         write_file(self._folder / MODEL_FILE, self._file_of(steps[-1].digest).read_bytes())
+        self.change(steps=steps)
 
     def stranger(self) -> Path | None:
         """The folder's model file, if something else has written it."""

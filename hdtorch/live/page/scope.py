@@ -26,8 +26,8 @@ class Scope:
         self._scale, self._binned = 1e-30, 0
         self._extremes: Floats = np.zeros((0, 2, channels))
 
-    def traces(self) -> list[list[int]]:
-        """For each channel, the lowest and the highest sample of each bin in turn."""
+    def traces(self) -> list[list[list[int]]]:
+        """For each channel, the lowest sample of each bin, and the highest."""
         self._bin_new_samples()
         if len(self._extremes) == 0:
             return []
@@ -37,7 +37,7 @@ class Scope:
         loud, quiet = np.quantile(reach.max(0), 0.75), np.median(reach.min(0))
         self._scale = max(_FADING * self._scale, loud, _ROOM_AT_REST * quiet, 1e-30)
         lanes = (LANE * extremes / self._scale).round().clip(-LANE, LANE).astype(int)
-        return list(lanes.reshape(2 * len(lanes), -1).T.tolist())
+        return list(lanes.T.tolist())
 
     def _bin_new_samples(self) -> None:
         whole, unfinished = divmod(self._recent.total, self._bin)

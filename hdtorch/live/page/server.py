@@ -109,12 +109,14 @@ class Server:
             sent = await request.json()
         except (ValueError, LookupError, RecursionError) as error:
             raise InputError("an action comes as JSON") from error
+        self._session.forget_deleted_trials()
         action.parse(sent).do(self._session)
         self._view.tell_changes()
         return web.Response(status=204, headers=_HEADERS)
 
     async def _download(self, request: web.Request) -> web.Response:
         session = self._session
+        session.forget_deleted_trials()
         model, trials = session.models.model, list(session.folder.trials)
         makers = {
             "model.safetensors": lambda: downloads.model_file(model),

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from hdtorch.errors import InputError
 from hdtorch.live.contact import Recent
-from hdtorch.live.cueing import Take, TrialCues
+from hdtorch.live.cueing import Cues, Take, TrialCues
 from hdtorch.live.feed import Feed, Stretch
 from hdtorch.live.page.journal import Journal, TestResult
 from hdtorch.live.page.mailbox import Audience
@@ -24,6 +24,7 @@ from hdtorch.live.trials import Trial, TrialFolder
 from hdtorch.models import Decision, HDClassifier
 from hdtorch.models.contract.decision import as_record
 
+_LOG = logging.getLogger(__name__)
 _IDLE_STEP_SECONDS = 0.025  # How often samples are taken while there is no model to ask for them.
 
 
@@ -59,7 +60,7 @@ class Session:
         folder: Path,
         layout: Layout,
         model: HDClassifier | None,
-        on_decision: Callable[[Decision], object] | None,
+        on_decision: Callable[[float, Decision], object] | None,
     ) -> None:
         self.feed, self.band, self._on_decision = feed, laid_out(feed.band, layout), on_decision
         self.journal = Journal(folder)
@@ -69,9 +70,11 @@ class Session:
         self.activity: Lesson | MotionTest | None = None
         self.job: str | None = None
         self.notice: Notice | None = None
-        self.models = Models(self.journal, feed, self.note)
+        self.models = Models(self.journal, self.folder, feed, self.note)
         self.models.resume(model)
         self._task: asyncio.Task[None] | None = None
+        self._storing: asyncio.Task[None] | None = None
+        self._has_ended = False
         self.let_wearer_roam()
 
     @property
@@ -83,9 +86,26 @@ class Session:
     def note(self, text: str, is_error: bool = False) -> None:
         self.notice = Notice(text, is_error)
 
+    @property
+    def cues(self) -> Cues | None:
+        return self.activity.cues if isinstance(self.activity, Lesson) else self.activity
+
+    @property
+    def is_busy(self) -> bool:
+        return not (self.job is None and self.activity is None and self._storing is None)
+
     def require_idle(self) -> None:
-        if self.job is not None or self.activity is not None:
+        if self.is_busy:
             raise InputError("something else is under way; wait for it, or stop it")
+
+    def forget_deleted_trials(self) -> None:
+        if not self.is_busy:  # Or else a thread may be changing the list.
+            self.folder.forget_deleted()
+
+    def start_activity(self, activity: Lesson | MotionTest) -> None:
+        if self._has_ended:
+            raise InputError(str(self.feed.trouble))
+        self.notice, self.activity = None, activity
 
     def stop_activity(self) -> None:
         self.activity = None
@@ -102,7 +122,7 @@ class Session:
         self._task = asyncio.create_task(self._do(work))
 
     async def follow_signal(self) -> None:
-        """Take the source's samples, until it ends."""
+        """Take the source's samples, until it ends. What was made can still be downloaded then."""
         arrived, loop = asyncio.Event(), asyncio.get_running_loop()
         with self.feed.announcing(lambda: loop.call_soon_threadsafe(arrived.set)):
             try:
@@ -114,7 +134,12 @@ class Session:
                     self._take(stretch)
                     await asyncio.sleep(0)  # Its decisions go out before more is taken.
             except EOFError:
-                self.feed.trouble = "its signal has ended"
+                self.feed.trouble = f"{self.feed.source.name} has ended"
+            except Exception as error:
+                _LOG.exception("the live signal has stopped")
+                self.feed.trouble = f"{self.feed.source.name} has stopped, with {error!r}"
+        self._has_ended = True
+        self.stop_activity()
 
     async def _do(self, work: Callable[[], str]) -> None:
         try:
@@ -126,36 +151,56 @@ class Session:
         except (InputError, OSError) as error:
             self.note(str(error), is_error=True)
         except Exception as error:  # The session and its recordings outlast a fault of ours.
-            logging.getLogger(__name__).exception("%s failed", self.job)
+            _LOG.exception("%s failed", self.job)
             self.note(f"it failed unexpectedly, with {error!r}", is_error=True)
         finally:
             self.job = None
             self.let_wearer_roam()
 
     def _take(self, stretch: Stretch) -> None:
-        in_use = self.models.in_use
-        self.feed.needed = stretch.stop + round(_IDLE_STEP_SECONDS * self.band.rate)
-        decisions = [] if in_use is None else in_use.decider.push(stretch)
+        decisions = self._decide(stretch)
+        self.recent.add(stretch.samples)
+        if self.cues is None or self._storing is not None:
+            return
+        try:
+            if not self.audience.mailboxes:  # With no page open, nobody sees the cue.
+                self.cues.start_prompt_afresh()
+            elif isinstance(self.activity, MotionTest):
+                self._go_on_with_test(self.activity, stretch, decisions)
+            elif self.activity and (take := self.activity.cues.push(stretch)):
+                self._storing = asyncio.create_task(self._store(self.activity, take))
+        except InputError as error:
+            self._give_up(error)
+
+    def _decide(self, stretch: Stretch) -> list[tuple[float, Decision]]:
+        if self.models.in_use is None:
+            self.feed.needed = stretch.stop + round(_IDLE_STEP_SECONDS * self.band.rate)
+            return []
+        decider = self.models.in_use.decider
+        decisions = decider.push(stretch)
+        self.feed.needed = decider.needed
         for seconds, decision in decisions:
             if self._on_decision is not None:
-                self._on_decision(decision)
-            self.audience.tell("decision", as_record(seconds, decision))
-        self.recent.add(stretch.samples)
-        try:
-            if isinstance(self.activity, Lesson):
-                self._go_on_with_lesson(self.activity, stretch)
-            elif self.activity is not None:
-                self._go_on_with_test(self.activity, stretch, decisions)
-        except InputError as error:
-            self.stop_activity()
-            self.note(str(error), is_error=True)
+                self._on_decision(seconds, decision)
+            faults = decider.faults_by_source_channel(decision)
+            self.audience.tell("decision", as_record(seconds, decision) | {"faults": faults})
+        return decisions
 
-    def _go_on_with_lesson(self, lesson: Lesson, stretch: Stretch) -> None:
-        if (take := lesson.cues.push(stretch)) is not None:
-            lesson.made.append(lesson.store(take))
-        if lesson.cues.cue is None:
+    async def _store(self, lesson: Lesson, take: Take) -> None:
+        """The next cue waits for the disk, and decisions do not."""
+        try:
+            lesson.made.append(await asyncio.to_thread(lesson.store, take))
+        except (InputError, OSError) as error:
+            self._give_up(error)
+        finally:
+            self._storing = None
+        if self.activity is lesson and lesson.cues.cue is None:
             self.stop_activity()
             lesson.finish(lesson.made)
+
+    def _give_up(self, error: Exception) -> None:
+        self.stop_activity()
+        self.note(str(error), is_error=True)
 
     def _go_on_with_test(
         self, test: MotionTest, stretch: Stretch, decisions: list[tuple[float, Decision]]

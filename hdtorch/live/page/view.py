@@ -7,9 +7,9 @@ import numpy as np
 
 from hdtorch.errors import InputError
 from hdtorch.live.contact import poor_channels
-from hdtorch.live.cueing import Cues
 from hdtorch.live.page import scope
 from hdtorch.live.page.actions import plan_of
+from hdtorch.live.page.assessment import Assessment
 from hdtorch.live.page.session import Lesson, Session
 from hdtorch.live.sources.playback import Playback
 from hdtorch.live.sources.simulated import Simulation
@@ -59,6 +59,7 @@ class View:
             await asyncio.sleep(_CONTACT_SECONDS)
             if recent.total:
                 self._poor = await asyncio.to_thread(lambda: poor_channels(recent.last(), rate))
+            self._session.forget_deleted_trials()
             await self._outline_new_trials()
 
     async def _outline_new_trials(self) -> None:
@@ -73,7 +74,7 @@ class View:
             "name": feed.source.name,
             "origin": "simulated" if isinstance(feed.source, Simulation) else origin,
             "band": str(band),
-            "channels": list(band.names or map(str, range(band.channels))),
+            "channels": list(band.channel_names or map(str, range(band.channels))),
             "poor": self._poor,
             "trouble": feed.trouble,
             "lost": feed.lost,
@@ -84,8 +85,7 @@ class View:
         }
 
     def _cue(self) -> dict[str, Any]:
-        activity = self._session.activity
-        cues: Cues | None = activity.cues if isinstance(activity, Lesson) else activity
+        activity, cues = self._session.activity, self._session.cues
         if cues is None or cues.cue is None:
             return {"phase": None}
         return {
@@ -134,10 +134,13 @@ class View:
         return {
             "labels": list(map(str, in_use.model.labels)),
             "steps": [step.what for step in state.steps],
-            "assessment": found
-            and {"labels": list(map(str, found.labels)), "confusion": found.confusion},
+            "assessment": None if found is None else _confusion(found),
             "tests": [test.model_dump() for test in state.tests],
         }
+
+
+def _confusion(found: Assessment) -> dict[str, Any]:
+    return {"labels": list(map(str, found.labels)), "confusion": found.confusion}
 
 
 def _outline(trial: Trial) -> list[float]:

@@ -1,8 +1,7 @@
 """What every live source offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,11 +21,10 @@ class Band:
     Attributes:
         channels: the channels in a sample.
         rate: the sampling rate in Hz.
-        names: a name for each channel, by which a model matches them, or none.
+        channel_names: a name for each channel, by which a model matches them, or none.
         units: ``"V"``, ``"mV"``, ``"uV"``, ``"nV"`` or ``""`` for each channel, or none.
         has_accel: whether each chunk comes with accelerations.
         layout: channel numbers from 0, shaped (around the limb, along it), or ``None``.
-        in_given_order: whether the user chose the order, which matching then leaves alone.
 
     >>> print(Band(channels=8, rate=200))
     8 channels at 200 Hz
@@ -34,16 +32,16 @@ class Band:
 
     channels: int
     rate: float
-    names: tuple[str, ...] = ()
+    _: KW_ONLY
+    channel_names: tuple[str, ...] = ()
     units: tuple[str, ...] = ()
     has_accel: bool = False
     layout: list[list[int]] | None = None
-    in_given_order: bool = False
 
     def __post_init__(self) -> None:
         require_range("the number of channels", self.channels, 1, MAX_CHANNELS)
         require_range("the sampling rate in Hz", self.rate, 1, 1_000_000)
-        if not {len(self.names), len(self.units)} <= {0, self.channels}:
+        if not {len(self.channel_names), len(self.units)} <= {0, self.channels}:
             raise InputError(
                 f"give a name and a unit for each of {self.channels} channels, or none"
             )
@@ -56,33 +54,46 @@ class Band:
         return f"{counted(self.channels, 'channel')} at {self.rate:g} Hz"
 
 
+class _BandInGivenOrder(Band):
+    """The user chose the order of its channels, which matching then leaves alone."""
+
+
 def named_by(band: Band) -> Named:
-    return Named(tuple(band.names), tuple(band.units), in_given_order=band.in_given_order)
+    in_given_order = isinstance(band, _BandInGivenOrder)
+    return Named(tuple(band.channel_names), tuple(band.units), in_given_order=in_given_order)
 
 
 def band_of(
     named: Named, channels: int, rate: float, has_accel: bool, layout: list[list[int]] | None = None
 ) -> Band:
-    return Band(channels, rate, named.names, named.units, has_accel, layout, named.in_given_order)
+    kind = _BandInGivenOrder if named.in_given_order else Band
+    return kind(
+        channels,
+        rate,
+        channel_names=named.names,
+        units=named.units,
+        has_accel=has_accel,
+        layout=layout,
+    )
 
 
-class Chunk(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Chunk:
     """Successive samples from a source.
 
     Attributes:
         samples: ``(samples, channels)``. A sample with NaN or infinity counts as lost.
         accel: ``(samples, 3)`` accelerations if the band has them, or else ``None``.
         lost: how many samples are missing between the last chunk and this one.
-        starts_over: whether it begins another recording, whose time starts again from 0.
 
     >>> Chunk(np.zeros((10, 8), np.float32), lost=2).lost
     2
     """
 
     samples: Samples
+    _: KW_ONLY
     accel: Samples | None = None
     lost: int = 0
-    starts_over: bool = False
 
 
 class Source(ABC):

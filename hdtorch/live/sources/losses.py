@@ -20,18 +20,18 @@ _TIMES_THE_JITTER = 2
 
 
 def cut_at(losses: Losses, samples: Samples, accel: Samples | None) -> list[Chunk]:
-    return [
-        Chunk(
-            samples[start:stop], None if accel is None else accel[start:stop], losses.get(start, 0)
-        )
-        for start, stop in pairwise(sorted({0, *losses, len(samples)}))
-    ]
+    chunks = []
+    for start, stop in pairwise(sorted({0, *losses, len(samples)})):
+        motion = None if accel is None else accel[start:stop]
+        chunks.append(Chunk(samples[start:stop], accel=motion, lost=losses.get(start, 0)))
+    return chunks
 
 
 class PacketCounter:
     """A device's counter. It may wrap, step by two, or give several samples the same number.
 
-    A loss of more than a whole turn of the counter is taken for what is left over.
+    A loss of more than a whole turn of the counter is taken for what is left over. So is one
+    of its highest numbers during its first turn, as nothing has shown yet where it wraps.
     """
 
     def __init__(self) -> None:

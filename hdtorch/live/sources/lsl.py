@@ -2,7 +2,7 @@
 
 import time
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,14 @@ def import_pylsl() -> ModuleType:
         ) from error
 
 
+class _Held(NamedTuple):
+    """Samples after a silence, which wait until it is clear whether any were lost."""
+
+    rows: NDArray[Any]
+    stamps: Ticks
+    until: float
+
+
 class LslStream(Source):
     """The stream with this name or source id. Without either, the only one of the type EMG."""
 
@@ -50,17 +58,25 @@ class LslStream(Source):
         except RuntimeError as error:
             raise ConnectionError(f"it does not answer ({error})") from error
         self._stamps = TimeStamps(self._columns.band.rate)
+        self._held: _Held | None = None
         self._buffer = np.empty((_MOST_SAMPLES, len(table.names)), self._inlet.value_type)
         return self._columns.band
 
     def read(self) -> list[Chunk]:
         rows, stamps = self._pull()
-        if len(rows) == 0:
+        if self._held is not None:
+            rows, stamps = np.vstack([self._held.rows, rows]), np.append(self._held.stamps, stamps)
+            until = self._held.until
+        elif len(rows) == 0:
             return []
-        if self._columns.counter_column is None and self._stamps.needs_confirming(stamps):
-            time.sleep(CONFIRMING_SECONDS)
-            later_rows, later_stamps = self._pull()
-            rows, stamps = np.vstack([rows, later_rows]), np.append(stamps, later_stamps)
+        elif self._columns.counter_column is None and self._stamps.needs_confirming(stamps):
+            until = time.monotonic() + CONFIRMING_SECONDS
+        else:
+            until = 0
+        if time.monotonic() < until:
+            self._held = _Held(rows, stamps, until)
+            return []
+        self._held = None
         return self._columns.chunks(rows, self._stamps.losses(stamps))
 
     def close(self) -> None:

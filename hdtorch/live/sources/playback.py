@@ -17,6 +17,10 @@ _MOST_LAG_SECONDS = 0.5
 _ROAMING_SECONDS = 3
 
 
+class Opening(Chunk):
+    """The first chunk of another recording, whose time starts again from 0."""
+
+
 class Wish(NamedTuple):
     """The gestures that are asked for, in turn. With none, the wearer rests."""
 
@@ -64,7 +68,7 @@ class Wearer(ABC):
             self.making, self._left = gesture, self._perform(gesture, wish.context)
         taken, self._left = cut(self._left, slice(most)), cut(self._left, slice(most, None))
         self._samples_since_cue += len(taken.signal)
-        return Chunk(taken.signal[:, self._order], taken.accel)
+        return Chunk(taken.signal[:, self._order], accel=taken.accel)
 
 
 class Playback(Source):

@@ -19,7 +19,7 @@ from hdtorch.data.readers.reading import read_recordings, read_uncut
 from hdtorch.data.recordings import cut, named_channels
 from hdtorch.errors import InputError
 from hdtorch.live.sources.interface import Band, Chunk, band_of
-from hdtorch.live.sources.playback import Playback, Wearer
+from hdtorch.live.sources.playback import Opening, Playback, Wearer
 
 
 class ReplayOptions(ReadOptions):
@@ -74,29 +74,35 @@ class Replay(Playback):
                 raise EOFError
             self._left = part
         taken, self._left = cut(self._left, slice(most)), cut(self._left, slice(most, None))
-        return Chunk(taken.signal, taken.accel, starts_over=starts_over)
+        return (Opening if starts_over else Chunk)(taken.signal, accel=taken.accel)
 
 
 class _ReplayedWearer(Wearer):
-    """It takes each gesture's recordings in turn, and rests with the quietest gesture."""
+    """It takes each gesture's recordings in turn, and rests with the quietest gesture.
+
+    For a name that the recordings lack, one of their other gestures stands in from then on.
+    """
 
     def __init__(self, recordings: Recordings, band: Band) -> None:
         self._recordings = [each for each in recordings if each.label is not None]
         labels = recordings.values("label")
         super().__init__(labels, min(labels, key=self._loudness), band)
         self._played: Counter[tuple[str, str]] = Counter()
+        self._spare = itertools.cycle(label for label in labels if label != self._rest)
+        self._playing = {"rest": self._rest} | {str(label): label for label in labels}
 
     def _loudness(self, label: Name) -> float:
         signals = [each.signal for each in self._recordings if each.label == label]
         return float(np.median([signal.std(0).mean() for signal in signals]))
 
     def _perform(self, gesture: Name, context: Name | None) -> Recording:
-        choices = [each for each in self._recordings if str(each.label) == str(gesture)]
-        if not choices:
-            return self._perform(self._rest, context)
+        if str(gesture) not in self._playing:
+            self._playing[str(gesture)] = next(self._spare)
+        label = self._playing[str(gesture)]
+        choices = [each for each in self._recordings if each.label == label]
         if not any(str(each.context) == str(context) for each in choices):
             context = choices[0].context
         choices = [each for each in choices if str(each.context) == str(context)]
-        key = str(gesture), str(context)
+        key = str(label), str(context)
         self._played[key] += 1
         return choices[(self._played[key] - 1) % len(choices)]

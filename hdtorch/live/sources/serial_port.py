@@ -16,7 +16,7 @@ from hdtorch.live.sources.columns import agreed_rate
 from hdtorch.live.sources.interface import Band, Chunk, Source, band_of
 
 _PATIENCE_SECONDS = 8  # An Arduino restarts when its port is opened.
-_MEASURING_SECONDS = 2
+_MEASURING_SECONDS = 1.5
 _LONGEST_LINE = 1 << 16
 _CLOCK_TOLERANCE = 0.1
 _GARBLED = re.compile(r"[^\t -~\xa0-\ufffc]")
@@ -46,13 +46,14 @@ class SerialPort(Source):
             others = listing(port.device for port in ports) or "none"
             raise ConnectionError(f"{error}; the serial ports are: {others}") from error
         self._unfinished = b""
-        channels = self._expected.channels if self._expected else None
-        self._text = LiveText(self._head(), self.name, self._options, channels, True)
+        usual = self._expected.channels if self._expected else None
+        self._text = LiveText(self._head(), self.name, self._options, usual, may_be_garbled=True)
         self._waiting = _chunks(self._text.first_pieces())
         if not self._waiting:
             raise ConnectionError("its lines hold no whole samples")
-        samples, accel = self._waiting[0][:2]
-        return band_of(self._text.named, samples.shape[1], self._rate(), accel is not None)
+        first = self._waiting[0]
+        channels, has_accel = first.samples.shape[1], first.accel is not None
+        return band_of(self._text.named, channels, self._rate(), has_accel)
 
     def read(self) -> list[Chunk]:
         chunks, self._waiting = self._waiting, []
@@ -92,24 +93,34 @@ class SerialPort(Source):
         return lines if _NAMES.match(lines[0]) else lines[1:]
 
     def _rate(self) -> float:
-        stated, clock = self._text.table.rate, self._text.clock_rate
+        stated, given = self._text.table.rate, self._options.rate
         usual = self._expected.rate if self._expected else None
-        if not (stated or clock or usual or self._options.rate):
+        if stated or given or (usual and self._clock_allows(usual)):
+            return agreed_rate(self.name, stated, given, usual)
+        pace = self._listen()
+        if usual and self._clock_allows(usual):
+            return usual
+        if self._text.clock_rate is None:
             raise InputError(
-                f"{self.name} does not state its sampling rate, and prints about "
-                f"{self._lines_a_second():.0f} lines a second; give rate (--rate HZ)"
+                f"{self.name} does not state its sampling rate, and prints about {pace:.0f} lines "
+                "a second; give rate (--rate HZ)"
             )
-        # A few rounded stamps give the rate only roughly.
-        if clock and not (usual and abs(clock / usual - 1) < _CLOCK_TOLERANCE):
-            usual = clock
-        return agreed_rate(self.name, stated, self._options.rate, usual)
+        return self._text.clock_rate
 
-    def _lines_a_second(self) -> float:
-        self._lines()
-        started, count = time.monotonic(), 0
+    def _clock_allows(self, rate: float) -> bool:
+        """A few rounded stamps give the rate only roughly."""
+        clock = self._text.clock_rate
+        return clock is None or abs(clock / rate - 1) < _CLOCK_TOLERANCE
+
+    def _listen(self) -> float:
+        """Keep the samples of a further while, and say how many came in a second."""
+        chunks, started, count = self.read(), time.monotonic(), 0
         while (seconds := time.monotonic() - started) < _MEASURING_SECONDS:
-            count += len(self._lines())
-            time.sleep(0.005)
+            time.sleep(0.02)
+            for chunk in self.read():
+                chunks.append(chunk)
+                count += chunk.lost + len(chunk.samples)
+        self._waiting = chunks
         return count / seconds
 
 
@@ -118,4 +129,4 @@ def _count_numeric(lines: list[str]) -> int:
 
 
 def _chunks(pieces: Iterable[Piece]) -> list[Chunk]:
-    return [Chunk(piece.samples, piece.accel, piece.lost) for piece in pieces]
+    return [Chunk(piece.samples, accel=piece.accel, lost=piece.lost) for piece in pieces]

@@ -40,7 +40,7 @@ class TrialHeader:
     gaps: list[int] = field(default_factory=list)
 
     def text(self) -> str:
-        facts = {
+        entries = {
             "source": _encoded(self.source),
             "rate": repr(float(self.rate)),
             **{name: _encoded(value) for name, value in self.fields.items()},
@@ -49,7 +49,7 @@ class TrialHeader:
             "layout": "/".join(" ".join(map(str, place)) for place in self.layout or ()),
             "gaps": " ".join(map(str, self.gaps)),
         }
-        lines = [f"{_MARK} {VERSION}", *(f"# {key}: {value}" for key, value in facts.items())]
+        lines = [f"{_MARK} {VERSION}", *(f"# {key}: {value}" for key, value in entries.items())]
         return "".join(f"{line.rstrip()}\n" for line in lines)
 
     @classmethod
@@ -60,19 +60,19 @@ class TrialHeader:
             return None
         # A spreadsheet pads each line with separators.
         pairs = (line.strip("#,;\t\r\n ").partition(":") for line in comments)
-        facts = {key: value.strip() for key, _, value in pairs}
-        if facts["hdtorch trial"] != str(VERSION):
+        entries = {key: value.strip() for key, _, value in pairs}
+        if entries["hdtorch trial"] != str(VERSION):
             raise InputError(f"{source} was recorded by a later hdtorch; upgrade to read it")
         try:
-            places = filter(None, facts["layout"].split("/"))
+            places = filter(None, entries["layout"].split("/"))
             return cls(
-                unquote(facts["source"]),
-                float(facts["rate"]),
-                [unquote(name) for name in facts["channels"].split("|")],
-                facts["accelerometer"] == "yes",
-                {name: parse_name(unquote(facts[name])) for name in FIELDS if name in facts},
+                unquote(entries["source"]),
+                float(entries["rate"]),
+                [unquote(name) for name in entries["channels"].split("|")],
+                entries["accelerometer"] == "yes",
+                {name: parse_name(unquote(entries[name])) for name in FIELDS if name in entries},
                 [[int(channel) for channel in place.split()] for place in places] or None,
-                [int(row) for row in facts["gaps"].split()],
+                [int(row) for row in entries["gaps"].split()],
             )
         except (KeyError, ValueError) as error:
             raise InputError(f"{source}: its comment lines are damaged ({error})") from error

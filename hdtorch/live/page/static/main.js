@@ -4,7 +4,7 @@ import { act, download, listen, showNotice } from "./connection.js";
 import { byId, setName, setText } from "./dom.js";
 import { showDecision, showModel } from "./model.js";
 import { showSignals, showSource } from "./signals.js";
-import { showTrials } from "./trials.js";
+import { gesturesIn, showTrials } from "./trials.js";
 
 const STEPS = ["signals", "record", "train", "use", "download"];
 const ORDERS = { relax: "Relax. Next comes", begin: "Now make", hold: "Hold" };
@@ -26,8 +26,12 @@ function goTo(step) {
   location.hash = step;
   showStep();
   if (!byId("notice").classList.contains("busy")) showNotice(null);
-  byId(step).querySelector("h1").focus();
+  focusHeading();
   scrollTo(0, 0);
+}
+
+function focusHeading() {
+  byId(document.body.dataset.step).querySelector("h1").focus();
 }
 
 function showCue(cue) {
@@ -37,6 +41,7 @@ function showCue(cue) {
     byId("cue").hidden = !isCueing;
     showStep();
     (isCueing ? byId("cue") : focusBeforeCue).focus();
+    if (document.activeElement === document.body) focusHeading();
   }
   if (!isCueing) return;
   // In a test, the next gesture is a surprise.
@@ -63,7 +68,7 @@ function onSubmit(form, send) {
 }
 
 onSubmit("plan", ({ gestures, trials, seconds }) => act("record", {
-  gestures: gestures.split(",").filter((name) => name.trim()),
+  gestures: gesturesIn(gestures),
   trials: Number(trials),
   seconds: Number(seconds),
 }));
@@ -74,7 +79,10 @@ for (const form of ["teach-gesture", "teach-position"]) {
 for (const action of ["adapt", "test", "undo", "stop", "turn-band"]) {
   byId(action).addEventListener("click", () => act(action));
 }
-byId("ring").addEventListener("change", (event) => act("ring", { is_ring: event.target.checked }));
+byId("ring").addEventListener("change", async ({ target }) => {
+  const isAccepted = await act("ring", { is_ring: target.checked });
+  if (!isAccepted) target.checked = !target.checked;
+});
 for (const button of document.querySelectorAll("button[data-step]")) {
   button.addEventListener("click", () => goTo(button.dataset.step));
 }

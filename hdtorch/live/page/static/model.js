@@ -38,7 +38,7 @@ export function showDecision({ label, strength, confidence, faults }) {
 function assessment(found) {
   if (found === null) {
     return [element("p", {}, "This model has no measured accuracy. " +
-      "Train on two or more trials of each gesture to get one.")];
+      "Train on two or more trials of each gesture to get a new model that has, in its place.")];
   }
   const { labels, confusion } = found;
   const right = sum(confusion.map((row, at) => row[at]));

@@ -14,7 +14,7 @@ const REMEDIES = {
 const MOST_REMEDIES = 6;
 const STAND_INS = {
   simulated: "This signal is simulated, and no person's. The simulated arm follows the cues, " +
-    "so you can try every step. For a real band, start hdtorch live with --source.",
+    "so you can try every step. For a real band, give hdtorch live a source.",
   replayed: "This signal is replayed from recordings. They repeat, so any accuracy here is flattering.",
 };
 
@@ -36,7 +36,7 @@ export function showSource(latest) {
   byId("turn-band").hidden = source.making === null;
   byId("ring").checked = source.is_ring;
   byId("ring-choice").hidden = source.has_layout || source.channels.length < 2;
-  showTrouble(source.trouble && `${source.name} is away: ${source.trouble}. Waiting for it.`);
+  showTrouble(source.trouble && `${source.trouble}.`);
   const poorOf = (each) => JSON.stringify([each.channels, each.poor]);
   if (poorOf(before) !== poorOf(source)) showChannels();
 }
@@ -77,19 +77,23 @@ function draw({ traces, bins }) {
     x: [],
     y: [],
     mode: "lines",
+    fill: "toself",
+    fillcolor: style.getPropertyValue(colour),
     line: { color: style.getPropertyValue(colour), width: 1, simplify: false },
   }));
-  traces.forEach((trace, channel) => {
-    const line = channel in source.poor ? poor : sound;
-    line.x.push(...trace.map((_, at) => 2 * bins - trace.length + at), null);
-    line.y.push(...trace.map((value) => value - LANE * channel), null);
+  // Each channel is a band: along its lowest samples, and back along its highest.
+  traces.forEach(([lowest, highest], channel) => {
+    const band = channel in source.poor ? poor : sound;
+    const places = lowest.map((_, at) => bins - lowest.length + at);
+    band.x.push(...places, ...places.reverse(), null);
+    band.y.push(...[...lowest, ...highest.reverse()].map((value) => value - LANE * channel), null);
   });
   const plot = byId("plot");
   Plotly.react(plot, [sound, poor], {
     width: plot.clientWidth,
     height: plot.clientHeight,
     margin: { l: 0, r: 0, t: 0, b: 0 },
-    xaxis: { visible: false, range: [0, 2 * bins] },
+    xaxis: { visible: false, range: [0, bins - 1] },
     yaxis: { visible: false, range: [LANE * (0.5 - traces.length), LANE * 0.5] },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",

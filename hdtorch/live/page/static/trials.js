@@ -28,9 +28,9 @@ function buildTable(trials) {
   const table = element("table", {},
     element("caption", {}, "The bars show the muscles' activity through each trial. " +
       "Redo one that is uneven, or unlike the others of its gesture."),
-    ...[...rows].map(([name, own]) => element("tr", {},
+    ...[...rows].map(([name, alike]) => element("tr", {},
       element("th", { scope: "row" }, name),
-      element("td", {}, ...own))));
+      element("td", {}, ...alike))));
   const hadFocus = byId("trials").contains(document.activeElement);
   byId("trials").replaceChildren(trials.length ? table : "");
   byId("to-train").hidden = trials.length === 0;
@@ -39,12 +39,18 @@ function buildTable(trials) {
 
 // What is being typed stays, unless the session's plan has changed.
 function showPlan(plan) {
-  if (JSON.stringify(plan) === shownPlan) return;
-  shownPlan = JSON.stringify(plan);
+  if (JSON.stringify(plan) === JSON.stringify(shownPlan)) return;
+  shownPlan = plan;
   const fields = byId("plan").elements;
   fields.gestures.value = plan.gestures.join(", ");
   fields.trials.value = plan.trials;
   fields.seconds.value = plan.seconds;
+}
+
+// A model's gestures may have commas in their names, so an untouched list is not split.
+export function gesturesIn(text) {
+  if (text === shownPlan?.gestures.join(", ")) return shownPlan.gestures;
+  return text.split(",").filter((name) => name.trim());
 }
 
 function emptyCard(trial, name) {
@@ -60,10 +66,10 @@ function emptyCard(trial, name) {
 }
 
 function fillCard(card, trial, loudest) {
-  const facts = [`Trial ${trial.number}`];
-  if (trial.held_out !== null) facts.push(`${percent(trial.held_out)} right`);
-  if (trial.gaps) facts.push("lost samples");
-  card.querySelector("span").textContent = facts.join(", ");
+  const remarks = [`Trial ${trial.number}`];
+  if (trial.held_out !== null) remarks.push(`${percent(trial.held_out)} right`);
+  if (trial.gaps) remarks.push("lost samples");
+  card.querySelector("span").textContent = remarks.join(", ");
   card.classList.toggle("poor", trial.gaps > 0 || (trial.held_out ?? 1) < POOR_ACCURACY);
   card.querySelector(".outline").replaceChildren(...(trial.outline ?? []).map((level) =>
     element("i", { style: `height: ${(100 * level) / loudest}%` })));
