@@ -196,13 +196,14 @@ def test_a_mistake_is_refused_before_any_cue(call, tmp_path, monkeypatch, argume
 
 
 def test_poor_channels_are_found_in_a_real_recording_and_sound_ones_are_not():
-    data = real("armband_3dc", subject=2).select(context="train", trial=0)
+    both = real("armband_3dc", subject=(1, 2), context="train", trial=0)
+    data = both.select(subject=2)
     rest, times = data.select(label=0)[0].signal[:4000], np.arange(8000) / 1000
     uses = [np.concatenate([rest, each.signal[:4000]]) for each in data]
     assert [poor_channels(use, 1000) for use in uses] == [{}] * len(data)
 
     # This participant's second electrode swings forty times as much as the others, at rest.
-    other = real("armband_3dc", subject=1).select(context="train", trial=0, label=0)[0]
+    other = both.select(subject=1, label=0)[0]
     assert poor_channels(other.signal, 1000) == {1: "noisy"}
 
     signal, level = uses[4], uses[4][4000:].std()

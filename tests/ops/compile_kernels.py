@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import triton
 from triton.backends.compiler import GPUTarget
@@ -29,7 +30,7 @@ class Driver:
         return self.target
 
     def get_current_device(self):
-        return 0
+        return self.target.arch  # Triton keeps compiled kernels by device.
 
     def get_current_stream(self, device):
         return 0
@@ -58,12 +59,11 @@ def compile_all(architecture):
     def only_compile(kernel, *arguments, warmup, **options):
         found[name] = resources(launch(kernel, *arguments, warmup=True, **options))
 
-    JITFunction.run = only_compile
-    with ops.use_backend("cuda"):
+    with ops.use_backend("cuda"), patch.object(JITFunction, "run", only_compile):
         for name, call in calls().items():  # noqa: B007
             call.on("cpu")()
     return found
 
 
 if __name__ == "__main__":
-    print(json.dumps(compile_all(int(sys.argv[1]))))
+    print(json.dumps({each: compile_all(int(each)) for each in sys.argv[1:]}))

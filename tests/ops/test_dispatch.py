@@ -114,12 +114,16 @@ def test_every_back_end_learns_the_same_model(simulated, preset, backend):
     assert torch.equal(ours(data), distances)
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 86, 90])
-def test_kernels_compile_for_gpus_and_fit_them(architecture, tmp_path):
+def test_kernels_compile_for_gpus_and_fit_them(tmp_path):
     require_module("triton")
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
-    done = run(sys.executable, ROOT / "tests/ops/compile_kernels.py", architecture, env=environment)
-    compiled = json.loads(done.stdout)
+    architectures, script = (75, 80, 86, 90), ROOT / "tests/ops/compile_kernels.py"
+    compiled = json.loads(run(sys.executable, script, *architectures, env=environment).stdout)
+    for architecture in architectures:
+        assert_fit(compiled[str(architecture)], architecture)
+
+
+def assert_fit(compiled, architecture):
     assert set(calls()) - set(compiled) == {"log_sums", "whiten", "softmax"}  # These are torch's.
     for name, found in compiled.items():
         assert found["shared"] <= 48 * 1024 and found["spilled"] == 0, name

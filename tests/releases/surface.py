@@ -25,7 +25,8 @@ def commands():
         arguments = [each for each in command.params if each.param_type_name == "argument"]
         options = [each for each in command.params if each not in arguments]
         required = [each.opts[0] for each in options if each.required]
-        yield f"hdtorch {name} requires {sum(each.required for each in arguments)} and {required}"
+        for count in range(sum(each.required for each in arguments), len(arguments) + 1):
+            yield f"hdtorch {name} runs with {count} arguments and {required}"
         for place, argument in enumerate(arguments):
             yield f"hdtorch {name} argument {place}: {argument.name}"
         for option in options:

@@ -148,8 +148,9 @@ def test_the_bench_of_a_release_passes_on_the_ports_that_it_knew(release, tmp_pa
         import hdtorch
         band = hdtorch.simulate(gestures=3, positions=2, trials=1, channels=3, seconds=1, rate=60)
         model = hdtorch.HDClassifier.from_preset("moin2021-device", dim=24, context="orthogonal")
-        hdtorch.export.quantize(model.fit(band), spare_slots=0).save("model.safetensors")
-        hdtorch.export.write(hdtorch.load("model.safetensors"), "old", "verilog", spare_slots=0)
+        with hdtorch.ops.use_backend("reference"):  # Its kernels would be compiled each time.
+            hdtorch.export.quantize(model.fit(band), spare_slots=0).save("model.safetensors")
+            hdtorch.export.write(hdtorch.load("model.safetensors"), "old", "verilog", spare_slots=0)
     """
     environment = os.environ | {"PYTHONPATH": str(release)}
     run(sys.executable, "-c", textwrap.dedent(program), env=environment, cwd=tmp_path)
