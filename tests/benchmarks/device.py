@@ -10,7 +10,7 @@ import numpy as np
 
 from hdtorch import HDClassifier, Recordings
 from hdtorch.data.recordings import joined, like
-from tests.benchmarks.measure import header, row
+from tests.benchmarks.measure import header, row, with_spread
 from tests.export.cases import changed, turned
 from tests.export.device import Device
 from tests.support import real
@@ -21,9 +21,10 @@ MYO_MICROVOLTS = 3.7  # What a step of the recordings is taken for. They state n
 
 
 def report(table):
-    """A row of percentages for each name, as the mean over its runs."""
+    """A row of percentages for each name. Every subject has equally many runs, one after another."""
     for name, runs in table.items():
-        row(name, *(f"{100 * mean:.1f}" for mean in np.mean(runs, 0)))
+        by_subject = 100 * np.reshape(runs, (len(bands()), -1, len(runs[0]))).mean(1)
+        row(name, *map(with_spread, by_subject.T))
 
 
 def bands():

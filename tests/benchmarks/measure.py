@@ -6,6 +6,7 @@ import re
 import time
 from pathlib import Path
 
+import numpy as np
 import torch
 
 
@@ -51,3 +52,8 @@ def row(*cells):
 
 def duration(value):
     return f"{value:.2f} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def with_spread(by_subject):
+    """The mean, and the standard deviation among subjects."""
+    return f"{np.mean(by_subject):.1f} ± {np.std(by_subject, ddof=1):.1f}"

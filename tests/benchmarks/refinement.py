@@ -3,7 +3,7 @@
 import numpy as np
 
 from hdtorch import HDClassifier
-from tests.benchmarks.measure import header, row
+from tests.benchmarks.measure import header, row, with_spread
 from tests.support import envelope_task, real
 
 PASSES = (0, 1, 2, 4, 8, 12, 16, 32, 64, 128, 256)
@@ -28,8 +28,9 @@ def measure(name, task, settings):
             scores.append([100 * model.fit(train).score(test) for model in models])
     mean = np.mean(scores, axis=0)
     single, late = np.array(scores), PASSES.index(16)
-    figures = *mean, largest_fall(mean), largest_fall(single), largest_fall(single[:, late:])
-    row(name, *(f"{figure:.1f}" for figure in figures))
+    by_subject = single.reshape(-1, len(SEEDS), len(PASSES)).mean(1)
+    falls = largest_fall(mean), largest_fall(single), largest_fall(single[:, late:])
+    row(name, *map(with_spread, by_subject.T), *(f"{fall:.1f}" for fall in falls))
 
 
 if __name__ == "__main__":

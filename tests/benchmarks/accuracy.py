@@ -1,0 +1,62 @@
+"""The recipes ``accuracy`` and ``daily-use``, for the subjects that played no part in tuning.
+
+It prints their tables for those subjects and then for all, and draws the manual's picture. Without
+arguments it runs the recipes, which takes hours. Or give it the two folders of finished runs.
+"""
+
+import sys
+
+import pandas as pd
+
+from hdtorch import experiments, figures
+from hdtorch.experiments.reporting import plots, tables
+from tests.benchmarks.measure import header, row
+from tests.support import DATA, ROOT
+
+# The highest number among the tuning subjects. `multiday` has one subject, and is split by time.
+LAST_TUNED = {
+    "flexemg2018": 1,
+    "contraction_intensity": 2,
+    "electrode_shift": 4,
+    "armband_3dc": 3,
+    "long_term": 1,
+    "minimal_training": 2,
+    "unibo_inail": 2,
+    "myo_readings": 51425,
+}
+LAST_TUNED_SESSION = 61
+PICTURED = ["shift, update", "11 gestures", "one trial", "one second", "envelope", "next wearing"]
+
+
+def untuned(table):
+    is_other = table["subject"].astype(int) > table["dataset"].map(LAST_TUNED).astype(float)
+    if "time" in table:
+        is_other |= pd.to_numeric(table["time"]).fillna(0) > LAST_TUNED_SESSION
+    return table[is_other]
+
+
+def print_tables(title, table, facts):
+    for name, frame in tables.all_tables(table, facts):
+        print(f"\n{name}, {title}")
+        header("", *frame.columns)
+        for series, cells in frame.iterrows():
+            row(series, *cells)
+
+
+def main(folders):
+    if folders:
+        accuracy, daily_use = map(experiments.read_results, folders)
+    else:
+        names = "accuracy", "daily-use"
+        accuracy, daily_use = (experiments.run(name, ROOT / "build" / name, DATA) for name in names)
+    for results in (accuracy, daily_use):
+        print_tables("the other subjects", untuned(results.table), results.facts)
+        print_tables("all subjects", results.table, results.facts)
+
+    bars = next(view for view in tables.views(accuracy.facts) if view.kind == "bars")
+    pictured = untuned(accuracy.table).query("task in @PICTURED")
+    figures.save(plots.draw(pictured, bars), ROOT / "docs/_static/accuracy.png")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
