@@ -21,7 +21,7 @@ MYO_MICROVOLTS = 3.7  # What a step of the recordings is taken for. They state n
 
 
 def report(table):
-    """A row of percentages for each name. Every subject has equally many runs, one after another."""
+    """A row of percentages for each name. Each subject has equally many runs, in a row."""
     for name, runs in table.items():
         by_subject = 100 * np.reshape(runs, (len(bands()), -1, len(runs[0]))).mean(1)
         row(name, *map(with_spread, by_subject.T))

@@ -71,6 +71,11 @@ class FrontEnd:
         """For a device that cannot turn: with these, a mirror needs no further table."""
         return self.mirror_neighbours if self.is_mirrored else self.neighbours
 
+    @property
+    def is_in_order(self) -> bool:
+        """Whether the channel map passes every channel on as it is."""
+        return self.second_share == 0 and self.sources[:, 0].tolist() == [*range(self.channels)]
+
     def tables(self) -> dict[str, Table]:
         tables = {
             "sources": number_table(self.sources, 16, "the two channels that each input mixes"),

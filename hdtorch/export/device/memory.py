@@ -30,7 +30,6 @@ class Memory:
     Attributes:
         prototypes: ``(classes, slots, words)``, without the spare classes.
         steps: ``(classes, slots)``, the steps in each prototype, or 0 if it is empty.
-        held: for each separate slot, the index of its context, or -1.
         context_keys: the keys of the ``known`` contexts, and then of the spare ones.
         random_slots: by order of arrival, the slot that random eviction gives a context.
         learned: all that was learned, as the words of a state dump, laid out by ``layout``.
@@ -44,7 +43,6 @@ class Memory:
     capacity: Capacity
     prototypes: Packed
     steps: Integers
-    held: list[int]
     known: int
     context_keys: list[int]
     random_slots: list[int]
@@ -77,7 +75,6 @@ def describe_memory(pipeline: Pipeline, capacity: Capacity) -> Memory:
         capacity=capacity,
         prototypes=memory.stored.numpy(),
         steps=integers(memory.steps),
-        held=memory.held.tolist(),
         known=len(memory.contexts),
         context_keys=[*memory.contexts.tolist(), *spare_contexts(pipeline, capacity)],
         random_slots=_random_slots(memory, capacity),

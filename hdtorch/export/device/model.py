@@ -41,6 +41,11 @@ class DeviceModel:
     min_confidence: int
     daily_use: DailyUse
 
+    @property
+    def dump_words(self) -> int:
+        """The header, what was learned, and the CRC."""
+        return len(self.dump_header) + self.memory.layout.words + 1
+
     def tables(self) -> dict[str, Table]:
         tables = self.front_end.tables() | self.encoder.tables()
         return tables | self.binding.tables() | self.memory.tables()

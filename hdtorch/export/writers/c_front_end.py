@@ -150,11 +150,8 @@ def _filters(front: FrontEnd, arrays: Arrays) -> str:
 
 def _channel_map(front: FrontEnd, arrays: Arrays, has_profile: bool) -> Fields:
     """The tables are left out where they would change nothing, and only the encoder reads them."""
-    is_as_trained = front.second_share == 0 and not front.is_mirrored
     sources = across = NULL
-    if has_profile or not (
-        is_as_trained and front.sources[:, 0].tolist() == [*range(front.channels)]
-    ):
+    if has_profile or front.is_mirrored or not front.is_in_order:
         sources = across = arrays.store("sources", front.sources, np.uint16)
     if front.is_mirrored and Sum.LESS_NEIGHBOUR in front.sums:
         across = arrays.store("across_sources", front.mirror_neighbours[front.sources], np.uint16)

@@ -129,7 +129,7 @@ def _macros(device: DeviceModel, options: ExportOptions) -> list[Macro]:
     )
     numbered = [key for context, key in device.contexts if str(context) == str(key)]
     first_free_context = max(numbered, default=0) + 1
-    dump_bytes = 4 * (len(device.dump_header) + len(device.memory.learned) + 1)  # With the CRC.
+    dump_bytes = 4 * device.dump_words
     return [
         *macros,
         Macro("SEGMENT_SAMPLES", device.front_end.segment, "From one decision to the next."),

@@ -70,7 +70,7 @@ def _sizes(core: Core) -> dict[str, Any]:
         "key_count": key_count,
         "context_keys": literal(keys, 32),
         "wearing": f"{{1'b{is_mirrored}, {literal(quarters, 16)}}}",
-        "dump_words": len(device.dump_header) + device.memory.layout.words + 1,
+        "dump_words": device.dump_words,
     }
 
 

@@ -85,7 +85,6 @@ class Core:
         front = self.device.front_end
         features, fixed_point = len(front.sums), front.fixed_point
         sources = [front.sources + front.channels * feature for feature in range(features)]
-        is_in_order = np.array_equal(front.sources[:, 0], np.arange(front.channels))
         return {
             "CHANNELS": "CHANNELS",
             "SEGMENT": front.segment,
@@ -99,7 +98,7 @@ class Core:
             "FEATURE_BITS": fixed_point.feature_bits,
             "INPUTS": self.device.encoder.inputs,
             "SOURCES": literal(sources, 16),
-            "IN_ORDER": flag(is_in_order and front.second_share == 0),
+            "IN_ORDER": flag(front.is_in_order),
             "TURNS": 0,
         }
 
