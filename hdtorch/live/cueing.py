@@ -11,7 +11,8 @@ import numpy as np
 
 from hdtorch.data.names import Name, as_name, parse_name
 from hdtorch.errors import InputError, require_range
-from hdtorch.live.feed import Feed, Report, Stretch, joined
+from hdtorch.live.backlog import Stretch, joined
+from hdtorch.live.feed import Feed, Report
 from hdtorch.live.sources.interface import Samples
 
 REACTION_SECONDS = 1  # From a cue to the start of the trial.

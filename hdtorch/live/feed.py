@@ -1,12 +1,11 @@
-"""Reading a source in a thread of its own, with bounded memory, through losses and dropouts."""
+"""Reading a source in a thread of its own, through losses and dropouts."""
 
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import NamedTuple, Self
+from contextlib import suppress
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from hdtorch.data.arrays import runs
 from hdtorch.data.channels import Matching, match
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError, listing
+from hdtorch.live.backlog import Backlog, Stretch
 from hdtorch.live.sources.interface import Band, Chunk, Samples, Source, named_by
 from hdtorch.live.sources.playback import Opening, Playback, Wearer
 from hdtorch.text import counted, shown
@@ -35,36 +35,12 @@ def print_note(text: str) -> None:
     print(f"note: {shown(text)}", file=sys.stderr, flush=True)
 
 
-class Stretch(NamedTuple):
-    """Unbroken samples. ``start`` is the number of the first, with lost ones counted.
-
-    Attributes:
-        follows_gap: whether it does not follow on from the stretch that was taken before.
-        lost: how many samples that gap lacks.
-    """
-
-    samples: Samples
-    accel: Samples | None
-    start: int
-    follows_gap: bool = False
-    lost: int = 0
-
-    @property
-    def stop(self) -> int:
-        return self.start + len(self.samples)
-
-
-def joined(parts: list[Stretch]) -> Stretch:
-    accels = [each.accel for each in parts if each.accel is not None]
-    samples = np.concatenate([each.samples for each in parts])
-    return parts[0]._replace(samples=samples, accel=np.concatenate(accels) if accels else None)
-
-
 class Feed:
     """Connects when it is entered. Of what is not taken, it keeps the last ``backlog_seconds``.
 
     Attributes:
         band: what the samples are like. A source that returns as another band is not taken back.
+        backlog: what has not been taken yet.
         lost, gaps: how many samples were lost so far, and in how many places.
         trouble: why no samples come, as a sentence, or ``None`` while they do.
         needed: the reader is not woken before so many samples have come, but for a gap. Each
@@ -72,16 +48,15 @@ class Feed:
     """
 
     band: Band
+    backlog: Backlog
 
     def __init__(self, source: Source, report: Report, backlog_seconds: float = 2) -> None:
         self.source, self._report, self._backlog_seconds = source, report, backlog_seconds
         self.lost = self.gaps = self.needed = 0
         self.trouble: str | None = None
-        self._on_arrival: Callable[[], object] = lambda: None
-        self._waiting: deque[Stretch] = deque()
-        self._changed, self._closing = threading.Condition(), threading.Event()
-        self._ending: BaseException | None = None
-        self._next_made = self._next_taken = self._last_whole = self._queued = 0
+        self._closing = threading.Event()
+        self._next_made = self._last_whole = 0
+        self._next_taken: int | None = 0
         self._can_wait = isinstance(source, Playback)
         self._matching = Matching(None, None)
         self._thread = threading.Thread(target=self._run, name="source", daemon=True)
@@ -98,16 +73,16 @@ class Feed:
             if isinstance(error, OSError):
                 raise InputError(shown(f"cannot open {self.source.name}: {error}")) from error
             raise
+        self.backlog = Backlog(self._backlog_seconds * self.band.rate)
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._closing.set()
-        with self._changed:
-            self._changed.notify_all()
+        self.backlog.end(EOFError())
         self._thread.join(_CLOSING_SECONDS)
-        if not self._waiting and self._next_made > self._next_taken:  # It ended in a gap.
-            self.lost, self.gaps = self.lost + self._next_made - self._next_taken, self.gaps + 1
+        if self.backlog.is_empty:
+            self._count_gap_before(self._next_made)
         if self.lost:
             losses = f"{counted(self.lost, 'sample')}, in {counted(self.gaps, 'gap')}"
             self._report(f"{self.source.name} lost {losses}")
@@ -121,45 +96,25 @@ class Feed:
             if stretch is not None:
                 yield stretch
 
-    @contextmanager
-    def announcing(self, on_arrival: Callable[[], object]) -> Iterator[None]:
-        """Within the block, the source's thread calls this whenever there is something to take."""
-        before, self._on_arrival = self._on_arrival, on_arrival
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._on_arrival = before
-
     def take(self, seconds: float = 0.2) -> Stretch | None:
         """The oldest samples, or ``None`` if none came in time. At the end, an ``EOFError``."""
-        with self._changed:
-            self._changed.wait_for(lambda: self._waiting or self._ending, seconds)
-            if not self._waiting:
-                if self._ending is not None:
-                    raise self._ending
-                return None
-            stretch = self._pop_unbroken()
-            self._changed.notify_all()
-        lost = max(stretch.start - self._next_taken, 0)
-        follows_gap, self._next_taken = stretch.start != self._next_taken, stretch.stop
-        if lost and not self.lost:
+        if (stretch := self.backlog.take(seconds, self.needed)) is None:
+            return None
+        had_lost_none = self.lost == 0
+        follows_gap = self._next_taken not in (None, stretch.start)
+        lost, self._next_taken = self._count_gap_before(stretch.start), stretch.stop
+        if lost and had_lost_none:
             self._report(f"{counted(lost, 'sample')} went missing; each gap restarts the window")
-        self.lost, self.gaps = self.lost + lost, self.gaps + (lost > 0)
         return stretch._replace(follows_gap=follows_gap, lost=lost)
 
-    def _pop_unbroken(self) -> Stretch:
-        """As much as has come of what is needed."""
-        parts = [self._pop()]
-        while self._waiting and parts[-1].stop < self.needed:
-            if self._waiting[0].start != parts[-1].stop:
-                break
-            parts.append(self._pop())
-        return joined(parts)
+    def count_from_here(self) -> None:
+        """What was dropped while the reader got ready is no loss."""
+        self._next_taken = None
 
-    def _pop(self) -> Stretch:
-        self._queued -= len(self._waiting[0].samples)
-        return self._waiting.popleft()
+    def _count_gap_before(self, sample: int) -> int:
+        lost = 0 if self._next_taken is None else max(sample - self._next_taken, 0)
+        self.lost, self.gaps = self.lost + lost, self.gaps + (lost > 0)
+        return lost
 
     def _close_source(self) -> None:
         with suppress(OSError):  # A device that has gone may fail to close, too.
@@ -172,11 +127,8 @@ class Feed:
                     self._read_until_it_fails()
                 except OSError as error:
                     self._reconnect(error)
-        except BaseException as error:  # The reader raises it, once it has had all samples.
-            with self._changed:
-                self._ending = error
-                self._changed.notify_all()
-                self._on_arrival()
+        except BaseException as error:
+            self.backlog.end(error)
         finally:
             self._close_source()
 
@@ -207,8 +159,7 @@ class Feed:
         """Whether there is to be one."""
         time.sleep(self._pause())  # On Windows, waiting on an event takes at least 15 ms.
         if self._can_wait:
-            with self._changed:
-                self._changed.wait_for(lambda: not self._waiting or self._closing.is_set())
+            self.backlog.wait_until_taken()
         return not self._closing.is_set()
 
     def _pause(self) -> float:
@@ -254,17 +205,13 @@ class Feed:
             return
         samples, accel = self._checked(chunk)
         is_whole = self._find_whole(samples)
-        with self._changed:
-            while self._queued > self._backlog_seconds * self.band.rate:
-                self._pop()
-            for span in runs(is_whole):
-                if is_whole[span.start]:
-                    motion = None if accel is None else accel[span]
-                    self._waiting.append(Stretch(samples[span], motion, start + span.start))
-                    self._queued += span.stop - span.start
-            if self._next_made >= self.needed or not follows_on or self._can_wait:
-                self._changed.notify_all()
-                self._on_arrival()
+        stretches = [
+            Stretch(samples[span], None if accel is None else accel[span], start + span.start)
+            for span in runs(is_whole)
+            if is_whole[span.start]
+        ]
+        is_due = self._next_made >= self.needed or not follows_on or self._can_wait
+        self.backlog.put(stretches, wake=is_due)
 
     def _find_whole(self, samples: Samples) -> NDArray[np.bool_]:
         """Which samples have no NaN. It complains if there has been none for a second."""

@@ -8,7 +8,8 @@ from hdtorch.data.channels import Matching, match
 from hdtorch.data.names import Name
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError
-from hdtorch.live.feed import Feed, Report, Stretch, print_note
+from hdtorch.live.backlog import Stretch
+from hdtorch.live.feed import Feed, Report, print_note
 from hdtorch.live.sources import as_source, describe
 from hdtorch.live.sources.interface import Source, named_by
 from hdtorch.models import Decision

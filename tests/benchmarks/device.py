@@ -63,10 +63,10 @@ def on_device(train, folder, align=False):
 
 def wearings(folder):
     header(
-        f"{WEARINGS} wearings",
-        "each after its lesson",
-        "the last ten",
-        "the trained one at the end",
+        "how it learns",
+        f"mean of the {WEARINGS} wearings",
+        "mean of the last ten",
+        "the first wearing, tested again at the end",
     )
     table = defaultdict(list)
     for number, band in enumerate(bands()):

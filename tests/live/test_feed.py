@@ -68,6 +68,14 @@ def test_a_slow_reader_loses_the_oldest_samples_and_no_memory():
     assert stretches[-1].stop == 200_000
 
 
+def test_what_is_dropped_before_the_reader_is_ready_is_no_loss():
+    source = Scripted([[ramp(0, 1000)] * 9])
+    with Feed(source, print) as reading:
+        wait_until(lambda: source.closed)
+        reading.count_from_here()
+        assert len(samples_of(list(reading))) == 3000 and reading.lost == 0
+
+
 def test_a_playback_waits_for_a_slow_reader():
     with Feed(make_source("simulate", speed=1000), print, backlog_seconds=0.01) as reading:
         take(reading, 1)

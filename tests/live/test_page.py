@@ -11,9 +11,10 @@ import hdtorch
 from hdtorch import InputError
 from hdtorch.data.channels import Named
 from hdtorch.live import Band, Chunk, make_source
+from hdtorch.live.backlog import Stretch
 from hdtorch.live.contact import Recent
 from hdtorch.live.cueing import Phase
-from hdtorch.live.feed import Feed, Stretch
+from hdtorch.live.feed import Feed
 from hdtorch.live.page.mailbox import Mailbox
 from hdtorch.live.page.motion_test import MotionTest
 from hdtorch.live.page.scope import Scope

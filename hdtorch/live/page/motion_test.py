@@ -4,8 +4,9 @@ import random
 from collections.abc import Sequence
 
 from hdtorch.data.names import Name
+from hdtorch.live.backlog import Stretch
 from hdtorch.live.cueing import Cues, Phase, Prompt
-from hdtorch.live.feed import Feed, Stretch
+from hdtorch.live.feed import Feed
 from hdtorch.models import Decision
 from hdtorch.validation import Strict
 

@@ -12,9 +12,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from hdtorch.errors import InputError
+from hdtorch.live.backlog import Stretch
 from hdtorch.live.contact import Recent
 from hdtorch.live.cueing import Cues, Take, TrialCues
-from hdtorch.live.feed import Feed, Stretch
+from hdtorch.live.feed import Feed
 from hdtorch.live.page.journal import Journal, TestResult
 from hdtorch.live.page.mailbox import Audience
 from hdtorch.live.page.models import Models
@@ -124,7 +125,8 @@ class Session:
     async def follow_signal(self) -> None:
         """Take the source's samples, until it ends. What was made can still be downloaded then."""
         arrived, loop = asyncio.Event(), asyncio.get_running_loop()
-        with self.feed.announcing(lambda: loop.call_soon_threadsafe(arrived.set)):
+        self.feed.count_from_here()
+        with self.feed.backlog.announcing(lambda: loop.call_soon_threadsafe(arrived.set)):
             try:
                 while True:
                     arrived.clear()

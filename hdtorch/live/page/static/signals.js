@@ -3,7 +3,7 @@
 import { showTrouble } from "./connection.js";
 import { byId, element, setText } from "./dom.js";
 
-const LANE = 104; // Traces come between -50 and 50.
+const LANE = 120; // Traces come between -50 and 50.
 const DRAWING_SHARE = 0.12; // Of the time.
 const REMEDIES = {
   flat: "is flat. Check its lead, and that it touches the skin.",
