@@ -2,6 +2,11 @@ import inspect
 import pkgutil
 import re
 from functools import cached_property
+from typing import Any
+
+from pydantic import BaseModel
+from sphinx.application import Sphinx
+from sphinx.util.typing import stringify_annotation
 
 project = "hdtorch"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
@@ -33,6 +38,7 @@ PRIVATE_MEMBERS = {
     *("array_codes", "blocks", "changed", "check_state", "flip", "from_file", "gains_of_features"),
     *("parse", "set_counters", "spoiled_by", "state", "turns_in_updates", "unflip"),
 }
+ARRAY_TYPE = re.compile(r"ndarray\[tuple\[[^\]]*\], [~\w.]*dtype\[[^\]]*\]\]")
 
 
 def own_members(name: str) -> dict[str, list[str]]:
@@ -56,3 +62,24 @@ def own_members(name: str) -> dict[str, list[str]]:
 
 autosummary_context = {"own_members": own_members}
 suppress_warnings = ["config.cache"]  # That function cannot be pickled.
+
+
+def plain_signature(
+    app: Sphinx, kind: str, name: str, thing: Any, options: Any, signature: str, result: str
+) -> tuple[str | None, str | None]:
+    """Without pydantic's constraints, and without NumPy's own type parameters."""
+    if inspect.isclass(thing) and issubclass(thing, BaseModel):
+        fields = (
+            f"{key}: {stringify_annotation(field.annotation, 'smart')} = {field.default!r}"
+            for key, field in thing.model_fields.items()
+        )
+        signature = f"(*, {', '.join(fields)})"
+
+    def shortened(text: str | None) -> str | None:
+        return text and ARRAY_TYPE.sub("ndarray", text).replace("<factory>", "...")
+
+    return shortened(signature), shortened(result)
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", plain_signature)
