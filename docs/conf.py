@@ -38,7 +38,16 @@ PRIVATE_MEMBERS = {
     *("array_codes", "blocks", "changed", "check_state", "flip", "from_file", "gains_of_features"),
     *("parse", "set_counters", "spoiled_by", "state", "turns_in_updates", "unflip"),
 }
-ARRAY_TYPE = re.compile(r"ndarray\[tuple\[[^\]]*\], [~\w.]*dtype\[[^\]]*\]\]")
+# What signatures show in place of NumPy's long types, and of the library's private ones.
+PLAINER = {
+    r"[~\w.]*_Buffer \|.*?_NestedSequence\[complex \| bytes \| str\]": "ArrayLike",
+    r"ndarray\[tuple\[[^\]]*\], [~\w.]*dtype\[[^\]]*\]\]": "ndarray",
+    r"[~\w.]*WindowedClassifier": "HDClassifier | EvolvedClassifier",
+    r"[~\w.]*HoldsPipeline": "HDClassifier",
+    r"[~\w.]*Unpack\[[~\w.]*_Keywords\]": "Any",
+    r"<factory>": "...",
+}
+FIRST_METHODS = ["from_preset", "fit", "predict", "score", "evaluate", "update"]
 
 
 def own_members(name: str) -> dict[str, list[str]]:
@@ -57,6 +66,8 @@ def own_members(name: str) -> dict[str, list[str]]:
         if (is_method or is_property) and member.__doc__:
             members["methods" if is_method else "properties"].append(key)
             seen.add(key)
+    first = [key for key in FIRST_METHODS if key in members["methods"]]
+    members["methods"] = list(dict.fromkeys(first + members["methods"]))
     return members
 
 
@@ -67,7 +78,7 @@ suppress_warnings = ["config.cache"]  # That function cannot be pickled.
 def plain_signature(
     app: Sphinx, kind: str, name: str, thing: Any, options: Any, signature: str, result: str
 ) -> tuple[str | None, str | None]:
-    """Without pydantic's constraints, and without NumPy's own type parameters."""
+    """Without pydantic's constraints, and with plainer types."""
     if inspect.isclass(thing) and issubclass(thing, BaseModel):
         fields = (
             f"{key}: {stringify_annotation(field.annotation, 'smart')} = {field.default!r}"
@@ -76,7 +87,9 @@ def plain_signature(
         signature = f"(*, {', '.join(fields)})"
 
     def shortened(text: str | None) -> str | None:
-        return text and ARRAY_TYPE.sub("ndarray", text).replace("<factory>", "...")
+        for pattern, plain in PLAINER.items():
+            text = text and re.sub(pattern, plain, text)
+        return text
 
     return shortened(signature), shortened(result)
 

@@ -21,7 +21,7 @@ _UNITS_PER_DEVIATION = 512
 
 
 class HDEstimator(ClassifierMixin, BaseEstimator):
-    """An HD classifier over a ``(samples, features)`` matrix, for pipelines and LibEMG.
+    """An HD classifier over a ``(samples, features)`` matrix, for scikit-learn's pipelines.
 
     Features are standardized, whitened and projected to ``dim`` bits. Amplitudes do best as
     logarithms. The first call to ``fit`` or ``partial_fit`` freezes the whitening, so it should

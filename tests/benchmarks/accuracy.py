@@ -1,7 +1,8 @@
 """The recipes ``accuracy`` and ``daily-use``, for the subjects that played no part in tuning.
 
-It prints their tables for those subjects and then for all, and draws the manual's picture. Without
-arguments it runs the recipes, which takes hours. Or give it the two folders of finished runs.
+It prints their tables for those subjects and then for all, and draws the manual's picture into
+``build``. Without arguments it runs the recipes, which takes hours. Or give it the two folders of
+finished runs.
 """
 
 import sys
@@ -25,6 +26,7 @@ LAST_TUNED = {
     "myo_readings": 51425,
 }
 LAST_TUNED_SESSION = 61
+OURS, FINAL = ["default", "precise"], {"stage": "after", "tested": "new"}
 PICTURED = ["shift, update", "11 gestures", "one trial", "one second", "envelope", "next wearing"]
 
 
@@ -33,6 +35,15 @@ def untuned(table):
     if "time" in table:
         is_other |= pd.to_numeric(table["time"]).fillna(0) > LAST_TUNED_SESSION
     return table[is_other]
+
+
+def with_best_peers(table, view):
+    """Our two presets, and as one more model whichever other is the best at each task."""
+    is_ours = table["model"].isin(OURS)
+    others = tables.selected(table[~is_ours], view.changed(where=FINAL))
+    means = tables.means(others, view, ["task", "model"], ["accuracy"])
+    best = means.loc[means.groupby("task")["accuracy"].idxmax(), ["task", "model"]]
+    return pd.concat([table[is_ours], table.merge(best).assign(model="the task's best peer")])
 
 
 def print_tables(title, table, facts):
@@ -55,7 +66,8 @@ def main(folders):
 
     bars = next(view for view in tables.views(accuracy.facts) if view.kind == "bars")
     pictured = untuned(accuracy.table).query("task in @PICTURED")
-    figures.save(plots.draw(pictured, bars), ROOT / "docs/_static/accuracy.png")
+    figure = plots.draw(with_best_peers(pictured, bars), bars.changed(where=FINAL))
+    figures.save(figure, ROOT / "build/accuracy.png")
 
 
 if __name__ == "__main__":

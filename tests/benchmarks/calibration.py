@@ -54,9 +54,13 @@ def measure(preset, task):
         table = model.predict_table(test)
         sureness.append(model.predict_proba(test).max(1))
         right.append(table["predicted"] == table["label"])
+    spread = ""
+    if task in (same_wearing, shifted):  # Each of their runs is another subject.
+        spread = f" ± {100 * np.std([each.mean() for each in right], ddof=1):.1f}"
     sureness, right = np.concatenate(sureness), np.concatenate(right)
     figures = right.mean(), sureness.mean(), calibration_error(sureness, right)
-    row(f"`{preset}`", task.__name__.replace("_", " "), *(f"{100 * each:.1f}" for each in figures))
+    accuracy, *others = (f"{100 * each:.1f}" for each in figures)
+    row(f"`{preset}`", task.__name__.replace("_", " "), accuracy + spread, *others)
 
 
 if __name__ == "__main__":

@@ -114,7 +114,7 @@ def daily_use(folder):
             device.call("forget_all")
             for label in worn.values("label"):
                 device.learn(joined_by_label(worn.select(trial=trials, label=label)), 1)
-            table[f"another person, enrolled from {len(trials)} of five trials"].append(
+            table[f"another person, enrolled with {len(trials)} of each gesture"].append(
                 [before, device.score(test)]
             )
     report(table)
@@ -127,7 +127,7 @@ def joined_by_label(recordings):
 
 def offsets(folder):
     header(
-        "simulated offsets of up to 30 mV", "without them", "as 16-bit codes", "as 24-bit readings"
+        "simulated offsets of up to 30 mV", "no offsets", "as 16-bit codes", "as 24-bit readings"
     )
     table = defaultdict(list)
     for number, band in enumerate(bands()):

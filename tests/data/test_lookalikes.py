@@ -150,3 +150,15 @@ def test_json_lines_may_end_in_a_cut_line_but_have_no_other(tmp_path):
     (tmp_path / "a.jsonl").write_text("\n".join([*lines[:9], "{", *lines]))
     with pytest.raises(InputError, match="line 10: this is no JSON"):
         Recordings.from_files(tmp_path, rate=1000)
+
+
+@pytest.mark.parametrize("packet", [10, 50, 200])
+def test_packets_that_a_host_dates_back_from_their_arrival_are_no_gaps(packet, tmp_path):
+    """LSL stamps a chunk so: evenly within it, and a little late as a whole."""
+    random = np.random.default_rng(0)
+    times = np.arange(6000).reshape(-1, packet) / 1000
+    times += random.uniform(0, 0.004, (len(times), 1))
+    table = pd.DataFrame({"time": times.ravel(), "EMG": random.normal(size=6000)})
+    table.to_csv(tmp_path / "lsl.csv", index=False)
+    data = Recordings.from_files(tmp_path / "lsl.csv")
+    assert (len(data[0].signal), data.rate) == (6000, 1000)

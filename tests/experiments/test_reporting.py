@@ -61,4 +61,14 @@ def test_a_table_gives_the_spread_among_subjects_and_their_number():
 def test_a_plot_says_what_its_dots_are_and_how_many_subjects_it_has():
     table, view = table_of(SCORES), View(kind="bars", title="t", x="task")
     assert "one subject" in [text.get_text() for text in draw(table, view).legends[0].get_texts()]
-    assert caption(table, view) == "A bar is the mean over 4 subjects, and a dot is one subject."
+    assert caption(table, view).endswith("A mean is over 2 to 4 subjects.")
+
+
+def test_a_caption_counts_the_subjects_that_are_behind_each_mark():
+    table, bars = table_of({"ours": [90, 80, 70]}), View(kind="bars", title="t", x="task")
+    table.loc[table["subject"] == 2, "accuracy"] = None
+    assert caption(table, bars).endswith("A mean is over 2 subjects.")
+    assert caption(table, bars.changed(across="subject")).endswith("over 1 subject.")
+    pooled = table.assign(subject="all")
+    assert caption(pooled, bars).endswith("The subjects are pooled, and count as one.")
+    assert pivot(pooled, View(title="t", x="task")).loc["(subjects)", "a"] == "pooled"

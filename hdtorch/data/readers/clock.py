@@ -25,6 +25,7 @@ _STEADY_SHARE = 0.98
 _JITTER = 0.02  # Of a step. A steady clock varies less, apart from its rounding.
 _EXACT = 1e-3
 _FEW_JUMPS, _LONG_JUMP, _SILENT_STEPS = 3, 10, 25
+_MOST_EARLY = 100  # In steps. A clock that goes further back has started again.
 _CATCHING_UP = 500  # The samples within which a late host has caught up.
 _MOST_LOST = 1 << 40  # A garbled stamp can be any number.
 _BLUR = (0.005, 0.03)  # The least and the most by which a rate is rounded to a usual one.
@@ -160,6 +161,10 @@ def _is_steady(steps: Ticks, typical: float, counts: bool) -> bool:
         return True
     if _only_loses(steps / typical, typical):
         return True
+    # A device only loses samples. A host that dates each packet back is early as often as late.
+    is_early = (-_MOST_EARLY * typical < steps) & (steps < 0.75 * typical)
+    if not counts and is_early.sum() > _FEW_JUMPS:
+        return False
     jumps = int((deviations >= typical / 4).sum())
     ordinary = steps[deviations < typical / 4]
     is_rounded = len(np.unique((ordinary / typical).round(2))) <= 3

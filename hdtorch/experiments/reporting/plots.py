@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from hdtorch.experiments.recipe.schema import View
 from hdtorch.experiments.reporting.tables import (
+    are_pooled,
     heading,
     is_share,
     means,
@@ -27,25 +28,22 @@ Styles = dict[str, dict[str, Any]]
 _MARKERS = "osD^vP<X>"
 _MOST_MARKED = 20
 _SUBJECT_DOT: dict[str, Any] = {"marker": ".", "color": "black", "markersize": 3}
-_CAPTIONS = {
-    "lines": "A point is the mean over {subjects}.",
-    "bars": "A bar is the mean over {subjects}, and a dot is one subject.",
-    "points": "A dot is one row of the results, which are of {subjects}.",
-    "pareto": "A point is one configuration's mean over {subjects}. The dashed line joins those "
-    "that no smaller one beats.",
+_MARKS = {
+    "lines": "Each point is a mean.",
+    "bars": "Each bar is a mean, and each dot is one subject.",
+    "points": "Each dot is one row of the results.",
+    "pareto": "Each point is one configuration's mean. The dashed line joins those that no smaller "
+    "one beats.",
 }
 
 
 @styled()
 def draw(table: pd.DataFrame, view: View) -> Figure | None:
     """``None`` if the run measured none of it. Several ``y`` are panels, one below the other."""
-    table = with_series(selected(table, view), view)
-    values = [column for column in view.y if column in table]
-    if view.x not in table or not values:
-        return None
-    table = table.dropna(subset=[view.x]).dropna(subset=values, how="all")
+    table = _drawn_rows(table, view)
     if table.empty:
         return None
+    values = [column for column in view.y if column in table]
     styles, columns = _styles(table, view), _panels(table, view.across)
     rows = list(product(values, _panels(table, view.down)))
     figure = Figure(_figure_size(table, view, styles, len(rows), len(columns)))
@@ -73,10 +71,24 @@ def draw(table: pd.DataFrame, view: View) -> Figure | None:
 
 
 def caption(table: pd.DataFrame, view: View) -> str:
-    """What a figure's marks stand for. Its tasks may have different numbers of subjects."""
-    table = selected(table, view).dropna(subset=[view.x])
-    count = span_of(set(table.groupby("task")["subject"].nunique(dropna=False)))
-    return _CAPTIONS[view.kind].format(subjects=f"{count} subject{'' if count == '1' else 's'}")
+    """What a figure's marks stand for, and how many subjects are behind each."""
+    table = _drawn_rows(table, view)
+    if view.kind == "points":
+        return _MARKS[view.kind]
+    if are_pooled(table):
+        return f"{_MARKS[view.kind]} The subjects are pooled, and count as one."
+    places = ["series", view.across, view.down, None if view.kind == "pareto" else view.x]
+    marks = table.groupby([table[key] for key in places if key in table], dropna=False)
+    count = span_of(set(marks["subject"].nunique()))
+    return f"{_MARKS[view.kind]} A mean is over {count} subject{'' if count == '1' else 's'}."
+
+
+def _drawn_rows(table: pd.DataFrame, view: View) -> pd.DataFrame:
+    table = with_series(selected(table, view), view)
+    values = [column for column in view.y if column in table]
+    if view.x not in table or not values:
+        return table[:0]
+    return table.dropna(subset=[view.x]).dropna(subset=values, how="all")
 
 
 def _figure_size(
@@ -85,7 +97,9 @@ def _figure_size(
     """In inches, with room for the legend on the right."""
     width = 2.7 * columns if columns > 1 else 4.6
     if view.kind == "bars":
-        width = max(width, 0.16 * columns * (len(styles) + 2) * table[view.x].nunique())
+        groups = table[view.x].unique()
+        bars, name = 0.16 * (len(styles) + 2), 0.085 * max(len(short(each)) for each in groups)
+        width = max(width, columns * len(groups) * max(bars, name))
     legend = 0.6 + 0.068 * max(len(short(name)) for name in styles)
     return min(width, 12) + legend, max(2.1 * rows + 0.9, 0.2 * len(styles) + 0.5)
 

@@ -107,6 +107,8 @@ def pivot(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
             if name in cells.get(series, {}):
                 cells[series][name] += f" (paper {figure:.2f})"
     counts = {name: span_of(numbers - {0}) for name, numbers in subjects.items()}
+    if are_pooled(table):
+        counts = dict.fromkeys(counts, "pooled")
     return pd.DataFrame([*cells.values(), counts], [*cells, "(subjects)"]).fillna("-")
 
 
@@ -115,6 +117,11 @@ def _mean_and_spread(column: str, scores: "pd.Series[float]") -> str:
     mean = _number(column, float(scores.mean()))
     has_spread = len(scores) > 1 and (is_share(column) or scores.nunique() > 1)
     return f"{mean} ± {_number(column, float(scores.std()))}" if has_spread else mean
+
+
+def are_pooled(table: pd.DataFrame) -> bool:
+    """Whether the protocol took all recordings together, or they name no subject."""
+    return bool(table["subject"].astype(str).eq("all").all())
 
 
 def span_of(numbers: set[int]) -> str:
