@@ -17,6 +17,8 @@ test -f "$(env/bin/python -c "$site")/hdtorch/py.typed"
 test -f "$(env/bin/python -c "$site")/hdtorch/live/page/static/index.html"
 env/bin/hdtorch --version
 env/bin/hdtorch demo -o demo
+env/bin/hdtorch record --source simulate --source-option speed=50 --gestures rest,open -o trials 2>/dev/null
+env/bin/hdtorch train trials -o recorded.safetensors
 for target in c images verilog; do
     env/bin/hdtorch export demo/model.safetensors --target "$target" -o "$target"
 done

@@ -37,7 +37,7 @@ def test_every_recipe_runs_on_a_users_own_data(name, own, tmp_path):
     )
     assert results.failures == [] and results.summary.count("\n") > 1
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Your own recordings" in report and "data:image/svg" in report and "http" not in report
+    assert "given to the run" in report and "data:image/svg" in report and "http" not in report
     assert ("not a reproduction" in report) == name.startswith(("moin", "zhou", "kaufmann"))
     pd.testing.assert_frame_equal(experiments.read_results(tmp_path).table, results.table)
 

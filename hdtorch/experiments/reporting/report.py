@@ -44,13 +44,14 @@ def _origins(facts: Mapping[str, Any]) -> Iterator[str]:
     """Where the recordings are from, and whether they are the paper's."""
     used = list(dict.fromkeys(task["dataset"] for task in facts["tasks"]))
     for name in used:
-        tasks = ", ".join(task["name"] for task in facts["tasks"] if task["dataset"] == name)
+        names = [task["name"] for task in facts["tasks"] if task["dataset"] == name]
+        tasks = f"the task{'s' if len(names) > 1 else ''} {', '.join(names)}"
         if name == SIMULATED:
-            yield f"Simulated data, which is no evidence of accuracy on people: {tasks}."
+            yield f"Simulated data, which is no evidence of accuracy on people, for {tasks}."
         elif name == OWN:
-            yield f"Your own recordings: {tasks}."
+            yield f"Recordings that were given to the run, for {tasks}."
         else:
-            yield f"{name} ({datasets.card(name).citation}): {tasks}."
+            yield f"{name} ({datasets.card(name).citation}), for {tasks}."
     if paper := facts["recipe"]["paper"]:
         data = "This run did not use the paper's own data, so its figures are not a reproduction."
         if used == [paper["dataset"]]:
