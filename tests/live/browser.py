@@ -8,9 +8,9 @@ from tests.support import HDTORCH, require_module, require_tools
 
 
 @contextmanager
-def live_command(*arguments, command=HDTORCH):
+def live_command(*arguments):
     """Yields the process and the page's address."""
-    words = [*command, "live", "--no-browser", *map(str, arguments)]
+    words = [*HDTORCH, "live", "--no-browser", *map(str, arguments)]
     with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as live:
         try:
             address = live.stdout.readline().strip()
