@@ -17,6 +17,7 @@ from hdtorch.data.readers.finding import NO_RECORDINGS
 from hdtorch.data.readers.formats import PRECEDENCE
 from hdtorch.data.readers.formats.dialect import decoded
 from hdtorch.data.readers.kinds import split_unit
+from hdtorch.data.readers.vendors.header import with_units
 from hdtorch.data.readers.vendors.trial_file import ACCEL_COLUMNS, TrialHeader
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError
@@ -135,11 +136,8 @@ class TrialFolder:
 
     def _header(self, take: Take) -> TrialHeader:
         band, (gesture, trial, context) = self.band, take.prompt
-        blank = ("",) * band.channels
-        channels = [
-            f"{name} ({unit})" if unit else name
-            for name, unit in zip(band.channel_names or blank, band.units or blank, strict=True)
-        ]
+        blank = [""] * band.channels
+        channels = with_units(list(band.channel_names or blank), list(band.units or blank))
         given = {"subject": self._subject, "context": context, "label": gesture, "trial": trial}
         fields = {field: name for field, name in given.items() if name is not None}
         return TrialHeader(

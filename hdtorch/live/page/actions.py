@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import ClassVar, Literal
 
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
@@ -42,6 +42,8 @@ def plan_of(session: Session) -> Plan:
 
 
 class Action(Strict):
+    needs_idle: ClassVar[bool] = True
+
     def do(self, session: Session) -> None:
         raise NotImplementedError
 
@@ -50,7 +52,6 @@ class Ring(Action):
     is_ring: bool
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         if session.band.channels < 2:
             raise InputError("one electrode makes no ring")
         session.journal.change(is_ring=self.is_ring)
@@ -62,7 +63,6 @@ class Record(Action):
     seconds: float
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         check_timing(self.trials, self.seconds, _REST_SECONDS)
         gestures = checked_gestures(self.gestures)
         session.journal.change(
@@ -78,7 +78,6 @@ class Redo(Action):
     file: str
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         prompt = _trial_named(session, self.file).prompt
         _cue(session, "Redoing a trial", [prompt], partial(_say_recorded, session))
 
@@ -87,7 +86,6 @@ class Discard(Action):
     file: str
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         session.folder.set_aside(_trial_named(session, self.file))
 
 
@@ -95,7 +93,6 @@ class Train(Action):
     preset: Literal["default", "precise"] = "default"
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         trials = list(session.folder.trials)
         session.start_job("Training", partial(session.models.train, trials, self.preset))
 
@@ -104,7 +101,6 @@ class TeachGesture(Action):
     name: str
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         (gesture,) = checked_gestures([self.name])
         if str(gesture) in map(str, session.models.model.labels):
             raise InputError(f"the model knows {gesture!r}; to improve it, teach a position")
@@ -115,7 +111,6 @@ class TeachPosition(Action):
     name: str
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         position = checked_name(self.name, "position")
         prompts = rounds(session.models.model.labels, _TRIALS_OF_A_POSITION, position)
         _teach(session, f"Teaching the position {position}", prompts)
@@ -125,7 +120,6 @@ class Adapt(Action):
     """The cues only make sure that every gesture is made. Their labels are not used."""
 
     def do(self, session: Session) -> None:
-        session.require_idle()
         labels, seconds = session.models.model.labels, plan_of(session).seconds
         prompts = rounds(labels, math.ceil(_ADAPTING_SECONDS / (len(labels) * seconds)), None)
         place = session.folder.path / PRIVATE / "wearings"
@@ -144,7 +138,6 @@ class Adapt(Action):
 
 class Undo(Action):
     def do(self, session: Session) -> None:
-        session.require_idle()
         if len(session.journal.state.steps) < 2:
             raise InputError("there is no earlier model to go back to")
         session.start_job("Undoing", session.models.undo)
@@ -152,7 +145,6 @@ class Undo(Action):
 
 class RunTest(Action):
     def do(self, session: Session) -> None:
-        session.require_idle()
         model = session.models.model
         if not (gestures := [label for label in model.labels if label != model.rest]):
             raise InputError("the model knows no gesture but rest")
@@ -160,6 +152,8 @@ class RunTest(Action):
 
 
 class Stop(Action):
+    needs_idle = False
+
     def do(self, session: Session) -> None:
         if session.activity is not None:
             session.stop_activity()
@@ -167,6 +161,8 @@ class Stop(Action):
 
 
 class TurnBand(Action):
+    needs_idle = False
+
     def do(self, session: Session) -> None:
         if session.feed.wearer is None:
             raise InputError("only a simulated or replayed band can be turned from here")

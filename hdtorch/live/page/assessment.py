@@ -8,7 +8,6 @@ from hdtorch.data.names import Name, distinct
 from hdtorch.errors import InputError
 from hdtorch.live.trials import Trial, all_of, read_trials
 from hdtorch.models import HDClassifier
-from hdtorch.models.contract.evaluation import tally
 from hdtorch.validation import Strict
 
 _MOST_FOLDS = 5
@@ -41,8 +40,7 @@ def train(trials: list[Trial], preset: str) -> tuple[HDClassifier, Assessment | 
         kept = [each for at, each in enumerate(recordings) if folds.get(at) != fold]
         judge = HDClassifier.from_preset(preset).fit(all_of(kept))
         for at in (at for at in folds if folds[at] == fold):
-            truths = [trials[at].prompt.gesture] * len(recordings[at])
-            result = tally(judge.labels, truths, judge.classify(recordings[at]))
+            result = judge.evaluate(recordings[at])
             confusion += np.column_stack([result.confusion, result.rejected])
             by_trial[trials[at].version] = result.accuracy
     if not by_trial:

@@ -110,7 +110,10 @@ class Server:
         except (ValueError, LookupError, RecursionError) as error:
             raise InputError("an action comes as JSON") from error
         self._session.forget_deleted_trials()
-        action.parse(sent).do(self._session)
+        asked = action.parse(sent)
+        if asked.needs_idle:
+            self._session.require_idle()
+        asked.do(self._session)
         self._view.tell_changes()
         return web.Response(status=204, headers=_HEADERS)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hdtorch.data.recordings import joined
 from hdtorch.errors import InputError
 from hdtorch.live.contact import poor_channels
 from hdtorch.live.page import scope
@@ -146,7 +147,7 @@ def _confusion(found: Assessment) -> dict[str, Any]:
 def _outline(trial: Trial) -> list[float]:
     """How active the muscles are through a trial, with all channels together."""
     try:
-        signal = np.concatenate([each.signal for each in read_trials([trial])])
+        signal = joined(read_trials([trial]))[0].signal
     except InputError:  # Training will say what is wrong with the file.
         return []
     parts = np.array_split(signal, max(min(_OUTLINE_POINTS, len(signal) // 2), 1))

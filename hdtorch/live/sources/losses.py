@@ -3,11 +3,10 @@
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hdtorch.data.readers.clock import Ticks
 from hdtorch.live.sources.interface import Chunk, Samples
 
-Ticks = NDArray[np.float64]
 # By a row of the latest samples, how many were lost before it.
 Losses = dict[int, int]
 

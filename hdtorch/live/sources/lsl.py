@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data.readers.agreement import Expected
+from hdtorch.data.readers.clock import Ticks
 from hdtorch.data.readers.kinds import Kind, kind_of, volt_unit
 from hdtorch.data.readers.table import Table
 from hdtorch.errors import InputError, import_extra, listing
 from hdtorch.live.sources.columns import ColumnOptions, Columns
 from hdtorch.live.sources.interface import Band, Chunk, Source
-from hdtorch.live.sources.losses import CONFIRMING_SECONDS, Ticks, TimeStamps
+from hdtorch.live.sources.losses import CONFIRMING_SECONDS, TimeStamps
 
 _SEARCHES, _SEARCH_SECONDS = 3, 1.0
 _PATIENCE_SECONDS = 3
