@@ -14,9 +14,11 @@ from lightning import LightningModule
 import hdtorch
 from tests.support import ROOT, require, require_module, require_tools, run
 
-RELEASES = ["e7c76da"]
+RELEASES = ["e7c76da", "c28bb24"]
 HERE = Path(__file__).parent
 MODELS = ROOT / "tests/formats/1"
+# For each release's C program, the format of its stored model and the options of its export.
+C_EXPORTS = {"e7c76da": ("1", {}), "c28bb24": ("3", {"adapt": True})}
 
 
 @pytest.fixture(scope="module", params=RELEASES)
@@ -94,13 +96,14 @@ def test_a_name_can_be_imported_from_the_module_that_defined_it(release):
     )
     objects = [old[name] for name in public_names(old, release) if not old[name].is_module]
     paths = {each.canonical_path for each in objects}
-    assert "hdtorch.models.stream.Stream" in paths
+    assert paths & {"hdtorch.models.stream.Stream", "hdtorch.models.decisions.stream.Stream"}
     imports = ["from {} import {}".format(*path.rsplit(".", 1)) for path in sorted(paths)]
     checks = ["import hdtorch.models.footprint", "hdtorch.models.footprint(superposition='mask')"]
     # Each of the moved packages is entered through its old path, in a new process.
     run(sys.executable, "-c", "\n".join([*reversed(imports), *checks]))
 
 
+@pytest.mark.parametrize("release", RELEASES[:1], indirect=True)
 def test_that_check_notices_breaks(release, tmp_path):
     require_module("griffe")
     package = shutil.copytree(release / "hdtorch", tmp_path / "hdtorch")
@@ -135,7 +138,9 @@ def test_flags_settings_recipes_and_ports_are_kept(release):
 @pytest.mark.parametrize("commit", RELEASES)
 def test_a_c_program_builds_and_prints_the_same(commit, tmp_path):
     require_tools("cc")
-    hdtorch.export.write(hdtorch.load(MODELS / "default.safetensors"), tmp_path, name="hand")
+    version, options = C_EXPORTS[commit]
+    stored = hdtorch.load(MODELS.with_name(version) / "default.safetensors")
+    hdtorch.export.write(stored, tmp_path, name="hand", **options)
     sources = [HERE / f"{commit}.c", *tmp_path.glob("src/*.c")]
     strict = "-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"
     run("cc", *strict, f"-I{tmp_path / 'src'}", *sources, "-o", tmp_path / "program")
