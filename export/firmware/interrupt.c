@@ -28,6 +28,11 @@ void on_tick(void)
     }
 }
 
+static void stop_hand(void)
+{
+    host_print("stop\n");
+}
+
 /* Plays the signal once, and gives the overruns. The main loop sleeps through the first samples. */
 static uint32_t play(hd_state *state, uint32_t slept)
 {
@@ -41,12 +46,15 @@ static uint32_t play(hd_state *state, uint32_t slept)
         is_over = taken == samples;
         for (hd_status status; (status = hd_poll(&queue, &decision)) != HD_OK;) {
             overruns += status == HD_ERROR_OVERRUN;
-            if (status == HD_DECIDED) {
-                host_print(decision.label == HD_REJECTED ? "?" : EXPORTED_LABELS[decision.label]);
+            if (status == HD_DECIDED && decision.label != HD_REJECTED) {
+                host_print(EXPORTED_LABELS[decision.label]);
                 host_report(" at distance ", (uint32_t)decision.distance);
+            } else if (status != HD_COUNTED) {
+                stop_hand();
             }
         }
     }
+    stop_hand(); /* No more decisions come. On a board, a timer of its own must notice that. */
     return overruns;
 }
 

@@ -6,7 +6,10 @@ module hd_decide #(
     parameter integer DIM            = 16,  // Bits in a hypervector.
     parameter integer CLASSES        = 2,   // Gestures that there is room for.
     parameter integer MIN_CONFIDENCE = 0,   // Below this, in 1,024ths, a window is rejected.
-    parameter integer VOTE           = 1    // Decisions that a majority is taken of.
+    parameter integer VOTE           = 1,   // Decisions that a majority is taken of.
+    parameter integer REST           = -1,  // The class that is rest, if there is one.
+    parameter integer DISTANT        = 16,  // Beyond this distance, a window is rejected.
+    parameter integer UNTAUGHT       = 16   // So is a gesture whose distance less its margin is beyond this.
 ) (
     input  wire                         clk,            // The clock.
     input  wire                         rst,            // Synchronous reset, active high.
@@ -16,6 +19,7 @@ module hd_decide #(
     input  wire                         in_learned,     // That class has a prototype.
     input  wire [`HD_BITS(DIM+2)-1:0]   in_distance,    // The distance of the nearest.
     input  wire [`HD_BITS(DIM+2)-1:0]   in_margin,      // How much further the runner-up is.
+    output reg                          vetoed,         // A limit on distance has rejected the window.
     output wire                         measure,        // Have the strength of out_label measured.
     input  wire                         strength_idle,  // That is done.
     output wire                         out_valid,      // A decision is offered.
@@ -29,7 +33,11 @@ module hd_decide #(
 
     wire [SUM+10:0] runner_up = {11'd0, in_distance + in_margin};
     wire            is_sure = {1'b0, in_margin, 10'd0} + 1'b1 > runner_up * MIN_CONFIDENCE[10:0];
-    wire [LABEL:0]  choice = is_sure && in_learned ? {1'b0, in_label} : {1'b1, {LABEL{1'b0}}};
+    wire            is_gesture = in_learned && (REST < 0 || in_label != REST[LABEL-1:0]);
+    wire            is_distant = DISTANT < DIM && in_distance > DISTANT[SUM-1:0];
+    wire            is_unclear = UNTAUGHT < DIM && {1'b0, in_distance} > {1'b0, in_margin} + UNTAUGHT[SUM:0];
+    wire            is_vetoed = is_distant || (is_gesture && is_unclear);
+    wire [LABEL:0]  choice = is_sure && in_learned && !is_vetoed ? {1'b0, in_label} : {1'b1, {LABEL{1'b0}}};
     wire            voted;
     generate
         if (VOTE > 1) begin : majority
@@ -42,6 +50,7 @@ module hd_decide #(
     endgenerate
 
     assign {measure, out_valid, in_ready} = {state == COUNT && voted, state == OFFER, state == OFFER && out_ready};
+    always @(posedge clk) vetoed <= state == CHOOSE && is_vetoed;
     always @(posedge clk)
         if (rst || in_ready) state <= WAIT;
         else if ((state == WAIT && in_valid) || state == CHOOSE || measure || (state == MEASURE && strength_idle))

@@ -118,7 +118,7 @@ def export(
     report.append(f"{output}: {outcomes[target].format(**manifest)}")
     if workspace := manifest.get("workspace_bytes"):
         report.append(f"listening takes a workspace of {workspace:,} bytes more")
-    print(*report, sep="\n")
+    print(*report, f"guard: {manifest['guard']}", sep="\n")
 
 
 def restore(

@@ -28,11 +28,13 @@ from hdtorch.text import counted
 
 @contextmanager
 def ending_quietly() -> Iterator[None]:
-    """Ctrl-C and a plain kill are the usual ends of a live command, and both let the device go."""
+    """Ctrl-C, a plain kill and a closed terminal all end a live command in good order."""
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
+            for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+                if signal.getsignal(ending) != signal.SIG_IGN:  # As under nohup.
+                    before = signal.signal(ending, signal.default_int_handler)
+                    stack.callback(signal.signal, ending, before)
         with suppress(KeyboardInterrupt):
             yield
 

@@ -1,60 +1,16 @@
 """Results as text."""
 
-import csv
-import json
-import sys
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hdtorch.errors import listing
-from hdtorch.files import spreadsheet_safe
 from hdtorch.text import counted, shown, table
 
 if TYPE_CHECKING:
     from hdtorch.data import Recordings
-    from hdtorch.models import Decision
     from hdtorch.models.contract.windowed import WindowedClassifier
-
-
-def decisions(
-    timed: Iterable[tuple[float, "Decision"]], labels_only: bool, details: bool, flush: bool
-) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    for index, (seconds, decision) in enumerate(timed):
-        if labels_only:
-            print("?" if decision.label is None else decision.label)
-        else:
-            row = _row(seconds, decision, details)
-            if index == 0:
-                writer.writerow(row)
-            writer.writerow(row.values())
-        if flush:
-            sys.stdout.flush()
-
-
-def decisions_as_json(timed: Iterable[tuple[float, "Decision"]], flush: bool) -> None:
-    from hdtorch.models.contract.decision import as_record
-
-    for seconds, decision in timed:
-        print(json.dumps(as_record(seconds, decision)), flush=flush)
-
-
-def _row(seconds: float, decision: "Decision", details: bool) -> dict[str, Any]:
-    from hdtorch.models.contract.decision import faults_as_text
-
-    row = {
-        "seconds": f"{seconds:.3f}",
-        "label": spreadsheet_safe("?" if decision.label is None else decision.label),
-        "distance": decision.distance,
-        "margin": decision.margin,
-        "confidence": f"{decision.confidence:.3f}",
-    }
-    if details:
-        row["strength"] = "" if decision.strength is None else f"{decision.strength:.3f}"
-        row["faults"] = faults_as_text(decision)
-    return row
 
 
 def is_model(path: Path) -> bool:
@@ -91,8 +47,8 @@ def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
 def data_summary(recordings: "Recordings", dataset: str | None) -> dict[str, Any]:
     from hdtorch import datasets
     from hdtorch.data.envelopes import is_envelope
-    from hdtorch.data.health import faulty_channels
     from hdtorch.data.readers.reading import summarized
+    from hdtorch.quality.screening import faulty_channels
 
     lengths = [len(recording.signal) / recordings.rate for recording in recordings]
     layout = recordings.layout

@@ -2,7 +2,8 @@
 
 import json
 import sys
-from contextlib import ExitStack, closing
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -28,9 +29,11 @@ from hdtorch.cli.options import (
 from hdtorch.errors import InputError, unknown
 
 if TYPE_CHECKING:
+    from hdtorch.models import Decision
     from hdtorch.models.contract.windowed import WindowedClassifier
     from hdtorch.models.decisions.timed import Timed
 
+Output = Callable[[float, "Decision"], None]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Write a picture: PNG, SVG or PDF.")]
 
 
@@ -66,14 +69,23 @@ def predict(
     details: Annotated[
         bool, Option("--details", help="Add the columns strength and faults.")
     ] = False,
+    reasons: Annotated[
+        bool, Option("--reasons", help="Add the columns reason and, for a live source, time.")
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each.")] = False,
+    changes_only: Annotated[
+        bool, Option("--changes-only", help="Print a decision only if it differs from the last.")
+    ] = False,
     publish: Publish = None,
     context: Annotated[str | None, Option(help="The context, if it is known.")] = None,
     quantized: Quantized = False,
     changes: Changes = None,
     device: Device = "auto",
 ) -> None:
-    """A decision for each window, as CSV. A rejected window is "?"."""
+    """A decision for each window, as CSV. A rejected window is "?".
+
+    A live source gives one more "?" when its signal ceases, and when the command ends.
+    """
     if (file is None) == (reading.source is None):
         raise InputError("give either a FILE or --source")
     if file is not None and reading.source_option:
@@ -85,17 +97,43 @@ def predict(
         blueprint = hd_only(classifier, "--context").pipeline.blueprint
         if not blueprint.has_learned(context):
             raise unknown("context", context, blueprint.learned_contexts)
+    from hdtorch.cli.decisions import DETAILS, REASONS, Form, Printer
+
+    more = (DETAILS if details else ()) + (REASONS if reasons else ())
+    form: Form = "table"
+    if as_json or labels_only:
+        form = "json" if as_json else "labels"
     is_live = file is None or str(file) == "-"
     with ExitStack() as stack:
-        decisions = _decisions(classifier, reading, file, context, stack)
+        decisions, has_an_end = _decisions(classifier, reading, file, context, stack)
+        outputs: list[Output] = [Printer(form, more, changes_only, is_live).send]
         if publish is not None:
             from hdtorch.live.publishing import Publisher
 
-            decisions = stack.enter_context(Publisher(publish)).passing_on(decisions)
-        if as_json:
-            printing.decisions_as_json(decisions, flush=is_live)
-        else:
-            printing.decisions(decisions, labels_only, details, flush=is_live)
+            outputs.insert(0, stack.enter_context(Publisher(publish)).send)  # It is never held up.
+        _pass_on(decisions, outputs, is_live, has_an_end)
+
+
+def _pass_on(
+    decisions: "Timed",
+    outputs: list[Output],
+    is_live: bool,
+    has_an_end: bool,
+) -> None:
+    """Live decisions end with a stop, unless they are of a recording that has run to its end."""
+    from hdtorch.live.watchdog import STOPPED, stop_now
+
+    latest = None
+    try:
+        for latest, decision in decisions:
+            for send in outputs:
+                send(latest, decision)
+        if has_an_end:
+            latest = None
+    finally:
+        for send in outputs if is_live and latest is not None else ():
+            with suppress(BrokenPipeError):
+                send(*stop_now(STOPPED, latest or 0))
 
 
 def _decisions(
@@ -104,14 +142,16 @@ def _decisions(
     file: Path | None,
     context: str | None,
     stack: ExitStack,
-) -> "Timed":
+) -> tuple["Timed", bool]:
+    """With whether they are of a recording, which ends by itself."""
     if file is None:
         from hdtorch import live
+        from hdtorch.live.sources.replay import Replay
 
         stack.enter_context(ending_quietly())
-        return stack.enter_context(
-            closing(live.predict(model, reading.make(model), context=context))
-        )
+        source = reading.make(model)
+        decisions = stack.enter_context(closing(live.predict(model, source, context=context)))
+        return decisions, isinstance(source, Replay)
 
     from hdtorch.data.readers.options import ReadOptions
     from hdtorch.models.decisions.timed import decide_file, decide_live
@@ -121,8 +161,8 @@ def _decisions(
 
     options = ReadOptions.parse(reading.reader_options())
     if str(file) == "-":
-        return decide_live(model, sys.stdin.buffer, options, context, say)
-    return decide_file(model, file, options, context, say)
+        return decide_live(model, sys.stdin.buffer, options, context, say), True
+    return decide_file(model, file, options, context, say), True
 
 
 @with_options

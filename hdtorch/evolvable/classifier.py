@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
 from hdtorch.data.channels import Named
-from hdtorch.data.health import Survey
 from hdtorch.data.names import Name
 from hdtorch.data.recordings import matched
 from hdtorch.errors import InputError, require_range
@@ -34,6 +33,7 @@ from hdtorch.models.decisions.decider import Decider
 from hdtorch.nn import BlockFeatures, FixedPoint
 from hdtorch.ops.cpu.launch import Array
 from hdtorch.ops.seeding import Purpose, key_for
+from hdtorch.quality.survey import Survey
 
 _REMINDERS_PER_CLASS = 32
 _MOST_FEATURES = 1024

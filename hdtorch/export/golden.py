@@ -17,10 +17,10 @@ from hdtorch.export.shipped import text_file
 from hdtorch.models import HDClassifier
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.hd.effort import WHOLE_STRENGTH
-from hdtorch.models.hd.faults import Fault
 from hdtorch.nn.context import context_key
 from hdtorch.nn.fixed_point import array_readings, narrow_codes
 from hdtorch.ops.plan import CODE_RANGE
+from hdtorch.quality.faults import Fault
 
 _MOST_RECORDINGS = 6
 _NEW_CONTEXTS = 3

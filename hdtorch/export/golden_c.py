@@ -11,9 +11,12 @@ from hdtorch.export.device import forgetting
 from hdtorch.export.golden import Script, one_window, play_extremes, play_standard, short_signals
 from hdtorch.export.job import Job
 from hdtorch.models import HDClassifier
+from hdtorch.models.contract.decision import Decision, Reason
 from hdtorch.models.hd import alignment, flaws
 from hdtorch.models.hd.adaptation import Adaptation
 from hdtorch.nn.context import context_key
+from hdtorch.nn.memory import slot_of
+from hdtorch.quality.mains import MAINS
 
 # In the order of hd_reason. Any other reason is the last there.
 _REASONS = (
@@ -32,6 +35,11 @@ _FIRST_LATE_CONTEXT = 5000
 
 class RuntimeScript(Script):
     """``export/c/extras/replay.c`` lists the commands."""
+
+    def _expect(self, decision: Decision) -> None:
+        super()._expect(decision)
+        if decision.reason is not None:
+            self.add("j", Reason[decision.reason.upper()].value)
 
     def forget_context(self, context: Name) -> None:
         forgetting.forget_context(self.model.pipeline, context_key(context))
@@ -91,6 +99,8 @@ def c_script(job: Job[HDClassifier], signals: list[Recording]) -> RuntimeScript:
     """It ends with the standard script, so that the state after it holds some lessons."""
     script, options = RuntimeScript(job.model, job.room), job.options
     script.predict(_drifting(job.model, signals[-1]))
+    if job.model.pipeline.blueprint.guards_signal:
+        _play_bad_signals(script, signals[0])
     if options.align or options.adapt:
         _play_new_wearing(script, job, signals[0])
     if options.learning and options.spare_contexts:
@@ -113,6 +123,18 @@ def _drifting(model: HDClassifier, recording: Recording) -> Recording:
     return replace(
         recording, signal=(recording.signal + codes / fixed_point.scale).astype(np.float32)
     )
+
+
+def _play_bad_signals(script: RuntimeScript, probe: Recording) -> None:
+    """Mains on one channel and on all, and then channels that fall flat."""
+    model, (length, channels) = script.model, probe.signal.shape
+    size = np.ptp(probe.signal, axis=0).max()
+    for frequency, humming in zip(MAINS, (1, channels), strict=True):
+        tone = np.sin(2 * np.pi * frequency / model.rate * np.arange(length))
+        hum = size * np.outer(tone, np.arange(channels) < humming)
+        script.predict(replace(probe, signal=(probe.signal + hum).astype(np.float32)))
+    stuck = np.minimum(np.arange(length), model.window_samples // 2)
+    script.predict(replace(probe, signal=probe.signal[stuck]))
 
 
 def _play_new_wearing(script: RuntimeScript, job: Job[HDClassifier], probe: Recording) -> None:
@@ -153,7 +175,7 @@ def _play_forgetting(script: RuntimeScript, signals: list[Recording]) -> None:
         lesson = one_window(model, signals[context % len(signals)])
         script.learn(lesson, model.labels[context % len(model.labels)], context)
     script.check_memory()
-    is_separate = forgetting.slot_of(model.pipeline, contexts[-1]) < script.capacity.slots - 1
+    is_separate = slot_of(model.pipeline.memory, contexts[-1]) < script.capacity.slots - 1
     if is_separate or model.settings.context == "orthogonal":
         script.forget_context(contexts[-1])
     script.forget_gesture(0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 from hdtorch.data import Recordings
+from hdtorch.export.device.guard import guard_in_words
 from hdtorch.export.device.learned import Capacity
 from hdtorch.export.options import ExportOptions
 from hdtorch.models import HDClassifier
@@ -53,19 +54,27 @@ class Job(Generic[Exported]):
 
     @property
     def names(self) -> dict[str, str]:
-        """Words for templates: ``name``, ``NAME``, the runtime's ``prefix`` and a ``summary``.
+        """Words for templates: ``name``, ``NAME``, ``prefix``, a ``summary`` and the ``guard``.
 
-        The summary holds none of the user's text, so it is safe in a comment.
+        The prefix is the runtime's. The last two hold none of the user's text, so they are safe in
+        a comment.
         """
         model, name = self.model, self.options.name
         if isinstance(model, HDClassifier):
-            prefix, size = "hd", f"{model.settings.dim} bits"
+            prefix, size, guard = "hd", f"{model.settings.dim} bits", guard_in_words(model.pipeline)
         else:
             kind = cast("EvolvedClassifier", model).kind
             prefix, size = "hd_evolved", f"evolved {kind} circuits"
+            guard = "none; evolved circuits decide on any signal"
         device = f"{model.channels} channels at {model.rate:g} Hz"
         summary = f"{device}, {size}, {len(model.labels)} classes"
-        return {"name": name, "NAME": name.upper(), "summary": summary, "prefix": prefix}
+        return {
+            "name": name,
+            "NAME": name.upper(),
+            "summary": summary,
+            "prefix": prefix,
+            "guard": guard,
+        }
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ def as_a_device_knows(original: Pipeline) -> Pipeline:
     if len(pipeline.levelling.gains):
         _take_in_gains(pipeline)
     pipeline.levelling.clear()
+    pipeline.taught_levelling.clear()
     pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
     return pipeline
 

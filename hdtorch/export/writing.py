@@ -1,9 +1,12 @@
 """One export, from the model to the folder."""
 
+import warnings
 from typing import Any
 
 from hdtorch.data import Recordings
+from hdtorch.data.recordings import like
 from hdtorch.errors import InputError, choose
+from hdtorch.export.device.guard import with_distance_guards_alone
 from hdtorch.export.device.learned import identity
 from hdtorch.export.folder import write_folder
 from hdtorch.export.job import Job, Output, Target
@@ -12,10 +15,13 @@ from hdtorch.export.quantizer import quantize
 from hdtorch.export.writers import c, images, verilog
 from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
+from hdtorch.models.contract.checks import require_recordings
 from hdtorch.models.contract.windowed import WindowedClassifier
 from hdtorch.version import __version__
 
 TARGETS: dict[str, Target] = {"c": c.write, "images": images.write, "verilog": verilog.write}
+_NO_CODE = "none; memory images hold tables, and your own design decides"
+_MOST_LOSS = 0.02  # Of accuracy. Quantizing costs real recordings a tenth of that.
 
 
 def write(
@@ -32,12 +38,13 @@ def write(
         model: a fitted HD or evolved classifier. It is not changed.
         folder: where to write. Only files that an earlier export wrote are replaced.
         target: ``"c"``, ``"images"``, ``"verilog"``, or a function from a ``Job`` to an ``Output``.
-        data: recordings for the golden vectors; without them, those are noise.
+        data: recordings for the golden vectors; without them, those are noise. If they have
+            labels, it warns where quantizing loses over two points of accuracy on them.
         options: any of ``ExportOptions``.
 
     Returns:
-        What ``manifest.json`` says of the model, such as its ``labels`` and, for C, its
-        ``flash_bytes`` and ``ram_bytes``.
+        What ``manifest.json`` says of the model, such as its ``labels``, its ``guard`` in words
+        and, for C, its ``flash_bytes`` and ``ram_bytes``.
 
     >>> import hdtorch, tempfile
     >>> model = hdtorch.HDClassifier(dim=1024).fit(hdtorch.simulate(positions=1))
@@ -62,6 +69,10 @@ def prepare(
     )
     _refuse_unmet_options(integer, target, options)
     if isinstance(integer, HDClassifier):
+        if data is not None:
+            _warn_of_lost_accuracy(model, integer, data)
+        if target == "verilog":
+            integer = with_distance_guards_alone(integer)
         targets, about_model = TARGETS, _manifest_entries(integer)
     else:
         from hdtorch.evolvable.classifier import EvolvedClassifier  # These load Numba.
@@ -70,15 +81,35 @@ def prepare(
         assert isinstance(integer, EvolvedClassifier)
         targets, about_model = evolved.TARGETS, evolved.manifest_entries(integer)
     writer = choose("target", target, targets) if isinstance(target, str) else target
-    output = writer(Job(integer, options, data))
+    job = Job(integer, options, data)
+    output = writer(job)
     manifest = {
         "version": __version__,
         "target": target if isinstance(target, str) else "custom",
         **output.facts,
         **about_model,
+        "guard": _NO_CODE if target == "images" else job.names["guard"],
         "options": options.model_dump(),
     }
     return output, manifest
+
+
+def _warn_of_lost_accuracy(
+    model: WindowedClassifier, integer: HDClassifier, data: Recordings
+) -> None:
+    require_recordings(data)
+    labels = set(map(str, model.labels))
+    if not (
+        known := [each for each in data if each.label is not None and str(each.label) in labels]
+    ):
+        return
+    before, after = (each.score(like(data, known)) for each in (model, integer))
+    if before - after > _MOST_LOSS:
+        warnings.warn(
+            f"quantizing takes the accuracy on these recordings from {100 * before:.1f} % to "
+            f"{100 * after:.1f} %; check them for another unit, a large offset or a broken channel",
+            stacklevel=4,
+        )
 
 
 def _refuse_unmet_options(

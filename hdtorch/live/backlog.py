@@ -17,6 +17,7 @@ class Stretch(NamedTuple):
     Attributes:
         follows_gap: whether it does not follow on from the stretch that was taken before.
         lost: how many samples that gap lacks.
+        arrived: when its last sample came, by ``time.monotonic``.
     """
 
     samples: Samples
@@ -24,6 +25,7 @@ class Stretch(NamedTuple):
     start: int
     follows_gap: bool = False
     lost: int = 0
+    arrived: float = 0
 
     @property
     def stop(self) -> int:
@@ -33,7 +35,8 @@ class Stretch(NamedTuple):
 def joined(parts: list[Stretch]) -> Stretch:
     accels = [each.accel for each in parts if each.accel is not None]
     samples = np.concatenate([each.samples for each in parts])
-    return parts[0]._replace(samples=samples, accel=np.concatenate(accels) if accels else None)
+    accel = np.concatenate(accels) if accels else None
+    return parts[0]._replace(samples=samples, accel=accel, arrived=parts[-1].arrived)
 
 
 class Backlog:

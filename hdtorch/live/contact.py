@@ -3,26 +3,17 @@
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
 
+from hdtorch.data import Recording, Recordings
 from hdtorch.live.sources.interface import Samples
+from hdtorch.quality import channels
+from hdtorch.quality.mains import tone_test
+from hdtorch.quality.screening import WINDOW_SEGMENTS
+from hdtorch.quality.survey import Survey
 
 _KEPT_SECONDS = 8  # Long enough to hold a rest, whatever was cued.
 _PRESENT_SECONDS = 2
-_BLOCK_SECONDS = 0.25
-_TELLING = 128  # So many of a block's samples tell its level.
-_FLAT = 0.02  # Of the median channel's steps, when that is quiet.
-_NOISY = 8  # Times the median channel, even in its quietest block.
-_CLIPPED = 0.1  # The share of the samples that lie at its extremes.
-_LEAST_CLIPPED_SWING = 32  # In its smallest steps. A quiet channel has only a few values.
-_MAINS = (50, 60)
-_HUM_SECONDS = 1
-_HUM_WIDTH = 1.5  # In Hz, to each side.
-_HUM = 0.9  # The share of its power.
-_LOWEST_EMG = 20  # In Hz.
-
-
-Flags = NDArray[np.bool_]
+_STEADY_HUM = 0.9  # The share of the windows that are tonal.
 
 
 class Recent:
@@ -49,42 +40,29 @@ class Recent:
         return np.concatenate(chunks[::-1])[-count:]
 
 
+def is_flat(samples: Samples, rate: float) -> bool:
+    """Whether no channel moves, for most of the time."""
+    return bool((~_survey(samples, rate).levels.any(1)).mean() > 0.5)
+
+
 def poor_channels(samples: Samples, rate: float) -> dict[int, str]:
     """Each that is ``"flat"``, ``"clipped"``, ``"noisy"`` or has ``"mains hum"`` at the end."""
-    block = max(round(_BLOCK_SECONDS * rate), 4)
-    if len(samples) <= block:
+    lately = samples[-round(_PRESENT_SECONDS * rate) :]
+    whole, present = _survey(samples, rate), _survey(lately, rate)
+    if len(present.levels) < WINDOW_SEGMENTS:
         return {}
-    starts = samples[len(samples) % block :].reshape(-1, block, samples.shape[1])[:, :_TELLING]
-    blocks = abs(np.diff(starts, axis=1)).mean(1)
-    present = max(round(_PRESENT_SECONDS * rate), block)
-    lately = blocks[-(present // block) :].max(0)
     # One muscle can be far louder than all others, but not while it rests.
-    quietest = blocks.min(0)
-    typical = np.median(quietest)
+    levels = np.lib.stride_tricks.sliding_window_view(whole.levels, WINDOW_SEGMENTS, 0).mean(-1)
     flaws = {
-        "noisy": (quietest > _NOISY * typical) & (typical > 0),
-        "mains hum": _hums(samples[-round(_HUM_SECONDS * rate) :], rate),
-        "clipped": _is_clipped(samples[-present:]),
-        "flat": (lately <= _FLAT * typical),
+        "noisy": channels.loose(levels) & (channels.lower_median(channels.low_levels(levels)) > 0)
     }
+    if (test := tone_test(rate, present.segment, WINDOW_SEGMENTS)) is not None:
+        flaws["mains hum"] = test.tonal([lately]).mean(0) > _STEADY_HUM
+    # So few seconds do not tell whether it is an envelope.
+    flaws |= {"clipped": channels.clipped(present, has_floor=True), "flat": channels.dead(present)}
     found = {int(each): flaw for flaw, flags in flaws.items() for each in np.flatnonzero(flags)}
     return dict(sorted(found.items()))
 
 
-def _is_clipped(samples: Samples) -> Flags:
-    """An envelope rests at its lowest value, so only the highest counts."""
-    flags = np.asarray((samples == samples.max(0)).mean(0) > _CLIPPED)
-    for channel in np.flatnonzero(flags):
-        values = np.unique(samples[:, channel])
-        steps = (values[-1] - values[0]) / np.diff(values).min(initial=np.inf)
-        flags[channel] = steps > _LEAST_CLIPPED_SWING
-    return flags
-
-
-def _hums(samples: Samples, rate: float) -> Flags:
-    tapered = (samples - samples.mean(0)) * np.hanning(len(samples)).astype(np.float32)[:, None]
-    power = abs(np.fft.rfft(tapered, axis=0)) ** 2
-    frequencies = np.fft.rfftfreq(len(samples), 1 / rate)
-    width = max(_HUM_WIDTH, 2 * rate / len(samples))
-    hum = np.max([power[abs(frequencies - mains) < width].sum(0) for mains in _MAINS], axis=0)
-    return np.asarray(hum > _HUM * power[frequencies > _LOWEST_EMG].sum(0))
+def _survey(samples: Samples, rate: float) -> Survey:
+    return Survey.of(Recordings([Recording(samples)], rate))

@@ -12,6 +12,7 @@ import numpy as np
 from hdtorch.data.names import Name, as_name, parse_name
 from hdtorch.errors import InputError, require_range
 from hdtorch.live.backlog import Stretch, joined
+from hdtorch.live.contact import is_flat
 from hdtorch.live.feed import Feed, Report
 from hdtorch.live.sources.interface import Samples
 
@@ -22,6 +23,9 @@ _MOST_ATTEMPTS = 3
 _LONGEST_NAME = 80
 _MOST_GESTURES = 200
 _MOST_TRIALS = 100
+# What went wrong in a trial, and what to check.
+_LOSSES = "lost too many samples", "the connection"
+_FLAT = "was flat on every channel", "the electrodes and their leads"
 
 
 class Phase(StrEnum):
@@ -131,7 +135,7 @@ class Cues:
 
 
 class TrialCues(Cues):
-    """A trial that has lost too many samples is cued again."""
+    """A trial that has lost too many samples, or has no signal, is cued again."""
 
     def __init__(
         self,
@@ -159,7 +163,7 @@ class TrialCues(Cues):
             self._lost += stretch.lost
         meant = (self._seconds[Phase.HOLD] + REACTION_SECONDS) * self._feed.band.rate
         if self._lost > _MOST_LOST * meant:
-            self._again()
+            self._again(_LOSSES)
             return None
         wanted = self._length - self._elapsed
         self._elapsed += len(stretch.samples)
@@ -183,19 +187,22 @@ class TrialCues(Cues):
         parts = [part for part in map(joined, unbroken) if len(part.samples) >= shortest]
         lengths = [len(part.samples) for part in parts]
         if 2 * sum(lengths) < self._length:
-            self._again()
+            self._again(_LOSSES)
+            return None
+        whole = joined(parts)
+        if is_flat(whole.samples, self._feed.band.rate):
+            self._again(_FLAT)
             return None
         self._attempts = 0
         self._go_on()
-        whole = joined(parts)
         return Take(prompt, whole.samples, whole.accel, np.cumsum(lengths[:-1]).tolist())
 
-    def _again(self) -> None:
+    def _again(self, mishap: tuple[str, str]) -> None:
+        (what, suspect), name = mishap, self._feed.source.name
         self._attempts += 1
         if self._attempts == _MOST_ATTEMPTS:
             raise InputError(
-                f"{self._feed.source.name} lost too many samples in {_MOST_ATTEMPTS} attempts at "
-                "one trial; check the connection"
+                f"{name} {what} in {_MOST_ATTEMPTS} attempts at one trial; check {suspect}"
             )
-        self._report("too many samples were lost, so this trial is cued again")
+        self._report(f"{name} {what}, so this trial is cued again")
         self._enter(Phase.RELAX)

@@ -204,9 +204,14 @@ class Feed:
         if len(chunk.samples) == 0:
             return
         samples, accel = self._checked(chunk)
-        is_whole = self._find_whole(samples)
+        is_whole, now = self._find_whole(samples), time.monotonic()
         stretches = [
-            Stretch(samples[span], None if accel is None else accel[span], start + span.start)
+            Stretch(
+                samples[span],
+                None if accel is None else accel[span],
+                start + span.start,
+                arrived=now,
+            )
             for span in runs(is_whole)
             if is_whole[span.start]
         ]

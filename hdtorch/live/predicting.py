@@ -1,5 +1,6 @@
 """Decisions on a live source."""
 
+import time
 from collections.abc import Generator
 
 import numpy as np
@@ -12,9 +13,12 @@ from hdtorch.live.backlog import Stretch
 from hdtorch.live.feed import Feed, Report, print_note
 from hdtorch.live.sources import as_source, describe
 from hdtorch.live.sources.interface import Source, named_by
+from hdtorch.live.watchdog import Lateness, Watchdog
 from hdtorch.models import Decision
 from hdtorch.models.contract.windowed import WindowedClassifier
 from hdtorch.models.decisions.timed import TimedStream, too_short
+
+_LONGEST_WAIT = 0.2  # In seconds. On Windows, Ctrl-C does not end a wait.
 
 
 def predict(
@@ -26,8 +30,10 @@ def predict(
 ) -> Generator[tuple[float, Decision], None, None]:
     """Decide each window of a live signal, as soon as its last sample has come.
 
-    Lost samples restart the window. If the decisions are taken too slowly, samples that have
-    waited for two seconds are dropped, and count as lost. Closing the generator disconnects.
+    Lost samples restart the window. When decisions cease, as when the source has sent nothing for
+    a quarter of a second, it gives one more with the label ``None`` and the reason ``"no signal"``.
+    If the decisions are taken too slowly, that is reported; samples that have waited for two
+    seconds are dropped, and count as lost. Closing the generator disconnects.
 
     Args:
         model: a fitted HD or evolved classifier.
@@ -52,10 +58,20 @@ def predict(
     with Feed(source, report) as feed:
         decider = LiveDecider(model, matching_for(model, feed, report), context)
         report(describe(source, feed.band))
-        for stretch in feed:
-            decisions = decider.push(stretch)
-            feed.needed, has_decided = decider.needed, has_decided or bool(decisions)
-            yield from decisions
+        watchdog, lateness = Watchdog(feed), Lateness()
+        while True:
+            try:
+                stretch = feed.take(min(watchdog.patience, _LONGEST_WAIT))
+            except EOFError:
+                break
+            decisions = []
+            if stretch is not None:
+                decisions = decider.push(stretch)
+                watchdog.take(stretch, decisions, model.step_samples)
+                feed.needed, has_decided = decider.needed, has_decided or bool(decisions)
+                if lateness.is_news(late := time.monotonic() - stretch.arrived):
+                    report(f"decisions are {late:.1f} s late, as they are taken too slowly")
+            yield from decisions or watchdog.stop_if_due()
     if not has_decided:
         raise too_short(source.name, model)
 
@@ -96,6 +112,10 @@ class LiveDecider:
         into_step = (stretch.stop - self._start) % self._step
         self.needed = stretch.stop - into_step + self._step
         return self._stream.push(self._matching(stretch.samples), stretch.accel)
+
+    @property
+    def advice(self) -> str | None:
+        return self._stream.advice
 
     def faults_by_source_channel(self, decision: Decision) -> dict[int, str]:
         if (order := self._matching.order) is None:

@@ -6,7 +6,6 @@ from typing import Self
 from hdtorch.errors import InputError
 from hdtorch.live.sources.lsl import import_pylsl
 from hdtorch.models import Decision
-from hdtorch.models.decisions.timed import Timed
 
 _CHANNELS = ("label", "confidence", "strength")
 _KEPT_HUNDREDS = 10  # Of decisions, for an inlet that is slow.
@@ -31,11 +30,6 @@ class Publisher:
         label = "" if decision.label is None else str(decision.label)
         strength = "" if decision.strength is None else f"{decision.strength:.3f}"
         self._outlet.push_sample([label, f"{decision.confidence:.3f}", strength])
-
-    def passing_on(self, decisions: Timed) -> Timed:
-        for seconds, decision in decisions:
-            self.send(seconds, decision)
-            yield seconds, decision
 
     def __enter__(self) -> Self:
         return self

@@ -22,6 +22,7 @@ from hdtorch.live.cueing import (
     rounds,
 )
 from hdtorch.live.feed import Feed, Report, print_note
+from hdtorch.live.locking import locked
 from hdtorch.live.sources import as_source, describe
 from hdtorch.live.sources.interface import Band, Source
 from hdtorch.live.sources.playback import Playback
@@ -50,7 +51,8 @@ def record(
     """Cue each gesture on standard error, and write each trial as soon as it is made.
 
     Trials that the folder has already are not cued, so the same call finishes one that was cut
-    short. A trial starts a second after its cue. One that loses many samples is cued again.
+    short. A trial starts a second after its cue. One that loses many samples, or is flat on every
+    channel, is cued again. No other process can use the folder meanwhile.
 
     Args:
         source: a ``Source``, or a name as ``make_source`` takes it.
@@ -80,9 +82,8 @@ def record(
     wanted, source = rounds(checked_gestures(gestures), trials, context), as_source(source)
     if isinstance(source, Playback):
         source.expect_cues(endless=False)
-    with Feed(source, report, _BACKLOG_SECONDS) as feed:
+    with locked(Path(folder)), Feed(source, report, _BACKLOG_SECONDS) as feed:
         stored = TrialFolder(folder, laid_out(feed.band, layout), source.name, subject)
-        stored.check_writable()
         prompts = stored.missing(wanted)
         if not prompts:
             report(f"{folder} has these trials already; ask for more, or for another context")

@@ -8,6 +8,7 @@ from pathlib import Path
 from hdtorch.errors import InputError, import_extra, require_range
 from hdtorch.files import PathLike
 from hdtorch.live.feed import Feed, Report, print_note
+from hdtorch.live.locking import locked
 from hdtorch.live.page.session import Session
 from hdtorch.live.predicting import warm_up
 from hdtorch.live.recording import Layout
@@ -41,11 +42,12 @@ def serve(
         source: a ``Source``, or a name as ``make_source`` takes it.
         folder: where the recordings and the model are kept. An earlier session's is continued.
             By default, it is a new one in the working directory, named by the date and time.
+            No other process can use it meanwhile.
         layout: the electrodes' layout, as ``record`` takes it.
         port: the port to listen on, or 0 for any that is free.
         on_ready: is given the page's address, once that answers. By default it is printed.
-        on_decision: is given what ``predict`` would yield, the seconds and the decision. It must
-            return at once.
+        on_decision: is given what ``predict`` would yield, the seconds and the decision, and a
+            last one with the reason ``"stopped"``. It must return at once.
         report: is given each note. By default they are printed to standard error.
 
     >>> serve(source="lsl:EMG", folder="session")  # doctest: +SKIP
@@ -64,7 +66,7 @@ def serve(
         source.expect_cues(endless=True)
     if model is not None:
         warm_up(model)
-    with Feed(source, report) as feed:
+    with locked(path), Feed(source, report) as feed:
         report(describe(source, feed.band))
         session = Session(feed, path, layout, model, on_decision)
         report(f"recordings and the model are kept in {path}; Ctrl-C ends the session")

@@ -21,7 +21,7 @@ from hdtorch.data.readers.vendors.header import with_units
 from hdtorch.data.readers.vendors.trial_file import ACCEL_COLUMNS, TrialHeader
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError
-from hdtorch.files import PathLike, scratch_beside, write_file
+from hdtorch.files import PathLike, write_file
 from hdtorch.live.cueing import Prompt, Take
 from hdtorch.live.sources.interface import Band, named_by
 from hdtorch.live.sources.simulated import SIMULATOR
@@ -73,24 +73,10 @@ class TrialFolder:
         self, path: PathLike, band: Band, source: str, subject: Name | None = None
     ) -> None:
         self.path, self.band, self._source, self._subject = Path(path), band, source, subject
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{path} is a file; the recordings need a folder")
         found = self._found() if self.path.exists() else []
         for trial in found:
             self._check_same_band(trial)
         self.trials = [each for each in found if each.header.fields.get("subject") == subject]
-
-    def check_writable(self) -> None:
-        """Nobody should find out only after holding a gesture."""
-        existing = next(
-            each for each in (self.path, *self.path.absolute().parents) if each.exists()
-        )
-        probe = scratch_beside(existing / "trial")
-        try:
-            probe.touch()
-            probe.unlink()
-        except OSError as error:
-            raise InputError(f"cannot write in {self.path}: {error.strerror}") from error
 
     def name_of(self, trial: Trial) -> str:
         return trial.path.relative_to(self.path).as_posix()

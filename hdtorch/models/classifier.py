@@ -25,14 +25,17 @@ from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
 from hdtorch.models.decisions.evidence import Evidence, Yardsticks
 from hdtorch.models.decisions.stream import Stream
-from hdtorch.models.hd import adaptation, alignment, calibration, training
+from hdtorch.models.hd import adaptation, alignment, calibration, forgetting, training
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.extraction import in_batches
+from hdtorch.models.hd.faults import tonal_channels
 from hdtorch.models.hd.footprint import inference_bytes
+from hdtorch.models.hd.holder import Lock, sharing_modules
 from hdtorch.models.hd.moments import Use
 from hdtorch.models.hd.parts import split_parts
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.reach import reach_in_force
 from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
 from hdtorch.models.hd.windows import spans
 from hdtorch.nn import WhiteningEncoder
@@ -47,6 +50,8 @@ _OTHER_TEMPERATURE = 0.05
 
 class HDClassifier(WindowedClassifier, nn.Module):
     """Raw EMG to gestures, by the nearest binary prototype. A call that fails changes nothing.
+
+    Threads may share a model. Its changes take turns, and each takes effect at one stroke.
 
     Args:
         settings: any of ``Settings``, over those of the preset ``default``. ``features``,
@@ -65,6 +70,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         nn.Module.__init__(self)
         self._settings, self._parts = split_parts(settings)
         self._pipeline: Pipeline | None = None
+        self._changing = Lock()
         # Remembers `.to(device)` until there are modules to move.
         self.register_buffer("_placeholder", torch.zeros(0), persistent=False)
 
@@ -145,7 +151,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
     @property
     def excluded_channels(self) -> dict[int, str]:
-        """Channels left out, each ``"dead"``, ``"saturated"`` or ``"excluded"`` by a setting."""
+        """Channels left out, each ``"dead"``, ``"saturated"``, ``"noisy"`` or ``"excluded"``."""
         return dict(self.pipeline.blueprint.excluded)
 
     @property
@@ -158,7 +164,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
         It sees whether the signal is raw or an envelope, leaves out faulty channels and calibrates
         the encoder, and all that stays as it is in later updates. Then it counts each gesture's
-        windows into a prototype, and refines that.
+        windows into a prototype, and refines that. Faulty stretches are left out, with a warning.
 
         Args:
             recordings: the training data. Each has a label, and is at least one window long.
@@ -172,9 +178,10 @@ class HDClassifier(WindowedClassifier, nn.Module):
         ['fist', 'open', 'rest']
         """
         refuse_separate_labels(y)
-        self._pipeline = training.fit(
-            _asked_settings(self), self._parts, recordings, self._placeholder.device
-        )
+        with self._changing:
+            self._pipeline = training.fit(
+                _asked_settings(self), self._parts, recordings, self._placeholder.device
+            )
         return self
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
@@ -182,6 +189,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
 
         If the recordings are of one context, and known gestures fit much better at another angle,
         the model is aligned first. It still recognises a signal from the wearing before.
+        Faulty stretches and channels are left out with a warning, and another unit is refused.
 
         Args:
             recordings: labelled recordings from the same device. If they name no context, new
@@ -198,7 +206,31 @@ class HDClassifier(WindowedClassifier, nn.Module):
         ['down', 'forward']
         """
         refuse_separate_labels(y)
-        self._pipeline = training.update(self.pipeline, recordings)
+        with self._changing:
+            self._pipeline = training.update(self.pipeline, recordings)
+        return self
+
+    def forget(self, *, label: Name | None = None, context: Name | None = None) -> Self:
+        """Take back a gesture, or all that was learned in a context. Give one of the two.
+
+        Args:
+            label: a gesture. It leaves ``labels``, and is never decided until it is learned again.
+            context: one that still has a slot of its own. One that was pooled or merged with others
+                is refused. A gesture that was shown in no other context goes with it.
+
+        Returns:
+            The model itself.
+
+        >>> import hdtorch
+        >>> data = hdtorch.simulate(gestures=3, positions=2)
+        >>> model = HDClassifier().fit(data.select(context="down"))
+        >>> model.update(data.select(context="forward")).forget(context="forward").contexts
+        ['down']
+        >>> model.forget(label="fist").labels
+        ['open', 'rest']
+        """
+        with self._changing:
+            self._pipeline = forgetting.without(self.pipeline, label, context)
         return self
 
     def align(self, recordings: Signals, layout: ArrayLike | None = None) -> alignment.Alignment:
@@ -218,8 +250,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> model.align(hdtorch.simulate(positions=1, rotation=45)).angle
         45.0
         """
-        recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
-        self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
+        with self._changing:
+            recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
+            self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
         return found
 
     def adapt(self, recordings: Signals, layout: ArrayLike | None = None) -> adaptation.Adaptation:
@@ -245,15 +278,16 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> model.score(turned.select(trial=3)) > 0.9
         True
         """
-        recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
-        use = Use.of(self.pipeline, recordings)
-        self._pipeline, report = adaptation.adapt(self.pipeline, use, layout, recordings.layout)
+        with self._changing:
+            recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
+            use = Use.of(self.pipeline, recordings)
+            self._pipeline, report = adaptation.adapt(self.pipeline, use, layout, recordings.layout)
         return report
 
     def undo_adapt(self) -> Self:
         """Go back to what labels taught, however often ``adapt`` was called.
 
-        The band's angle goes back too, unless ``update`` or a stream has since learned at it.
+        The band's angle and the gains go back too, unless labels have since been learned with them.
 
         Returns:
             The model itself.
@@ -266,15 +300,16 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> model.undo_adapt()(data).equal(before)
         True
         """
-        self._pipeline = adaptation.undo(self.pipeline)
+        with self._changing:
+            self._pipeline = adaptation.undo(self.pipeline)
         return self
 
     def configure(self, **settings: Any) -> Self:
         """Change settings that need no training.
 
         Args:
-            settings: ``min_confidence``, ``vote``, ``steady``, ``rest``, ``bridge_faults``,
-                ``context_source`` or ``adapt_moments``, as in ``Settings``.
+            settings: ``reject``, ``min_confidence``, ``vote``, ``steady``, ``rest``,
+                ``bridge_faults``, ``context_source`` or ``adapt_moments``, as in ``Settings``.
 
         Returns:
             The model itself.
@@ -282,16 +317,15 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> HDClassifier().configure(vote=5).settings.vote
         5
         """
-        changed = self.settings.changed(**settings)
-        if fixed := [name for name in settings if name not in DECISION_SETTINGS]:
-            raise InputError(
-                f"{fixed[0]} is fixed by training; only {listing(DECISION_SETTINGS)} can change"
-            )
-        if self._pipeline is not None and changed.rest is not None:
-            choose("rest class", str(changed.rest), dict.fromkeys(map(str, self.labels)))
-        self._settings = changed
-        if self._pipeline is not None:
-            self._pipeline.blueprint = self._pipeline.blueprint.changed(settings=changed)
+        with self._changing:
+            changed = self.settings.changed(**settings)
+            if fixed := [name for name in settings if name not in DECISION_SETTINGS]:
+                raise InputError(
+                    f"{fixed[0]} is fixed by training; only {listing(DECISION_SETTINGS)} can change"
+                )
+            if self._pipeline is not None:
+                self._pipeline = _configured(self._pipeline, changed)
+            self._settings = changed
         return self
 
     def encode(self, recordings: Signals) -> Tensor:
@@ -388,7 +422,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         if adapt_seconds is None:
             return Stream(self, context)
-        return Stream(self, context, adapt=Background(self.pipeline, adapt_seconds, self._adapt_to))
+        return Stream(self, context, adapt=Background(self, adapt_seconds))
 
     def save(self, path: PathLike) -> None:
         """Write a safetensors file with all that is needed to go on learning.
@@ -403,8 +437,9 @@ class HDClassifier(WindowedClassifier, nn.Module):
         ...     hdtorch.load(f"{folder}/hand.safetensors").labels
         ['fist', 'rest']
         """
-        description = self.pipeline.blueprint.model_dump(mode="json")
-        modelfile.write_model(path, ModelFile(FILE_KIND, description, self.pipeline.state_dict()))
+        pipeline = self.pipeline
+        description = pipeline.blueprint.model_dump(mode="json")
+        modelfile.write_model(path, ModelFile(FILE_KIND, description, pipeline.state_dict()))
 
     def load_state_dict(self, state_dict: Mapping[str, Any], *args: Any, **options: Any) -> Any:
         """As in torch, except that a state which does not fit leaves the model as it was."""
@@ -442,13 +477,26 @@ class HDClassifier(WindowedClassifier, nn.Module):
         pipeline, recordings = self.pipeline, as_recordings(recordings, self.rate)
         yardsticks = Yardsticks(pipeline)
         for batch in in_batches(recordings, pipeline.device):
-            windows = pipeline.windows(batch)
+            batch = pipeline.matched(batch)
+            windows, tonal = pipeline.windows(batch), None
+            if yardsticks.hum_limits is not None:
+                tonal = tonal_channels(pipeline, [each.signal for each in batch])
             deciders = Decider.for_recordings(pipeline, len(batch))
-            yield Evidence(yardsticks, windows, pipeline.distances(batch, windows), deciders)
+            yield Evidence(yardsticks, windows, pipeline.distances(batch, windows), tonal, deciders)
 
-    def _adapt_to(self, use: Use) -> tuple[Pipeline, adaptation.Adaptation]:
-        self._pipeline, report = adaptation.adapt(self.pipeline, use)
-        return self._pipeline, report
+
+def _configured(original: Pipeline, settings: Settings) -> Pipeline:
+    pipeline = sharing_modules(original)
+    pipeline.blueprint = original.blueprint.changed(settings=settings)
+    # These refuse a rest class that is unknown, and a guard that an older model has no limits for.
+    rest_index(pipeline)
+    reach_in_force(pipeline.blueprint)
+    if settings.reject != original.settings.reject and len(pipeline.profile.units) == 0:
+        raise InputError(
+            f"reject={settings.reject} needs to know what the training signal looked like, which "
+            "a model from a file of format version 1 does not; fit it anew"
+        )
+    return pipeline
 
 
 def _asked_settings(model: HDClassifier) -> Settings:
@@ -483,19 +531,20 @@ def is_fitted(model: HDClassifier) -> bool:
 
 def fit_or_update(model: HDClassifier, recordings: Recordings, encode: training.Encode) -> None:
     """``fit``, or on a fitted model ``update``, with ``encode`` in place of the usual encoding."""
-    if is_fitted(model):
-        pipeline = training.update(model.pipeline, recordings, encode)
-    else:
-        pipeline = training.fit(
-            model.settings, model._parts, recordings, model._placeholder.device, encode
-        )
-    model._pipeline = pipeline
+    with model._changing:
+        if is_fitted(model):
+            model._pipeline = training.update(model.pipeline, recordings, encode)
+        else:
+            model._pipeline = training.fit(
+                model.settings, model._parts, recordings, model._placeholder.device, encode
+            )
 
 
 def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """The pipeline that ``fit`` would build for these recordings, before it learns them."""
     check_labels(recordings)
+    sound = training.screened_for_fit(_asked_settings(model), recordings)
     measured = calibration.measure(
-        _asked_settings(model), model._parts, recordings, model._placeholder.device
+        _asked_settings(model), model._parts, sound, model._placeholder.device
     )
-    return training.build(measured, model._parts, recordings)
+    return training.build(measured, model._parts, sound.recordings)

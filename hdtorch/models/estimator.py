@@ -1,5 +1,7 @@
 """The ``default`` preset's projection and memory as a scikit-learn classifier."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -55,10 +57,11 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
         Returns:
             The estimator itself.
         """
-        features, labels = self._validated(X, y, reset=True)
-        self._start(features, labels, unique_labels(labels))
-        vectors, indices = self._learn(features, labels)
-        Refiner(self.dim, self.refine_passes, 1).refine(self.memory_, vectors, indices)
+        with self._unchanged_on_failure():
+            features, labels = self._validated(X, y, reset=True)
+            self._start(features, labels, unique_labels(labels))
+            vectors, indices = self._learn(features, labels)
+            Refiner(self.dim, self.refine_passes, 1).refine(self.memory_, vectors, indices)
         return self
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike, classes: ArrayLike | None = None) -> Self:
@@ -73,16 +76,17 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
             The estimator itself.
         """
         first = not hasattr(self, "memory_")
-        features, labels = self._validated(X, y, reset=first)
-        if first and classes is None:
-            raise InputError("classes must be passed on the first call to partial_fit")
-        known = unique_labels(classes) if first else self.classes_
-        mentioned = [labels] if classes is None else [labels, classes]
-        if len(unique_labels(known, *mentioned)) > len(known):
-            raise InputError(f"the labels must be among the first call's classes, {known}")
-        if first:
-            self._start(features, labels, known)
-        self._learn(features, labels)
+        with self._unchanged_on_failure():
+            features, labels = self._validated(X, y, reset=first)
+            if first and classes is None:
+                raise InputError("classes must be passed on the first call to partial_fit")
+            known = unique_labels(classes) if first else self.classes_
+            mentioned = [labels] if classes is None else [labels, classes]
+            if len(unique_labels(known, *mentioned)) > len(known):
+                raise InputError(f"the labels must be among the first call's classes, {known}")
+            if first:
+                self._start(features, labels, known)
+            self._learn(features, labels)
         return self
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
@@ -106,7 +110,17 @@ class HDEstimator(ClassifierMixin, BaseEstimator):
         Returns:
             ``(samples, classes)``, with columns in the order of ``classes_``.
         """
-        return (self._distances(X).double() / (-TEMPERATURE * self.dim)).softmax(1).numpy()
+        return (self._distances(X).double() / (-TEMPERATURE * self.memory_.dim)).softmax(1).numpy()
+
+    @contextmanager
+    def _unchanged_on_failure(self) -> Iterator[None]:
+        """Even validating sets attributes. Counting, which changes one in place, comes last."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _validated(self, X: ArrayLike, y: ArrayLike, reset: bool) -> tuple[Any, Any]:
         features, labels = validate_data(self, X, y, reset=reset, dtype=np.float64)

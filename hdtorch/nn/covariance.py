@@ -181,6 +181,15 @@ class CovarianceEncoder(WhiteningEncoder):
         flat = self.whiteners.split([size**2 for size in self.sizes])
         return [each.view(size, size) for each, size in zip(flat, self.sizes, strict=True)]
 
+    def with_whole_matrices(self, flags: Tensor) -> Tensor:
+        """Spread ``(..., inputs)`` flags from any entry of a matrix to all of its entries.
+
+        Entries from two sources make no covariance, and its resolvent would be wrong throughout.
+        """
+        amplitudes, *matrices = flags.split([len(self.floor), *map(triangle, self.sizes)], -1)
+        whole = [each.any(-1, keepdim=True).expand_as(each) for each in matrices]
+        return torch.cat([amplitudes, *whole], -1)
+
     def _window_values(self, features: Tensor, starts: Tensor) -> Tensor:
         matrices = self._matrices(features, starts)
         resolvents = list(map(resolvent, matrices, self.block_whiteners()))

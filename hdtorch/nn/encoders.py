@@ -1,6 +1,7 @@
 """Encoders: the features of a few successive segments to one hypervector."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -198,12 +199,14 @@ class WhiteningEncoder(Encoder):
         super().__init__(channels, dim, ngram)
         self.kinds = kinds
         self.floor_share = floor
+        self._may_be_uncalibrated = True
         self.projection = WhitenedProjection(channels, dim, shrinkage, seed, directions)
         self.register_buffer("floor", torch.ones(channels, dtype=torch.float32))
         self.register_buffer("log_table", torch.tensor(LOG_TABLE).int(), persistent=False)
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
         self._check(features)
+        self._may_be_uncalibrated = False
         self.floor.copy_(self._floor_of(features))
         size = _CALIBRATION_ROWS if features.is_cpu else ACCELERATOR_WINDOWS
         parts = starts.to(features.device).split(size)
@@ -231,6 +234,8 @@ class WhiteningEncoder(Encoder):
             ``(..., windows, words)``.
         """
         self._check(features)
+        if self._may_be_uncalibrated and not torch.compiler.is_compiling():
+            self._warn_if_uncalibrated()
         if starts is not None:
             return self.projection(self._window_values(features, starts))
         *batch, segments, _ = features.shape
@@ -238,6 +243,19 @@ class WhiteningEncoder(Encoder):
         starts = rows.view(*batch, segments)[..., : segments - self.ngram + 1]
         values = self._window_values(features.flatten(0, -2), starts.flatten())
         return self.projection(values).unflatten(0, starts.shape)
+
+    def _warn_if_uncalibrated(self) -> None:
+        """The buffers tell, as a calibration may also have been loaded or swapped in."""
+        if self.floor.is_meta:
+            return
+        if self.projection.centre.any() or (self.floor != 1).any():
+            self._may_be_uncalibrated = False
+        else:
+            warnings.warn(
+                f"this {type(self).__name__} is not calibrated, so its vectors mean little; call "
+                "calibrate first, or load a state",
+                stacklevel=5,
+            )
 
     def _window_values(self, features: Tensor, starts: Tensor) -> Tensor:
         """What is whitened: the sums of the logarithms of the features that have a floor."""

@@ -1,5 +1,6 @@
 """A module whose buffers gain rows as it learns."""
 
+from collections.abc import Iterable
 from typing import Any, ClassVar
 
 import torch
@@ -30,3 +31,10 @@ class GrowingModule(nn.Module):
 def with_rows(tensor: Tensor, rows: int) -> Tensor:
     """A copy of ``tensor``, padded with zeros to ``rows`` rows."""
     return torch.cat([tensor, tensor.new_zeros(rows - len(tensor), *tensor.shape[1:])])
+
+
+def keep_rows(module: nn.Module, names: Iterable[str], wanted: Tensor) -> None:
+    """Leave only the rows that are true in ``wanted``, in each of these buffers."""
+    for name in names:
+        buffer = module.get_buffer(name)
+        setattr(module, name, buffer[wanted.to(buffer.device)])

@@ -37,6 +37,11 @@ class Levelling(GrowingModule):
         for name in self.growing:
             setattr(self, name, self.get_buffer(name)[:0].clone())
 
+    def take(self, other: "Levelling") -> None:
+        """Level as another does."""
+        for name in self.growing if self.is_set or other.is_set else ():
+            setattr(self, name, other.get_buffer(name).clone())
+
     def forward(self, features: Tensor) -> Tensor:
         if len(self.gains):
             features = features / self.gains

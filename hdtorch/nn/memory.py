@@ -8,7 +8,7 @@ from torch import Tensor
 
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
-from hdtorch.nn.growing import GrowingModule, with_rows
+from hdtorch.nn.growing import GrowingModule, keep_rows, with_rows
 from hdtorch.nn.superposition import ExampleAccumulation, Merge, Prototype, Superposition
 from hdtorch.ops.algebra import count_saturating
 from hdtorch.ops.bits import bipolar, check_packed, truncate
@@ -343,6 +343,27 @@ def clear_rows(memory: PrototypeMemory, classes: int | slice, slots: int | slice
     for name in ("stored", "steps", "examples", *(["flips"] if len(memory.flips) else [])):
         memory.get_buffer(name)[classes, slots] = 0
     memory._searched = None
+
+
+def drop_class(memory: PrototypeMemory, index: int) -> None:
+    """Take a class out of a memory with no open step. The later ones move up."""
+    names = [*memory._PER_CLASS, *(["flips"] if len(memory.flips) else [])]
+    keep_rows(memory, names, torch.arange(memory.classes) != index)
+    memory._searched = None
+
+
+def slot_of(memory: PrototypeMemory, context: int) -> int:
+    """The slot that holds a known context. The shared one is the last."""
+    arrival = memory.contexts.tolist().index(context)
+    return [*memory.held.tolist(), arrival].index(arrival)
+
+
+def drop_context(memory: PrototypeMemory, context: int) -> None:
+    """Take a context out of the list of arrivals, and free its slot."""
+    arrival = memory.contexts.tolist().index(context)
+    keep_rows(memory, ["contexts"], memory.contexts != context)
+    memory.held[memory.held == arrival] = -1
+    memory.held[memory.held > arrival] -= 1
 
 
 def overwrite_rows(memory: PrototypeMemory, bits: Tensor) -> None:

@@ -42,7 +42,8 @@ def pack(bits: Tensor) -> Tensor:
     """Pack truth values into hypervectors.
 
     Args:
-        bits: ``(..., dim)``, where true means -1.
+        bits: ``(..., dim)``, where true means -1. Elements of +1 and -1 are refused, as both are
+            true; give ``elements < 0``.
 
     Returns:
         ``(..., words)``.
@@ -51,6 +52,9 @@ def pack(bits: Tensor) -> Tensor:
     tensor([5], dtype=torch.int32)
     """
     width = words(bits.shape[-1])
+    has_values = not (torch.compiler.is_compiling() or bits.is_meta)
+    if bits.dtype != torch.bool and has_values and (bits < 0).any():
+        raise InputError("pack takes truth values, and -1 is as true as +1; give elements < 0")
     if is_plain(bits):  # NumPy does it thirty times as fast.
         packed = np.zeros((*bits.shape[:-1], 4 * width), np.uint8)
         packed[..., : (bits.shape[-1] + 7) // 8] = np.packbits(bits.bool().numpy(), -1, "little")

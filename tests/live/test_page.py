@@ -118,7 +118,9 @@ async def test_a_session_goes_on_after_a_restart_and_loses_nothing(folder, _):
 
         assert await page.do("train") == "Trained on 5 trials."
         recordings, trained = hdtorch.Recordings.from_files(folder), page.session.models.model
-        assert same_state(trained, hdtorch.HDClassifier().fit(recordings).configure(steady=True))
+        assert same_state(
+            trained, hdtorch.HDClassifier().fit(recordings).configure(steady=True, reject="distant")
+        )
         # "open" has one trial left, which cannot be held out.
         assert np.sum(page.session.models.assessment.confusion, 1).tolist() == [12, 0, 12]
         assert await page.do("teach-gesture", name="pinch") == "Taught pinch."

@@ -53,6 +53,7 @@ def test_json_lines_hold_the_decisions(call, model, simulated, tmp_path):
         "confidence": pytest.approx(last.confidence, abs=1e-3),
         "strength": pytest.approx(last.strength, abs=1e-3),
         "faults": {"2": "flat"},
+        "reason": None,
     }
 
 

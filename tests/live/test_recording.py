@@ -202,9 +202,9 @@ def test_poor_channels_are_found_in_a_real_recording_and_sound_ones_are_not():
     uses = [np.concatenate([rest, each.signal[:4000]]) for each in data]
     assert [poor_channels(use, 1000) for use in uses] == [{}] * len(data)
 
-    # This participant's second electrode swings forty times as much as the others, at rest.
+    # This participant's second electrode swings forty times as much as the others, with hum.
     other = both.select(subject=1, label=0)[0]
-    assert poor_channels(other.signal, 1000) == {1: "noisy"}
+    assert poor_channels(other.signal, 1000) == {1: "mains hum"}
 
     signal, level = uses[4], uses[4][4000:].std()
     signal[5000:, 1] = 3

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import HDClassifier, Recordings, ops
-from hdtorch.data.health import Survey
+from hdtorch.quality.survey import Survey
 from hdtorch.data.recordings import like
 from hdtorch.models.hd import extraction
 from hdtorch.models.hd.alignment import all_wearings
@@ -176,8 +176,12 @@ def test_a_survey_is_that_of_numpy(channels, lengths, seed):
     signals = [random.integers(-2, 3, (length, channels)) * scales for length in lengths]
     survey, samples = Survey.of(Recordings.from_arrays(signals, rate=100)), np.vstack(signals)
     assert np.array_equal([survey.lowest, survey.highest], [samples.min(0), samples.max(0)])
-    at_extremes = (samples == samples.min(0)) | (samples == samples.max(0))
-    np.testing.assert_allclose(survey.at_extremes, at_extremes.mean(0))
-    steps = [np.abs(np.diff(each, axis=0)).sum(0) / max(len(each) - 1, 1) for each in signals]
-    np.testing.assert_allclose(survey.motion, np.max(steps, 0), rtol=1e-5)
+    np.testing.assert_allclose(survey.at_lowest, (samples == samples.min(0)).mean(0))
+    np.testing.assert_allclose(survey.at_highest, (samples == samples.max(0)).mean(0))
+    levels = []
+    for signal in signals:  # A step counts for the segment that it leads into.
+        ends = np.arange(4, len(signal) - 5, 5)
+        segments = np.split(np.abs(np.diff(signal, axis=0)), ends)
+        levels += [each.sum(0) / max(len(each), 1) for each in segments]
+    np.testing.assert_allclose(survey.levels, levels, rtol=1e-5)
     assert np.array_equal(survey.whole, (samples % 1 == 0).all(0))

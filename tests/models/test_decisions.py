@@ -9,7 +9,14 @@ from hdtorch.models.decisions.decider import Decider
 def test_a_tied_vote_goes_to_the_latest():
     nearest = [0, 1, 2, 2, 0, 1]
     distances = 1 - np.eye(3, dtype=int)[nearest]
-    assert Decider.from_settings(Settings(vote=3)).indices(distances).tolist() == [0, 1, 2, 2, 2, 1]
+    assert Decider.from_settings(Settings(vote=3)).choose(distances).indices.tolist() == [
+        0,
+        1,
+        2,
+        2,
+        2,
+        1,
+    ]
 
 
 def test_a_lone_class_has_a_runner_up_at_the_dimension():

@@ -92,7 +92,7 @@ def test_a_forged_file_with_a_valid_checksum_is_refused_or_works(saved, simulate
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'format\\": 3', b'format\\": 9', "install a newer"),
+        (b'format\\": 4', b'format\\": 9', "install a newer"),
         (b'"shape":[', b'"shape":[99999999999', "damaged"),
     ],
 )

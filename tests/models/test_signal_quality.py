@@ -193,8 +193,10 @@ def test_railed_input_is_rejected_and_a_wrong_gain_shows(model, simulated):
     decision = model.decide(railed)[-1]
     assert (decision.label, decision.strength, decision.faults) == (None, 0, everywhere)
     assert model.predict_table(railed)["faults"][0].startswith("0 flat; 1 flat")
-    as_on_a_device = export.quantize(model).decide(railed)[-1]
-    assert as_on_a_device.label is not None and as_on_a_device.faults == everywhere
+    on_a_device = export.quantize(model)
+    assert on_a_device.decide(railed)[-1].reason == decision.reason == "faults"
+    as_released = on_a_device.configure(reject="faults").decide(railed)[-1]
+    assert as_released.label is not None and as_released.faults == everywhere
     for recording, gain, fault in [(simulated[0], 0.1, "faint"), (simulated[4], 10, "loud")]:
         decision = model.decide(recording.signal * gain)[-1]
         assert decision.label is not None and set(decision.faults.values()) == {fault}

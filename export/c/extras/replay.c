@@ -7,6 +7,7 @@
  *   a, c  give the accelerometer's reading, or the context
  *   r     restart the signal
  *   d     expect a label, distance and margin
+ *   j     expect a reason for rejecting
  *   x     expect a strength, and each channel's fault
  *   b, e  begin a lesson with a label and a context, and end it
  *   m     expect a count of learned words, and those words
@@ -58,6 +59,7 @@ static hd_status push_wide(hd_state *state, hd_decision *decision)
 }
 #else
 #define push_wide(state, decision) HD_OK
+#define hd_why_rejected(state) HD_NOT_REJECTED
 #endif
 
 #if EXPORTED_IS_HD && EXPORTED(DETAILS)
@@ -178,6 +180,9 @@ int main(int argc, char **argv)
         case 'w':
             require(decided == checked, "a decision came too early");
             decided += push_wide(state, &decision) == HD_DECIDED;
+            break;
+        case 'j':
+            require((int32_t)hd_why_rejected(state) == next(), "the reason for rejecting differs");
             break;
         case 'x':
             check_details(state, decision.label);

@@ -64,6 +64,25 @@ static inline uint32_t hd_bit_length(uint64_t value)
 #endif
 }
 
+/* dividend / divisor, where that is under 128 in size, and the divisor is positive and under 2^24.
+ */
+static inline int8_t hd_small_quotient(int32_t dividend, int32_t divisor)
+{
+#ifdef __AVR__ /* Its own division takes 32 rounds. */
+    uint32_t left = (uint32_t)(dividend < 0 ? -dividend : dividend), part = (uint32_t)divisor << 6;
+    int8_t quotient = 0;
+    for (uint8_t bit = 64; bit != 0; bit >>= 1, part >>= 1) {
+        if (left >= part) {
+            left -= part;
+            quotient = (int8_t)(quotient | bit);
+        }
+    }
+    return dividend < 0 ? (int8_t)-quotient : quotient;
+#else
+    return (int8_t)(dividend / divisor);
+#endif
+}
+
 /* sum + |value| */
 static inline int32_t hd_add_magnitude(int32_t sum, int32_t value)
 {

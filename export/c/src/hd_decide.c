@@ -54,6 +54,32 @@ int32_t hd_choose_steadily(hd_state *state)
     return is_learned ? state->steady_label : HD_REJECTED; /* Rest may have been forgotten. */
 }
 
+void hd_restart_steadying(hd_state *state)
+{
+    const hd_model *model = state->model;
+    state->steady_label = model->rest;
+    if (model->steady) {
+        memset(state->path_costs, 0, model->memory.classes * sizeof *state->path_costs);
+    }
+}
+
+/* The guards' reason to reject the window, if it is taken for this label. */
+static hd_rejection veto(const hd_state *state, int32_t label, const hd_decision *decision)
+{
+    const hd_model *model = state->model;
+    const int is_gesture = label != HD_REJECTED && label != model->rest;
+    const hd_rejection of_signal =
+        model->guard ? model->guard->judge(state, is_gesture) : HD_NOT_REJECTED;
+    if (of_signal != HD_NOT_REJECTED) {
+        return of_signal;
+    }
+    if (decision->distance > model->distant) {
+        return HD_REJECTED_DISTANT;
+    }
+    const int is_unclear = decision->distance - decision->margin > model->untaught;
+    return is_gesture && is_unclear ? HD_REJECTED_UNTAUGHT : HD_NOT_REJECTED;
+}
+
 /* The commonest of the recent labels; of equals, the latest. */
 static int32_t vote(hd_state *state, int32_t label)
 {
@@ -92,6 +118,23 @@ void hd_decide(hd_state *state, hd_decision *decision)
     }
     decision->distance = lower(nearest.best, second);
     decision->margin = second - decision->distance;
-    const int is_unsure = decision->margin * 1024 < (int32_t)model->min_confidence * second;
-    decision->label = vote(state, is_unsure ? HD_REJECTED : label);
+    hd_rejection reason = veto(state, label, decision);
+    if (reason != HD_NOT_REJECTED) {
+        hd_restart_steadying(state); /* Or it would go on giving what this window is nearest to. */
+    } else if (decision->margin * 1024 < (int32_t)model->min_confidence * second) {
+        reason = HD_REJECTED_UNSURE;
+    } else if (label == HD_REJECTED) {
+        reason = HD_REJECTED_FORGOTTEN;
+    }
+    if (reason != HD_NOT_REJECTED) {
+        state->last_rejection = (uint8_t)reason;
+        label = HD_REJECTED;
+    }
+    decision->label = vote(state, label);
+    state->rejection = decision->label == HD_REJECTED ? state->last_rejection : 0u;
+}
+
+hd_rejection hd_why_rejected(const hd_state *state)
+{
+    return (hd_rejection)state->rejection;
 }

@@ -27,6 +27,17 @@ typedef enum {
 #define HD_REJECTED (-1)
 #define HD_UNKNOWN_CONTEXT (-1)
 
+/* Why a window was rejected. Of several, the last in this list is given. */
+typedef enum {
+    HD_NOT_REJECTED,       /* It was not. */
+    HD_REJECTED_FORGOTTEN, /* The class that it would be has been forgotten. */
+    HD_REJECTED_UNSURE,    /* Its confidence is below the model's min_confidence. */
+    HD_REJECTED_UNTAUGHT,  /* It is not clearly a gesture that was taught. */
+    HD_REJECTED_DISTANT,   /* It is far from all that was taught. If that lasts, adapt. */
+    HD_REJECTED_MAINS,     /* It is mains hum, as when the band is off the arm. */
+    HD_REJECTED_FAULTS     /* Most channels are flat in some of it. */
+} hd_rejection;
+
 /* What the model makes of one window. */
 typedef struct {
     int32_t label;    /* After steadying, rejection and the vote: an index, or HD_REJECTED. */

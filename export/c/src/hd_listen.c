@@ -108,13 +108,16 @@ static void end_window(hd_state *state, int has_one_before)
     const uint32_t features = hd_segment_features(&state->model->front);
     const uint32_t products = HD_BANDS * hd_band_products(state->model);
     uint32_t *latest = workspace->window_features, *before = latest + features;
+    const uint32_t oldest = (state->ring_at + 1u) % state->model->encoder.ngram;
+    const uint8_t hums = state->model->guard && hd_find_hum(state, oldest).is_everywhere;
     workspace->loud_windows += (uint32_t)is_loud(state, latest);
-    if (has_one_before && is_steady(state, before, latest)) {
+    if (has_one_before && !hums && !workspace->has_hummed && is_steady(state, before, latest)) {
         const int32_t place = make_room(state, is_loud(state, before) && is_loud(state, latest));
         if (place >= 0) {
             keep_moment(state, (uint32_t)place);
         }
     }
+    workspace->has_hummed = hums;
     memcpy(before, latest, features * sizeof *latest);
     memcpy(workspace->first_tilt, state->tilt, sizeof state->tilt);
     for (uint32_t at = 0; at < products; at++) {

@@ -216,6 +216,32 @@ typedef struct {
     const uint16_t *kept_places;   /* Each channel's place among those, or HD_NOWHERE. */
 } hd_profile;
 
+/* The cosine and the sine of one mains frequency, and then of the other. */
+#define HD_TONE_PARTS 4u
+
+/* The test for mains hum. A level is one feature of a channel, added up over a window. */
+typedef struct {
+    hd_sample_stage take_probe; /* Keeps a sample for the test, and passes it on. */
+    uint32_t stride;            /* Samples from one probe to the next. */
+    uint32_t last_probe;        /* Its position in a segment. */
+    int32_t least;              /* The squared length that a tone's parts must exceed. */
+    uint32_t level_at;          /* Where that feature starts among a segment's. */
+    const int8_t *waves;        /* In flash: the parts at each step, in 64ths. */
+    const int8_t *turns;        /* Right after those, the same at the start of each segment. */
+    /* In flash: a level for each channel. */
+    const uint32_t *humming; /* Above it, a tonal channel hums. */
+    const uint32_t *strong;  /* Above it, such hum hides a gesture. */
+    const uint32_t *active;  /* Above it, any other channel is more than rest. */
+} hd_mains;
+
+/* What rejects a window for its signal. */
+typedef struct {
+    void (*add_segment)(hd_state *, const uint16_t *features); /* Takes each segment. */
+    hd_rejection (*judge)(const hd_state *, int is_gesture);   /* Judges the latest window. */
+    const uint16_t *flat;  /* In flash: each feature is flat below this, by channel. */
+    const hd_mains *mains; /* NULL if the model cannot tell hum. */
+} hd_guard;
+
 /* Where the electrodes lie. */
 typedef struct {
     uint32_t around, along;   /* Electrodes round the limb, and along it. */
@@ -247,13 +273,16 @@ typedef struct {
     const uint32_t *dump_header; /* In flash: the words that its dumps begin with. */
     uint32_t version_1_identity; /* The checksum in its dumps of format version 1. */
     uint32_t min_confidence;     /* Below this, in 1,024ths, a window is rejected. */
-    uint32_t vote;               /* Decisions that a majority is taken of. */
-    int32_t rest;                /* The class that is rest, or -1. */
-    hd_front_end front;          /* From codes to features. */
-    hd_encoder encoder;          /* From features to a hypervector. */
-    hd_memory memory;            /* The prototypes that it is compared with. */
+    int32_t distant;             /* Beyond this distance, a window is rejected. */
+    int32_t untaught;   /* So is a gesture whose distance less its margin is beyond this. */
+    uint32_t vote;      /* Decisions that a majority is taken of. */
+    int32_t rest;       /* The class that is rest, or -1. */
+    hd_front_end front; /* From codes to features. */
+    hd_encoder encoder; /* From features to a hypervector. */
+    hd_memory memory;   /* The prototypes that it is compared with. */
     /* Each of these is NULL if it is left out. */
     const hd_context *context;       /* Context binding. */
+    const hd_guard *guard;           /* Rejection of flat channels and hum. */
     const hd_steady *steady;         /* Steady decisions. */
     const hd_profile *profile;       /* For strength, faults and adapting. */
     const hd_adaptation *adaptation; /* Aligning and adapting. */

@@ -29,6 +29,19 @@ typedef struct {
 } hd_nearest;
 hd_nearest hd_find_nearest(hd_state *state);
 
+/* What mains hum does to a window. */
+typedef struct {
+    uint8_t is_everywhere; /* Most channels hum, as when the band is off the arm. */
+    uint8_t is_strong;     /* That, or one hums loudly enough to hide a gesture. */
+    uint8_t is_alone;      /* One hums, and the others are at rest. */
+} hd_hum;
+
+/* For a model with a guard. The window's oldest segment is at this place in the rings. */
+hd_hum hd_find_hum(const hd_state *state, uint32_t oldest);
+
+/* Steadying starts from rest again. */
+void hd_restart_steadying(hd_state *state);
+
 /* Steadies, rejects and votes. */
 void hd_decide(hd_state *state, hd_decision *decision);
 
@@ -86,6 +99,14 @@ HD_PATTERN hd_status hd_end_sample(hd_state *state, hd_decision *decision)
     state->has_begun = 1;
     return ++state->position < state->model->front.segment ? HD_OK
                                                            : hd_end_segment(state, decision);
+}
+
+HD_PATTERN hd_status hd_filter_and_take(hd_state *state, const int16_t *sample,
+                                        hd_decision *decision)
+{
+    const hd_front_end *front = &state->model->front;
+    return front->take_sample(
+        state, front->filters ? front->filters->filter(state, sample) : sample, decision);
 }
 
 static inline uint32_t hd_known(const hd_state *state, uint32_t at)

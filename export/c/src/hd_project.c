@@ -11,6 +11,30 @@
 #define LARGEST_GROUP 10
 #define ROW_PAIRS 16u
 
+/* By way of the byte, since an 8-bit processor shifts a word bit by bit. */
+#define PATTERN(element) ((uint8_t)(patterns >> 8 * ((element) / 2)) >> 4 * ((element) % 2) & 15)
+#define LOOK_UP(element) table[PATTERN(element)]
+#define APPEND_SIGN(bits, sum) ((bits) << 1 | ((sum) < 0))
+
+/* Defines a function that gives the signs of eight elements, whose sums stay in registers. */
+#define PROJECT_EIGHT(name, entry_type, sum_type)                                              \
+    static inline uint32_t name(const uint32_t *items, int is_in_ram, const entry_type *table, \
+                                const entry_type *end)                                         \
+    {                                                                                          \
+        sum_type s0 = 0, s1 = 0, s2 = 0, s3 = 0, s4 = 0, s5 = 0, s6 = 0, s7 = 0;               \
+        do {                                                                                   \
+            const uint32_t patterns = HD_READ_UNLESS(is_in_ram, *items);                       \
+            s0 += LOOK_UP(0), s1 += LOOK_UP(1), s2 += LOOK_UP(2), s3 += LOOK_UP(3);            \
+            s4 += LOOK_UP(4), s5 += LOOK_UP(5), s6 += LOOK_UP(6), s7 += LOOK_UP(7);            \
+            items++;                                                                           \
+        } while ((table += 16) != end);                                                        \
+        const unsigned high =                                                                  \
+            APPEND_SIGN(APPEND_SIGN(APPEND_SIGN((unsigned)(s7 < 0), s6), s5), s4);             \
+        return APPEND_SIGN(APPEND_SIGN(APPEND_SIGN(APPEND_SIGN(high, s3), s2), s1), s0);       \
+    }
+PROJECT_EIGHT(project_eight, int32_t, int32_t)
+PROJECT_EIGHT(project_eight_shorts, int16_t, int)
+
 /* Entry p is the sum of four weights, with those negated whose bit is set in p. */
 HD_RARE static void fill_small_table(const int32_t *weights, int32_t *table)
 {
@@ -23,49 +47,53 @@ HD_RARE static void fill_small_table(const int32_t *weights, int32_t *table)
     }
 }
 
-/* By way of the byte, since an 8-bit processor shifts a word bit by bit. */
-#define PATTERN(element) ((uint8_t)(patterns >> 8 * ((element) / 2)) >> 4 * ((element) % 2) & 15)
-#define LOOK_UP(element) table[PATTERN(element)]
-#define APPEND_SIGN(bits, sum) ((bits) << 1 | ((sum) < 0))
-
-/* The signs of eight elements, whose sums stay in registers. */
-static inline uint32_t project_eight(const uint32_t *items, int is_in_ram, const int32_t *table,
-                                     const int32_t *end)
+HD_RARE static void fill_short_table(const int32_t *weights, int16_t *table)
 {
-    int32_t s0 = 0, s1 = 0, s2 = 0, s3 = 0, s4 = 0, s5 = 0, s6 = 0, s7 = 0;
-    do {
-        const uint32_t patterns = HD_READ_UNLESS(is_in_ram, *items);
-        s0 += LOOK_UP(0), s1 += LOOK_UP(1), s2 += LOOK_UP(2), s3 += LOOK_UP(3);
-        s4 += LOOK_UP(4), s5 += LOOK_UP(5), s6 += LOOK_UP(6), s7 += LOOK_UP(7);
-        items++;
-    } while ((table += 16) != end);
-    unsigned signs = s7 < 0;
-    signs = APPEND_SIGN(signs, s6);
-    signs = APPEND_SIGN(signs, s5);
-    signs = APPEND_SIGN(signs, s4);
-    signs = APPEND_SIGN(signs, s3);
-    signs = APPEND_SIGN(signs, s2);
-    signs = APPEND_SIGN(signs, s1);
-    return APPEND_SIGN(signs, s0);
+    table[0] = (int16_t)(weights[0] + weights[1] + weights[2] + weights[3]);
+    for (unsigned filled = 1; filled < 16u; filled *= 2u) {
+        const int32_t flip = 2 * *weights++;
+        for (unsigned pattern = 0; pattern < filled; pattern++) {
+            table[filled + pattern] = (int16_t)(table[pattern] - flip);
+        }
+    }
 }
 
-void hd_project_fours(hd_state *state, uint32_t *vector)
+/* Sums that fit 16 bits take half the memory, and on an 8-bit processor half the time. */
+HD_PATTERN void project_fours(hd_state *state, uint32_t *vector, int is_short)
 {
     const hd_encoder *encoder = &state->model->encoder;
     const uint32_t *items = (const uint32_t *)(state->items ? state->items : encoder->items);
     const uint32_t groups = encoder->groups, bytes = (encoder->dim + 7u) / 8u;
-    const int32_t *tables = state->small_tables, *end = tables + 16u * groups;
+    int32_t *tables = (int32_t *)state->small_tables;
+    int16_t *shorts = (int16_t *)state->small_tables;
     for (uint32_t group = 0; group < groups; group++) {
-        fill_small_table(state->inputs + 4u * group, state->small_tables + 16u * group);
+        if (is_short) {
+            fill_short_table(state->inputs + 4u * group, shorts + 16u * group);
+        } else {
+            fill_small_table(state->inputs + 4u * group, tables + 16u * group);
+        }
     }
     /* From the last byte down, so that each word is complete when its lowest byte is written. */
+    const int is_in_ram = state->items != NULL;
     uint32_t bits = 0;
     for (uint32_t byte = bytes; byte-- > 0;) {
-        bits =
-            (bits << 8) | project_eight(items + byte * groups, state->items != NULL, tables, end);
+        const uint32_t *own = items + byte * groups;
+        bits = bits << 8 |
+               (is_short ? project_eight_shorts(own, is_in_ram, shorts, shorts + 16u * groups)
+                         : project_eight(own, is_in_ram, tables, tables + 16u * groups));
         vector[byte >> 2] = bits;
     }
     vector[encoder->words - 1u] &= hd_word_mask(encoder->dim, encoder->words - 1u);
+}
+
+void hd_project_fours(hd_state *state, uint32_t *vector)
+{
+    project_fours(state, vector, 0);
+}
+
+void hd_project_short_fours(hd_state *state, uint32_t *vector)
+{
+    project_fours(state, vector, 1);
 }
 
 /* The same change in both halves of a pair. No half ever borrows, as all sums lie in 16 bits. */

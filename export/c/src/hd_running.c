@@ -23,20 +23,21 @@ HD_PATTERN int16_t *oldest_sample(hd_state *state, const int16_t *sample)
     return state->history + at;
 }
 
-/* The code less its running mean. It is negated, which saves an instruction and changes no sum. */
-HD_PATTERN int32_t residual_of(int16_t code, int16_t *oldest, int32_t *sums, int32_t unit,
+/* The code less its running mean. It is negated, which saves an instruction and changes no sum.
+ * A product of two 16-bit numbers is three times as quick on an 8-bit processor. */
+HD_PATTERN int32_t residual_of(int16_t code, int16_t *oldest, int32_t *sums, int16_t unit,
                                uint32_t shift)
 {
     sums[HD_RUNNING_SUM] += (int32_t)code - *oldest;
     *oldest = code;
-    return (sums[HD_RUNNING_SUM] >> shift) - code * unit;
+    return (sums[HD_RUNNING_SUM] >> shift) - (int32_t)code * unit;
 }
 
 hd_status hd_take_running(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
     const hd_front_end *front = &state->model->front;
     const int16_t *end = sample + front->channels;
-    const int32_t unit = front->unit;
+    const int16_t unit = (int16_t)front->unit;
     const uint32_t shift = front->mean_shift, stride = front->channel_words;
     int16_t *oldest = oldest_sample(state, sample);
     int32_t *sums = state->sums, *residual = state->residuals;
@@ -53,7 +54,7 @@ hd_status hd_take_running_plain(hd_state *state, const int16_t *sample, hd_decis
 {
     const hd_front_end *front = &state->model->front;
     const int16_t *end = sample + front->channels;
-    const int32_t unit = front->unit;
+    const int16_t unit = (int16_t)front->unit;
     const uint32_t shift = front->mean_shift;
     int16_t *oldest = oldest_sample(state, sample);
     int32_t *sums = state->sums;

@@ -19,6 +19,7 @@ typedef struct {
     uint32_t active_level;            /* The mean level of a window that is more than rest. */
     uint32_t loud_windows;            /* Those that were more than rest. */
     int16_t first_tilt[3];            /* That of the window before this one. */
+    uint8_t has_hummed;               /* Whether most channels hummed in that window. */
     uint32_t *window_features;        /* The sums of this window, and of the one before. */
     int64_t *window_products;         /* The same. */
     /* For each moment; the active ones from 0 on, and the quiet ones from most_active on. */
@@ -46,27 +47,37 @@ typedef struct {
     uint8_t *gestures;        /* What is reported. */
 } hd_workspace;
 
+/* What the test for hum keeps of one channel in one segment. */
+typedef struct {
+    int8_t parts[HD_TONE_PARTS]; /* How much of each wave is in its steps, in 64ths. */
+    uint16_t level;              /* Its feature. */
+} hd_tones;
+
 /* A running model. */
 struct hd_state {
-    const hd_model *model; /* The model that is run. */
-    uint32_t position;     /* Samples of this segment so far. */
-    uint32_t history_at;   /* Where the oldest sample lies in the history. */
-    uint8_t has_begun;     /* Whether a sample has come since the signal restarted. */
-    uint8_t has_accel;     /* Whether hd_set_accel was ever called. */
-    uint8_t is_learning;   /* Whether a lesson is going on. */
-    uint8_t is_adapting;   /* Whether hd_align or hd_adapt is running. */
-    uint32_t segments;     /* Segments so far, up to a window's. */
-    uint32_t ring_at;      /* This segment's place in the rings. */
-    uint32_t heard;        /* Segments in a row that the workspace has had, up to two windows'. */
-    uint32_t vote_count;   /* Labels in votes. */
-    int32_t steady_label;  /* What steadying chose last. */
-    int32_t context;       /* What hd_set_context gave. */
-    int16_t accel[3];      /* What hd_set_accel gave. */
-    int16_t tilt[3];       /* Its mean over the latest window. */
-    int32_t accel_sums[3]; /* Its sums over this segment, up to accel_since. */
-    uint32_t accel_since;  /* The position at which it was given. */
-    uint32_t label;        /* The lesson's class. */
-    uint32_t examples;     /* The lesson's windows so far. */
+    const hd_model *model;  /* The model that is run. */
+    uint32_t position;      /* Samples of this segment so far. */
+    uint32_t history_at;    /* Where the oldest sample lies in the history. */
+    uint8_t has_begun;      /* Whether a sample has come since the signal restarted. */
+    uint8_t has_accel;      /* Whether hd_set_accel was ever called. */
+    uint8_t is_learning;    /* Whether a lesson is going on. */
+    uint8_t is_adapting;    /* Whether hd_align or hd_adapt is running. */
+    uint8_t rejection;      /* The latest decision's hd_rejection. */
+    uint8_t last_rejection; /* That of the latest window that had one, for the vote. */
+    uint8_t flat_windows;   /* Windows to come that hold a segment of mostly flat channels. */
+    uint32_t next_probe;    /* The position of the next sample that the test for hum keeps. */
+    uint32_t segments;      /* Segments so far, up to a window's. */
+    uint32_t ring_at;       /* This segment's place in the rings. */
+    uint32_t heard;         /* Segments in a row that the workspace has had, up to two windows'. */
+    uint32_t vote_count;    /* Labels in votes. */
+    int32_t steady_label;   /* What steadying chose last. */
+    int32_t context;        /* What hd_set_context gave. */
+    int16_t accel[3];       /* What hd_set_accel gave. */
+    int16_t tilt[3];        /* Its mean over the latest window. */
+    int32_t accel_sums[3];  /* Its sums over this segment, up to accel_since. */
+    uint32_t accel_since;   /* The position at which it was given. */
+    uint32_t label;         /* The lesson's class. */
+    uint32_t examples;      /* The lesson's windows so far. */
     int32_t learning_context; /* The lesson's context. */
     hd_channel_map map;       /* That of the present wearing. */
     const uint32_t *known;    /* The learned words: in RAM, or in flash without learning. */
@@ -76,6 +87,9 @@ struct hd_state {
     uint32_t *learned;     /* The learned words, if the model learns. */
     int32_t *origins;      /* What each channel's wide codes are counted from. */
     int16_t *codes;        /* The latest sample, narrowed and filtered. */
+    int16_t *probes;       /* This segment's samples that the test for hum has kept. */
+    int16_t *free_probe;   /* Where among those the next one goes. */
+    hd_tones *tones;       /* A ring of the window's segments, as that test measures them. */
     int32_t *filters;      /* Each channel's first sample, and its sections' past. */
     int16_t *history;      /* The samples that the trend is taken from. */
     int32_t *trends;       /* Each channel's trend in this segment. */
@@ -93,7 +107,7 @@ struct hd_state {
     int32_t *matrix;       /* That matrix, scaled. */
     int16_t *centred;      /* What is whitened, with zeros up to a multiple of eight. */
     void *items;           /* The items, if they are generated. */
-    int32_t *small_tables; /* For each group of four weights, their 16 signed sums. */
+    void *small_tables;    /* For each group of four weights, their 16 signed sums. */
     uint32_t *wide_tables; /* Or for each group of eight or ten, in 16 bits each. */
     uint32_t *query;       /* The latest window's hypervector. */
     int32_t *motion;       /* A ring of the window's mean accelerations. */
@@ -131,6 +145,7 @@ void hd_encode_spatiotemporal(hd_state *state);
 void hd_add_logarithms(hd_state *state);
 void hd_encode_whitening(hd_state *state);
 void hd_project_fours(hd_state *state, uint32_t *vector);
+void hd_project_short_fours(hd_state *state, uint32_t *vector);
 void hd_project_eights(hd_state *state, uint32_t *vector);
 void hd_project_2_tens(hd_state *state, uint32_t *vector);
 void hd_project_3_tens(hd_state *state, uint32_t *vector);
@@ -147,6 +162,9 @@ void hd_bind_orthogonal(hd_state *state);
 void hd_commit_position(hd_state *state);
 void hd_superimpose_merge(hd_state *state, const hd_candidate *candidate);
 void hd_superimpose_sums(hd_state *state, const hd_candidate *candidate);
+hd_status hd_take_probe(hd_state *state, const int16_t *sample, hd_decision *decision);
+void hd_guard_segment(hd_state *state, const uint16_t *features);
+hd_rejection hd_judge_signal(const hd_state *state, int is_gesture);
 int32_t hd_choose_steadily(hd_state *state);
 void hd_count_profile(hd_state *state);
 void hd_commit_profile(hd_state *state);

@@ -35,16 +35,14 @@ HD_RARE void hd_init(hd_state *state, const hd_model *model)
 HD_RARE void hd_restart(hd_state *state)
 {
     const hd_model *model = state->model;
-    state->has_begun = 0;
+    state->has_begun = state->flat_windows = 0;
     state->position = state->history_at = state->accel_since = 0;
     state->segments = state->ring_at = state->heard = state->vote_count = 0;
-    state->steady_label = model->rest;
+    state->next_probe = model->guard && model->guard->mains ? 0u : UINT32_MAX;
     memset(state->accel_sums, 0, sizeof state->accel_sums);
     memset(state->sums, 0,
            model->front.channels * model->front.channel_words * sizeof *state->sums);
-    if (model->steady) {
-        memset(state->path_costs, 0, model->memory.classes * sizeof *state->path_costs);
-    }
+    hd_restart_steadying(state);
 }
 
 hd_status hd_end_segment(hd_state *state, hd_decision *decision)
@@ -56,7 +54,11 @@ hd_status hd_end_segment(hd_state *state, hd_decision *decision)
     if (model->context && model->context->add_segment) {
         model->context->add_segment(state);
     }
-    hd_map_features(state, hd_finish_features(state));
+    const uint16_t *features = hd_finish_features(state);
+    if (model->guard) {
+        model->guard->add_segment(state, features);
+    }
+    hd_map_features(state, features);
     model->encoder.add_segment(state);
     if (state->workspace) {
         state->workspace->add_segment(state);
@@ -79,9 +81,10 @@ hd_status hd_end_segment(hd_state *state, hd_decision *decision)
 
 hd_status hd_take_codes(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
-    const hd_front_end *front = &state->model->front;
-    return front->take_sample(
-        state, front->filters ? front->filters->filter(state, sample) : sample, decision);
+    if (state->position == state->next_probe) {
+        return state->model->guard->mains->take_probe(state, sample, decision);
+    }
+    return hd_filter_and_take(state, sample, decision);
 }
 
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)

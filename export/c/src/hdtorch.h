@@ -32,6 +32,9 @@ hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)
  */
 hd_status hd_push32(hd_state *state, const int32_t *sample, hd_decision *decision);
 
+/* Why the latest decision's label is HD_REJECTED. Whatever the reason, stop what it drives. */
+hd_rejection hd_why_rejected(const hd_state *state);
+
 /* Gives the accelerometer's reading, which holds until the next. Call it before the first sample.
  */
 void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z);

@@ -5,6 +5,7 @@ from hdtorch.experiments.protocols.channels import ChannelDropout
 from hdtorch.experiments.protocols.components import Components
 from hdtorch.experiments.protocols.continuous import Continuous
 from hdtorch.experiments.protocols.folds import BitFlips, Days, Folds, NewGestures, Shuffled
+from hdtorch.experiments.protocols.guards import Guards
 from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.protocols.incremental import Incremental
 from hdtorch.experiments.protocols.signal_quality import DeadChannel, Strength
@@ -23,6 +24,7 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "continuous": Continuous,
     "strength": Strength,
     "dead-channel": DeadChannel,
+    "guards": Guards,
     "timeline": Timeline,
     "incremental": Incremental,
     "new-gestures": NewGestures,
@@ -39,7 +41,7 @@ COLUMNS = (
     *("last", "gestures", "memory", "flipped", "ranking", "ranked_on", "channels", "space"),
     *("label", "first_component", "second_component", "components", "explained"),
     *("harmed", "steady_accuracy", "steady_error", "wrong_activations_a_minute", "delay_ms"),
-    *("window_correlation", "trial_correlation"),
+    *("window_correlation", "trial_correlation", "guard", "signal", "refused", "moved"),
 )
 
 __all__ = ["COLUMNS", "PROTOCOLS", "Protocol"]

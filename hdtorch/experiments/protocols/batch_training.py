@@ -7,7 +7,6 @@ import torch
 
 from hdtorch.catalog import setting_names
 from hdtorch.data import Recordings
-from hdtorch.data.health import faulty_channels
 from hdtorch.data.recordings import like
 from hdtorch.experiments.protocols.base import hd_model
 from hdtorch.experiments.protocols.metrics import Floats
@@ -17,6 +16,7 @@ from hdtorch.models.classifier import empty_pipeline, from_pipeline
 from hdtorch.models.contract.interface import Model
 from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.hd import learning
+from hdtorch.quality.screening import faulty_channels
 
 Order = tuple[int, ...]
 

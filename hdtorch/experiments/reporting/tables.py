@@ -10,7 +10,17 @@ from hdtorch.experiments.recipe import View
 from hdtorch.experiments.reporting.comparison import Rows, against_the_best_peer
 from hdtorch.text import shown
 
-_SHARES = ("accuracy", "error", "forgetting", "intransigence", "explained", "flipped", "harmed")
+_SHARES = (
+    "accuracy",
+    "error",
+    "forgetting",
+    "intransigence",
+    "explained",
+    "flipped",
+    "harmed",
+    "refused",
+    "moved",
+)
 _PLAIN = View(title="Accuracy", x="task")
 
 

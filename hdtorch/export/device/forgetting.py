@@ -7,16 +7,15 @@ on how many contexts have ever arrived.
 import torch
 
 from hdtorch.export.device.learned import DROPPED
+from hdtorch.models.hd.forgetting import drop_name
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn import OrthogonalContext
-from hdtorch.nn.context import context_key
-from hdtorch.nn.memory import clear_rows, vacate
+from hdtorch.nn.memory import clear_rows, slot_of, vacate
 
 _ALL = slice(None)
 
 
 def forget_context(pipeline: Pipeline, key: int) -> None:
-    memory, slot = pipeline.memory, slot_of(pipeline, key)
+    memory, slot = pipeline.memory, slot_of(pipeline.memory, key)
     if slot < len(memory.held):
         clear_rows(memory, _ALL, slot)
         memory.held[slot] = -1
@@ -48,27 +47,16 @@ def make_room(pipeline: Pipeline, key: int, contexts: int, protected: int) -> No
         return
 
     def reluctance(each: int) -> tuple[bool, bool]:
-        slot = slot_of(pipeline, each)
+        slot = slot_of(memory, each)
         return slot < memory.protected_slots, slot < len(memory.held)
 
     oldest = min(keys[protected:], key=reluctance)
-    if (slot := slot_of(pipeline, oldest)) < len(memory.held):
+    if (slot := slot_of(memory, oldest)) < len(memory.held):
         vacate(memory, slot)
     _drop(pipeline, oldest)
 
 
-def slot_of(pipeline: Pipeline, key: int) -> int:
-    """The shared slot is the last."""
-    arrival = pipeline.memory.contexts.tolist().index(key)
-    return [*pipeline.memory.held.tolist(), arrival].index(arrival)
-
-
 def _drop(pipeline: Pipeline, key: int) -> None:
-    memory, context, blueprint = pipeline.memory, pipeline.context, pipeline.blueprint
+    memory = pipeline.memory
     memory.contexts = torch.where(memory.contexts == key, DROPPED, memory.contexts)
-    names = [name for name in blueprint.contexts if context_key(name) != key]
-    pipeline.blueprint = blueprint.changed(contexts=names)
-    if isinstance(context, OrthogonalContext):
-        stays = context.keys != key
-        for name in context.growing:
-            setattr(context, name, context.get_buffer(name)[stays])
+    drop_name(pipeline, key)

@@ -13,23 +13,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.profile import WholeProfile
-from hdtorch.models.hd.settings import DECISION_SETTINGS
 from hdtorch.nn import OrthogonalContext
 from hdtorch.nn.context import CLASSIFIER_DIM
 
 MAGIC, VERSION = 0x54534448, 2
 HEADER_WORDS = {1: 6, 2: 12}  # By version.
 DROPPED = -1  # In place of the key of a context that a device has forgotten.
-_LEARNED = ("memory.", "refiner.", *(f"context.{name}" for name in OrthogonalContext.growing))
-_FREE_TO_DIFFER = {
-    "separate_slots",
-    "protected_slots",
-    "align_updates",
-    "reaction_ms",
-    *DECISION_SETTINGS,
+# What a device's identity is made of. An addition would orphan every dump that has been written.
+_IDENTIFYING_SETTINGS = {
+    *("seed", "dim", "segment_ms", "window_ms"),
+    *("notch", "bandpass", "trend", "features", "threshold", "feature_bits"),
+    *("exclude", "exclude_faulty", "encoder", "items", "shrinkage"),
+    *("context", "accel_levels", "accel_distance"),
+    *("superposition", "merge_weight", "eviction", "eviction_seed"),
+    *("pool_contexts", "refine_passes"),
 }
-# Dumps are older than these settings, and must keep their identity.
-_TOLD_BY_THE_TENSORS = {"signal", "directions"}
+_IDENTIFYING_MODULES = ("extractor", "encoder", "context")  # But for the rows that learning adds.
 
 _LEVEL_WORDS = 3  # A peak, and the low and high words of a sum.
 
@@ -195,11 +194,13 @@ def identity(pipeline: Pipeline, classes: int | None = None) -> int:
 
 def version_1_identity(pipeline: Pipeline) -> int:
     """The checksum in dumps of version 1, which covers the settings and the encoder alone."""
-    described = pipeline.settings.model_dump_json(exclude=_FREE_TO_DIFFER | _TOLD_BY_THE_TENSORS)
+    described = pipeline.settings.model_dump_json(include=_IDENTIFYING_SETTINGS)
     crc = zlib.crc32(
         f"{described}{pipeline.blueprint.fixed_point}{pipeline.blueprint.rate}".encode()
     )
-    for name, tensor in pipeline.state_dict().items():
-        if not name.startswith((*_LEARNED, "channels.", "profile.")):
-            crc = zlib.crc32(tensor.numpy().tobytes(), crc)
+    for module in _IDENTIFYING_MODULES:
+        learned = OrthogonalContext.growing if module == "context" else ()
+        for name, tensor in pipeline.get_submodule(module).state_dict().items():
+            if name not in learned:
+                crc = zlib.crc32(tensor.numpy().tobytes(), crc)
     return crc

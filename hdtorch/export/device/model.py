@@ -7,6 +7,7 @@ from hdtorch.export.device.contexts import Binding, describe_binding
 from hdtorch.export.device.daily_use import DailyUse, describe_daily_use
 from hdtorch.export.device.encoders import DeviceEncoder, describe_encoder
 from hdtorch.export.device.front_end import FrontEnd, describe_front_end
+from hdtorch.export.device.guard import Guard, describe_guard
 from hdtorch.export.device.learned import Capacity, dump_header, version_1_identity
 from hdtorch.export.device.memory import Memory, describe_memory
 from hdtorch.export.device.tables import Table
@@ -39,6 +40,7 @@ class DeviceModel:
     binding: Binding
     memory: Memory
     min_confidence: int
+    guard: Guard
     daily_use: DailyUse
 
     @property
@@ -68,5 +70,6 @@ def describe(model: HDClassifier, capacity: Capacity) -> DeviceModel:
         binding=describe_binding(pipeline, memory.context_keys),
         memory=memory,
         min_confidence=confidence_threshold(model.settings),
+        guard=describe_guard(pipeline),
         daily_use=describe_daily_use(pipeline),
     )

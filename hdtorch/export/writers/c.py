@@ -30,6 +30,7 @@ _TEMPLATES = {
     "examples/classify/classify.ino": "classify.ino",
     "extras/exported.h": "exported.h",
 }
+_LATE_SECONDS = 0.2  # The sketch stops a hand whose next decision is so much overdue.
 _LARGEST_AVR_RAM = 8192  # That of an Arduino Mega.
 _ARDUINO_32_BITS = "esp32,mbed,mbed_giga,mbed_nano,nrf52,renesas_uno,rp2040,sam,samd,stm32,teensy"
 
@@ -80,6 +81,7 @@ def project(
         "macros": {macro.name: macro.value for macro in header.macros},
         "codes": codes,
         "version": __version__,
+        "patience_us": round(1e6 * (job.model.step_samples / job.model.rate + _LATE_SECONDS)),
         "runtime": [path for path in runtime if path.endswith(".c")],
         "architectures": "*" if fits_avr else _ARDUINO_32_BITS,
     }

@@ -1,4 +1,4 @@
-"""Steady decisions, the profile and adapting, as ``export/c/src/hd_model.h`` declares them."""
+"""Guards, steadying, the profile and adapting, as ``export/c/src/hd_model.h`` declares them."""
 
 from dataclasses import asdict
 
@@ -16,7 +16,41 @@ from hdtorch.export.writers.c_layout import NULL, Arrays, Buffer, Buffers
 from hdtorch.ops.plan import BANDS
 
 _NOWHERE = 0xFFFF
-_FIT_BYTES = 16
+_FIT_BYTES, _TONES_BYTES = 16, 6
+
+
+def guard_part(device: DeviceModel, arrays: Arrays) -> str:
+    if (flat := device.guard.flat) is None:
+        return NULL
+    fields = {
+        "add_segment": "hd_guard_segment",
+        "judge": "hd_judge_signal",
+        "flat": arrays.store_in_flash("flat", flat, np.uint16),
+        "mains": _mains_part(device, arrays),
+    }
+    return arrays.describe("guard", fields)
+
+
+def _mains_part(device: DeviceModel, arrays: Arrays) -> str:
+    if (mains := device.guard.mains) is None:
+        return NULL
+    test, channels = mains.test, device.front_end.channels
+    arrays.reserve("probes", (len(test.waves) + 1) * channels, np.int16)
+    arrays.buffers.add(Buffer("tones", "hd_tones", len(test.turns) * channels, _TONES_BYTES, 2))
+    waves = arrays.store_in_flash("waves", np.vstack([test.waves, test.turns]), np.int8)
+    fields = {
+        "take_probe": "hd_take_probe",
+        "stride": test.stride,
+        "last_probe": test.stride * len(test.waves),
+        "least": test.least,
+        "level_at": mains.feature * channels,
+        "waves": waves,
+        "turns": f"{waves} + {test.waves.size}",
+        "humming": arrays.store_in_flash("humming", mains.humming, np.uint32),
+        "strong": arrays.store_in_flash("strong", mains.strong, np.uint32),
+        "active": arrays.store_in_flash("active", mains.active, np.uint32),
+    }
+    return arrays.describe("mains", fields)
 
 
 def steady_part(device: DeviceModel, arrays: Arrays) -> str:

@@ -40,8 +40,10 @@ def encoder_fields(
         arrays.reserve("spatial", words * encoder.ngram, np.uint32)
 
     count = len(encoder.items)
-    if not for_speed or count * largest > np.iinfo(np.int16).max:
-        group_items, grouped, project = 4, _in_fours(encoder), "hd_project_fours"
+    is_short = count * largest <= np.iinfo(np.int16).max
+    if not (for_speed and is_short):
+        group_items, grouped = 4, _in_fours(encoder)
+        project = "hd_project_short_fours" if is_short else "hd_project_fours"
     elif _MOST_IN_TWO_EIGHTS < count <= _MOST_IN_TENS:
         group_items, grouped = 10, _in_tens(encoder)
         project = f"hd_project_{grouped.shape[1]}_tens"
@@ -49,7 +51,7 @@ def encoder_fields(
         group_items, grouped, project = 8, _in_eights(encoder), "hd_project_eights"
     groups = grouped.shape[1]
     if group_items == 4:
-        arrays.reserve("small_tables", groups << group_items, np.int32)
+        arrays.reserve("small_tables", groups << group_items, np.int16 if is_short else np.int32)
     else:  # Two entries to a word.
         arrays.reserve("wide_tables", groups << (group_items - 1), np.uint32)
     arrays.reserve("inputs", max(group_items * groups, amplitudes), np.int32)

@@ -30,7 +30,8 @@ def front_end_fields(device: DeviceModel, arrays: Arrays, for_speed: bool) -> Fi
     functions = _by_block(front, arrays) if in_blocks else _by_sample(front, arrays)
     neighbours = NULL if is_plain else arrays.store("neighbours", front.neighbours, np.uint16)
     words = [_WORDS[Sum(each)] for each in front.sums]
-    push = functions["take_sample"] if front.filters is None else "hd_take_codes"
+    is_direct = front.filters is None and device.guard.mains is None
+    push = functions["take_sample"] if is_direct else "hd_take_codes"
     return {
         "push": push if fixed_point.adc is None else "hd_take_readings",
         **functions,

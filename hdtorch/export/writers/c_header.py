@@ -20,14 +20,17 @@ from hdtorch.export.writers.c_layout import (
 )
 from hdtorch.export.writers.c_memory import context_part, memory_fields
 
-_STATE_BYTES, _WORKSPACE_BYTES = 232, 120  # With any padding after them.
+_STATE_BYTES, _WORKSPACE_BYTES = 252, 120  # With any padding after them.
 _SEQUENCE_BYTES = 8  # After a dump in a store.
 # What each adds to the Cortex-M4's code at -O2. A test holds the total against the linker's.
-_COMMON_CODE, _LEARNING_CODE = 1480, 2256
+_COMMON_CODE, _LEARNING_CODE = 1780, 2256
 _DETAILS_CODE, _ALIGN_CODE, _ADAPT_CODE = 2152, 7356, 9252
 _STAGE_CODE = {
     "hd_take_readings": 320,
-    "hd_take_codes": 52,
+    "hd_take_codes": 64,
+    "hd_take_probe": 320,
+    "hd_guard_segment": 192,
+    "hd_judge_signal": 560,
     "hd_filter": 344,
     "hd_take_running": 256,
     "hd_take_running_plain": 244,
@@ -47,6 +50,7 @@ _STAGE_CODE = {
     "hd_add_logarithms": 176,
     "hd_encode_whitening": 412,
     "hd_project_fours": 432,
+    "hd_project_short_fours": 448,
     "hd_project_eights": 940,
     "hd_project_2_tens": 964,
     "hd_project_3_tens": 1124,
@@ -80,18 +84,21 @@ _HOW_TO_SHRINK = {
 
 def hd_header(device: DeviceModel, options: ExportOptions) -> Header:
     for_speed = options.optimize == "speed"
-    arrays, rest = Arrays(options.name), device.daily_use.rest
+    arrays, rest, reach = Arrays(options.name), device.daily_use.rest, device.guard.reach
     arrays.reserve("votes", device.settings.vote, np.int16)
     fields = {
         "dump_header": arrays.store_in_flash("dump_header", device.dump_header, np.uint32),
         "version_1_identity": hexadecimal(device.version_1_identity),
         "min_confidence": device.min_confidence,
+        "distant": device.memory.dim if reach is None else reach.distant,
+        "untaught": device.memory.dim if reach is None else reach.untaught,
         "vote": device.settings.vote,
         "rest": -1 if rest is None else rest,
         "front": front_end_fields(device, arrays, for_speed),
         "encoder": encoder_fields(device, options, arrays, for_speed),
         "memory": memory_fields(device, arrays, for_speed),
         "context": context_part(device, arrays),
+        "guard": c_daily_use.guard_part(device, arrays),
         "steady": c_daily_use.steady_part(device, arrays),
         "profile": c_daily_use.profile_part(device, arrays),
         "adaptation": c_daily_use.adaptation_part(device, options, arrays),

@@ -37,6 +37,7 @@ class Buffer(NamedTuple):
     type: str
     length: int
     element_bytes: int
+    alignment: int = 0  # Where it is less than an element's size.
 
 
 class Macro(NamedTuple):
@@ -53,7 +54,9 @@ class Buffers(list[Buffer]):
 
     def add(self, buffer: Buffer) -> None:
         self.append(buffer)
-        self.sort(key=lambda each: -each.element_bytes)  # So that none needs padding.
+        self.sort(
+            key=lambda each: -(each.alignment or each.element_bytes)
+        )  # So that none needs padding.
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -24,14 +24,18 @@ def steady_parameters(device: DeviceModel) -> Parameters | None:
 
 
 def decide_parameters(device: DeviceModel, with_strength: bool) -> Parameters | None:
-    settings = device.settings
-    if not (with_strength or settings.steady or settings.vote > 1 or device.min_confidence):
+    settings, reach, rest = device.settings, device.guard.reach, device.daily_use.rest
+    rejects = device.min_confidence or reach is not None
+    if not (with_strength or settings.steady or settings.vote > 1 or rejects):
         return None
     return {
         "DIM": "DIM",
         "CLASSES": "CLASSES",
         "MIN_CONFIDENCE": device.min_confidence,
         "VOTE": settings.vote,
+        "REST": -1 if rest is None else rest,
+        "DISTANT": "DIM" if reach is None else reach.distant,
+        "UNTAUGHT": "DIM" if reach is None else reach.untaught,
     }
 
 

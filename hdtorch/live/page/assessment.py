@@ -1,16 +1,18 @@
 """Training on a folder's trials, with each held out in turn to say how well that will work."""
 
+import warnings
 from collections import Counter
 
 import numpy as np
 
 from hdtorch.data.names import Name, distinct
-from hdtorch.errors import InputError
+from hdtorch.errors import InputError, listing
 from hdtorch.live.trials import Trial, all_of, read_trials
 from hdtorch.models import HDClassifier
 from hdtorch.validation import Strict
 
 _MOST_FOLDS = 5
+_LEAST_EFFORT = 1.5  # Times rest's level, in a gesture's most active channel.
 
 
 class Assessment(Strict):
@@ -33,6 +35,9 @@ def train(trials: list[Trial], preset: str) -> tuple[HDClassifier, Assessment | 
         raise InputError("record at least two gestures first, such as rest and one more")
     recordings = [read_trials([trial]) for trial in trials]
     model = HDClassifier.from_preset(preset).fit(all_of(recordings))
+    if missed := missed_cues(model, trials):
+        names = listing(f"{each.prompt.gesture} {each.prompt.trial}" for each in missed)
+        warnings.warn(f"these trials look just like rest, so redo them: {names}", stacklevel=2)
 
     folds, by_trial = _folds(trials), {}
     confusion = np.zeros((len(labels), len(labels) + 1), np.int64)
@@ -46,6 +51,21 @@ def train(trials: list[Trial], preset: str) -> tuple[HDClassifier, Assessment | 
     if not by_trial:
         return model, None
     return model, Assessment(labels=model.labels, confusion=confusion.tolist(), by_trial=by_trial)
+
+
+def missed_cues(model: HDClassifier, trials: list[Trial]) -> list[Trial]:
+    """The trials of gestures in which, for most of the time, no channel is clearly above rest."""
+    rest, pipeline = model.rest, model.pipeline
+    means = pipeline.profile.gestures()[0]
+    if rest is None or (index := model.labels.index(rest)) >= len(means):
+        return []
+
+    def is_at_rest(trial: Trial) -> bool:
+        inputs = pipeline.channels(pipeline.windows(read_trials([trial])).means())
+        levels = np.median(inputs[:, : pipeline.profile.kept].cpu().numpy(), axis=0)
+        return bool((levels <= _LEAST_EFFORT * means[index]).all())
+
+    return [each for each in trials if str(each.prompt.gesture) != str(rest) and is_at_rest(each)]
 
 
 def _folds(trials: list[Trial]) -> dict[int, int]:

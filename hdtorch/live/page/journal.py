@@ -83,6 +83,14 @@ class Journal:
         scratch.replace(self._file_of(digest))
         return digest
 
+    def has_had(self, model: HDClassifier) -> bool:
+        """Each step's model is stored again to compare it, as an older format has other bytes."""
+        digest = self.keep(model)
+        return any(
+            digest == step.digest or digest == self.keep(self.model_at(step))
+            for step in reversed(self.state.steps)
+        )
+
     def set_steps(self, steps: list[Step]) -> None:
         """The last becomes the folder's model file."""
         write_file(self._folder / MODEL_FILE, self._file_of(steps[-1].digest).read_bytes())

@@ -1,13 +1,14 @@
 """The session's model: making the next one from the last, and going back."""
 
 import copy
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from hdtorch.data import Recordings
 from hdtorch.errors import InputError, listing
 from hdtorch.live.feed import Feed, Report
-from hdtorch.live.page.assessment import Assessment, train
+from hdtorch.live.page.assessment import Assessment, missed_cues, train
 from hdtorch.live.page.journal import Journal, Step, load_hd
 from hdtorch.live.predicting import LiveDecider, matching_for, warm_up
 from hdtorch.live.trials import Trial, TrialFolder, read_trials
@@ -52,17 +53,28 @@ class Models:
         if (path := self._journal.stranger()) is not None:
             self._adopt(load_hd(path), f"Opened {path.name}")
         if given is not None:
-            given = copy.deepcopy(given).configure(steady=True)
-            if self._journal.keep(given) not in (step.digest for step in self._journal.state.steps):
+            given = _for_the_page(copy.deepcopy(given))
+            if not self._journal.has_had(given):
                 self._adopt(given, "Opened the given model")
         if self.in_use is None and (steps := self._journal.state.steps):
             self._go_to(steps, self._journal.model_at(steps[-1]))
+        if self.in_use is not None and self.model.settings.reject == "faults":
+            self._report(
+                "This model decides on mains hum and on noise too. Train anew to guard it."
+            )
 
     def train(self, trials: list[Trial], preset: str) -> str:
         model, found = train(trials, preset)
+        if model.rest is None:
+            warnings.warn(
+                "no gesture seems to be rest, so a relaxed arm will be taken for one of them; "
+                'record one that is named "rest", and train again',
+                stacklevel=2,
+            )
         return self._adopt(model, f"Trained on {counted(len(trials), 'trial')}", found)
 
     def teach(self, trials: list[Trial]) -> str:
+        trials = self._without_missed_cues(trials)
         recordings = read_trials(trials)
         what = f"Taught {listing(recordings.values('label'))}"
         if contexts := recordings.values("context"):
@@ -88,6 +100,19 @@ class Models:
             self._folder.set_aside(trial)
         return f"Undone: {last.what}." + (" Its trials are dropped." if taught else "")
 
+    def _without_missed_cues(self, trials: list[Trial]) -> list[Trial]:
+        """They are dropped, as a gesture that is learned from a relaxed arm fires at rest."""
+        missed = missed_cues(self.model, trials)
+        for trial in missed:
+            self._folder.set_aside(trial)
+        if missed:
+            names = listing(dict.fromkeys(trial.prompt.gesture for trial in missed))
+            what = f"{counted(len(missed), 'trial')} of {names} looked just like rest"
+            if len(missed) == len(trials):
+                raise InputError(f"{what}, so nothing was learned; try again, and more firmly")
+            warnings.warn(f"{what}, and went unused", stacklevel=2)
+        return [trial for trial in trials if trial not in missed]
+
     def _adopt(
         self,
         model: HDClassifier,
@@ -95,7 +120,7 @@ class Models:
         found: Assessment | None = None,
         taught: Iterable[Trial] = (),
     ) -> str:
-        digest = self._journal.keep(model.configure(steady=True))
+        digest = self._journal.keep(_for_the_page(model))
         versions = tuple(trial.version for trial in taught)
         step = Step(digest=digest, what=what, assessment=found, taught=versions)
         self._go_to([*self._journal.state.steps, step], model)
@@ -106,6 +131,13 @@ class Models:
         warm_up(model)
         self._journal.set_steps(steps)
         self.in_use = InUse(model, decider)
+
+
+def _for_the_page(model: HDClassifier) -> HDClassifier:
+    """A stored model that is older than the guards goes on deciding as it did."""
+    if model.settings.reject == "mains" and model.pipeline.blueprint.reach is not None:
+        model.configure(reject="distant")
+    return model.configure(steady=True)
 
 
 def _in_plain_words(report: Adaptation) -> Iterator[str]:

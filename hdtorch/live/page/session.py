@@ -5,9 +5,11 @@ All of it runs on the event loop, but for the long jobs, of which there is one a
 
 import asyncio
 import logging
+import math
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -22,6 +24,7 @@ from hdtorch.live.page.models import Models
 from hdtorch.live.page.motion_test import MotionTest
 from hdtorch.live.recording import Layout, laid_out
 from hdtorch.live.trials import Trial, TrialFolder
+from hdtorch.live.watchdog import Watchdog
 from hdtorch.models import Decision, HDClassifier
 from hdtorch.models.contract.decision import as_record
 
@@ -66,7 +69,6 @@ class Session:
         self.feed, self.band, self._on_decision = feed, laid_out(feed.band, layout), on_decision
         self.journal = Journal(folder)
         self.folder = TrialFolder(folder, self.band, feed.source.name)
-        self.folder.check_writable()
         self.audience, self.recent = Audience(), Recent(self.band.rate)
         self.activity: Lesson | MotionTest | None = None
         self.job: str | None = None
@@ -75,6 +77,7 @@ class Session:
         self.models.resume(model)
         self._task: asyncio.Task[None] | None = None
         self._storing: asyncio.Task[None] | None = None
+        self._watchdog = Watchdog(feed)
         self._has_ended = False
         self.let_wearer_roam()
 
@@ -130,16 +133,22 @@ class Session:
             try:
                 while True:
                     arrived.clear()
-                    if (stretch := self.feed.take(0)) is None:
-                        await arrived.wait()
+                    if (stretch := self.feed.take(0)) is not None:
+                        self._take(stretch)
+                        await asyncio.sleep(0)  # Its decisions go out before more is taken.
                         continue
-                    self._take(stretch)
-                    await asyncio.sleep(0)  # Its decisions go out before more is taken.
+                    self._tell(self._watchdog.stop_if_due())
+                    patience = self._watchdog.patience
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(None if patience == math.inf else patience):
+                            await arrived.wait()
             except EOFError:
                 self.feed.trouble = f"{self.feed.source.name} has ended"
             except Exception as error:
                 _LOG.exception("the live signal has stopped")
                 self.feed.trouble = f"{self.feed.source.name} has stopped, with {error!r}"
+            finally:
+                self._tell(self._watchdog.last_stop())
         self._has_ended = True
         self.stop_activity()
 
@@ -178,15 +187,24 @@ class Session:
         if self.models.in_use is None:
             self.feed.needed = stretch.stop + round(_IDLE_STEP_SECONDS * self.band.rate)
             return []
-        decider = self.models.in_use.decider
+        model, decider = self.models.in_use
         decisions = decider.push(stretch)
         self.feed.needed = decider.needed
+        self._watchdog.take(stretch, decisions, model.step_samples)
+        self._tell(decisions)
+        return decisions
+
+    def _tell(self, decisions: list[tuple[float, Decision]]) -> None:
+        if (in_use := self.models.in_use) is None:
+            return
         for seconds, decision in decisions:
             if self._on_decision is not None:
                 self._on_decision(seconds, decision)
-            faults = decider.faults_by_source_channel(decision)
-            self.audience.tell("decision", as_record(seconds, decision) | {"faults": faults})
-        return decisions
+            shown = {
+                "faults": in_use.decider.faults_by_source_channel(decision),
+                "advises_adapting": in_use.decider.advice is not None,
+            }
+            self.audience.tell("decision", as_record(seconds, decision) | shown)
 
     async def _store(self, lesson: Lesson, take: Take) -> None:
         """The next cue waits for the disk, and decisions do not."""

@@ -14,8 +14,8 @@ from torch import Tensor, nn
 from hdtorch.errors import InputError
 from hdtorch.files import PathLike, write_file
 
-FORMAT_VERSION = 3
-_READABLE_VERSIONS = (1, 2, 3)  # Each kind of model reads its own older descriptions.
+FORMAT_VERSION = 4
+_READABLE_VERSIONS = (1, 2, 3, 4)  # Each kind of model reads its own older descriptions.
 _KEY = "hdtorch"
 
 

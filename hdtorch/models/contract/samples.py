@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from hdtorch.data.health import Survey
 from hdtorch.ops.plan import CODE_RANGE
+from hdtorch.quality.survey import Survey
 from hdtorch.validation import Strict
 
 HEADROOM = 4  # Later contractions may be this much stronger than any in training.

@@ -117,7 +117,8 @@ class WindowedClassifier(Classifier):
             and ``predicted`` the decided one; they are missing for an unlabelled recording and
             for a rejected window. The others are the recording's ``subject``, ``context`` and
             ``trial``, and the ``Decision``'s ``distance``, ``margin``, ``strength``, ``faults``
-            (as text) and ``confidence``, which is a share of a distance and not a probability.
+            (as text), ``reason`` and ``confidence``, which is a share of a distance and not a
+            probability.
 
         >>> import hdtorch
         >>> data = hdtorch.simulate(positions=1)
@@ -160,6 +161,7 @@ class WindowedClassifier(Classifier):
                 **{field: for_each_window(field) for field in ("subject", "context", "trial")},
                 "strength": np.array([each.strength for each in decisions], float),
                 "faults": [faults_as_text(each) for each in decisions],
+                "reason": label_array([each.reason for each in decisions]),
             }
         )
 

@@ -1,16 +1,18 @@
 """Adapting while a stream is in use."""
 
 from collections import deque
-from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from hdtorch.errors import InputError
-from hdtorch.models.hd.adaptation import Adaptation
+from hdtorch.models.hd.adaptation import Adaptation, adapt
+from hdtorch.models.hd.holder import Holder
 from hdtorch.models.hd.moments import Use
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
+from hdtorch.quality.faults import Flags
 
 _KEPT_SECONDS = 240
 
@@ -19,48 +21,55 @@ class Background:
     """Keeps the features of a stream's last four minutes, and adapts to them every so often.
 
     Args:
-        pipeline: the model's, at the start.
+        model: the one that is adapted.
         seconds: the signal between one time and the next.
-        adapt: adapts the model to some use, and gives its new pipeline with the report.
     """
 
-    def __init__(
-        self,
-        pipeline: Pipeline,
-        seconds: float,
-        adapt: Callable[[Use], tuple[Pipeline, Adaptation]],
-    ) -> None:
+    def __init__(self, model: Holder, seconds: float) -> None:
         if isinstance(seconds, str) or not 1 <= seconds <= 86_400:
             raise InputError(f"adapt_seconds must be between 1 and 86,400, not {seconds!r}")
-        if pipeline.settings.context != "none":
+        if model.pipeline.settings.context != "none":
             raise InputError("a stream adapts only with context=none; call adapt on recordings")
-        self._seconds = seconds
-        self._adapt = adapt
+        self._model, self._seconds = model, seconds
         self._since_last: int = 0
-        self._pipeline: Pipeline = pipeline
-        self.forget(pipeline)
+        self._pipeline: Pipeline = model.pipeline
+        self.forget(model.pipeline)
 
-    def add(self, pipeline: Pipeline, windows: Windows) -> None:
+    def add(self, pipeline: Pipeline, windows: Windows, tonal: Flags | None) -> None:
         """Take the last segment of each of these successive windows."""
-        if pipeline is not self._pipeline:  # What came before an update must not undo it.
+        if pipeline.memory is not self._pipeline.memory:  # What came before must not undo a lesson.
             self.forget(pipeline)
-        newest = windows.features[windows.ngram - 1 :]
+        self._pipeline, newest = pipeline, windows.features[windows.ngram - 1 :]
+        if tonal is None:
+            tonal = np.zeros(newest[:, 0].shape, np.bool_)
         self._segments.extend(segment.clone() for segment in newest[-self._most :])
+        self._tonal.extend(row.copy() for row in tonal[-self._most :])
         self._since_last += len(newest)
 
-    def adapt_if_due(self, pipeline: Pipeline) -> Adaptation | None:
+    def adapt_if_due(self) -> Adaptation | None:
+        """A change that another thread makes meanwhile wins, and this round is then dropped."""
         if self._since_last < self._period:
             return None
-        self._since_last = 0
-        features = torch.stack([segment.to(pipeline.device) for segment in self._segments])
-        self._pipeline, report = self._adapt(
-            Use(Windows.of(features, [len(features)], pipeline.settings.ngram))
-        )
-        return report
+        self._since_last, heard_by = 0, self._pipeline
+        ngram = heard_by.settings.ngram
+        features = torch.stack([segment.to(heard_by.device) for segment in self._segments])
+        tonal = np.array(self._tonal)[ngram - 1 :]
+        use = Use(Windows.of(features, [len(features)], ngram), tonal=tonal)
+        adapted, report = adapt(heard_by, use)
+        if not self._model._changing.acquire(blocking=False):
+            return None
+        try:
+            if self._model.pipeline is not heard_by:
+                return None
+            self._model._pipeline = self._pipeline = adapted
+            return report
+        finally:
+            self._model._changing.release()
 
     def forget(self, pipeline: Pipeline) -> None:
         per_second = pipeline.blueprint.rate / pipeline.extractor.segment
         self._period = max(round(self._seconds * per_second), pipeline.settings.ngram)
         self._most = max(round(_KEPT_SECONDS * per_second), pipeline.settings.ngram)
         self._segments: deque[Tensor] = deque(maxlen=self._most)
+        self._tonal: deque[Flags] = deque(maxlen=self._most)
         self._since_last, self._pipeline = 0, pipeline

@@ -8,14 +8,16 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from hdtorch.models.contract.decision import Decision
-from hdtorch.models.decisions.decider import Decider
+from hdtorch.models.contract.decision import Decision, Reason
+from hdtorch.models.decisions.decider import Choices, Decider, Vetoes
+from hdtorch.models.hd.bridging import bridged, can_bridge
 from hdtorch.models.hd.customised import ModuleWatch
 from hdtorch.models.hd.effort import Efforts, WholeEfforts, efforts_of
-from hdtorch.models.hd.faults import Fault, Limits, bridged, by_window
+from hdtorch.models.hd.faults import fault_limits, hum_limits, window_levels
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.wearings import as_worn_earlier
 from hdtorch.models.hd.windows import Windows, spans
+from hdtorch.quality.faults import Fault, Flags, by_window, in_most_channels
 
 
 class Yardsticks:
@@ -23,8 +25,8 @@ class Yardsticks:
 
     Attributes:
         wearings: the pipeline, and then the same as it was turned in each earlier wearing.
-        bridges: whether broken channels are given no say. A model in integers must decide as a
-            device does, which takes each channel as it is.
+        hum_limits: ``None`` unless hum is rejected.
+        bridges: whether broken channels are given no say.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
@@ -37,8 +39,8 @@ class Yardsticks:
         self._sources = self._channels.sources  # Turning or moving the pipeline replaces them.
         self._modules = ModuleWatch(pipeline)
         self.wearings = [pipeline, *as_worn_earlier(pipeline)]
-        self.limits = Limits.of(pipeline)
-        self.bridges = pipeline.settings.bridge_faults and pipeline.settings.feature_bits is None
+        self.limits, self.bridges = fault_limits(pipeline), can_bridge(pipeline)
+        self.hum_limits = hum_limits(pipeline) if self.blueprint.guards_signal else None
 
     @cached_property
     def efforts(self) -> list[Efforts | WholeEfforts]:
@@ -57,6 +59,7 @@ class Evidence:
 
     Args:
         distances: ``(windows, classes)``, in the present wearing.
+        tonal: ``(windows, channels)``, if hum is looked for.
         deciders: one for each recording, or just one if it keeps nothing from window to window.
 
     Attributes:
@@ -67,20 +70,26 @@ class Evidence:
     """
 
     def __init__(
-        self, yardsticks: Yardsticks, windows: Windows, distances: Tensor, deciders: list[Decider]
+        self,
+        yardsticks: Yardsticks,
+        windows: Windows,
+        distances: Tensor,
+        tonal: Flags | None,
+        deciders: list[Decider],
     ) -> None:
         self.yardsticks, self.windows, self.deciders = yardsticks, windows, deciders
+        self.tonal = tonal
         self.amplitudes = windows.on_host(len(yardsticks.limits.flat))
         self.segment_faults = faults = yardsticks.limits.faults(self.amplitudes)
-        self.faults = None if faults is None else by_window(faults, windows)
+        self.faults = None if faults is None else by_window(faults, windows.segment_indices())
         self.worn: NDArray[np.int64] | None = None
 
         earlier = yardsticks.wearings[1:]
         by_wearing = [distances, *(each.memory(each.encode(windows)) for each in earlier)]
-        unbound = yardsticks.blueprint.settings.context == "none"
-        if faults is not None and yardsticks.bridges and unbound:
+        if faults is not None and yardsticks.bridges:
+            broken = faults >= Fault.FLAT
             pairs = zip(yardsticks.wearings, by_wearing, strict=True)
-            by_wearing = [bridged(wearing, windows, faults, each) for wearing, each in pairs]
+            by_wearing = [bridged(wearing, windows, broken, each) for wearing, each in pairs]
         self.distances = by_wearing[0]
         if earlier:
             stacked = torch.stack(by_wearing, 1)
@@ -92,13 +101,14 @@ class Evidence:
 
     def indices(self) -> NDArray[np.int64]:
         """Each window's class. It advances the deciders."""
-        return self._indices(self.distances.numpy(force=True))
+        return self._choices(self.distances.numpy(force=True)).indices
 
     def decisions(self) -> list[Decision]:
         distances = self.distances.numpy(force=True)
-        indices = self._indices(distances)
-        decisions = self.deciders[0].described(indices, distances, self.yardsticks.blueprint.labels)
-        for decision, strength in zip(decisions, self._strengths(indices).tolist(), strict=True):
+        choices = self._choices(distances)
+        decisions = self.deciders[0].described(choices, distances, self.yardsticks.blueprint.labels)
+        strengths = self._strengths(choices.indices).tolist()
+        for decision, strength in zip(decisions, strengths, strict=True):
             decision.strength = None if math.isnan(strength) else strength
         if self.faults is not None:
             for window, channel in np.argwhere(self.faults).tolist():
@@ -111,15 +121,44 @@ class Evidence:
             return [(self.deciders[0], slice(None))]
         return list(zip(self.deciders, spans(self.windows.counts), strict=True))
 
-    def _indices(self, distances: NDArray[np.int32]) -> NDArray[np.int64]:
-        unusable = None
-        if self.faults is not None and self.yardsticks.bridges:
-            unusable = 2 * (self.faults >= Fault.FLAT).sum(1) > len(self.yardsticks.limits.kept)
+    def _choices(self, distances: NDArray[np.int32]) -> Choices:
+        vetoes = self._vetoes()
         parts = [
-            decider.indices(distances[span], None if unusable is None else unusable[span])
+            decider.choose(distances[span], vetoes and vetoes.of(span))
             for decider, span in self._runs()
         ]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(parts) == 1:
+            return parts[0]
+        return Choices._make(map(np.concatenate, zip(*parts, strict=True)))
+
+    def _vetoes(self) -> Vetoes | None:
+        """Those that the signal's quality gives, or ``None`` if it is sound."""
+        yardsticks, faults, hum = self.yardsticks, self.faults, None
+        if yardsticks.hum_limits and self.tonal is not None and np.count_nonzero(self.tonal):
+            segments = self.windows.segment_indices()
+            levels = window_levels(yardsticks.blueprint.settings, self.amplitudes, segments)
+            is_bridged = faults >= Fault.FLAT if faults is not None and yardsticks.bridges else None
+            hum = yardsticks.hum_limits.hum(levels, self.tonal, is_bridged)
+        if hum is None and faults is None:
+            return None
+        vetoes = Vetoes.none(len(self.distances))
+        if hum is not None:
+            vetoes.add(Reason.MAINS, hum.strong)
+            vetoes.add(Reason.MAINS, hum.alone, spares_rest=True)
+        if faults is not None:
+            vetoes.add(Reason.FAULTS, self._is_unusable())
+        return vetoes
+
+    def _is_unusable(self) -> Flags:
+        assert self.faults is not None and self.segment_faults is not None
+        blueprint, channels = self.yardsticks.blueprint, len(self.yardsticks.limits.kept)
+        is_unusable = np.zeros(len(self.faults), np.bool_)
+        if blueprint.settings.bridge_faults and blueprint.settings.feature_bits is None:
+            is_unusable |= in_most_channels(self.faults >= Fault.FLAT, channels)
+        if blueprint.guards_signal:  # A dropout spoils each window that it is any part of.
+            is_dropout = in_most_channels(self.segment_faults == Fault.FLAT, channels)
+            is_unusable |= is_dropout[self.windows.segment_indices()].any(1)
+        return is_unusable
 
     def _strengths(self, indices: NDArray[np.int64]) -> NDArray[np.float64]:
         broken = None if self.segment_faults is None else self.segment_faults >= Fault.FLAT

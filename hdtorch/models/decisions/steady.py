@@ -26,8 +26,12 @@ class SteadyChoice:
         self.from_rest, self.to_rest = round(dim * _FROM_REST), round(dim * _TO_REST)
         self.between = round(dim * (_WITHOUT_REST if rest is None else _BETWEEN_GESTURES))
         self.lead = round(dim * _LEAD)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the windows so far."""
         self._costs = np.zeros(0, np.int64)
-        self._chosen = rest or 0
+        self._chosen = self.rest or 0
 
     def __call__(self, distances: NDArray[np.int32]) -> int:
         """Take the next window's distance to each class."""

@@ -1,7 +1,7 @@
 """Decisions and learning on a live signal."""
 
 import warnings
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,23 +13,24 @@ from hdtorch.data.names import Name, as_name, extended
 from hdtorch.errors import InputError, unknown
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.signals import as_chunk
+from hdtorch.models.decisions.advice import Adviser
 from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
 from hdtorch.models.decisions.evidence import Evidence, Yardsticks
 from hdtorch.models.decisions.shortcut import MOST_SEGMENTS, Shortcut
 from hdtorch.models.hd import learning
 from hdtorch.models.hd.adaptation import Adaptation
+from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.faults import LiveTones
+from hdtorch.models.hd.holder import Holder, Lock, ready_to_count
+from hdtorch.models.hd.lessons import sound_windows
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.reach import reach_in_force
+from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.encoders import encode_at
 from hdtorch.nn.extractor import Carry
-
-
-class HoldsPipeline(Protocol):
-    """A model, which replaces its pipeline whenever it changes."""
-
-    @property
-    def pipeline(self) -> Pipeline: ...
+from hdtorch.quality.faults import Flags
 
 
 class _Chunk(NamedTuple):
@@ -56,7 +57,8 @@ _STARTS = [torch.arange(count) for count in range(MOST_SEGMENTS + 1)]
 class Stream:
     """Takes chunks of any size, and decides exactly as ``predict`` does on the whole signal.
 
-    Get one from ``HDClassifier.stream``. It follows its model through ``update`` and ``adapt``.
+    Get one from ``HDClassifier.stream``. It follows its model through every change, also one that
+    another thread makes. Calls on one stream from several threads take turns.
 
     Args:
         model: a fitted ``HDClassifier``.
@@ -78,27 +80,25 @@ class Stream:
     """
 
     def __init__(
-        self, model: HoldsPipeline, context: Name | None = None, *, adapt: Background | None = None
+        self, model: Holder, context: Name | None = None, *, adapt: Background | None = None
     ) -> None:
         self._model, self.context, self._background = model, context, adapt
         self.adaptation: Adaptation | None = None
         self._unnamed: Name | None = None
+        self._turn = Lock()
+        self._deciders: list[Decider]
+        self._decided_by: tuple[Settings, list[Name], int | None]
         self.reset()
+
+    @property
+    def advice(self) -> str | None:
+        """What to do about a long run of distant windows, while that lasts. ``push`` warns once."""
+        return self._adviser.advice
 
     def reset(self) -> None:
         """Forget the signal so far, as after a gap. What was learned stays."""
-        self._carry = Carry()
-        self._yardsticks: Yardsticks | None = None
-        self._shortcut: Shortcut | None = None
-        self._restart_decider()
-        if self._background is not None:
-            self._background.forget(self._model.pipeline)
-        self._front_end = self._model.pipeline.blueprint.front_end
-        self._features: Tensor | None = None
-        self._accel = np.zeros((0, 3), np.float32)
-        self._has_accel: bool | None = None
-        self._lesson: tuple[str, str] | None = None
-        self._samples_since_lesson = 0
+        with self._turn:
+            self._reset(self._model.pipeline)
 
     def push(self, samples: ArrayLike, accel: ArrayLike | None = None) -> list[Decision]:
         """Take the next samples, and decide each window that they end.
@@ -110,29 +110,13 @@ class Stream:
         Returns:
             A decision for each window that ended, which may be none.
         """
-        decisions = self._decide(samples, accel)
-        if self._background is not None:
-            self.adaptation = self._background.adapt_if_due(self._model.pipeline) or self.adaptation
+        with self._turn:
+            decisions = self._decide(self._model.pipeline, samples, accel)
+            if self._background is not None:
+                self.adaptation = self._background.adapt_if_due() or self.adaptation
+            if self._adviser.take(decisions):
+                warnings.warn(str(self.advice), stacklevel=2)
         return decisions
-
-    def _decide(self, samples: ArrayLike, accel: ArrayLike | None) -> list[Decision]:
-        pipeline, context = self._model.pipeline, self._deciding_context()
-        chunk = self._checked_chunk(pipeline, samples, accel)
-        if chunk is None:
-            return []
-        self._samples_since_lesson += len(chunk.signal)
-        yardsticks = self._current_yardsticks(pipeline)
-        shortcut = self._current_shortcut(pipeline, chunk)
-        searched = (
-            self._by_shortcut(shortcut, chunk) if shortcut else self._by_modules(chunk, context)
-        )
-        if searched is None:
-            return []
-        if self._background is not None:
-            self._background.add(pipeline, searched.extracted)
-        return Evidence(
-            yardsticks, searched.windows, searched.distances, self._deciders
-        ).decisions()
 
     def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
         """Take samples, and count each window that they end as ``label``, which may be new.
@@ -140,13 +124,65 @@ class Stream:
         The signal starts afresh when the label or the context changes, or when a window's worth
         of samples has gone to ``push``. So a new gesture is not mixed with the one before.
         The model answers with what it has counted at once. As on a device, nothing is refined.
+        From the guard ``mains`` on, a model that is not quantized leaves faulty windows out.
 
         Args:
             samples: ``(samples, channels)``, or a single ``(channels,)`` sample.
             label: the gesture that is being made.
             accel: ``(samples, 3)`` accelerations. Give them with every chunk, or with none.
         """
-        pipeline, name, context = self._model.pipeline, as_name(label), as_name(self.context)
+        with self._turn, self._model._changing:
+            self._learn(self._model.pipeline, samples, label, accel)
+
+    def commit(self) -> None:
+        """End the incremental step that ``learn`` began."""
+        with self._turn, self._model._changing:
+            if len(self._model.pipeline.memory.counts):
+                pipeline = ready_to_count(self._model.pipeline)
+                pipeline.memory.commit()
+                self._model._pipeline = pipeline
+            self._unnamed = None
+
+    def _reset(self, pipeline: Pipeline) -> None:
+        self._carry, self._tones = Carry(), LiveTones(pipeline)
+        self._yardsticks: Yardsticks | None = None
+        self._shortcut: Shortcut | None = None
+        self._restart_decider(pipeline)
+        if self._background is not None:
+            self._background.forget(pipeline)
+        self._front_end = pipeline.blueprint.front_end
+        self._features: Tensor | None = None
+        self._accel = np.zeros((0, 3), np.float32)
+        self._has_accel: bool | None = None
+        self._lesson: tuple[str, str] | None = None
+        self._samples_since_lesson = 0
+        self._has_left_out = False
+
+    def _decide(
+        self, pipeline: Pipeline, samples: ArrayLike, accel: ArrayLike | None
+    ) -> list[Decision]:
+        context = self._deciding_context(pipeline)
+        chunk = self._checked_chunk(pipeline, samples, accel)
+        if chunk is None:
+            return []
+        self._samples_since_lesson += len(chunk.signal)
+        yardsticks = self._current_yardsticks(pipeline)
+        tonal = self._tones.push(chunk.signal, is_wanted=yardsticks.hum_limits is not None)
+        if shortcut := self._current_shortcut(pipeline, chunk):
+            searched = self._by_shortcut(shortcut, chunk)
+        else:
+            searched = self._by_modules(pipeline, chunk, context)
+        if searched is None:
+            return []
+        extracted, windows, distances = searched
+        if self._background is not None:
+            self._background.add(pipeline, extracted, tonal)
+        return Evidence(yardsticks, windows, distances, tonal, self._deciders).decisions()
+
+    def _learn(
+        self, pipeline: Pipeline, samples: ArrayLike, label: Name, accel: ArrayLike | None
+    ) -> None:
+        name, context = as_name(label), as_name(self.context)
         if name is None:
             raise InputError("learning needs a label")
         if context is not None:
@@ -156,33 +192,60 @@ class Stream:
             return
         lesson = str(name), str(context)
         if lesson != self._lesson or self._samples_since_lesson >= pipeline.window_samples:
-            self.reset()
+            self._reset(pipeline)
         self._lesson, self._samples_since_lesson = lesson, 0
-        ended = self._advance(chunk)
+        tonal = self._tones.push(chunk.signal, is_wanted=not pipeline.blueprint.is_quantized)
+        ended = self._advance(pipeline, chunk)
         if ended is None:
             return
         _, windows, vectors, motion = ended
+        is_counted, is_noted = self._sound_windows(pipeline, windows, tonal)
+        if not is_counted.any():
+            return
+
+        pipeline = ready_to_count(pipeline)
         learning.add_labels(pipeline, extended(pipeline.blueprint.labels, [name]))
         index = list(map(str, pipeline.blueprint.labels)).index(str(name))
         if context is None:
             if self._unnamed is None:
                 self._unnamed = learning.unnamed_context(pipeline, [index])
             context = self._unnamed
+        if is_noted.any():
+            noted = windows.only(is_noted)
+            learning.note_lesson(pipeline, noted, noted.spread([index]))
+        learning.note_wearing(pipeline)
+        vectors, motion = vectors[is_counted], None if motion is None else motion[is_counted]
         labels = torch.full((len(vectors),), index, device=vectors.device)
-        learning.note_lesson(pipeline, windows, windows.spread([index]))
         learning.count(pipeline, vectors, labels, motion, context)
+        self._model._pipeline = pipeline
 
-    def commit(self) -> None:
-        """End the incremental step that ``learn`` began."""
-        self._model.pipeline.memory.commit()
-        self._unnamed = None
+    def _sound_windows(
+        self, pipeline: Pipeline, windows: Windows, tonal: Flags | None
+    ) -> tuple[Tensor, Tensor]:
+        """Those of a lesson that are counted, and those that the ranges may be widened for."""
+        every = torch.ones(len(windows.starts), dtype=torch.bool)
+        if pipeline.blueprint.is_quantized or not pipeline.settings.exclude_faulty:
+            return every, every
+        is_useful, is_faultless = map(torch.from_numpy, sound_windows(pipeline, windows, tonal))
+        if not pipeline.blueprint.guards_signal:
+            return every, is_faultless
+        if not (is_useful.all() or self._has_left_out):
+            self._has_left_out = True
+            warnings.warn(
+                "left out windows of this lesson that are flat, hum or are far louder than any in "
+                "training; check the electrodes, and the signal's unit",
+                stacklevel=4,
+            )
+        return is_useful, is_faultless
 
     @torch.no_grad()
-    def _by_modules(self, chunk: _Chunk, context: Name | None) -> _Searched | None:
-        ended = self._advance(chunk)
+    def _by_modules(
+        self, pipeline: Pipeline, chunk: _Chunk, context: Name | None
+    ) -> _Searched | None:
+        ended = self._advance(pipeline, chunk)
         if ended is None:
             return None
-        distances = self._model.pipeline.search(ended.vectors, ended.motion, context)
+        distances = pipeline.search(ended.vectors, ended.motion, context)
         return _Searched(ended.extracted, ended.windows, distances)
 
     def _by_shortcut(self, shortcut: Shortcut, chunk: _Chunk) -> _Searched | None:
@@ -202,9 +265,11 @@ class Stream:
             self._yardsticks, self._shortcut = Yardsticks(pipeline), None
             self._shortcut_suits = Shortcut.suits(pipeline)
             self._most_samples = MOST_SEGMENTS * pipeline.extractor.segment
-            # Adapting copies the settings, and that must not restart the decider.
-            if pipeline.settings != self._decider_settings:
-                self._restart_decider()
+            if self._decider_is_current(pipeline):
+                self._deciders[0].reach = reach_in_force(pipeline.blueprint)
+                self._decided_by = pipeline.settings, pipeline.blueprint.labels, self._decided_by[2]
+            else:
+                self._restart_decider(pipeline)
         return self._yardsticks
 
     def _current_shortcut(self, pipeline: Pipeline, chunk: _Chunk) -> Shortcut | None:
@@ -214,14 +279,23 @@ class Stream:
             self._shortcut = Shortcut(pipeline)
         return self._shortcut
 
-    def _restart_decider(self) -> None:
-        self._decider_settings = self._model.pipeline.settings
-        self._deciders = Decider.for_recordings(self._model.pipeline, 1)
+    def _decider_is_current(self, pipeline: Pipeline) -> bool:
+        """Whether the class indices that it remembers still mean what they did."""
+        settings, labels, rest = self._decided_by
+        has_same_classes = pipeline.blueprint.labels[: len(labels)] == labels
+        return has_same_classes and pipeline.settings == settings and rest_index(pipeline) == rest
 
-    def _deciding_context(self) -> Name | None:
+    def _restart_decider(self, pipeline: Pipeline) -> None:
+        blueprint, rest = pipeline.blueprint, rest_index(pipeline)
+        self._decided_by = blueprint.settings, blueprint.labels, rest
+        self._deciders = Decider.for_recordings(pipeline, 1)
+        windows_a_second = blueprint.rate / pipeline.extractor.segment
+        self._adviser = Adviser(windows_a_second, None if rest is None else blueprint.labels[rest])
+
+    def _deciding_context(self, pipeline: Pipeline) -> Name | None:
         if self.context is None:
             return None
-        pipeline, context = self._model.pipeline, as_name(self.context)
+        context = as_name(self.context)
         if context is not None and not pipeline.blueprint.has_learned(context):
             mistake = unknown("context", context, pipeline.blueprint.learned_contexts)
             warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=4)
@@ -233,7 +307,7 @@ class Stream:
         """``None`` if there are no samples."""
         blueprint, has_accel = pipeline.blueprint, accel is not None
         if blueprint.front_end != self._front_end:  # The model was fitted anew, on another device.
-            self.reset()
+            self._reset(pipeline)
         if np.size(samples) == 0:
             return None
         signal = as_chunk(samples, blueprint.channels)
@@ -245,9 +319,8 @@ class Stream:
             raise InputError("this model binds with the accelerometer; give accel with each chunk")
         return _Chunk(signal, None)
 
-    def _advance(self, chunk: _Chunk) -> _Ended | None:
+    def _advance(self, pipeline: Pipeline, chunk: _Chunk) -> _Ended | None:
         """The windows that this chunk ends, if there are any."""
-        pipeline = self._model.pipeline
         self._has_accel = chunk.accel is not None
         if chunk.accel is not None and pipeline.blueprint.calibration.accel_scale is not None:
             self._accel = np.concatenate([self._accel, chunk.accel])

@@ -19,6 +19,7 @@ from hdtorch.data.recordings import like, same_rate
 from hdtorch.errors import InputError
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.windowed import WindowedClassifier
+from hdtorch.models.decisions.stream import Stream
 from hdtorch.text import counted
 
 _CLOCK_TOLERANCE = 0.25  # A few rounded stamps give the rate only roughly.
@@ -41,6 +42,10 @@ class TimedStream:
         """Forget the signal so far. The next sample has this number."""
         self._stream = self._model.stream(self._context)
         self._start, self._decided = sample / self._model.rate, 0
+
+    @property
+    def advice(self) -> str | None:
+        return self._stream.advice if isinstance(self._stream, Stream) else None
 
     def push(
         self, samples: NDArray[np.float32], accel: NDArray[np.float32] | None

@@ -116,7 +116,7 @@ def adapt(
 def undo(original: Pipeline) -> Pipeline:
     pipeline = copy.deepcopy(original)
     pipeline.memory.unflip()
-    pipeline.levelling.clear()
+    pipeline.levelling.take(pipeline.taught_levelling)
     pipeline.channels.turn(*pipeline.blueprint.unadapted or pipeline.channels.wearing)
     pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
     return pipeline

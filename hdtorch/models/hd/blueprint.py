@@ -8,11 +8,12 @@ from hdtorch.data.arrays import MAX_CHANNELS, as_layout
 from hdtorch.data.names import Name
 from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.samples import SampleRange
-from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.settings import Settings, rejects
 from hdtorch.models.hd.signal_kind import PICKED_BY_FIT
 from hdtorch.nn import FixedPoint
 from hdtorch.nn.memory import MAX_CLASSES
 from hdtorch.nn.whitening import kept_directions
+from hdtorch.ops.bits import MAX_DIM
 from hdtorch.validation import Strict
 
 POOL_SEPARATOR = " + "  # Contexts that `fit` takes as one are named "a + b".
@@ -58,6 +59,18 @@ class Calibration(Strict):
         )
 
 
+class Reach(Strict):
+    """How far from the prototypes a window may lie, in bits.
+
+    Attributes:
+        distant: the greatest distance to the nearest class.
+        untaught: for a gesture, the most that this distance may exceed its margin by.
+    """
+
+    distant: int = Field(ge=0, le=MAX_DIM)
+    untaught: int = Field(ge=0, le=MAX_DIM)
+
+
 class Blueprint(Strict):
     """All of a model but its tensors. It is the header of the model file.
 
@@ -70,6 +83,9 @@ class Blueprint(Strict):
         unadapted: how the channels were turned before ``adapt``, while that can be undone.
         wearings: how they were turned whenever labels were learned, the latest last.
         fixed_rest: the class that quantizing took for rest, or -1 for none. A device keeps to it.
+        reach: the limits of the guards ``distant`` and ``untaught``, if they were measured.
+        bridges_blocks: whether a broken channel takes its whole covariance matrices with it.
+        judges_signal: false for a device that has the guards on distance, and no others.
     """
 
     settings: Settings
@@ -89,12 +105,17 @@ class Blueprint(Strict):
     unadapted: tuple[int, bool] | None = None
     wearings: list[tuple[int, bool]] = Field(default=[], max_length=MOST_WEARINGS)
     fixed_rest: int | None = Field(default=None, ge=-1)
+    reach: Reach | None = None
+    bridges_blocks: bool = True
+    judges_signal: bool = True
 
     @classmethod
     def from_stored(cls, description: Any) -> Self:
         """Read the description in a model file or a checkpoint, of any format version."""
         if "asked" not in description:
             description = _from_version_1(description)
+        if "reject" not in description["settings"]:
+            description = _from_version_3(description)
         return cls.parse(description)
 
     @property
@@ -107,6 +128,11 @@ class Blueprint(Strict):
     def is_quantized(self) -> bool:
         """Whether it comes from ``quantize``, and so must learn as a device does."""
         return self.fixed_rest is not None
+
+    @property
+    def guards_signal(self) -> bool:
+        """Whether hum is looked for, and a window of flat channels is rejected in integers too."""
+        return rejects(self.settings, "mains") and self.judges_signal
 
     @property
     def front_end(self) -> tuple[object, ...]:
@@ -169,3 +195,9 @@ def _from_version_1(description: dict[str, Any]) -> dict[str, Any]:
         settings["directions"] = kept_directions(len(settings["features"]) * len(ring))
     asked = {name: settings[name] for name in PICKED_BY_FIT & settings.keys()}
     return description | {"settings": settings, "ring": ring, "asked": asked}
+
+
+def _from_version_3(description: dict[str, Any]) -> dict[str, Any]:
+    """Up to it, there was one guard, and bridging filled in single entries of a covariance."""
+    settings = dict(description["settings"], reject="faults")
+    return description | {"settings": settings, "bridges_blocks": False}

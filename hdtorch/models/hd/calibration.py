@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from hdtorch.data import Recordings
-from hdtorch.data.health import Survey
 from hdtorch.errors import InputError
 from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.checks import check_lengths
@@ -17,6 +16,7 @@ from hdtorch.models.contract.labels import label_indices, with_new_labels
 from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale
 from hdtorch.models.hd.blueprint import Blueprint, Calibration
 from hdtorch.models.hd.extraction import extract
+from hdtorch.models.hd.lessons import Screened
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to, takes_levels
@@ -43,15 +43,12 @@ class Measured(NamedTuple):
     windows: Windows
 
 
-def measure(
-    asked: Settings, parts: Parts, recordings: Recordings, device: torch.device
-) -> Measured:
+def measure(asked: Settings, parts: Parts, screened: Screened, device: torch.device) -> Measured:
+    recordings, survey, faulty = screened
     settings = suited_to(recordings, asked)
     rate, labels = recordings.rate, with_new_labels([], recordings)
     layout = None if recordings.layout is None else recordings.layout.tolist()
-    check_lengths(recordings, 1)
-    survey = Survey.of(recordings)
-    excluded = _excluded_channels(settings, survey)
+    excluded = _excluded_channels(settings, faulty, recordings.channels)
     kept = ChannelMap(recordings.channels, excluded).kept
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
     ring = Ring(ring_order(recordings.channels, layout, excluded))
@@ -156,11 +153,10 @@ def _baseline(settings: Settings, samples: SampleRange) -> float:
     return float(math.floor(baseline) if samples.whole else np.float32(baseline))
 
 
-def _excluded_channels(settings: Settings, survey: Survey) -> dict[int, str]:
+def _excluded_channels(settings: Settings, faulty: dict[int, str], channels: int) -> dict[int, str]:
     """The channels to leave out, each with the reason."""
     asked = dict.fromkeys(settings.exclude, "excluded")
-    faulty = survey.faulty_channels() if settings.exclude_faulty else {}
-    if len(faulty) == len(survey.motion):
+    if len(faulty) == channels:
         raise InputError("no channel carries a signal: all are constant or saturated")
     if found := [f"{channel} ({why})" for channel, why in faulty.items() if channel not in asked]:
         warnings.warn(f"left out channels {', '.join(found)}", stacklevel=5)

@@ -1,7 +1,6 @@
 """Which class is rest, and how hard a gesture is made."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple, Self
 
@@ -12,10 +11,11 @@ from torch import Tensor
 
 from hdtorch.errors import unknown
 from hdtorch.models.contract.decision import REJECTED
-from hdtorch.models.hd.faults import Fault, Limits
+from hdtorch.models.hd.faults import fault_limits
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows, window_means
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, ChannelMap
+from hdtorch.quality.faults import Fault
 
 _REST_LEVEL = 0.6  # At most this share of the median gesture's level.
 _CLEARLY = 0.75  # And of the quietest gesture's.
@@ -72,13 +72,12 @@ def _without_faults(
     pipeline: Pipeline, windows: Windows, classes: Tensor
 ) -> tuple[Windows, Tensor]:
     """The windows in which no channel is ever loud or broken."""
-    faults = Limits.of(pipeline).faults(windows.on_host(pipeline.profile.features))
+    faults = fault_limits(pipeline).faults(windows.on_host(pipeline.profile.features))
     if faults is None:
         return windows, classes
     by_window = (faults >= Fault.LOUD)[windows.segment_indices()]
     sound = torch.from_numpy(~by_window.any((1, 2)))
-    starts = windows.starts[sound]
-    return replace(windows, starts=starts, counts=[len(starts)]), classes[sound]
+    return windows.only(sound), classes[sound]
 
 
 class Efforts(NamedTuple):

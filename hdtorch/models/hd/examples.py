@@ -59,6 +59,11 @@ class Examples(GrowingModule):
             for source in _in_order(wearings[chosen])
         }
 
+    def by_wearing(self) -> dict[tuple[int, bool], Tensor]:
+        """The indices of each wearing's examples."""
+        wearings = self.wearings.cpu()
+        return {each: _worn_as(wearings, each).nonzero()[:, 0] for each in _in_order(wearings)}
+
     def is_consistent(self, classes: int) -> bool:
         known = (self.classes >= 0) & (self.classes < classes)
         return len(self.features) == len(self.classes) == len(self.wearings) and bool(known.all())

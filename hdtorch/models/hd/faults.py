@@ -1,126 +1,121 @@
-"""Channels that fail after training: finding them, and deciding from the others."""
+"""The measure of signal quality, with the limits that a model's training gives it."""
 
-from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows
-from hdtorch.nn.growing import with_rows
+from hdtorch.nn.fixed_point import narrow_codes
+from hdtorch.quality.faults import Flags, Limits
+from hdtorch.quality.mains import MAINS, HumLimits, ToneTest, tone_test
 
 # Features that grow with one channel's own signal.
 _AMPLITUDES = ("mav", "wl", "damv", "curvature", "rms", "dasdv")
-_FLAT, _FAINT = 5, 30  # In per cent of a channel's quiet level in training.
-_LOUD = 3  # Times the loudest channel in training.
-_NOISY = 8  # Times the median channel, in the same segment.
-_CHUNK_INPUTS = 1 << 22
+_NOTCH_WIDTH = 2  # In Hz, to each side.
 
-Faults = NDArray[Any]
-
-
-class Fault(IntEnum):
-    """From ``FLAT`` on, a channel is *broken*: it says nothing about the gesture."""
-
-    NONE = 0
-    FAINT = 1
-    LOUD = 2
-    FLAT = 3
-    NOISY = 4
-
-
-class Limits(NamedTuple):
-    """The ``(features, channels)`` levels of each fault. They are infinite where none can show."""
-
-    flat: NDArray[np.float32]
-    faint: NDArray[np.float32]
-    loud: NDArray[np.float32]
-    kept: list[int]
-
-    @classmethod
-    def of(cls, pipeline: Pipeline) -> Self:
-        profile, kept = pipeline.profile, pipeline.channels.kept
-        shape = profile.features, pipeline.blueprint.channels
-        flat, faint, loud = (
-            np.full(shape, each, np.float32) for each in (-np.inf, -np.inf, np.inf)
-        )
-        levels = _float_limits if pipeline.blueprint.fixed_point is None else _whole_limits
-        for row in amplitude_rows(pipeline.settings) if len(profile.quiet) else []:
-            flat[row, kept], faint[row, kept], loud[row, kept] = levels(pipeline, row)
-        return cls(flat, faint, loud, kept)
-
-    def faults(self, amplitudes: NDArray[Any]) -> Faults | None:
-        """The ``(segments, channels)`` ``Fault`` of named features, or ``None`` if all is well."""
-        faint, loud = amplitudes < self.faint, amplitudes > self.loud
-        if not (np.count_nonzero(faint) or np.count_nonzero(loud)):
-            return None
-        faults = np.asarray(faint.any(1), np.int8)
-        faults[loud.any(1)] = Fault.LOUD
-        faults[(amplitudes < self.flat).any(1)] = Fault.FLAT
-        if len(segments := np.flatnonzero(loud.any((1, 2)))):
-            some = amplitudes[segments]
-            median = np.sort(some[..., self.kept])[..., (len(self.kept) - 1) // 2, None]
-            noisy = (loud[segments] & (some > _NOISY * median)).any(1)
-            faults[segments] = np.where(noisy, Fault.NOISY, faults[segments])
-        return faults
+Signal = NDArray[np.float32]
 
 
 def amplitude_rows(settings: Settings) -> list[int]:
-    """The features in which a fault can show."""
+    """The features in which a fault can show. Hum is judged by the first."""
     return [row for row, name in enumerate(settings.features) if name in _AMPLITUDES]
 
 
-def _float_limits(pipeline: Pipeline, row: int) -> tuple[NDArray[Any], NDArray[Any], float]:
-    quiet = pipeline.profile.quiet[row, pipeline.channels.kept].cpu().numpy()
-    loudest = float(pipeline.profile.loudest[row])
-    return _FLAT / 100 * quiet, _FAINT / 100 * quiet, _LOUD * loudest
+def fault_limits(pipeline: Pipeline) -> Limits:
+    profile, kept, ngram = pipeline.profile, pipeline.channels.kept, pipeline.settings.ngram
+    limits = Limits.unbounded(profile.features, pipeline.blueprint.channels, kept)
+    if len(profile.quiet) == 0:
+        return limits
+    quiet, loudest, _ = _ranges(pipeline)
+    for row in amplitude_rows(pipeline.settings):
+        if pipeline.blueprint.fixed_point is None:
+            limits.bound(row, quiet[row, kept], float(loudest[row]))
+        else:
+            limits.bound_in_integers(row, quiet[row, kept], loudest[row], ngram)
+    return limits
 
 
-def _whole_limits(pipeline: Pipeline, row: int) -> tuple[NDArray[Any], NDArray[Any], float]:
-    """Each is one less, since a sound channel that is rounded down to 0 must not look flat."""
-    ngram = pipeline.settings.ngram
-    whole = pipeline.profile.in_integers(ngram)
-    quiet = whole.quiet[row, pipeline.channels.kept]
-    flat, faint = (np.ceil(share * quiet / (100 * ngram)) for share in (_FLAT, _FAINT))
-    return flat - 1, faint - 1, _LOUD * whole.loudest[row] // ngram - 1
+def hum_limits(pipeline: Pipeline) -> HumLimits | None:
+    """For ``window_levels``. It is ``None`` if the model cannot tell hum."""
+    if mains_test(pipeline) is None or len(pipeline.profile.quiet) == 0:
+        return None
+    row, (quiet, loudest, hum) = amplitude_rows(pipeline.settings)[0], _ranges(pipeline)
+    trained_hum = hum[row] if len(hum) else np.zeros_like(quiet[row])
+    return HumLimits.of(quiet[row], float(loudest[row]), trained_hum, pipeline.channels.kept)
 
 
-def by_window(faults: Faults, windows: Windows) -> Faults:
-    """``(windows, channels)``: the fault that most of a window's segments have, or a worse one."""
-    segments = windows.segment_indices()
-    result = np.zeros((len(segments), faults.shape[1]), np.int8)
-    affected = _in_any(faults, segments)
-    result[affected] = np.sort(faults[segments[affected]], axis=1)[:, (windows.ngram - 1) // 2]
-    return result
+def hum_everywhere(pipeline: Pipeline, windows: Windows, tonal: Flags | None) -> Flags:
+    """The windows in which most channels hum. Nothing is learned from them, with labels or not."""
+    hum = None
+    if tonal is not None and tonal.any() and (limits := hum_limits(pipeline)) is not None:
+        amplitudes = windows.on_host(pipeline.profile.features)
+        levels = window_levels(pipeline.settings, amplitudes, windows.segment_indices())
+        hum = limits.hum(levels, tonal)
+    return np.zeros(len(windows.starts), np.bool_) if hum is None else hum.everywhere
 
 
-def bridged(pipeline: Pipeline, windows: Windows, faults: Faults, distances: Tensor) -> Tensor:
-    """The ``(windows, classes)`` distances, with broken channels given no say.
-
-    For the distance to a class, what a broken channel would have given is filled in from that
-    class's mean in training. So it speaks for every class alike.
-    """
-    broken = faults >= Fault.FLAT
-    affected = np.flatnonzero(_in_any(broken, windows.segment_indices()))
-    if len(affected) == 0:
-        return distances
-    distances, classes = distances.clone(), pipeline.memory.classes
-    means = with_rows(pipeline.profile.means, classes)[:, None, None]
-    is_broken = torch.from_numpy(broken).to(pipeline.device)
-    size = _CHUNK_INPUTS // (means.numel() * windows.ngram) + 1
-    for some in torch.from_numpy(affected).split(size):
-        segments = windows.segments(some)
-        inputs = pipeline.channels(windows.features[segments])
-        spoiled = pipeline.channels(pipeline.extractor.spoiled_by(is_broken[segments]).float()) > 0
-        vectors = pipeline.encoder(torch.where(spoiled, means, inputs))[..., 0, :]
-        distances[some] = pipeline.memory(vectors).diagonal(dim1=0, dim2=2)
-    return distances
+def window_levels(
+    settings: Settings, amplitudes: NDArray[Any], segments: NDArray[np.int64]
+) -> NDArray[Any]:
+    """``(windows, channels)``: a mean over each one's ``segments`` or, of integers, the sum."""
+    sums = amplitudes[:, amplitude_rows(settings)[0]][segments].sum(1)
+    return np.asarray(sums / segments.shape[1] if sums.dtype.kind == "f" else sums)
 
 
-def _in_any(faults: Faults, segments: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Whether any channel has a fault in any of each window's segments."""
-    return np.asarray(np.take(faults.any(1), segments).any(1))
+def mains_test(pipeline: Pipeline) -> ToneTest | None:
+    """It is made before the filters, and so passes over a frequency that those remove."""
+    settings = pipeline.settings
+    if not amplitude_rows(settings):
+        return None
+    lowest, notch = (settings.bandpass or (0,))[0], settings.notch or 0
+    passing = tuple(each for each in MAINS if each >= lowest and abs(each - notch) > _NOTCH_WIDTH)
+    return tone_test(pipeline.blueprint.rate, pipeline.extractor.segment, settings.ngram, passing)
+
+
+def tonal_channels(pipeline: Pipeline, signals: Sequence[Signal]) -> Flags | None:
+    """``(windows, channels)``, signal after signal; or ``None`` if the model cannot tell."""
+    test, fixed_point = mains_test(pipeline), pipeline.blueprint.fixed_point
+    if test is None:
+        return None
+    if fixed_point is not None:
+        signals = [narrow_codes(fixed_point, torch.from_numpy(each))[0].numpy() for each in signals]
+    return test.tonal(signals, in_integers=fixed_point is not None)
+
+
+class LiveTones:
+    """``tonal_channels`` for a signal that comes in chunks."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._test, self._fixed_point = mains_test(pipeline), pipeline.blueprint.fixed_point
+        self._window = pipeline.window_samples
+        self._samples = np.zeros((0, pipeline.blueprint.channels), np.float32)
+        self._origin: torch.Tensor | None = None
+
+    def push(self, chunk: Signal, is_wanted: bool) -> Flags | None:
+        """For the windows that the chunk ends, if there are any and they are wanted."""
+        if self._test is None:
+            return None
+        if self._fixed_point is not None:
+            signal = torch.from_numpy(chunk)
+            codes, self._origin = narrow_codes(self._fixed_point, signal, self._origin)
+            chunk = codes.numpy().astype(np.float32)
+        samples = self._samples = np.concatenate([self._samples, chunk])
+        windows = (len(samples) - self._window) // self._test.segment + 1
+        if windows <= 0:
+            return None
+        self._samples = samples[windows * self._test.segment :].copy()
+        return self._test.tonal([samples], self._fixed_point is not None) if is_wanted else None
+
+
+def _ranges(pipeline: Pipeline) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """The profile's ``quiet``, ``loudest`` and ``hum``. In integers, as sums over a window."""
+    profile = pipeline.profile
+    if pipeline.blueprint.fixed_point is None:
+        return profile.quiet.cpu().numpy(), profile.loudest.cpu().numpy(), profile.hum.cpu().numpy()
+    whole = profile.in_integers(pipeline.settings.ngram)
+    return whole.quiet, whole.loudest, whole.hum

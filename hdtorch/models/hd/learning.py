@@ -11,10 +11,12 @@ from torch import Tensor
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
-from hdtorch.models.contract.labels import label_indices, with_new_labels
+from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.hd.blueprint import MOST_WEARINGS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
+from hdtorch.models.hd.faults import tonal_channels
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.reach import note_reach
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.context import context_key
 
@@ -27,12 +29,12 @@ class _Step(NamedTuple):
 
 
 def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors: Tensor) -> None:
-    """Learn the windows of labelled recordings, and their ``(windows, words)`` vectors."""
-    add_labels(pipeline, with_new_labels(pipeline.blueprint.labels, recordings))
+    """Learn the ``(windows, words)`` vectors of recordings, whose labels have their places."""
     classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
-    note_lesson(pipeline, windows, windows.spread(classes.tolist()))
     rest_index(pipeline)  # It refuses a rest class that is not among the labels.
-    counts = windows.counts
+    counts, is_fit = windows.counts, not pipeline.blueprint.contexts
+    # Without refinement, an update learns as a device does, which keeps the limits that it has.
+    widens_reach = is_fit or pipeline.settings.refine_passes > 0
     for context, members in _steps(pipeline, recordings):
         step_vectors = vectors
         if len(members) < len(recordings):
@@ -44,16 +46,38 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
             context = unnamed_context(pipeline, labels.unique().tolist())
         bound = bind(pipeline, step_vectors, accel, context)
         store(pipeline, bound, labels.to(pipeline.device), context_key(context))
+        if widens_reach:
+            # The encoder was not fitted to an update's windows, which is worth one more trial.
+            trials = len(members) / len(set(classes[members])) + (not is_fit)
+            note_reach(pipeline, bound, trials)
 
 
 def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
     """Keep what is needed of labelled windows beside their vectors, and how the band was worn."""
     note_profile(pipeline, windows, classes)
-    if not pipeline.settings.turns_in_updates:
+    if pipeline.settings.turns_in_updates:
+        pipeline.examples.note(windows, classes, pipeline.channels.wearing)
+    note_wearing(pipeline)
+
+
+def note_hum(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> None:
+    """Keep how loud each channel was under a tone, so that such hum is not rejected later."""
+    profile = pipeline.profile
+    if len(profile.quiet) == 0 or pipeline.blueprint.is_quantized:
         return
+    tonal = tonal_channels(pipeline, [each.signal for each in recordings])
+    # EMG is tonal by chance now and then, in the few windows that share one stretch.
+    if tonal is None or np.count_nonzero(tonal, axis=0).max() <= windows.ngram:
+        return
+    chosen = np.flatnonzero(tonal.any(1))
+    means = windows.on_host(profile.features)[windows.segment_indices()[chosen]].mean(1)
+    lasting = np.sort(means * tonal[chosen, None], 0)[-windows.ngram - 1]
+    profile.note_hum(torch.from_numpy(lasting).float().to(pipeline.device))
+
+
+def note_wearing(pipeline: Pipeline) -> None:
     wearing, taught = pipeline.channels.wearing, pipeline.blueprint.wearings
-    pipeline.examples.note(windows, classes, wearing)
-    if taught[-1:] != [wearing]:
+    if pipeline.settings.turns_in_updates and taught[-1:] != [wearing]:
         wearings = [*(each for each in taught if each != wearing), wearing]
         pipeline.blueprint = pipeline.blueprint.changed(wearings=wearings[-MOST_WEARINGS:])
 
@@ -65,8 +89,10 @@ def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Nam
     (bound,) = pipeline.context(vectors, accel, key)
     if not blueprint.has_context(context):
         pipeline.blueprint = blueprint.changed(contexts=[*blueprint.contexts, context])
-    if blueprint.unadapted is not None:  # Labels now rest on the turn, so it stays.
+    # Labels now rest on the turn and on the levels, so those stay.
+    if blueprint.unadapted is not None:
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
+    pipeline.taught_levelling.take(pipeline.levelling)
     pipeline.context.learn(accel, key)
     return bound
 

@@ -15,11 +15,13 @@ from torch.nn.functional import pad
 
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
+from hdtorch.models.hd.faults import hum_everywhere, tonal_channels
 from hdtorch.models.hd.flaws import Levels, find_flaw, unsteadiness
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, mixed, sources_at
 from hdtorch.ops.plan import BANDS, offsets_of
+from hdtorch.quality.faults import Flags
 
 _CPU_INPUTS, _INPUTS = 1 << 19, 1 << 26  # Encoded at a time.
 _MOST_CHANGE = 3  # From one window to the next, in tenths of their sum.
@@ -30,17 +32,21 @@ _FLOAT_LEVEL_BITS = 22
 
 
 class Use(NamedTuple):
-    """Unlabelled windows as the extractor gives them, and what is known of their context."""
+    """Unlabelled windows as the extractor gives them, their context if known, and their tones."""
 
     windows: Windows
     accel: Tensor | None = None
     context: Name | None = None
+    tonal: Flags | None = None
 
     @classmethod
     def of(cls, pipeline: Pipeline, recordings: Recordings) -> Self:
         contexts = {recording.context for recording in recordings}
         context = contexts.pop() if len(contexts) == 1 else None
-        return cls(pipeline.extracted(recordings), pipeline.joined_accel(recordings), context)
+        windows, tonal = pipeline.extracted(recordings), None
+        if pipeline.blueprint.guards_signal:
+            tonal = tonal_channels(pipeline, [each.signal for each in recordings])
+        return cls(windows, pipeline.joined_accel(recordings), context, tonal)
 
 
 def room_for_moments(moments: int) -> tuple[int, int]:
@@ -80,6 +86,8 @@ class Moments:
         is_loud = sums.sum(1) > active_level * len(kept)
         loud = is_loud[first] & is_loud[second]
         steady = 10 * (before - after).abs().sum(1) <= _MOST_CHANGE * (before + after).abs().sum(1)
+        hums = torch.from_numpy(hum_everywhere(pipeline, windows, use.tonal))
+        steady &= ~hums[first] & ~hums[second]
         most_active, most_quiet = room_for_moments(pipeline.settings.adapt_moments)
         held = _thinned(steady & loud, most_active)
         chosen = torch.cat([held, _thinned(steady & ~loud, most_quiet)])

@@ -70,6 +70,8 @@ class Pipeline(nn.Module):
         self.profile = build_profile(blueprint, self.encoder)
         products = BANDS * ring.steps if settings.encoder == "covariance" else 0
         self.levelling = Levelling(len(settings.features) + products, blueprint.channels)
+        # The one that labels were last learned through, which undoing `adapt` goes back to.
+        self.taught_levelling = Levelling(self.levelling.rows, blueprint.channels)
         self.examples = Examples(self.levelling.rows, blueprint.channels)
 
     @property
@@ -99,7 +101,7 @@ class Pipeline(nn.Module):
         consistent = len(self.refiner.anchors) == len(self.refiner.anchor_labels)
         consistent &= self.profile.is_consistent(len(self.blueprint.labels))
         consistent &= self.examples.is_consistent(len(self.blueprint.labels))
-        consistent &= self.levelling.is_consistent()
+        consistent &= self.levelling.is_consistent() and self.taught_levelling.is_consistent()
         if self.settings.context == "orthogonal":
             rows = {len(self.context.get_buffer(name)) for name in self.context.growing}
             consistent &= rows == {len(self.blueprint.contexts)}

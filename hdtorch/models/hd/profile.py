@@ -23,6 +23,7 @@ class WholeProfile(NamedTuple):
     Attributes:
         quiet: ``(features or 0, channels)``.
         loudest: ``(features or 0,)``.
+        hum: ``(features or 0, channels)``.
         counts: ``(up to classes,)``, the windows that each class was shown in.
         sums: ``(up to classes, kept)``, the levels in those windows' first segments.
         peaks: ``(up to classes, kept)``.
@@ -30,6 +31,7 @@ class WholeProfile(NamedTuple):
 
     quiet: NDArray[np.int64]
     loudest: NDArray[np.int64]
+    hum: NDArray[np.int64]
     counts: NDArray[np.int64]
     sums: NDArray[np.int64]
     peaks: NDArray[np.int64]
@@ -48,10 +50,11 @@ class Profile(GrowingModule):
         kept: the number of kept channels.
     """
 
-    growing = added_later = ("units", "quiet", "loudest", "sums", "counts", "peaks")
+    growing = added_later = ("units", "quiet", "loudest", "hum", "sums", "counts", "peaks")
     units: Tensor  # (inputs or 0,): what 1 stands for in each input's sum.
     quiet: Tensor  # (features or 0, channels): the least that a window has had.
     loudest: Tensor  # (features or 0,): the most, in any kept channel.
+    hum: Tensor  # (features or 0, channels): the most while the channel was tonal for a while.
     sums: Tensor  # (up to classes, inputs)
     counts: Tensor  # (up to classes,): the windows in those sums.
     peaks: Tensor  # (up to classes, kept): each level's most.
@@ -60,7 +63,13 @@ class Profile(GrowingModule):
         super().__init__()
         self.features, self.kept = features, kept
         self.revision = 0  # It tells a stream that what it has derived from this is out of date.
-        floats = {"units": (), "quiet": (channels,), "loudest": (), "peaks": (kept,)}
+        floats = {
+            "units": (),
+            "quiet": (channels,),
+            "loudest": (),
+            "hum": (channels,),
+            "peaks": (kept,),
+        }
         for name, shape in floats.items():
             self.register_buffer(name, torch.zeros(0, *shape, dtype=torch.float32))
         self.register_buffer("sums", torch.zeros(0, inputs, dtype=torch.int64))
@@ -86,6 +95,10 @@ class Profile(GrowingModule):
         if len(self.quiet):
             quiet, loudest = quiet.minimum(self.quiet), loudest.maximum(self.loudest)
         self.quiet, self.loudest = quiet, loudest
+
+    def note_hum(self, levels: Tensor) -> None:
+        """Take the ``(features, channels)`` levels that training had under a tone."""
+        self.hum = levels.maximum(self.hum) if len(self.hum) else levels
 
     def note_gestures(self, classes: Tensor, inputs: Tensor, levels: Tensor) -> None:
         """Take windows' classes (on the host), their first segments' inputs, and their levels."""
@@ -118,6 +131,7 @@ class Profile(GrowingModule):
         return WholeProfile(
             quiet=whole(self.quiet, ngram),
             loudest=whole(self.loudest, ngram),
+            hum=whole(self.hum, ngram),
             counts=whole(self.counts, 1),
             sums=whole(sums, self.units[: self.kept].cpu() if len(sums) else 1),
             peaks=whole(self.peaks, ngram),
@@ -140,6 +154,8 @@ class Profile(GrowingModule):
         if len(self.quiet):
             self.quiet *= factors.unsqueeze(1)
             self.loudest *= factors
+        if len(self.hum):
+            self.hum *= factors.unsqueeze(1)
         if len(self.units):
             self.units[: self.features * self.kept] *= factors.repeat_interleave(self.kept)
         self.peaks *= factors[0]
@@ -147,10 +163,11 @@ class Profile(GrowingModule):
     def is_consistent(self, classes: int) -> bool:
         if len(self.counts) == 0:
             return len(self.units) in (0, self.sums.shape[1]) and not any(
-                map(len, (self.quiet, self.loudest, self.sums, self.peaks))
+                map(len, (self.quiet, self.loudest, self.hum, self.sums, self.peaks))
             )
         return (
             len(self.units) == self.sums.shape[1]
             and len(self.quiet) == len(self.loudest) == self.features
+            and len(self.hum) in (0, self.features)
             and len(self.sums) == len(self.peaks) == len(self.counts) <= classes
         )

@@ -15,7 +15,9 @@ from hdtorch.ops.seeding import MAX_SEED
 from hdtorch.validation import OneOrMore, Strict
 
 CUSTOM = "custom"
+GUARDS = ("faults", "mains", "distant", "untaught")  # Each includes those before it.
 DECISION_SETTINGS = (
+    "reject",
     "min_confidence",
     "vote",
     "steady",
@@ -46,7 +48,8 @@ class Settings(Strict):
         threshold: the threshold of ``wamp``, ``zc`` and ``ssc``, in the signal's units.
         feature_bits: compute features in integers of so many bits, as a device does.
         exclude: channels to leave out, numbered from 0.
-        exclude_faulty: whether to leave out dead and saturated channels too.
+        exclude_faulty: whether training also leaves out dead, saturated and noisy channels, and
+            stretches with a dropout, a glitch or a band that is off the arm.
         encoder: how a window's features become a hypervector.
         items: the item memory of the spatiotemporal encoder.
         shrinkage: how far the whitening encoder moves its covariance towards the identity.
@@ -75,6 +78,10 @@ class Settings(Strict):
             to reject a window in which most are.
         adapt_moments: the most moments of use that ``align`` and ``adapt`` work on. Each takes
             memory and time on a device.
+        reject: the windows that move nothing. Each guard includes those before it: ``"faults"``,
+            where most channels are broken; ``"mains"``, under hum or with the band off the arm;
+            ``"distant"``, far from all that was taught; and ``"untaught"``, where a gesture is
+            not clearly one that was taught. The page "Safety" describes them.
 
     >>> Settings(window_ms=200).ngram
     4
@@ -126,6 +133,7 @@ class Settings(Strict):
     rest: Name | None = None
     bridge_faults: bool = True
     adapt_moments: int = Field(default=512, ge=16, le=1024)
+    reject: Literal["faults", "mains", "distant", "untaught"] = "mains"
 
     @property
     def ngram(self) -> int:
@@ -170,6 +178,7 @@ _MOIN: dict[str, Any] = {
     "refine_passes": 0,
     "align_updates": False,
     "bridge_faults": False,
+    "reject": "faults",
 }
 
 PRESETS: dict[str, dict[str, Any]] = {
@@ -193,6 +202,11 @@ PRESETS: dict[str, dict[str, Any]] = {
         "pool_contexts": False,
     },
 }
+
+
+def rejects(settings: Settings, guard: str) -> bool:
+    """Whether the setting ``reject`` includes this guard."""
+    return GUARDS.index(settings.reject) >= GUARDS.index(guard)
 
 
 def in_terms_of_a_preset(settings: Settings) -> str:

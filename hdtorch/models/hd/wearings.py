@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from hdtorch.data import Recordings
 from hdtorch.models.hd import learning
 from hdtorch.models.hd.alignment import adopt_layout, all_wearings, choose_wearing
+from hdtorch.models.hd.holder import sharing_modules
 from hdtorch.models.hd.moments import Moments, Use, encode_steady
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows
@@ -45,10 +46,9 @@ def as_worn_earlier(pipeline: Pipeline) -> list[Pipeline]:
     """For each earlier wearing, a pipeline that shares all but the channel map with this one."""
     views = []
     for wearing in earlier_wearings(pipeline):
-        view, channels = copy.copy(pipeline), copy.deepcopy(pipeline.channels)
+        channels = copy.deepcopy(pipeline.channels)
         channels.turn(*wearing)
-        view._modules = pipeline._modules | {"channels": channels}
-        views.append(view)
+        views.append(sharing_modules(pipeline, channels=channels))
     return views
 
 

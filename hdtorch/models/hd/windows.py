@@ -67,6 +67,11 @@ class Windows:
         starts = self.starts.tensor_split(parts)[number]
         return Windows(self.features, starts, [len(starts)], self.ngram)
 
+    def only(self, wanted: Tensor) -> "Windows":
+        """The windows that are true in ``wanted``, as if they were of one recording."""
+        starts = self.starts[wanted]
+        return Windows(self.features, starts, [len(starts)], self.ngram)
+
     def segments(self, chosen: Tensor | None = None) -> Tensor:
         """The ``(windows, ngram)`` indices of the segments in the chosen windows, or in all."""
         starts = self.starts if chosen is None else self.starts[chosen]

@@ -14,14 +14,14 @@ _ROW = 256  # Few channels are laid side by side several times over, to fill the
 
 
 def block_statistics(blocks: list[Array]) -> Array:
-    """``(blocks, 6, channels)``, of ``(samples, channels)`` blocks that are not empty.
+    """``(blocks, 5, channels)``, of ``(samples, channels)`` blocks that are not empty.
 
-    The six are the least and the greatest sample, how often each occurs, the mean size of a step
-    from one sample to the next, and 1 if any sample is no whole number.
+    The five are the least and the greatest sample, how often each occurs, and 1 if any sample is no
+    whole number.
     """
     blocks = [np.ascontiguousarray(block, np.float32) for block in blocks]
     table = np.array([(block.ctypes.data, len(block)) for block in blocks], np.int64)
-    result = np.empty((len(blocks), 6, blocks[0].shape[1]), np.float32)
+    result = np.empty((len(blocks), 5, blocks[0].shape[1]), np.float32)
     launch(_block_statistics, len(blocks), int(table[:, 1].mean()) * result.shape[2], table, result)
     return result
 
@@ -30,29 +30,26 @@ def block_statistics(blocks: list[Array]) -> Array:
 def _block_statistics(start: int, stop: int, table: Array, result: Array) -> None:
     channels = result.shape[2]
     width = channels * max(_ROW // channels, 1)
-    low, high, lows, highs, steps, broken = [aligned_zeros(width, np.float32) for _ in range(6)]
+    low, high, lows, highs, broken = [aligned_zeros(width, np.float32) for _ in range(5)]
     for block in range(start, stop):
         address, samples = table[block]
         values = numba.carray(float_pointer(address), samples * channels)
-        low[:], high[:], lows[:], highs[:], steps[:], broken[:] = _LARGEST, -_LARGEST, 0, 0, 0, 0
+        low[:], high[:], lows[:], highs[:], broken[:] = _LARGEST, -_LARGEST, 0, 0, 0
         for first in range(0, len(values), width):
-            row, following = values[first : first + width], values[first + channels :]
+            row = values[first : first + width]
             for at in range(0, width, _LINE):
                 prefetch(values, first + at + _AHEAD)
             for at in range(len(row)):
                 value = row[at]
                 low[at], high[at] = min(low[at], value), max(high[at], value)
                 broken[at] = max(broken[at], np.float32(value != np.rint(value)))
-            for at in range(min(width, len(following))):
-                steps[at] += abs(following[at] - row[at])
         found = result[block]
         found[0], found[1], found[2:] = _LARGEST, -_LARGEST, 0
         for at in range(width):
             channel = at % channels
             found[0, channel] = min(found[0, channel], low[at])
             found[1, channel] = max(found[1, channel], high[at])
-            found[4, channel] += steps[at] / max(samples - 1, 1)
-            found[5, channel] = max(found[5, channel], broken[at])
+            found[4, channel] = max(found[4, channel], broken[at])
         for at in range(width):
             low[at], high[at] = found[0, at % channels], found[1, at % channels]
         for first in range(0, len(values), width):

@@ -5,7 +5,7 @@ import { byId, element, setText } from "./dom.js";
 const RETRY_MS = 1000;
 const GONE = "The connection to hdtorch is lost. If you have started it again, open its new address.";
 
-export function listen(handlers) {
+export function listen(handlers, onLoss) {
   const socket = new WebSocket(new URL("events", document.baseURI.replace(/^http/, "ws")));
   socket.onmessage = (event) => {
     const message = JSON.parse(event.data);
@@ -13,7 +13,8 @@ export function listen(handlers) {
   };
   socket.onclose = () => {
     showTrouble(GONE);
-    setTimeout(() => listen(handlers), RETRY_MS);
+    onLoss();
+    setTimeout(() => listen(handlers, onLoss), RETRY_MS);
   };
 }
 

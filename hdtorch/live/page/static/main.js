@@ -2,7 +2,7 @@
 
 import { act, download, listen, showNotice } from "./connection.js";
 import { byId, setName, setText } from "./dom.js";
-import { showDecision, showModel } from "./model.js";
+import { NO_DECISION, showDecision, showModel } from "./model.js";
 import { showSignals, showSource } from "./signals.js";
 import { gesturesIn, showTrials } from "./trials.js";
 
@@ -107,4 +107,4 @@ listen({
   trials: showTrials,
   model: showModel,
   decision: showDecision,
-});
+}, () => showDecision(NO_DECISION));

@@ -6,6 +6,17 @@ import { channelName } from "./signals.js";
 const NOTABLE_CONFUSION = 0.05;
 const MOST_CONFUSIONS = 3;
 const SHOWN_TESTS = 3;
+const REASONS = {
+  faults: "Most channels are flat or noisy.",
+  mains: "The signal is mains hum. Is the band on the arm?",
+  distant: "The signal is unlike all that was taught.",
+  untaught: "This is not clearly a gesture that was taught.",
+  unsure: "Two gestures fit about equally well.",
+  "no signal": "No signal is coming.",
+  stopped: "The signal has ended.",
+};
+const ADVICE = "Much of the signal is unlike what was taught. If the band has moved, adapt below.";
+export const NO_DECISION = { label: null, strength: 0, confidence: 0, faults: {}, reason: "no signal" };
 
 export function showModel(model) {
   const hasModel = model.labels !== null;
@@ -20,7 +31,7 @@ export function showModel(model) {
   byId("undo").disabled = model.steps.length < 2;
 }
 
-export function showDecision({ label, strength, confidence, faults }) {
+export function showDecision({ label, strength, confidence, faults, reason, advises_adapting }) {
   const name = label === null ? "?" : String(label);
   setName(byId("gesture"), name);
   setText(byId("cue-decision").firstElementChild, name);
@@ -31,6 +42,7 @@ export function showDecision({ label, strength, confidence, faults }) {
     byId(meter).value = share ?? 0;
     setText(byId(`${meter}-text`), share === null ? "–" : percent(share));
   }
+  setText(byId("reason"), advises_adapting ? ADVICE : (REASONS[reason] ?? ""));
   const found = Object.entries(faults).map(([channel, fault]) => `${channelName(channel)} is ${fault}`);
   setText(byId("faults"), found.length ? `Channel ${found.slice(0, 4).join(", ")}.` : "");
 }

@@ -1,0 +1,138 @@
+/* Windows that hold no gesture: most channels are flat, or mains hum has taken over.
+ *
+ * A probe is one of about 200 samples a second. A channel is tonal if the steps between its probes
+ * are mostly 50 or 60 Hz. It hums if it is also louder than such tones were in training.
+ */
+#include "hd_private.h"
+
+#define TURN_BITS 6
+#define CHANNELS_FOR_EACH_ACTIVE 8u
+
+/* How much of each wave is in this segment's steps, whatever their size. */
+static void measure_tones(hd_state *state)
+{
+    const hd_mains *mains = state->model->guard->mains;
+    const uint32_t channels = state->model->front.channels;
+    const int8_t *end = mains->turns; /* They follow the waves. */
+    hd_tones *tones = state->tones + state->ring_at * channels;
+    for (uint32_t channel = 0; channel < channels; channel++) {
+        const int16_t *probe = state->probes + channel;
+        int32_t last = *probe, size = 0, cos_a = 0, sin_a = 0, cos_b = 0, sin_b = 0;
+        for (const int8_t *wave = mains->waves; wave != end; wave += HD_TONE_PARTS) {
+            probe += channels;
+            const int32_t step = *probe - last;
+            last = *probe;
+            cos_a += step * HD_READ(wave[0]);
+            sin_a += step * HD_READ(wave[1]);
+            cos_b += step * HD_READ(wave[2]);
+            sin_b += step * HD_READ(wave[3]);
+            size = hd_add_magnitude(size, step);
+        }
+        size += size == 0;
+        tones[channel].parts[0] = hd_small_quotient(cos_a, size);
+        tones[channel].parts[1] = hd_small_quotient(sin_a, size);
+        tones[channel].parts[2] = hd_small_quotient(cos_b, size);
+        tones[channel].parts[3] = hd_small_quotient(sin_b, size);
+    }
+}
+
+hd_status hd_take_probe(hd_state *state, const int16_t *sample, hd_decision *decision)
+{
+    const hd_mains *mains = state->model->guard->mains;
+    const int16_t *code = sample, *end = sample + state->model->front.channels;
+    int16_t *probe = state->position == 0 ? state->probes : state->free_probe;
+    do {
+        *probe++ = *code++;
+    } while (code != end);
+    state->free_probe = probe;
+    state->next_probe += mains->stride;
+    if (state->position == mains->last_probe) {
+        state->next_probe = 0;
+        measure_tones(state);
+    }
+    return hd_filter_and_take(state, sample, decision);
+}
+
+static int are_most_flat(const hd_model *model, const uint16_t *features)
+{
+    const uint32_t channels = model->front.channels, end = hd_segment_features(&model->front);
+    uint32_t missing = model->front.kept / 2u + 1u;
+    /* It stops as soon as too few channels are left. */
+    for (uint32_t channel = 0; missing > 0 && channel + missing <= channels; channel++) {
+        uint32_t at = channel;
+        while (at < end && features[at] >= HD_READ(model->guard->flat[at])) {
+            at += channels;
+        }
+        missing -= at < end;
+    }
+    return missing == 0;
+}
+
+void hd_guard_segment(hd_state *state, const uint16_t *features)
+{
+    const hd_model *model = state->model;
+    const hd_mains *mains = model->guard->mains;
+    if (are_most_flat(model, features)) {
+        state->flat_windows = (uint8_t)model->encoder.ngram;
+    } else if (state->flat_windows > 0) {
+        state->flat_windows--;
+    }
+    if (mains) {
+        hd_tones *tones = state->tones + state->ring_at * model->front.channels;
+        for (uint32_t channel = 0; channel < model->front.channels; channel++) {
+            tones[channel].level = features[mains->level_at + channel];
+        }
+    }
+}
+
+static int32_t squared_length(int32_t real, int32_t imaginary)
+{
+    real >>= TURN_BITS;
+    imaginary >>= TURN_BITS;
+    return real * real + imaginary * imaginary;
+}
+
+hd_hum hd_find_hum(const hd_state *state, uint32_t oldest)
+{
+    const hd_model *model = state->model;
+    const hd_mains *mains = model->guard->mains;
+    const uint32_t channels = model->front.channels, ring = model->encoder.ngram * channels;
+    uint32_t humming = 0, hiding = 0, active = 0;
+    for (uint32_t channel = 0; mains && channel < channels; channel++) {
+        const int8_t *turn = mains->turns, *end = turn + HD_TONE_PARTS * model->encoder.ngram;
+        int32_t real_a = 0, imaginary_a = 0, real_b = 0, imaginary_b = 0;
+        uint32_t level = 0;
+        /* Each segment's parts are turned by the phase that it starts at. */
+        for (uint32_t at = oldest * channels + channel; turn != end; turn += HD_TONE_PARTS) {
+            const int8_t *parts = state->tones[at].parts;
+            real_a += parts[0] * HD_READ(turn[0]) - parts[1] * HD_READ(turn[1]);
+            imaginary_a += parts[0] * HD_READ(turn[1]) + parts[1] * HD_READ(turn[0]);
+            real_b += parts[2] * HD_READ(turn[2]) - parts[3] * HD_READ(turn[3]);
+            imaginary_b += parts[2] * HD_READ(turn[3]) + parts[3] * HD_READ(turn[2]);
+            level += state->tones[at].level;
+            at = at + channels < ring ? at + channels : channel;
+        }
+        const int is_tonal = squared_length(real_a, imaginary_a) > mains->least ||
+                             squared_length(real_b, imaginary_b) > mains->least;
+        if (is_tonal) {
+            humming += level > HD_READ(mains->humming[channel]);
+            hiding += level > HD_READ(mains->strong[channel]);
+        } else {
+            active += level > HD_READ(mains->active[channel]);
+        }
+    }
+    hd_hum hum;
+    hum.is_everywhere = 2u * humming > model->front.kept;
+    hum.is_strong = hum.is_everywhere || hiding;
+    hum.is_alone = humming && CHANNELS_FOR_EACH_ACTIVE * active <= model->front.kept;
+    return hum;
+}
+
+hd_rejection hd_judge_signal(const hd_state *state, int is_gesture)
+{
+    if (state->flat_windows > 0) {
+        return HD_REJECTED_FAULTS;
+    }
+    const hd_hum hum = hd_find_hum(state, state->ring_at);
+    return hum.is_strong || (hum.is_alone && is_gesture) ? HD_REJECTED_MAINS : HD_NOT_REJECTED;
+}

@@ -1,0 +1,58 @@
+"""The limits of the guards on distance, which follow from the training windows alone.
+
+Later trials lie further from the prototypes than those of training do, and the more so the fewer
+trials there were. With h as the distance that 98 % of the training windows are within, and t as
+the trials of each gesture:
+
+    distant  = (0.10 + 0.06 / t^2) dim + 0.65 h
+
+An untaught gesture is seldom that far away, but it lies between two taught ones. So its distance
+less its margin is compared, with a share of that limit.
+"""
+
+import numpy as np
+from torch import Tensor
+
+from hdtorch.errors import InputError
+from hdtorch.models.hd.blueprint import Blueprint, Reach
+from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.settings import rejects
+
+_MOST_WINDOWS = 2048
+_HIGH_QUANTILE, _UNCLEAR_QUANTILE = 0.98, 0.9
+_NEW_TRIAL, _FEW_TRIALS, _OF_TRAINING = 0.10, 0.06, 0.65
+_LEAST_ROOM = 1.1  # For the papers' encoder, whose distances are all near a half.
+_UNTAUGHT_SHARE = 0.58
+
+
+def note_reach(pipeline: Pipeline, bound: Tensor, trials: float) -> None:
+    """Widen the limits for the bound windows that were just stored, from so many trials each."""
+    dim, known = pipeline.settings.dim, pipeline.blueprint.reach
+    distances = pipeline.memory(bound[:: len(bound) // _MOST_WINDOWS + 1]).cpu().numpy()
+    best, second = np.sort(np.column_stack([distances, np.full(len(distances), dim)]))[:, :2].T
+    high, unclear = _quantile(best, _HIGH_QUANTILE), _quantile(2 * best - second, _UNCLEAR_QUANTILE)
+    allowance = (_NEW_TRIAL + _FEW_TRIALS / trials**2) * dim
+    distant = min(max(allowance + _OF_TRAINING * high, _LEAST_ROOM * high), dim)
+    limits = [round(distant), round(max(_UNTAUGHT_SHARE * distant, unclear))]
+    if known is not None:
+        limits = [max(limits[0], known.distant), max(limits[1], known.untaught)]
+    pipeline.blueprint = pipeline.blueprint.changed(
+        reach=Reach(distant=limits[0], untaught=limits[1])
+    )
+
+
+def reach_in_force(blueprint: Blueprint) -> Reach | None:
+    """The limits under the setting ``reject``. One that is not in force is out of reach."""
+    settings, reach = blueprint.settings, blueprint.reach
+    if not rejects(settings, "distant"):
+        return None
+    if reach is None:
+        raise InputError(
+            f"reject={settings.reject} needs limits that training measures, which a model from a "
+            "file of format version 3 or lower does not have; fit it anew"
+        )
+    return reach if rejects(settings, "untaught") else reach.changed(untaught=settings.dim)
+
+
+def _quantile(values: np.ndarray, share: float) -> int:
+    return int(np.sort(values)[int(share * len(values))])
