@@ -15,14 +15,17 @@ endif
 CPU_TORCH = torch==$(shell sed -n 's/^torch==//p' $(CONSTRAINTS))+cpu
 CUDA_NOTICE := Installing torch with CUDA, a download of about 3 GB. Ctrl-C stops it.
 
-.PHONY: demo test test-lowest fuzz lint docs wheel platforms
+.PHONY: demo test test-slow test-lowest fuzz lint docs wheel platforms
 .PHONY: bench bench-accuracy bench-raw bench-speed bench-scale bench-mcu bench-device bench-fpga bench-refinement bench-calibration bench-live
 
 demo: $(VENV)/library
 	$(BIN)/hdtorch demo -o demo
 
 test: $(VENV)/tools
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/tools
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 test-lowest: build/lowest.txt
 	$(MAKE) test VENV=.venv-lowest CONSTRAINTS=$< EXTRAS=test

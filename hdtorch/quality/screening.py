@@ -66,8 +66,8 @@ class Screening(NamedTuple):
 
         verdicts = {
             "noisy": _spoiling(glitch, survey, gestures),
-            "dead": _spoiling(flat, survey, gestures),
             "saturated": clipped,
+            "dead": _spoiling(flat, survey, gestures),
         }
         found: dict[int, str] = {}
         for word, flags in verdicts.items():

@@ -10,8 +10,9 @@ import numpy as np
 
 from hdtorch import HDClassifier, Recordings
 from hdtorch.data.recordings import joined, like
+from tests.bad_signals import changed
 from tests.benchmarks.measure import header, row, with_spread
-from tests.export.cases import changed, turned
+from tests.export.cases import turned
 from tests.export.device import Device
 from tests.support import real
 

@@ -1,5 +1,6 @@
 """Flash, RAM and instructions on an emulated Cortex-M4, beside emlearn's forest and MLP."""
 
+import copy
 import re
 import shutil
 import tempfile
@@ -95,6 +96,7 @@ def ours(name, model, data, accuracy, folder, **options):
 def with_our_features(model, data, kind, folder):
     """An export whose encoder stops after the logarithms, and hands those to ``peer.h``."""
     options = export.ExportOptions(learning=False, optimize="speed")
+    model = copy.deepcopy(model).configure(reject="faults")  # A peer pays for no guard.
     job = export.Job(export.quantize(model, spare_slots=0), options, data)
     export.write(model, folder, data=data, learning=False)
     header = hd_header(describe(job.model, job.room), options)

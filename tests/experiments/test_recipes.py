@@ -14,6 +14,7 @@ SMALLER = {
     "bit-flips": {"dim": 100, "flipped": [0, 0.5]},
     "daily-use": {"dim": 100, "settle_ms": 200},
     "dimension": {"dim": [100, 200], "seed": 0},
+    "guards": {"dim": 100, "settle_ms": 200},
     "kaufmann-121": {"generations": 30, "circuits": 2, "dim": 100, "max_iter": 5},
     "kaufmann-days": {"generations": 30, "circuits": 2, "dim": 100, "max_iter": 5, "folds": 2},
     "moin-channels": {"rankings": ["fisher", "random"], "dim": 100},

@@ -1,6 +1,5 @@
 """Models on real recordings, shared by the tests of each target."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 import hdtorch
 from hdtorch.catalog import create
 from hdtorch.data import Recording
-from hdtorch.data.recordings import like
+from tests.bad_signals import changed
 from tests.support import envelope_task, real, slowed
 
 
@@ -54,12 +53,6 @@ def wandering(recordings, length):
         for first, second in random.integers(len(signals), size=(24, 2))
     ]
     return Recording(np.concatenate(mixed).astype(np.float32))
-
-
-def changed(recordings, change):
-    """With ``change`` applied to each signal."""
-    signals = (np.ascontiguousarray(change(each.signal), np.float32) for each in recordings)
-    return like(recordings, map(lambda each, new: replace(each, signal=new), recordings, signals))
 
 
 def turned(recordings, electrodes):

@@ -13,8 +13,9 @@ from hdtorch.data import Recording
 from hdtorch.data.recordings import joined
 from hdtorch.export.golden_c import RuntimeScript
 from hdtorch.export.job import Job
+from tests.bad_signals import changed
 from tests.export.building import QUICK, SANITIZED, replays
-from tests.export.cases import changed, small_band, turned, wandering
+from tests.export.cases import small_band, turned, wandering
 from tests.export.device import Device, Status, as_triples
 from tests.support import real
 

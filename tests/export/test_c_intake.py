@@ -14,8 +14,9 @@ import hdtorch
 from hdtorch import HDClassifier, InputError, export
 from hdtorch.nn import FixedPoint
 from hdtorch.nn.fixed_point import narrow_codes
+from tests.bad_signals import changed
 from tests.export.building import on_cortex_m4, replays
-from tests.export.cases import case, changed
+from tests.export.cases import case
 from tests.export.device import Device, Status, address, as_triples
 from tests.support import real
 

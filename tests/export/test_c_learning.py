@@ -8,7 +8,8 @@ from hdtorch import HDClassifier, InputError, Recordings, export
 from hdtorch.data.recordings import joined
 from hdtorch.export.device.forgetting import forget_gesture
 from hdtorch.nn.context import context_key
-from tests.export.cases import changed, turned
+from tests.bad_signals import changed
+from tests.export.cases import turned
 from tests.export.device import Device, Status, as_triples
 from tests.support import ROOT, real
 

@@ -34,7 +34,7 @@ def test_models(name, signal):
 
 
 @pytest.mark.parametrize(
-    "file", ["2/default", "2/precise", "2/envelope", "3/default", "3/quantized"]
+    "file", ["2/default", "2/precise", "2/envelope", "3/default", "3/quantized", "4/default"]
 )
 def test_models_of_later_versions(file, signal):
     version, name = file.split("/")

@@ -15,13 +15,14 @@ from hdtorch.live.backlog import Stretch
 from hdtorch.live.contact import Recent
 from hdtorch.live.cueing import Phase
 from hdtorch.live.feed import Feed
+from hdtorch.live.page.journal import Journal, Step
 from hdtorch.live.page.mailbox import Mailbox
 from hdtorch.live.page.motion_test import MotionTest
 from hdtorch.live.page.scope import Scope
 from hdtorch.live.page.session import Session
 from hdtorch.models import Decision
 from tests.live.scripted import Scripted
-from tests.support import require_module, same_state
+from tests.support import ROOT, require_module, same_state
 
 PLAN = {"gestures": ["rest", "fist", "open"], "trials": 2, "seconds": 0.5}
 
@@ -283,3 +284,46 @@ def test_the_scope_shows_a_burst_on_a_drifting_offset_and_keeps_few_samples():
     traces = np.array(scope.traces())
     assert len(recent.last(60_000)) == 8000
     assert abs(traces[..., :200]).max() < 10 and abs(traces[..., -50:]).mean() > 15
+
+
+@in_a_loop
+async def test_a_missed_cue_is_not_learned_and_a_model_without_rest_is_warned_of(folder, _):
+    async with served(folder) as page:
+        await page.do("record", **PLAN | {"gestures": ["fist", "open"]})
+        assert "no gesture seems to be rest" in await page.do("train")
+        await page.do("record", **PLAN)
+        assert "Note" not in await page.do("train")
+        wearer, make = page.session.feed.wearer, page.session.feed.wearer.make
+        wearer.make = lambda labels, context=None: make([], context)
+        assert "2 trials of pinch looked just like rest" in await page.do(
+            "teach-gesture", name="pinch"
+        )
+        assert page.session.models.model.labels == ["fist", "open", "rest"]
+        assert len(page.session.folder.trials) == 6
+        await page.do("record", **PLAN | {"trials": 3})
+        assert "look just like rest, so redo them: fist 3, open 3" in await page.do("train")
+
+
+@in_a_loop
+async def test_the_page_stops_on_silence_and_on_leaving(folder, model):
+    signal, told = hdtorch.simulate(gestures=2, positions=1)[3].signal, []
+    source = Scripted([Chunk(signal[:420]), *[[]] * 2000], Band(8, 1000))
+    with Feed(source, print) as feed:
+        session = Session(feed, folder, None, model, lambda _, each: told.append(each.reason))
+        following = asyncio.create_task(session.follow_signal())
+        while len(told) < 5:
+            await asyncio.sleep(0.01)
+        following.cancel()
+        with suppress(asyncio.CancelledError):
+            await following
+    assert told == [None] * 4 + ["no signal", "stopped"]
+    assert session.models.model.settings.reject == "distant"
+
+
+def test_a_model_of_an_older_format_is_known_to_its_session(tmp_path):
+    stored, journal = ROOT / "tests/formats/3/default.safetensors", Journal(tmp_path)
+    (tmp_path / ".session").mkdir()
+    (tmp_path / ".session/old.safetensors").write_bytes(stored.read_bytes())
+    journal.set_steps([Step(digest="old", what="Trained")])
+    assert journal.has_had(hdtorch.load(stored))
+    assert not journal.has_had(hdtorch.load(stored).configure(vote=7))

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import HDClassifier, Recordings, ops
-from hdtorch.quality.survey import Survey
 from hdtorch.data.recordings import like
 from hdtorch.models.hd import extraction
 from hdtorch.models.hd.alignment import all_wearings
 from hdtorch.models.hd.moments import Moments, Use
+from hdtorch.quality.survey import Survey
 
 
 @pytest.mark.parametrize("settings", [{}, {"notch": 50}, {"features": ["zc", "mav"]}])

@@ -1,4 +1,7 @@
-"""After any calls, a model equals its saved self, and those that failed have left no trace."""
+"""After any calls, a model equals its saved self, and those that failed have left no trace.
+
+Whatever faults it was shown, it still tells a flat signal, and its quantized copy is near it.
+"""
 
 import copy
 import tempfile
@@ -16,6 +19,7 @@ import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
 from hdtorch.export import quantize
 from hdtorch.nn.context import context_key
+from tests.bad_signals import RAIL, changed, reasons, setting
 from tests.support import same_state
 
 BAND = {"gestures": 4, "trials": 1, "seconds": 1, "rate": 200}
@@ -49,9 +53,25 @@ RECORDINGS = st.sampled_from(
         TURNED + Recordings.from_arrays([TURNED[1].signal[:9]], "short", rate=200),
     ]
 )
+FAULTS = st.sampled_from(
+    [
+        lambda data: data,
+        lambda data: data,
+        lambda data: changed(data, setting(RAIL, 7, 1), only=0),
+        lambda data: changed(data, setting(-RAIL, slice(5, 7)), only=len(data) - 1),
+        lambda data: changed(data, setting(0, slice(100, 180)), only=0),
+        lambda data: changed(data, setting(0, channels=4)),
+    ]
+)
 LAYOUTS = st.sampled_from([None, [3, 1, 4, 0, 5, 2, 7, 6], np.arange(8).reshape(4, 2), [0, 0, 9]])
 CHANGES = st.sampled_from(
-    [{"vote": 3}, {"min_confidence": 0.1}, {"context_source": "search"}, {"vote": 2, "dim": 9}]
+    [
+        {"vote": 3},
+        {"min_confidence": 0.1},
+        {"context_source": "search"},
+        {"reject": "untaught"},
+        {"vote": 2, "dim": 9},
+    ]
 )
 
 
@@ -76,9 +96,20 @@ class Calls(RuleBasedStateMachine):
             refused = True
         assert not refused or behaves_alike(self.model, before)
 
-    @rule(method=st.sampled_from(["fit", "update"]), recordings=RECORDINGS)
-    def train(self, method, recordings):
-        self.attempt(lambda: getattr(self.model, method)(recordings))
+    @rule(method=st.sampled_from(["fit", "update"]), recordings=RECORDINGS, fault=FAULTS)
+    def train(self, method, recordings, fault):
+        self.attempt(lambda: getattr(self.model, method)(fault(recordings)))
+
+    @rule(factor=st.sampled_from([1000, 1 / 1000]))
+    def update_in_another_unit(self, factor):
+        before = copy.deepcopy(self.model)
+        with pytest.raises(InputError, match="another unit"):
+            self.model.update(changed(TURNED, lambda signal: factor * signal))
+        assert behaves_alike(self.model, before)
+
+    @rule(what=st.sampled_from([{"label": "fist"}, {"context": "up"}, {"context": "forward"}]))
+    def forget(self, what):
+        self.attempt(lambda: self.model.forget(**what))
 
     @rule(recordings=RECORDINGS, layout=LAYOUTS)
     def align(self, recordings, layout):
@@ -92,10 +123,11 @@ class Calls(RuleBasedStateMachine):
         recording=st.sampled_from(list(TURNED)),
         label=st.sampled_from(["fist", "new", None]),
         context=st.sampled_from([None, "up", TWINS[1], float("nan")]),
+        fault=FAULTS,
     )
-    def learn(self, recording, label, context):
-        self.stream.context = context
-        self.attempt(lambda: self.stream.learn(recording.signal, label, recording.accel))
+    def learn(self, recording, label, context, fault):
+        self.stream.context, signal = context, fault(Recordings([recording], DATA.rate))[0].signal
+        self.attempt(lambda: self.stream.learn(signal, label, recording.accel))
 
     @rule()
     def commit(self):
@@ -121,10 +153,19 @@ class Calls(RuleBasedStateMachine):
         assert behaves_alike(self.model, loaded)
         assert same_state(quantize(self.model), quantize(loaded))
 
+    @invariant()
+    def is_unspoiled(self):
+        model = copy.deepcopy(self.model).configure(reject="mains")
+        flat = changed(PROBE, setting(2048))
+        if model.settings.feature_bits is None:  # Six bits round rest itself down to nothing.
+            assert reasons(model, flat) == reasons(quantize(model), flat) == {"faults"}
+        gap = model.encode(PROBE) ^ quantize(model).encode(PROBE)
+        assert hdtorch.ops.unpack(gap, 200).float().mean() < 0.03
+
 
 def test_the_twins_do_collide():
     assert context_key(TWINS[0]) == context_key(TWINS[1])
 
 
-TestCalls = Calls.TestCase
+TestCalls = pytest.mark.filterwarnings("ignore::UserWarning")(Calls.TestCase)
 TestCalls.settings = settings(stateful_step_count=12)

@@ -168,3 +168,15 @@ def test_a_model_shows_its_settings_and_what_it_learned(model):
     )
     assert repr(create("zhou2021", vote=3)) == "<HDClassifier: preset zhou2021, vote=3; not fitted>"
     assert repr(create("fur", seed=4)) == "<FURClassifier: preset fur, seed=4; not fitted>"
+
+
+@pytest.mark.parametrize(
+    ("changes", "labels"), [({}, [0.5, 1.5, 2.25] * 4), ({"refine_passes": "x"}, [7, 8, 9] * 4)]
+)
+def test_a_failed_fit_leaves_the_estimator_as_it_was(changes, labels):
+    features = np.random.default_rng(0).normal(size=(12, 5))
+    estimator = hdtorch.HDEstimator(64).fit(features, [0, 1] * 6)
+    before = estimator.predict(features)
+    with pytest.raises((ValueError, TypeError)):
+        estimator.set_params(**changes).fit(features[:, :3], labels)
+    assert np.array_equal(estimator.predict(features), before)

@@ -1,5 +1,6 @@
 import copy
 import re
+import warnings
 
 import pytest
 import torch
@@ -132,3 +133,17 @@ def test_shrinkage_from_the_data_is_as_the_manual_states_it(features, examples, 
     ridge = (shrinkage * within.diagonal().mean() + 1) * torch.eye(features)
     found = WhitenedProjection(features, 64, None, 0)._spread(within, total, examples)
     torch.testing.assert_close(found, (1 - shrinkage) * within + ridge + share * total)
+
+
+def test_a_whitening_encoder_warns_until_it_is_calibrated_or_loaded():
+    encoder, twin, features = (
+        nn.WhiteningEncoder(4, 64),
+        nn.WhiteningEncoder(4, 64),
+        torch.rand(24, 4),
+    )
+    with pytest.warns(UserWarning, match="not calibrated"):
+        encoder(features)
+    encoder.calibrate(features, torch.arange(20), torch.arange(20) // 10)
+    twin.load_state_dict(encoder.state_dict())
+    with warnings.catch_warnings(action="error"):
+        assert encoder(features).equal(twin(features))

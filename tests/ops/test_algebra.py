@@ -71,3 +71,10 @@ def test_merge(dim, seed):
 def test_other_vector_models_are_refused():
     with pytest.raises(InputError, match="only MAP and BSC"):
         ops.from_torchhd(torchhd.random(1, 64, "HRR"))
+
+
+def test_packing_signs_is_refused_as_all_would_be_true():
+    signs = torch.tensor([1.0, -1.0, 1.0])
+    with pytest.raises(InputError, match="give elements < 0"):
+        ops.pack(signs)
+    assert ops.pack(signs < 0).equal(ops.pack(torch.tensor([0, 1, 0])))

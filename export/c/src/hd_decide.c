@@ -54,15 +54,6 @@ int32_t hd_choose_steadily(hd_state *state)
     return is_learned ? state->steady_label : HD_REJECTED; /* Rest may have been forgotten. */
 }
 
-void hd_restart_steadying(hd_state *state)
-{
-    const hd_model *model = state->model;
-    state->steady_label = model->rest;
-    if (model->steady) {
-        memset(state->path_costs, 0, model->memory.classes * sizeof *state->path_costs);
-    }
-}
-
 /* The guards' reason to reject the window, if it is taken for this label. */
 static hd_rejection veto(const hd_state *state, int32_t label, const hd_decision *decision)
 {

@@ -11,15 +11,18 @@
 /* How much of each wave is in this segment's steps, whatever their size. */
 static void measure_tones(hd_state *state)
 {
+    const hd_front_end *front = &state->model->front;
     const hd_mains *mains = state->model->guard->mains;
-    const uint32_t channels = state->model->front.channels;
     const int8_t *end = mains->turns; /* They follow the waves. */
-    hd_tones *tones = state->tones + state->ring_at * channels;
-    for (uint32_t channel = 0; channel < channels; channel++) {
-        const int16_t *probe = state->probes + channel;
+    const int16_t *first = state->probes ? state->probes : state->history + front->history_length;
+    const uint32_t apart = state->probes ? front->channels : front->channels * mains->stride;
+    hd_tones *tones = state->tones + state->ring_at;
+    for (uint32_t channel = 0; channel < front->channels; channel++) {
+        const int16_t *probe = first + channel;
+        const int8_t *wave = mains->waves;
         int32_t last = *probe, size = 0, cos_a = 0, sin_a = 0, cos_b = 0, sin_b = 0;
-        for (const int8_t *wave = mains->waves; wave != end; wave += HD_TONE_PARTS) {
-            probe += channels;
+        do {
+            probe += apart;
             const int32_t step = *probe - last;
             last = *probe;
             cos_a += step * HD_READ(wave[0]);
@@ -27,12 +30,13 @@ static void measure_tones(hd_state *state)
             cos_b += step * HD_READ(wave[2]);
             sin_b += step * HD_READ(wave[3]);
             size = hd_add_magnitude(size, step);
-        }
+        } while ((wave += HD_TONE_PARTS) != end);
         size += size == 0;
-        tones[channel].parts[0] = hd_small_quotient(cos_a, size);
-        tones[channel].parts[1] = hd_small_quotient(sin_a, size);
-        tones[channel].parts[2] = hd_small_quotient(cos_b, size);
-        tones[channel].parts[3] = hd_small_quotient(sin_b, size);
+        tones->parts[0] = hd_small_quotient(cos_a, size);
+        tones->parts[1] = hd_small_quotient(sin_a, size);
+        tones->parts[2] = hd_small_quotient(cos_b, size);
+        tones->parts[3] = hd_small_quotient(sin_b, size);
+        tones += state->model->encoder.ngram;
     }
 }
 
@@ -45,11 +49,7 @@ hd_status hd_take_probe(hd_state *state, const int16_t *sample, hd_decision *dec
         *probe++ = *code++;
     } while (code != end);
     state->free_probe = probe;
-    state->next_probe += mains->stride;
-    if (state->position == mains->last_probe) {
-        state->next_probe = 0;
-        measure_tones(state);
-    }
+    state->next_probe = state->position < mains->last_probe ? state->position + mains->stride : 0u;
     return hd_filter_and_take(state, sample, decision);
 }
 
@@ -78,9 +78,10 @@ void hd_guard_segment(hd_state *state, const uint16_t *features)
         state->flat_windows--;
     }
     if (mains) {
-        hd_tones *tones = state->tones + state->ring_at * model->front.channels;
+        hd_tones *tones = state->tones + state->ring_at;
+        measure_tones(state);
         for (uint32_t channel = 0; channel < model->front.channels; channel++) {
-            tones[channel].level = features[mains->level_at + channel];
+            tones[channel * model->encoder.ngram].level = features[mains->level_at + channel];
         }
     }
 }
@@ -92,28 +93,38 @@ static int32_t squared_length(int32_t real, int32_t imaginary)
     return real * real + imaginary * imaginary;
 }
 
+/* Whether a channel is tonal, and its level. Each segment's parts are turned by its start. */
+HD_APART int judge_ring(const hd_model *model, const hd_tones *ring, uint32_t oldest,
+                        uint32_t *level)
+{
+    const hd_mains *mains = model->guard->mains;
+    const hd_tones *first = ring + oldest, *tones = first, *end = ring + model->encoder.ngram;
+    const int8_t *turn = mains->turns;
+    int32_t real_a = 0, imaginary_a = 0, real_b = 0, imaginary_b = 0;
+    uint32_t sum = 0;
+    do {
+        const int8_t *parts = tones->parts;
+        real_a += parts[0] * HD_READ(turn[0]) - parts[1] * HD_READ(turn[1]);
+        imaginary_a += parts[0] * HD_READ(turn[1]) + parts[1] * HD_READ(turn[0]);
+        real_b += parts[2] * HD_READ(turn[2]) - parts[3] * HD_READ(turn[3]);
+        imaginary_b += parts[2] * HD_READ(turn[3]) + parts[3] * HD_READ(turn[2]);
+        sum += tones->level;
+        turn += HD_TONE_PARTS;
+        tones = tones + 1 == end ? ring : tones + 1;
+    } while (tones != first);
+    *level = sum;
+    return squared_length(real_a, imaginary_a) > mains->least ||
+           squared_length(real_b, imaginary_b) > mains->least;
+}
+
 hd_hum hd_find_hum(const hd_state *state, uint32_t oldest)
 {
     const hd_model *model = state->model;
     const hd_mains *mains = model->guard->mains;
-    const uint32_t channels = model->front.channels, ring = model->encoder.ngram * channels;
-    uint32_t humming = 0, hiding = 0, active = 0;
-    for (uint32_t channel = 0; mains && channel < channels; channel++) {
-        const int8_t *turn = mains->turns, *end = turn + HD_TONE_PARTS * model->encoder.ngram;
-        int32_t real_a = 0, imaginary_a = 0, real_b = 0, imaginary_b = 0;
-        uint32_t level = 0;
-        /* Each segment's parts are turned by the phase that it starts at. */
-        for (uint32_t at = oldest * channels + channel; turn != end; turn += HD_TONE_PARTS) {
-            const int8_t *parts = state->tones[at].parts;
-            real_a += parts[0] * HD_READ(turn[0]) - parts[1] * HD_READ(turn[1]);
-            imaginary_a += parts[0] * HD_READ(turn[1]) + parts[1] * HD_READ(turn[0]);
-            real_b += parts[2] * HD_READ(turn[2]) - parts[3] * HD_READ(turn[3]);
-            imaginary_b += parts[2] * HD_READ(turn[3]) + parts[3] * HD_READ(turn[2]);
-            level += state->tones[at].level;
-            at = at + channels < ring ? at + channels : channel;
-        }
-        const int is_tonal = squared_length(real_a, imaginary_a) > mains->least ||
-                             squared_length(real_b, imaginary_b) > mains->least;
+    uint32_t humming = 0, hiding = 0, active = 0, level;
+    for (uint32_t channel = 0; mains && channel < model->front.channels; channel++) {
+        const hd_tones *ring = state->tones + channel * model->encoder.ngram;
+        const int is_tonal = judge_ring(model, ring, oldest, &level);
         if (is_tonal) {
             humming += level > HD_READ(mains->humming[channel]);
             hiding += level > HD_READ(mains->strong[channel]);

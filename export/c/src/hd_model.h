@@ -221,7 +221,7 @@ typedef struct {
 
 /* The test for mains hum. A level is one feature of a channel, added up over a window. */
 typedef struct {
-    hd_sample_stage take_probe; /* Keeps a sample for the test, and passes it on. */
+    hd_sample_stage take_probe; /* Keeps a sample, and passes it on. Or NULL. */
     uint32_t stride;            /* Samples from one probe to the next. */
     uint32_t last_probe;        /* Its position in a segment. */
     int32_t least;              /* The squared length that a tone's parts must exceed. */

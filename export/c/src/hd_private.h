@@ -39,9 +39,6 @@ typedef struct {
 /* For a model with a guard. The window's oldest segment is at this place in the rings. */
 hd_hum hd_find_hum(const hd_state *state, uint32_t oldest);
 
-/* Steadying starts from rest again. */
-void hd_restart_steadying(hd_state *state);
-
 /* Steadies, rejects and votes. */
 void hd_decide(hd_state *state, hd_decision *decision);
 
@@ -107,6 +104,16 @@ HD_PATTERN hd_status hd_filter_and_take(hd_state *state, const int16_t *sample,
     const hd_front_end *front = &state->model->front;
     return front->take_sample(
         state, front->filters ? front->filters->filter(state, sample) : sample, decision);
+}
+
+/* Steadying starts from rest again. */
+static inline void hd_restart_steadying(hd_state *state)
+{
+    const hd_model *model = state->model;
+    state->steady_label = model->rest;
+    if (model->steady) {
+        memset(state->path_costs, 0, model->memory.classes * sizeof *state->path_costs);
+    }
 }
 
 static inline uint32_t hd_known(const hd_state *state, uint32_t at)

@@ -87,9 +87,9 @@ struct hd_state {
     uint32_t *learned;     /* The learned words, if the model learns. */
     int32_t *origins;      /* What each channel's wide codes are counted from. */
     int16_t *codes;        /* The latest sample, narrowed and filtered. */
-    int16_t *probes;       /* This segment's samples that the test for hum has kept. */
+    int16_t *probes;       /* For the test for hum, unless the history has them. */
     int16_t *free_probe;   /* Where among those the next one goes. */
-    hd_tones *tones;       /* A ring of the window's segments, as that test measures them. */
+    hd_tones *tones;       /* For each channel, that test's ring of segments. */
     int32_t *filters;      /* Each channel's first sample, and its sections' past. */
     int16_t *history;      /* The samples that the trend is taken from. */
     int32_t *trends;       /* Each channel's trend in this segment. */

@@ -38,7 +38,7 @@ HD_RARE void hd_restart(hd_state *state)
     state->has_begun = state->flat_windows = 0;
     state->position = state->history_at = state->accel_since = 0;
     state->segments = state->ring_at = state->heard = state->vote_count = 0;
-    state->next_probe = model->guard && model->guard->mains ? 0u : UINT32_MAX;
+    state->next_probe = state->probes ? 0u : UINT32_MAX;
     memset(state->accel_sums, 0, sizeof state->accel_sums);
     memset(state->sums, 0,
            model->front.channels * model->front.channel_words * sizeof *state->sums);

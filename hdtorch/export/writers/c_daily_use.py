@@ -11,7 +11,7 @@ from hdtorch.export.device.encoders import Whitening
 from hdtorch.export.device.model import DeviceModel
 from hdtorch.export.device.tables import Integers
 from hdtorch.export.options import ExportOptions
-from hdtorch.export.writers.c_front_end import product_count
+from hdtorch.export.writers.c_front_end import keeps_probes, product_count
 from hdtorch.export.writers.c_layout import NULL, Arrays, Buffer, Buffers
 from hdtorch.ops.plan import BANDS
 
@@ -19,27 +19,28 @@ _NOWHERE = 0xFFFF
 _FIT_BYTES, _TONES_BYTES = 16, 6
 
 
-def guard_part(device: DeviceModel, arrays: Arrays) -> str:
+def guard_part(device: DeviceModel, arrays: Arrays, for_speed: bool) -> str:
     if (flat := device.guard.flat) is None:
         return NULL
     fields = {
         "add_segment": "hd_guard_segment",
         "judge": "hd_judge_signal",
         "flat": arrays.store_in_flash("flat", flat, np.uint16),
-        "mains": _mains_part(device, arrays),
+        "mains": _mains_part(device, arrays, keeps_probes(device, for_speed)),
     }
     return arrays.describe("guard", fields)
 
 
-def _mains_part(device: DeviceModel, arrays: Arrays) -> str:
+def _mains_part(device: DeviceModel, arrays: Arrays, has_probes: bool) -> str:
     if (mains := device.guard.mains) is None:
         return NULL
     test, channels = mains.test, device.front_end.channels
-    arrays.reserve("probes", (len(test.waves) + 1) * channels, np.int16)
+    if has_probes:
+        arrays.reserve("probes", (len(test.waves) + 1) * channels, np.int16)
     arrays.buffers.add(Buffer("tones", "hd_tones", len(test.turns) * channels, _TONES_BYTES, 2))
     waves = arrays.store_in_flash("waves", np.vstack([test.waves, test.turns]), np.int8)
     fields = {
-        "take_probe": "hd_take_probe",
+        "take_probe": "hd_take_probe" if has_probes else NULL,
         "stride": test.stride,
         "last_probe": test.stride * len(test.waves),
         "least": test.least,

@@ -30,7 +30,7 @@ def front_end_fields(device: DeviceModel, arrays: Arrays, for_speed: bool) -> Fi
     functions = _by_block(front, arrays) if in_blocks else _by_sample(front, arrays)
     neighbours = NULL if is_plain else arrays.store("neighbours", front.neighbours, np.uint16)
     words = [_WORDS[Sum(each)] for each in front.sums]
-    is_direct = front.filters is None and device.guard.mains is None
+    is_direct = front.filters is None and not keeps_probes(device, for_speed)
     push = functions["take_sample"] if is_direct else "hd_take_codes"
     return {
         "push": push if fixed_point.adc is None else "hd_take_readings",
@@ -82,6 +82,13 @@ def covariance_part(front: FrontEnd, encoder: Covariance, arrays: Arrays, for_sp
 def product_count(products: Products) -> int:
     """In a segment, over both bands."""
     return BANDS * products.steps * len(products.order)
+
+
+def keeps_probes(device: DeviceModel, for_speed: bool) -> bool:
+    """Whether the test for hum needs its own samples, as no whole unfiltered segment is kept."""
+    front = device.front_end
+    has_segment = _sums_blocks(front, for_speed) and front.filters is None
+    return device.guard.mains is not None and not has_segment
 
 
 def _is_plain(front: FrontEnd) -> bool:

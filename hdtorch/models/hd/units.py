@@ -21,17 +21,14 @@ def check_units(
     pipeline: Pipeline, recordings: Recordings, windows: Windows, survey: Survey
 ) -> None:
     """Refuse labelled recordings of quite another size. ``windows`` are levelled."""
-    ratio = _by_levels(pipeline, recordings, windows) or _by_swing(pipeline, survey)
-    if ratio:
-        size = (
-            f"{ratio:,.0f} times as large as"
-            if ratio > 1
-            else f"{1 / ratio:,.0f} times smaller than"
-        )
-        raise InputError(
-            f"{recordings[0].source} is about {size} the signal that the model has learned, so it "
-            "seems to be in another unit; convert it, or fit anew"
-        )
+    ratio = _by_levels(pipeline, recordings, windows)
+    if ratio is None and (ratio := _by_swing(pipeline, survey)) is None:
+        return
+    size = f"about {float(f'{ratio:.2g}'):g} times the size of" if ratio else "nothing beside"
+    raise InputError(
+        f"{recordings[0].source} is {size} the signal that the model has learned, so it seems to "
+        "be in another unit; convert it, or fit anew"
+    )
 
 
 def make_room(pipeline: Pipeline, survey: Survey) -> None:

@@ -1,0 +1,196 @@
+"""One bad sample, stretch, lead or unit in what is learned spoils nothing, and is spoken of."""
+
+import copy
+import warnings
+from functools import cache
+
+import numpy as np
+import pytest
+
+import hdtorch
+from hdtorch import HDClassifier, InputError, Recordings, export
+from hdtorch.export import quantize
+from tests.bad_signals import RAIL, changed, humming, reasons, setting
+from tests.support import data_path, real, require, same_state
+
+LEAD_OFF = setting(0, channels=3)
+FAULTS = {
+    "a glitch": setting(RAIL, 1234, 5),
+    "a glitch on channels": setting(-RAIL, 4997),
+    "flat on channels": setting(0, slice(2000, 2400)),
+    "flat on channel 3": LEAD_OFF,
+    "mains hum": humming(3000, 1000),
+}
+
+
+@cache
+def band():
+    """Training recordings, others for an update, and some to test on."""
+    data = real("armband_3dc", subject=2).select(label=[0, 2, 4, 7, 8])
+    train = data.select(context="train")
+    return (
+        train.select(trial=[0, 1, 2]),
+        train.select(trial=3),
+        data.select(context="test", trial=0),
+    )
+
+
+@cache
+def _clean():
+    return HDClassifier().fit(band()[0])
+
+
+def clean():
+    return copy.deepcopy(_clean())
+
+
+def assert_is_unspoiled(model):
+    test = band()[2]
+    assert quantize(model).score(test) > model.score(test) - 0.02 > _clean().score(test) - 0.05
+    assert model.score(changed(test, LEAD_OFF)) > 0.8
+    assert model.decide(changed(test[:1], LEAD_OFF))[0].faults == {3: "flat"}
+    assert reasons(model, np.zeros((500, 10))) == {"faults"}
+    assert reasons(model, changed(test.select(label=0), humming(300, 1000))) == {"mains"}
+    assert model.decide(test[0].signal * np.r_[[1] * 9, 3000])[-1].faults == {9: "noisy"}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_fit_leaves_a_faulty_stretch_out(fault):
+    with pytest.warns(UserWarning, match=f"left out .* s of faulty signal: {fault}.* of .*EMG"):
+        model = HDClassifier().fit(changed(band()[0], FAULTS[fault], only=1))
+    assert model.excluded_channels == {}
+    assert_is_unspoiled(model)
+
+
+@pytest.mark.parametrize("fault", ["a glitch", "flat on channels"])
+def test_an_update_leaves_one_out_too(fault):
+    with pytest.warns(UserWarning, match=f"left out .*{fault}"):
+        assert_is_unspoiled(clean().update(changed(band()[1], FAULTS[fault], only=1)))
+
+
+@pytest.mark.parametrize(
+    "lead_off",
+    [LEAD_OFF, lambda signal: signal * np.where(np.arange(10) == 3, 1e-3, 1)],
+    ids=["still", "faint"],
+)
+def test_an_update_with_a_lead_off_learns_from_the_other_channels(lead_off):
+    with pytest.warns(UserWarning, match="channels 3 are flat or noisy .* filled in"):
+        model = clean().update(changed(band()[1], lead_off))
+    assert_is_unspoiled(model)
+
+
+def test_what_is_learned_with_a_lead_off_serves_while_it_is_off(model, simulated):
+    up = changed(simulated.select(context="up"), LEAD_OFF)
+    before = model.score(up)
+    with pytest.warns(UserWarning, match="filled in"):
+        model.update(up.select(trial=[1, 2]))
+    assert before < 0.8 < model.score(up.select(trial=3))
+    assert model.score(simulated.select(context="down", trial=3)) > 0.9
+
+
+@pytest.mark.parametrize("fault", [setting(7), humming(3000, 1000)], ids=["flat", "off the arm"])
+def test_an_update_with_nothing_sound_changes_nothing(fault):
+    model, update = clean(), changed(band()[1].select(label=2), fault)
+    with warnings.catch_warnings(record=True, action="always") as said:
+        try:
+            model.update(update)
+        except InputError as error:
+            said.append(error)
+    assert said and same_state(model, _clean())
+    with pytest.raises(InputError):
+        model.update(Recordings.from_arrays([update[0].signal], "new", rate=1000))
+    assert same_state(model, _clean())
+
+
+def test_sound_recordings_are_learned_whole_and_in_silence():
+    with warnings.catch_warnings(action="error"):
+        model = clean().update(band()[1])
+    as_they_are = HDClassifier(exclude_faulty=False).fit(band()[0]).update(band()[1])
+    assert model(band()[2]).equal(as_they_are(band()[2]))
+
+
+def test_a_gesture_with_nothing_sound_is_refused_but_rest_may_be_still(simulated):
+    data = simulated.select(context="down", trial=1)
+    with pytest.raises(InputError, match=r"nothing is left of fist .* exclude_faulty=False"):
+        HDClassifier().fit(changed(data, setting(0), only=1))
+    assert HDClassifier().fit(changed(data, setting(0), only=0)).score(data[1:]) > 0.9
+
+
+def test_a_channel_is_left_out_where_its_stretches_would_cost_a_gesture(simulated):
+    data = simulated.select(context="down", trial=1)
+    with pytest.warns(UserWarning, match=r"left out channels 3 \(dead\)"):
+        assert HDClassifier().fit(changed(data, LEAD_OFF, only=1)).score(data) > 0.9
+
+
+def test_the_papers_presets_learn_every_window_but_take_no_range_from_a_glitch():
+    train, test = changed(band()[0], FAULTS["a glitch"], only=1), band()[2]
+    with pytest.warns(UserWarning, match="the ranges are measured without"):
+        model = HDClassifier.from_preset("moin2021-device").fit(train)
+    sound = HDClassifier.from_preset("moin2021-device").fit(band()[0])
+    assert model.pipeline.memory.examples.equal(sound.pipeline.memory.examples)
+    assert abs(model.score(test) - sound.score(test)) < 0.02
+
+
+@pytest.mark.parametrize(
+    "fault", ["a glitch", "flat on channels", "flat on channel 3", "mains hum"]
+)
+def test_a_streams_lesson_leaves_faulty_windows_out(fault):
+    model, lesson = clean(), band()[1].select(label=2)[0]
+    with pytest.warns(UserWarning, match="left out windows") as said:
+        stream = model.stream()
+        for chunk in np.array_split(FAULTS[fault](lesson.signal.copy()), 9):
+            stream.learn(chunk, 2)
+    assert len(said) == 1
+    assert_is_unspoiled(model)
+
+
+@pytest.mark.parametrize("factor", [1000, 1 / 1000])
+@pytest.mark.parametrize("labels", [[0], [0, 2, 4], [9]], ids=["rest", "known", "new"])
+@pytest.mark.parametrize("in_integers", [False, True])
+def test_an_update_in_another_unit_is_refused(factor, labels, in_integers):
+    model = quantize(_clean()) if in_integers else clean()
+    before = copy.deepcopy(model)
+    update = real("armband_3dc", subject=2).select(context="train", trial=3, label=labels)
+    with pytest.raises(InputError, match="another unit"):
+        model.update(changed(update, lambda signal: signal * factor))
+    assert same_state(model, before)
+
+
+def test_a_device_has_room_for_an_update_that_is_much_stronger():
+    train, update, test = (changed(each, lambda signal: signal / 1000) for each in band())
+    update, test = (changed(each, lambda signal: signal * 15) for each in (update, test))
+    model = HDClassifier().fit(train).update(update)
+    fixed_point = quantize(model).pipeline.blueprint.fixed_point
+    assert max(abs(each.signal).max() for each in update) * fixed_point.scale < 2**15
+    assert quantize(model).score(test) > model.score(test) - 0.02
+
+
+def test_undoing_keeps_the_gains_that_labels_were_learned_through(tmp_path):
+    _, use, test = (changed(each, lambda signal: signal * 4) for each in band())
+    model = clean()
+    assert model.adapt(use).gains
+    taught = model.update(use)(test)
+    model.adapt(band()[1])
+    model.save(tmp_path / "model")
+    assert hdtorch.load(tmp_path / "model").undo_adapt()(test).equal(taught)
+
+
+def test_an_electrode_may_rest_on_its_floor():
+    path = data_path().parent / "vendor-files/more/envelope_floor.mat"
+    require(path.exists(), path)
+    data = Recordings.from_files(path, rate=100)
+    with warnings.catch_warnings(action="error"):
+        assert HDClassifier(signal="envelope").fit(data).excluded_channels == {}
+    top = np.quantile(np.vstack([each.signal for each in data])[:, 5], 0.8)
+    clipped = changed(data, lambda signal: np.minimum(signal, [np.inf] * 5 + [top]))
+    with pytest.warns(UserWarning, match="5 .saturated"):
+        HDClassifier(signal="envelope").fit(clipped)
+
+
+def test_an_export_warns_when_quantizing_loses_accuracy(tmp_path):
+    train, _, test = band()
+    spoiled = HDClassifier(exclude_faulty=False).fit(changed(train, FAULTS["a glitch"], only=1))
+    with pytest.warns(UserWarning, match="quantizing takes the accuracy on these recordings from"):
+        export.write(spoiled, tmp_path / "spoiled", "images", data=test)
+    with warnings.catch_warnings(action="error"):
+        export.write(_clean(), tmp_path / "sound", "images", data=test)
