@@ -49,7 +49,8 @@ def gesture_size(recordings, rest):
 
 def moved(model, recordings):
     """The share of the windows that would move a hand."""
-    return np.mean([each.label not in (None, model.rest) for each in model.decide(recordings)])
+    still = None, model.rest
+    return np.mean([each.label not in still for each in model.decide(recordings)])
 
 
 def reasons(model, recordings):

@@ -42,11 +42,12 @@ class Guards(Holdout):
         model, test = hd_model(variant, "a guard").fit(train), self.settled(test)
         known = set(map(str, model.labels))
         taught = like(test, (each for each in test if str(each.label) in known))
-        stills = dict(self._interfered(model, train, test)) if self.interference else {}
+        no_gestures = dict(self._interfered(model, train, test)) if self.interference else {}
         if untaught := [each for each in test if str(each.label) not in known]:
-            stills["untaught gestures"] = like(test, untaught)
+            no_gestures["untaught gestures"] = like(test, untaught)
         if self.quantized:
             model = quantize(model)
+        still = None, model.rest
         for guard in GUARDS:
             found = model.configure(reject=guard).evaluate(taught)
             refused = found.rejected.sum() / (found.rejected.sum() + found.confusion.sum())
@@ -56,10 +57,8 @@ class Guards(Holdout):
                 "accuracy": found.accuracy,
                 "refused": refused,
             }
-            for name, signal in stills.items():
-                moves = [
-                    label not in (None, model.rest) for label in model.predict(signal).tolist()
-                ]
+            for name, signal in no_gestures.items():
+                moves = [label not in still for label in model.predict(signal).tolist()]
                 yield {"guard": guard, "signal": name, "moved": float(np.mean(moves))}
 
     def _interfered(

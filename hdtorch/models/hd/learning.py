@@ -48,8 +48,8 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
         store(pipeline, bound, labels.to(pipeline.device), context_key(context))
         if widens_reach:
             # The encoder was not fitted to an update's windows, which is worth one more trial.
-            trials = len(members) / len(set(classes[members])) + (not is_fit)
-            note_reach(pipeline, bound, trials)
+            gestures = len(set(classes[members]))
+            note_reach(pipeline, bound, gestures, trials=len(members) / gestures + (not is_fit))
 
 
 def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:

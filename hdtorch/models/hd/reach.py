@@ -1,10 +1,10 @@
 """The limits of the guards on distance, which follow from the training windows alone.
 
 Later trials lie further from the prototypes than those of training do, and the more so the fewer
-trials there were. With h as the distance that 98 % of the training windows are within, and t as
-the trials of each gesture:
+trials there were, and the shorter. With h as the distance that 98 % of the training windows are
+within, and t trials with n windows in all for each gesture:
 
-    distant  = (0.10 + 0.06 / t^2) dim + 0.65 h
+    distant = (0.10 + 0.03 / t^2 + 0.5 / n) dim + 0.65 h
 
 An untaught gesture is seldom that far away, but it lies between two taught ones. So its distance
 less its margin is compared, with a share of that limit.
@@ -20,18 +20,20 @@ from hdtorch.models.hd.settings import rejects
 
 _MOST_WINDOWS = 2048
 _HIGH_QUANTILE, _UNCLEAR_QUANTILE = 0.98, 0.9
-_NEW_TRIAL, _FEW_TRIALS, _OF_TRAINING = 0.10, 0.06, 0.65
+_NEW_TRIAL, _FEW_TRIALS, _FEW_WINDOWS, _OF_TRAINING = 0.10, 0.03, 0.5, 0.65
+_LEAST_WINDOWS = 16  # The constants were not measured with fewer.
 _LEAST_ROOM = 1.1  # For the papers' encoder, whose distances are all near a half.
 _UNTAUGHT_SHARE = 0.58
 
 
-def note_reach(pipeline: Pipeline, bound: Tensor, trials: float) -> None:
-    """Widen the limits for the bound windows that were just stored, from so many trials each."""
+def note_reach(pipeline: Pipeline, bound: Tensor, gestures: int, trials: float) -> None:
+    """Widen the limits for the bound windows that were just stored, of so many trials each."""
     dim, known = pipeline.settings.dim, pipeline.blueprint.reach
     distances = pipeline.memory(bound[:: len(bound) // _MOST_WINDOWS + 1]).cpu().numpy()
     best, second = np.sort(np.column_stack([distances, np.full(len(distances), dim)]))[:, :2].T
     high, unclear = _quantile(best, _HIGH_QUANTILE), _quantile(2 * best - second, _UNCLEAR_QUANTILE)
-    allowance = (_NEW_TRIAL + _FEW_TRIALS / trials**2) * dim
+    windows = max(len(bound) / gestures, _LEAST_WINDOWS)
+    allowance = (_NEW_TRIAL + _FEW_TRIALS / trials**2 + _FEW_WINDOWS / windows) * dim
     distant = min(max(allowance + _OF_TRAINING * high, _LEAST_ROOM * high), dim)
     limits = [round(distant), round(max(_UNTAUGHT_SHARE * distant, unclear))]
     if known is not None:
