@@ -81,3 +81,4 @@ views:
   - {title: Real EMG that is refused, x: guard, y: refused, by: [model, task], where: {signal: taught}}
   - {title: "Windows that move the hand, under mains", x: signal, y: moved, by: [model, task], where: {guard: mains}}
   - {title: "Windows that move the hand, under distant", x: signal, y: moved, by: [model, task], where: {guard: distant}}
+  - {kind: bars, title: "The default preset, on the task untaught", x: signal, y: moved, by: guard, where: {model: default, task: untaught}}

@@ -123,17 +123,19 @@ def _pass_on(
     """Live decisions end with a stop, unless they are of a recording that has run to its end."""
     from hdtorch.live.watchdog import STOPPED, stop_now
 
-    latest = None
+    latest, is_stop_due = 0.0, False
     try:
         for latest, decision in decisions:
+            is_stop_due = is_live
             for send in outputs:
                 send(latest, decision)
         if has_an_end:
-            latest = None
+            is_stop_due = False
     finally:
-        for send in outputs if is_live and latest is not None else ():
-            with suppress(BrokenPipeError):
-                send(*stop_now(STOPPED, latest or 0))
+        if is_stop_due:
+            for send in outputs:
+                with suppress(BrokenPipeError):
+                    send(*stop_now(STOPPED, latest))
 
 
 def _decisions(

@@ -30,10 +30,11 @@ def predict(
 ) -> Generator[tuple[float, Decision], None, None]:
     """Decide each window of a live signal, as soon as its last sample has come.
 
-    Lost samples restart the window. When decisions cease, as when the source has sent nothing for
-    a quarter of a second, it gives one more with the label ``None`` and the reason ``"no signal"``.
-    If the decisions are taken too slowly, that is reported; samples that have waited for two
-    seconds are dropped, and count as lost. Closing the generator disconnects.
+    Lost samples restart the window. When decisions are overdue, as when the source has sent nothing
+    for a quarter of a second, it gives one more with the label ``None`` and the reason
+    ``"no signal"``. If the decisions are taken too slowly, that is reported; samples that have
+    waited for two seconds are dropped, and count as lost. Closing the generator disconnects.
+    However the loop ends, stop what it drives, as in a ``finally``.
 
     Args:
         model: a fitted HD or evolved classifier.

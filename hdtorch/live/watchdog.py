@@ -12,8 +12,10 @@ from hdtorch.models.contract.decision import Decision, stop
 NO_SIGNAL, STOPPED = "no signal", "stopped"
 _SILENCE_SECONDS = 0.25
 _LATE_SECONDS = 0.2  # After the time at which the next decision was due.
+_NOTABLE_SECONDS = 0.5
+_CAUGHT_UP_SECONDS = 10  # After so long on time, a delay is news again.
 
-Timed = list[tuple[float, Decision]]
+Decisions = list[tuple[float, Decision]]
 
 
 def stop_now(reason: str, seconds: float) -> tuple[float, Decision]:
@@ -38,7 +40,7 @@ class Watchdog:
             return math.inf  # A playback waits for its reader, so it is never late.
         return max(min(self._sample_due, self._decision_due) - time.monotonic(), 0)
 
-    def take(self, stretch: Stretch, decisions: Timed, step_samples: int) -> None:
+    def take(self, stretch: Stretch, decisions: Decisions, step_samples: int) -> None:
         """Note a stretch, and the decisions that it led to."""
         rate = self._feed.band.rate
         self._seconds, self._sample_due = stretch.stop / rate, stretch.arrived + self._silence
@@ -50,13 +52,13 @@ class Watchdog:
             for _, decision in decisions:
                 decision.time = arrived
 
-    def stop_if_due(self) -> Timed:
+    def stop_if_due(self) -> Decisions:
         if self.patience > 0 or not self._feed.backlog.is_empty:
             return []
         self._decision_due = math.inf
         return [stop_now(NO_SIGNAL, self._seconds)]
 
-    def last_stop(self) -> Timed:
+    def last_stop(self) -> Decisions:
         """For leaving. There is none if nothing was ever decided, or if this was called before."""
         has_decided, self._has_decided, self._decision_due = self._has_decided, False, math.inf
         return [stop_now(STOPPED, self._seconds)] if has_decided else []
@@ -65,15 +67,13 @@ class Watchdog:
 class Lateness:
     """Tells when a delay is worth a note: from half a second on, and each time that it doubles."""
 
-    _FIRST_SECONDS = 0.5
-
     def __init__(self) -> None:
-        self._notable = self._FIRST_SECONDS
+        self._notable, self._last_late = _NOTABLE_SECONDS, -math.inf
 
     def is_news(self, seconds: float) -> bool:
-        if seconds < self._FIRST_SECONDS / 2:  # It has caught up.
-            self._notable = self._FIRST_SECONDS
-        if seconds < self._notable:
+        if seconds < _NOTABLE_SECONDS:
             return False
-        self._notable = 2 * seconds
-        return True
+        now = time.monotonic()
+        is_news = seconds >= self._notable or now - self._last_late > _CAUGHT_UP_SECONDS
+        self._notable, self._last_late = 2 * seconds if is_news else self._notable, now
+        return is_news

@@ -543,7 +543,7 @@ def fit_or_update(model: HDClassifier, recordings: Recordings, encode: training.
 def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """The pipeline that ``fit`` would build for these recordings, before it learns them."""
     check_labels(recordings)
-    sound = training.screened_for_fit(_asked_settings(model), recordings)
+    sound = training.first_lesson(_asked_settings(model), recordings)
     measured = calibration.measure(
         _asked_settings(model), model._parts, sound, model._placeholder.device
     )

@@ -1,5 +1,6 @@
 """The fault of a channel in one segment, from its amplitude beside those of a sound signal."""
 
+import math
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 FLAT_PER_CENT, FAINT_PER_CENT = 5, 30  # Of a channel's quiet level.
 LOUD = 3  # Times the loudest channel.
 NOISY = 8  # Times the median channel, in the same segment.
+STILL = 1e-30  # Only a channel that does not move at all is below it.
 _CHANNELS_FOR_EACH_BROKEN = 12
 
 Faults = NDArray[Any]
@@ -92,6 +94,6 @@ def in_most_channels(flags: Flags, channels: int) -> Flags:
     return np.asarray(2 * np.count_nonzero(flags, axis=-1) > channels)
 
 
-def are_too_many(broken: Any, channels: int) -> Any:
-    """For one count or many. A grid does well without a few electrodes, and a band does not."""
-    return broken * _CHANNELS_FOR_EACH_BROKEN >= channels
+def too_many(channels: int) -> int:
+    """How many broken ones spoil a window. A grid does well without a few, and a band does not."""
+    return math.ceil(channels / _CHANNELS_FOR_EACH_BROKEN)

@@ -61,11 +61,9 @@ class ToneTest(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def tone_test(
-    rate: float, segment: int, ngram: int, frequencies: tuple[float, ...] = MAINS
-) -> ToneTest | None:
+def tone_test(rate: float, segment: int, ngram: int) -> ToneTest | None:
     """``None`` if the rate is too low, or the window too short, to tell a tone from EMG."""
-    frequencies = tuple(each for each in frequencies if each < rate / 2)
+    frequencies = [each for each in MAINS if each < rate / 2]
     strides = (
         rate // _PROBE_RATE,
         segment * ngram // _WINDOW_PROBES,

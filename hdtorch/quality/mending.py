@@ -10,7 +10,7 @@ from hdtorch.data.recordings import cut
 from hdtorch.errors import listing
 from hdtorch.ops.plan import offsets_of
 from hdtorch.quality.faults import Flags
-from hdtorch.quality.screening import Stretches
+from hdtorch.quality.screening import HUM, Stretches, with_neighbours
 
 _MOST_NAMED = 3
 
@@ -26,7 +26,7 @@ def sound_parts(recordings: Recordings, stretches: Stretches, shortest: int) -> 
     """The pieces of at least ``shortest`` samples, or ``None`` if nothing is faulty."""
     if not any(flags.any() for flags in stretches.flags.values()):
         return None
-    pieces, places, lost = [], [], 0
+    pieces, places, lost, may_be_a_unit = [], [], 0, False
     for recording, first, count in zip(
         recordings, offsets_of(stretches.counts), stretches.counts, strict=True
     ):
@@ -40,15 +40,18 @@ def sound_parts(recordings: Recordings, stretches: Stretches, shortest: int) -> 
         pieces += parts
         lost += len(recording.signal) - sum(len(part.signal) for part in parts)
         seconds = is_faulty.argmax() * stretches.segment / recordings.rate
-        places.append(f"{_described(flags)} at {seconds:.2f} s of {recording.source}")
+        may_be_a_unit |= is_faulty.all() and not flags[HUM].any()
+        when = "throughout" if is_faulty.all() else f"at {seconds:.2f} s of"
+        places.append(f"{_described(flags)} {when} {recording.source}")
     more = f"; and {len(places) - _MOST_NAMED} more" if len(places) > _MOST_NAMED else ""
     where = "; ".join(places[:_MOST_NAMED]) + more
+    if may_be_a_unit:
+        where += " (another unit looks so too)"
     return Sound(pieces, f"{lost / recordings.rate:.2f} s of faulty signal: {where}")
 
 
 def _between(recording: Recording, is_faulty: Flags, segment: int) -> list[Recording]:
-    """A fault may begin and end within the segments beside it, so those go too."""
-    is_near = np.convolve(is_faulty, np.ones(3))[1:-1] > 0
+    is_near = with_neighbours(is_faulty)
     edges = np.append(segment * np.arange(len(is_near)), len(recording.signal))
     spans = (span for span in runs(is_near) if not is_near[span.start])
     return [cut(recording, slice(edges[span.start], edges[span.stop])) for span in spans]

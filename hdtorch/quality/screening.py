@@ -14,12 +14,13 @@ from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
 from hdtorch.ops.plan import offsets_of
 from hdtorch.quality import channels
-from hdtorch.quality.faults import NOISY, Fault, Flags, Limits, in_most_channels
+from hdtorch.quality.faults import NOISY, STILL, Fault, Flags, Limits, in_most_channels
 from hdtorch.quality.mains import HumLimits, tone_test
 from hdtorch.quality.survey import Survey
 
 WINDOW_SEGMENTS = 5
-_HIGH_QUANTILE = 0.8
+FLAT, HUM = "flat", "mains hum"
+_HIGH = 0.8  # The share of a trial's segments that are below its high level.
 PEAK = 4  # Times a gesture's high level. No segment of the real recordings has more.
 _LEAST_FLAT_SEGMENTS = 4  # A quiet channel of few bits stands still for one now and then.
 _LEAST_FLOOR_VISITS = 3
@@ -45,10 +46,12 @@ class Screening(NamedTuple):
     Attributes:
         channels: those that are of no use, each ``"dead"``, ``"saturated"`` or ``"noisy"``.
         stretches: the faults of the other channels.
+        has_floor: whether the sensors give one value for all activity below some level.
     """
 
     channels: dict[int, str]
     stretches: Stretches
+    has_floor: bool
 
     @classmethod
     def of(cls, recordings: Recordings, survey: Survey, is_of_envelope: Callable[[], bool]) -> Self:
@@ -56,10 +59,10 @@ class Screening(NamedTuple):
         dead = channels.dead(survey)
         gestures = _by_label(recordings)
         alive = np.flatnonzero(~dead).tolist()
-        flat, glitch, hum = _faulty_segments(recordings, survey, gestures, alive)
-        # Such a sensor gives one value for all activity below some level.
-        has_floor = _runs(flat).max() >= _LEAST_FLOOR_VISITS and is_of_envelope()
-        flat = _lasting(flat, len(alive)) & (not has_floor)
+        flat, glitch = _flat_and_glitch(survey, gestures, alive)
+        has_floor = bool(_runs(flat).max() >= _LEAST_FLOOR_VISITS) and is_of_envelope()
+        is_dropout = in_most_channels(flat, len(alive))[:, None]
+        flat &= (is_dropout | _in_long_runs(flat, _LEAST_FLAT_SEGMENTS)) & (not has_floor)
         clipped = channels.clipped(survey, has_floor=False) & ~dead
         if clipped.any() and is_of_envelope():
             clipped &= channels.clipped(survey, has_floor=True)
@@ -74,10 +77,11 @@ class Screening(NamedTuple):
             if not in_most_channels(flags, len(alive)):  # That is no fault of single electrodes.
                 found |= dict.fromkeys(np.flatnonzero(flags).tolist(), word)
         found |= dict.fromkeys(np.flatnonzero(dead).tolist(), "dead")
-        faults = {"flat": flat, "a glitch": glitch, "mains hum": hum}
+        hum = _off_the_arm(recordings, survey, gestures, alive)
+        faults = {FLAT: flat, "a glitch": glitch, HUM: hum}
         stretches = Stretches(survey.segment, survey.counts, faults)
         sound = [channel for channel in alive if channel not in found]
-        return cls(dict(sorted(found.items())), stretches.in_channels(sound))
+        return cls(dict(sorted(found.items())), stretches.in_channels(sound), has_floor)
 
 
 def faulty_channels(recordings: Recordings) -> dict[int, str]:
@@ -92,6 +96,14 @@ def window_segments(counts: list[int], ngram: int) -> NDArray[np.int64]:
     return np.asarray((np.arange(len(skipped)) + skipped)[:, None] + np.arange(ngram))
 
 
+def with_neighbours(flags: Flags) -> Flags:
+    """A fault may begin and end within the segments beside those that are flagged."""
+    wider = flags.copy()
+    wider[1:] |= flags[:-1]
+    wider[:-1] |= flags[1:]
+    return wider
+
+
 def _by_label(recordings: Recordings) -> list[list[int]]:
     groups: dict[str, list[int]] = {}
     for index, recording in enumerate(recordings):
@@ -99,52 +111,61 @@ def _by_label(recordings: Recordings) -> list[list[int]]:
     return list(groups.values())
 
 
-def _faulty_segments(
-    recordings: Recordings, survey: Survey, gestures: list[list[int]], kept: list[int]
-) -> tuple[Flags, Flags, Flags]:
-    """Where a channel is flat, where it has a glitch, and where most channels hum."""
-    levels = survey.levels
-    flat, glitch, hum = np.zeros((3, *levels.shape), np.bool_)
-    if not kept:
-        return flat, glitch, hum
-    quiet, typical, loudest = _usual_levels(survey, gestures, kept)
-    limits = Limits.unbounded(1, levels.shape[1], kept)
-    limits.bound(0, quiet[kept].clip(min=1e-30), loudest or np.inf)
-    if (faults := limits.faults(levels[:, None])) is not None:
-        flat, glitch = faults == Fault.FLAT, (faults == Fault.LOUD) | (faults == Fault.NOISY)
+def _flat_and_glitch(
+    survey: Survey, gestures: list[list[int]], kept: list[int]
+) -> tuple[Flags, Flags]:
+    """``(segments, channels)``, each."""
+    faults = np.zeros(survey.levels.shape, np.int8)
+    if kept:
+        middles, highs = _of_middle_trials(survey.levels, survey.counts, gestures)
+        # Neither one loose electrode nor one gesture in another unit may set the limit for itself.
+        high = min(_restrained(highs.max(0)[kept]), _restrained(highs[:, kept].max(1)))
+        limits = Limits.unbounded(1, survey.levels.shape[1], kept)
+        limits.bound(0, middles.min(0)[kept].clip(min=STILL), PEAK * high or np.inf)
+        if (found := limits.faults(survey.levels[:, None])) is not None:
+            faults = found
+    return faults == Fault.FLAT, (faults == Fault.LOUD) | (faults == Fault.NOISY)
 
+
+def _off_the_arm(
+    recordings: Recordings, survey: Survey, gestures: list[list[int]], kept: list[int]
+) -> Flags:
+    """The segments where most channels hum above the median gesture. Weaker hum is learned."""
+    from hdtorch.ops.cpu.quality import segment_steps  # It loads Numba.
+
+    hum = np.zeros(survey.levels.shape, np.bool_)
     test = tone_test(recordings.rate, survey.segment, WINDOW_SEGMENTS)
     segments = window_segments(survey.counts, WINDOW_SEGMENTS)
-    if test is not None and len(segments):
-        signals = [each.signal for each in recordings]
-        tonal = test.tonal(
-            [each for each in signals if len(each) // test.segment >= len(test.turns)]
-        )
-        suspects = np.flatnonzero(in_most_channels(tonal, len(kept)))
-        # Hum that is weaker than the gestures is part of how this band is worn, and is learned.
-        hum_limits = HumLimits.of(quiet, loudest, hum=typical, kept=kept)
-        if found := hum_limits.hum(levels[segments[suspects]].mean(1), tonal[suspects]):
-            hum[segments[suspects[found.everywhere]]] = True
-    return flat, glitch, hum
+    if test is None or len(segments) == 0 or not kept:
+        return hum
+    signals = [each.signal for each in recordings]
+    tonal = test.tonal([each for each in signals if len(each) >= WINDOW_SEGMENTS * test.segment])
+    suspects = np.flatnonzero(in_most_channels(tonal, len(kept)))
+    if len(suspects) == 0:
+        return hum
+    # From one sample to the next, a tone moves far less than EMG of its size does.
+    levels = segment_steps(signals, survey.segment, test.stride)
+    usual = np.sort(_of_middle_trials(levels, survey.counts, gestures)[0], 0)
+    limits = HumLimits.of(quiet=usual[0], loudest=0, hum=np.zeros_like(usual[0]), kept=kept)
+    limits = limits._replace(humming=limits.humming.clip(min=usual[(len(usual) - 1) // 2]))
+    if found := limits.hum(levels[segments[suspects]].mean(1), tonal[suspects]):
+        hum[segments[suspects[found.everywhere]]] = True
+    return hum
 
 
-def _usual_levels(
-    survey: Survey, gestures: list[list[int]], kept: list[int]
-) -> tuple[NDArray[np.float32], NDArray[np.float32], float]:
-    """Each channel's level in its quietest and its median gesture, and the most that any has."""
-    by_recording = np.split(survey.levels, offsets_of(survey.counts)[1:])
-    ordered = [np.sort(each, 0) for each in by_recording]
-    middles = np.array([each[len(each) // 2] for each in ordered])
-    highs = np.array([each[int(_HIGH_QUANTILE * len(each))] for each in ordered])
+def _of_middle_trials(
+    levels: NDArray[np.float32], counts: list[int], gestures: list[list[int]]
+) -> NDArray[np.float32]:
+    """``(2, gestures, channels)``: the median and the high level in each gesture's middle trial."""
+    ordered = [np.sort(each, 0) for each in np.split(levels, offsets_of(counts)[1:])]
+    of_trials = np.array([each[[len(each) // 2, int(_HIGH * len(each))]] for each in ordered])
+    return np.stack([np.sort(of_trials[trials], 0)[len(trials) // 2] for trials in gestures], 1)
 
-    def of_middle_trials(levels: NDArray[np.float32]) -> NDArray[np.float32]:
-        return np.array([np.sort(levels[trials], 0)[len(trials) // 2] for trials in gestures])
 
-    by_channel = np.sort(of_middle_trials(highs).max(0)[kept])
-    # One loose electrode must not set the limit for itself.
-    high = by_channel[-1] if len(kept) < 3 else min(by_channel[-1], NOISY * by_channel[-2])
-    usual = np.sort(of_middle_trials(middles), 0)
-    return usual[0], usual[(len(usual) - 1) // 2], PEAK * float(high)
+def _restrained(levels: NDArray[np.float32]) -> float:
+    """The greatest, unless it is far beyond the next. Of two, one may well be rest."""
+    *others, greatest = np.sort(levels).tolist()
+    return float(greatest if len(others) < 2 else min(greatest, NOISY * others[-1]))
 
 
 def _runs(flags: Flags) -> NDArray[np.int64]:
@@ -152,21 +173,22 @@ def _runs(flags: Flags) -> NDArray[np.int64]:
     return np.asarray(flags[0] + np.count_nonzero(flags[1:] & ~flags[:-1], axis=0))
 
 
-def _lasting(flat: Flags, channels: int) -> Flags:
-    """Where a channel stays flat for a while, or most are flat at once."""
-    lasting = flat & in_most_channels(flat, channels)[:, None]
-    if len(flat) >= _LEAST_FLAT_SEGMENTS and flat.any():
-        begins = np.asarray(sliding_window_view(flat, _LEAST_FLAT_SEGMENTS, 0).all(-1))
-        for later in range(_LEAST_FLAT_SEGMENTS):
+def _in_long_runs(flags: Flags, length: int) -> Flags:
+    """Where a channel's flag stays on for so many segments."""
+    lasting = np.zeros_like(flags)
+    if len(flags) >= length and flags.any():
+        begins = np.asarray(sliding_window_view(flags, length, 0).all(-1))
+        for later in range(length):
             lasting[later : later + len(begins)] |= begins
     return lasting
 
 
 def _spoiling(flags: Flags, survey: Survey, gestures: list[list[int]]) -> Flags:
-    """The channels whose faults would cost much of the data, or nearly all of one gesture."""
+    """The channels whose stretches would cost much of the data, or most of one gesture."""
     if not flags.any():
         return np.zeros(flags.shape[1], np.bool_)
-    faulty = np.add.reduceat(flags, offsets_of(survey.counts), dtype=np.int64)
-    is_mostly_sound = faulty <= (1 - MOSTLY) * np.c_[survey.counts]
-    keeps_each_gesture = np.all([is_mostly_sound[trials].any(0) for trials in gestures], axis=0)
-    return np.asarray((flags.mean(0) > MOSTLY) | ~keeps_each_gesture)
+    is_lost = ~_in_long_runs(~with_neighbours(flags), WINDOW_SEGMENTS)
+    lost = np.add.reduceat(is_lost, offsets_of(survey.counts), dtype=np.int64)
+    is_usable = lost <= (1 - MOSTLY) * np.c_[survey.counts]
+    keeps_each_gesture = np.all([is_usable[trials].any(0) for trials in gestures], axis=0)
+    return np.asarray(flags.any(0) & ((is_lost.mean(0) > MOSTLY) | ~keeps_each_gesture))

@@ -87,6 +87,7 @@ def test_a_failed_cell_is_recorded_and_the_exit_status_tells(tmp_path):
     ].count() == 6
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_local_table_also_when_one_is_killed(tmp_path):
     require_module("distributed")
     import psutil

@@ -84,6 +84,7 @@ def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
     assert facts["ram_bytes"] - 32 < ram <= facts["ram_bytes"] + 8
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(
     st.fixed_dictionaries(

@@ -41,6 +41,7 @@ def test_the_golden_vectors_on_other_cores(goal, tools, tmp_path):
     assert "PASS" in done.stdout + done.stderr and "[-W" not in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "chosen", "options"),
     [

@@ -47,6 +47,7 @@ def played(model, folder, play, compiler=QUICK, **options):
     return {name: [each.values for each in script.steps if each.command == name] for name in "ADxd"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("preset", "chosen"),
     [
@@ -198,6 +199,7 @@ def test_steady_decisions_between_gestures_that_are_hard_to_tell_apart(tmp_path)
     assert len({label for label, _, _ in steps["d"]}) > 3
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(
     st.fixed_dictionaries(

@@ -97,7 +97,7 @@ def test_the_core_has_the_limits_on_distance(tmp_path_factory, steady, vote):
 @pytest.mark.parametrize(
     ("target", "reject", "words"),
     [
-        ("c", "mains", "guard: mains, which rejects mostly flat channels, mains hum\n"),
+        ("c", "mains", "guard: mains, which rejects dropouts, mains hum\n"),
         ("c", "faults", "guard: none; with reject=faults"),
         ("verilog", "mains", "guard: none; the Verilog core leaves out the tests for mains hum"),
         ("verilog", "distant", "rejects distant windows; the Verilog core leaves out"),

@@ -27,6 +27,7 @@ def write(folder, source, settings, options):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CORES)
 def test_verilator_finds_it_clean_and_equal_to_torch(name, tmp_path):
     require_tools("verilator", "make", "g++")
@@ -49,6 +50,7 @@ def test_icarus_finds_it_equal_to_torch(preset, settings, options, tmp_path):
     assert "PASS" in run("make", "lint", "sim", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["25 Hz", "50 Hz"])
 def test_icarus_finds_an_envelope_equal_to_torch(source, tmp_path):
     require_tools("iverilog", "make")
@@ -64,6 +66,7 @@ def test_icarus_finds_a_mirrored_band_equal_to_torch(tmp_path):
     assert "PASS" in run("make", "sim", cwd=tmp_path).stdout
 
 
+@pytest.mark.slow
 @settings(max_examples=4, phases=[Phase.generate])  # Shrinking would take minutes.
 @given(
     st.fixed_dictionaries(

@@ -71,6 +71,7 @@ def test_a_sequence_of_contexts_equals_updates(simulated, tmp_path):
     assert same_state(module.model, plain) and plain.contexts == ["up", "down", "forward"]
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_prototypes_of_one(tmp_path):
     loopback = {
         "MASTER_ADDR": "127.0.0.1",

@@ -10,7 +10,7 @@ import pytest
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, export
 from hdtorch.export import quantize
-from tests.bad_signals import RAIL, changed, humming, reasons, setting
+from tests.bad_signals import RAIL, changed, gesture_size, humming, reasons, setting
 from tests.support import data_path, real, require, same_state
 
 LEAD_OFF = setting(0, channels=3)
@@ -56,7 +56,7 @@ def assert_is_unspoiled(model):
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_fit_leaves_a_faulty_stretch_out(fault):
-    with pytest.warns(UserWarning, match=f"left out .* s of faulty signal: {fault}.* of .*EMG"):
+    with pytest.warns(UserWarning, match=f"left out .* s of faulty signal: {fault}.*EMG_gesture"):
         model = HDClassifier().fit(changed(band()[0], FAULTS[fault], only=1))
     assert model.excluded_channels == {}
     assert_is_unspoiled(model)
@@ -74,7 +74,7 @@ def test_an_update_leaves_one_out_too(fault):
     ids=["still", "faint"],
 )
 def test_an_update_with_a_lead_off_learns_from_the_other_channels(lead_off):
-    with pytest.warns(UserWarning, match="channels 3 are flat or noisy .* filled in"):
+    with pytest.warns(UserWarning, match="flat or noisy on channel 3, which is filled in"):
         model = clean().update(changed(band()[1], lead_off))
     assert_is_unspoiled(model)
 
@@ -88,15 +88,12 @@ def test_what_is_learned_with_a_lead_off_serves_while_it_is_off(model, simulated
     assert model.score(simulated.select(context="down", trial=3)) > 0.9
 
 
-@pytest.mark.parametrize("fault", [setting(7), humming(3000, 1000)], ids=["flat", "off the arm"])
+@pytest.mark.parametrize("fault", [setting(7), humming(700, 1000)], ids=["flat", "off the arm"])
 def test_an_update_with_nothing_sound_changes_nothing(fault):
     model, update = clean(), changed(band()[1].select(label=2), fault)
     with warnings.catch_warnings(record=True, action="always") as said:
-        try:
-            model.update(update)
-        except InputError as error:
-            said.append(error)
-    assert said and same_state(model, _clean())
+        model.update(update)
+    assert "the model is left as it was" in str(said[-1].message)
     with pytest.raises(InputError):
         model.update(Recordings.from_arrays([update[0].signal], "new", rate=1000))
     assert same_state(model, _clean())
@@ -113,7 +110,58 @@ def test_a_gesture_with_nothing_sound_is_refused_but_rest_may_be_still(simulated
     data = simulated.select(context="down", trial=1)
     with pytest.raises(InputError, match=r"nothing is left of fist .* exclude_faulty=False"):
         HDClassifier().fit(changed(data, setting(0), only=1))
-    assert HDClassifier().fit(changed(data, setting(0), only=0)).score(data[1:]) > 0.9
+    with pytest.warns(UserWarning, match="stands still at rest"):
+        assert HDClassifier().fit(changed(data, setting(0), only=0)).score(data[1:]) > 0.9
+
+
+def test_a_glitch_is_left_out_where_rest_is_still_too(simulated):
+    data = changed(simulated.select(context="down", trial=1), setting(0), only=0)
+    with pytest.warns(UserWarning, match="stands still|a glitch") as said:
+        model = HDClassifier().fit(changed(data, setting(RAIL, 500, 2), only=1))
+    assert any("a glitch" in str(each.message) for each in said)
+    assert quantize(model).score(data) > 0.9
+
+
+def test_a_dropout_takes_the_segments_beside_it_along():
+    with pytest.warns(UserWarning, match=r"left out 0\.40 s"):
+        HDClassifier().fit(changed(band()[0], setting(0, slice(2000, 2300)), only=1))
+
+
+def test_a_short_time_off_the_arm_is_left_out_though_it_is_no_louder_than_a_gesture():
+    def off_the_arm(signal):
+        humming(gesture_size(band()[0], rest=0) * 4, 1000)(signal[2000:3000])
+        return signal
+
+    with pytest.warns(UserWarning, match=r"left out 1\.\d+ s of faulty signal: mains hum") as said:
+        assert_is_unspoiled(HDClassifier().fit(changed(band()[0], off_the_arm, only=0)))
+    assert "another unit" not in str(said[0].message)
+
+
+def test_a_channel_that_crackles_is_left_out_and_not_the_time_that_it_spoils():
+    with pytest.warns(UserWarning, match=r"left out channels 5 \(noisy\)") as said:
+        model = HDClassifier().fit(changed(band()[0], setting(RAIL, slice(None, None, 300), 5)))
+    assert len(said) == 1 and quantize(model).score(band()[2]) > 0.85
+
+
+def test_one_of_two_trials_in_another_unit_is_left_out():
+    train = band()[0].select(trial=[0, 1])
+    with pytest.warns(UserWarning, match="left out .*gesture_0_4"):
+        model = HDClassifier().fit(changed(train, lambda signal: signal * 1000, only=2))
+    assert_is_unspoiled(model)
+
+
+@pytest.mark.parametrize("fault", [setting(0), LEAD_OFF], ids=["flat", "lead off"])
+def test_a_faulty_rest_in_an_update_switches_no_guard_off(fault):
+    with pytest.warns(UserWarning, match="flat"):
+        assert_is_unspoiled(clean().update(changed(band()[1], fault, only=0)))
+
+
+def test_rest_can_be_taught_to_a_model_that_knows_only_loud_gestures(simulated):
+    data = simulated.select(context="down")
+    rest = changed(data.select(label="rest"), lambda signal: 2048 + (signal - 2048) / 30)
+    model = HDClassifier().fit(data.select(label=["fist", "open"]))
+    with warnings.catch_warnings(action="error"):
+        assert model.update(rest).score(rest) > 0.9
 
 
 def test_a_channel_is_left_out_where_its_stretches_would_cost_a_gesture(simulated):
@@ -136,7 +184,7 @@ def test_the_papers_presets_learn_every_window_but_take_no_range_from_a_glitch()
 )
 def test_a_streams_lesson_leaves_faulty_windows_out(fault):
     model, lesson = clean(), band()[1].select(label=2)[0]
-    with pytest.warns(UserWarning, match="left out windows") as said:
+    with pytest.warns(UserWarning, match="faulty windows are left out") as said:
         stream = model.stream()
         for chunk in np.array_split(FAULTS[fault](lesson.signal.copy()), 9):
             stream.learn(chunk, 2)
@@ -159,7 +207,8 @@ def test_an_update_in_another_unit_is_refused(factor, labels, in_integers):
 def test_a_device_has_room_for_an_update_that_is_much_stronger():
     train, update, test = (changed(each, lambda signal: signal / 1000) for each in band())
     update, test = (changed(each, lambda signal: signal * 15) for each in (update, test))
-    model = HDClassifier().fit(train).update(update)
+    with pytest.warns(UserWarning, match="times .* if the gain has changed, adapt before"):
+        model = HDClassifier().fit(train).update(update)
     fixed_point = quantize(model).pipeline.blueprint.fixed_point
     assert max(abs(each.signal).max() for each in update) * fixed_point.scale < 2**15
     assert quantize(model).score(test) > model.score(test) - 0.02
@@ -175,12 +224,19 @@ def test_undoing_keeps_the_gains_that_labels_were_learned_through(tmp_path):
     assert hdtorch.load(tmp_path / "model").undo_adapt()(test).equal(taught)
 
 
+def test_gains_go_with_the_context_that_was_learned_through_them():
+    model, use = clean(), changed(band()[2], lambda signal: signal * 4)
+    assert model.adapt(use).gains
+    model.update(use).forget(context="test").undo_adapt()
+    assert model(band()[2]).equal(_clean()(band()[2]))
+
+
 def test_an_electrode_may_rest_on_its_floor():
     path = data_path().parent / "vendor-files/more/envelope_floor.mat"
     require(path.exists(), path)
     data = Recordings.from_files(path, rate=100)
     with warnings.catch_warnings(action="error"):
-        assert HDClassifier(signal="envelope").fit(data).excluded_channels == {}
+        assert HDClassifier(signal="envelope").fit(data).update(data).excluded_channels == {}
     top = np.quantile(np.vstack([each.signal for each in data])[:, 5], 0.8)
     clipped = changed(data, lambda signal: np.minimum(signal, [np.inf] * 5 + [top]))
     with pytest.warns(UserWarning, match="5 .saturated"):

@@ -25,7 +25,8 @@ def test_a_gesture_goes_and_the_others_stay_as_they_were(preset, label, simulate
 
 def test_rest_may_go_too(model):
     for each in (quantize(model), model.configure(rest="rest")):
-        assert each.forget(label="rest").settings.rest is None and each.rest != "rest"
+        with pytest.warns(UserWarning, match="now knows no rest"):
+            assert each.forget(label="rest").settings.rest is None and each.rest != "rest"
 
 
 @pytest.mark.parametrize("rotation", [0, 90])

@@ -11,6 +11,9 @@ from hypothesis import strategies as st
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
 from hdtorch.export import quantize
+from hdtorch.models.contract.decision import REJECTED, Reason
+from hdtorch.models.decisions.decider import Decider, Vetoes
+from hdtorch.models.hd.settings import Settings
 from hdtorch.quality.mains import tone_test
 from tests.bad_signals import changed, gesture_size, hissing, humming, moved, reasons, setting
 from tests.support import ROOT, real, same_state
@@ -84,17 +87,29 @@ def test_weak_hum_on_most_channels_is_rejected_and_fainter_hum_is_not(model, sim
     assert reasons(model, changed(rest, humming(1.3 * size, 1000))) == {None}
 
 
-def test_hum_that_a_filter_removes_is_no_reason(simulated):
+def test_loud_hum_on_one_channel_hides_a_gesture_unless_that_channel_is_bridged(model, simulated):
+    fist = simulated.select(context="down", label="fist")
+    size = fist[0].signal.std(0).max()
+    assert reasons(model, changed(fist, humming(3 * size, 1000, channels=1))) == {"mains"}
+    loose = changed(fist, humming(300 * size, 1000, channels=1))
+    assert reasons(model, loose) == {None} and reasons(quantize(model), loose) == {"mains"}
+
+
+@pytest.mark.parametrize(("frequency", "reason"), [(50, None), (49.3, "mains"), (60, "mains")])
+def test_hum_is_judged_by_what_the_filters_leave_of_it(frequency, reason, simulated):
     data = simulated.select(context="down")
     model = HDClassifier(dim=512, notch=50).fit(data)
-    late = [
-        {
-            each.reason
-            for each in model.decide(humming(200, 1000, frequency)(data[0].signal.copy()))[-5:]
-        }
-        for frequency in (50, 60)
-    ]
-    assert late == [{None}, {"mains"}]
+    signal, stream = humming(200, 1000, frequency)(data[0].signal.copy()), model.stream()
+    streamed = [each for chunk in np.array_split(signal, 31) for each in stream.push(chunk)]
+    for decisions in (model.decide(signal), streamed):
+        assert {each.reason for each in decisions[-5:]} == {reason}
+
+
+def test_distant_stops_on_a_dead_channel_that_cannot_be_filled_in(model, simulated):
+    dead = changed(simulated.select(context="down"), setting(0, channels=3))
+    assert "faults" not in reasons(quantize(model), dead)
+    assert "faults" not in reasons(model.configure(reject="distant"), dead)
+    assert reasons(quantize(model), dead) == {"faults"}
 
 
 def test_a_dropout_rejects_every_window_that_holds_some_of_it(model, simulated):
@@ -105,14 +120,17 @@ def test_a_dropout_rejects_every_window_that_holds_some_of_it(model, simulated):
     assert reasons(model.configure(reject="faults"), signal) == {None}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("preset", ["default", "precise"])
 def test_hiss_is_distant_and_the_same_wearing_is_not(preset):
-    model, test, size = trained("distant", preset=preset)
-    hiss = changed(test.select(label=0), hissing(1.5 * size))
-    assert reasons(model, hiss) == {"distant"}
-    assert reasons(model.configure(reject="mains"), hiss) == {None}
-    refused = model.configure(reject="distant").evaluate(test).rejected.sum()
-    assert refused < 0.02 * len(model.predict(test))
+    refused, unguarded = [], []
+    for subject in real("armband_3dc").values("subject"):
+        model, test, size = trained("distant", subject, preset)
+        hiss = changed(test.select(label=0), hissing(1.5 * size))
+        assert moved(model, hiss) <= 0.05
+        refused.append((model.predict_table(test)["reason"] == "distant").mean())
+        unguarded.append(moved(model.configure(reject="mains"), hiss))
+    assert np.mean(refused) < 0.02 and np.mean(unguarded) > 0.3
 
 
 def test_distant_works_from_one_trial_and_after_update_and_adapt():
@@ -176,11 +194,13 @@ def test_a_stream_gives_the_reasons_that_predict_gives(in_integers, settings, mo
     assert all((each.label is None) == (each.reason is not None) for each in whole)
 
 
-def test_steadying_does_not_carry_on_what_rejected_windows_were_nearest_to(model, simulated):
-    gesture, rest = simulated[3].signal.copy(), simulated[0].signal
-    signal = np.vstack([humming(400, 1000)(gesture), np.zeros((50, 8)), rest])
-    after = model.configure(steady=True).predict(signal).tolist()[25:]
-    assert set(after) <= {None, "rest"} and after[1] == "rest"
+def test_steadying_does_not_carry_on_what_rejected_windows_were_nearest_to():
+    fist, in_doubt = [90, 10], [48, 52]
+    distances, vetoes = np.array([fist] * 9 + [in_doubt] * 2, np.int32), Vetoes.none(11)
+    vetoes.add(Reason.MAINS, np.arange(11) < 9)
+    for reject, after in (("mains", 0), ("faults", 1)):
+        decider = Decider.from_settings(Settings(dim=100, steady=True, reject=reject), rest=0)
+        assert decider.choose(distances, vetoes).indices.tolist() == [REJECTED] * 9 + [after] * 2
 
 
 def test_low_confidence_is_a_reason_too(model, simulated):
@@ -199,6 +219,8 @@ def test_a_stored_model_keeps_its_guard_and_takes_those_that_it_can():
     hum = humming(300, 200)(np.full((100, 4), 2048.0))
     assert newer.settings.reject == "faults" and reasons(newer, hum) == {None}
     assert reasons(newer.configure(reject="mains"), hum) == {"mains"}
+    band = hdtorch.simulate(gestures=2, positions=1, channels=4, rate=200)
+    newer.update(band)  # Limits from one lesson would not hold for those before it.
     for model, guard in ((newer, "distant"), (oldest, "mains")):
         before = model.settings
         with pytest.raises(InputError, match="fit it anew"):

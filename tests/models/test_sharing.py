@@ -85,6 +85,21 @@ def test_a_lesson_that_is_half_learned_is_seen_by_nobody(model, simulated, monke
     assert seen == [before] and "new" in model.labels
 
 
+def test_a_push_is_not_held_up_by_a_commit_that_waits_for_its_turn(model, simulated):
+    stream = model.stream()
+    with ThreadPoolExecutor() as pool, model._changing:
+        committing = pool.submit(stream.commit)
+        threading.Event().wait(0.1)
+        assert pool.submit(stream.push, simulated[4].signal).result(timeout=30)
+        assert not committing.done()
+
+
+def test_an_evaluation_bears_an_update_that_adds_a_gesture_meanwhile(model, simulated, monkeypatch):
+    classify, new = model.classify, hdtorch.simulate(gestures=5, positions=1)[12:]
+    monkeypatch.setattr(model, "classify", lambda data: model.update(new) and classify(data))
+    assert model.evaluate(new).accuracy > 0.9
+
+
 def test_calls_on_one_stream_take_turns(model, simulated):
     stream, chunks = model.stream(), np.array_split(np.tile(simulated[4].signal, (4, 1)), 57)
     with ThreadPoolExecutor(4) as pool:

@@ -114,6 +114,7 @@ def test_every_back_end_learns_the_same_model(simulated, preset, backend):
     assert torch.equal(ours(data), distances)
 
 
+@pytest.mark.slow
 def test_kernels_compile_for_gpus_and_fit_them(tmp_path):
     require_module("triton")
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}

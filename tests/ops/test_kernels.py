@@ -186,6 +186,7 @@ def test_the_resolvent_is_minus_an_inverse(on_backend, size, samples, amplitude,
     assert (found / 4096 - expected[:, rows, columns]).abs().max() < 0.01
 
 
+@pytest.mark.slow
 @given(st.integers(1, 12), st.sampled_from([0, 1, 2**20, 2**30]), seeds)
 def test_any_matrix_has_one_resolvent_on_every_back_end(on_backend, size, limit, seed):
     entries = integers((9, size * (size + 1) // 2), -limit, limit, seed).long() << 25

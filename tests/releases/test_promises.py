@@ -147,6 +147,7 @@ def test_a_c_program_builds_and_prints_the_same(commit, tmp_path):
     assert run(tmp_path / "program").stdout == (HERE / f"{commit}.txt").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_bench_of_a_release_passes_on_the_ports_that_it_knew(release, tmp_path):
     require_tools("iverilog", "make")
     program = """

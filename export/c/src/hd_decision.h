@@ -35,7 +35,7 @@ typedef enum {
     HD_REJECTED_UNTAUGHT,  /* It is not clearly a gesture that was taught. */
     HD_REJECTED_DISTANT,   /* It is far from all that was taught. If that lasts, adapt. */
     HD_REJECTED_MAINS,     /* It is mains hum, as when the band is off the arm. */
-    HD_REJECTED_FAULTS     /* Most channels are flat in some of it. */
+    HD_REJECTED_FAULTS     /* Too many channels are flat in some of it. */
 } hd_rejection;
 
 /* What the model makes of one window. */

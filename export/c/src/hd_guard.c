@@ -1,4 +1,4 @@
-/* Windows that hold no gesture: most channels are flat, or mains hum has taken over.
+/* Windows that hold no gesture: too many channels are flat, or mains hum has taken over.
  *
  * A probe is one of about 200 samples a second. A channel is tonal if the steps between its probes
  * are mostly 50 or 60 Hz. It hums if it is also louder than such tones were in training.
@@ -50,13 +50,13 @@ hd_status hd_take_probe(hd_state *state, const int16_t *sample, hd_decision *dec
     } while (code != end);
     state->free_probe = probe;
     state->next_probe = state->position < mains->last_probe ? state->position + mains->stride : 0u;
-    return hd_filter_and_take(state, sample, decision);
+    return state->model->front.take_sample(state, sample, decision);
 }
 
-static int are_most_flat(const hd_model *model, const uint16_t *features)
+static int is_dropout(const hd_model *model, const uint16_t *features)
 {
     const uint32_t channels = model->front.channels, end = hd_segment_features(&model->front);
-    uint32_t missing = model->front.kept / 2u + 1u;
+    uint32_t missing = model->guard->flat_in_a_dropout;
     /* It stops as soon as too few channels are left. */
     for (uint32_t channel = 0; missing > 0 && channel + missing <= channels; channel++) {
         uint32_t at = channel;
@@ -72,7 +72,7 @@ void hd_guard_segment(hd_state *state, const uint16_t *features)
 {
     const hd_model *model = state->model;
     const hd_mains *mains = model->guard->mains;
-    if (are_most_flat(model, features)) {
+    if (is_dropout(model, features)) {
         state->flat_windows = (uint8_t)model->encoder.ngram;
     } else if (state->flat_windows > 0) {
         state->flat_windows--;

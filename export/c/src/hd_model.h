@@ -238,8 +238,9 @@ typedef struct {
 typedef struct {
     void (*add_segment)(hd_state *, const uint16_t *features); /* Takes each segment. */
     hd_rejection (*judge)(const hd_state *, int is_gesture);   /* Judges the latest window. */
-    const uint16_t *flat;  /* In flash: each feature is flat below this, by channel. */
-    const hd_mains *mains; /* NULL if the model cannot tell hum. */
+    uint32_t flat_in_a_dropout; /* So many flat channels reject the windows of a segment. */
+    const uint16_t *flat;       /* In flash: each feature is flat below this, by channel. */
+    const hd_mains *mains;      /* NULL if the model cannot tell hum. */
 } hd_guard;
 
 /* Where the electrodes lie. */

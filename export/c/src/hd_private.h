@@ -98,14 +98,6 @@ HD_PATTERN hd_status hd_end_sample(hd_state *state, hd_decision *decision)
                                                            : hd_end_segment(state, decision);
 }
 
-HD_PATTERN hd_status hd_filter_and_take(hd_state *state, const int16_t *sample,
-                                        hd_decision *decision)
-{
-    const hd_front_end *front = &state->model->front;
-    return front->take_sample(
-        state, front->filters ? front->filters->filter(state, sample) : sample, decision);
-}
-
 /* Steadying starts from rest again. */
 static inline void hd_restart_steadying(hd_state *state)
 {

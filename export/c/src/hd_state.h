@@ -64,7 +64,7 @@ struct hd_state {
     uint8_t is_adapting;    /* Whether hd_align or hd_adapt is running. */
     uint8_t rejection;      /* The latest decision's hd_rejection. */
     uint8_t last_rejection; /* That of the latest window that had one, for the vote. */
-    uint8_t flat_windows;   /* Windows to come that hold a segment of mostly flat channels. */
+    uint8_t flat_windows;   /* Windows to come that hold a dropout. */
     uint32_t next_probe;    /* The position of the next sample that the test for hum keeps. */
     uint32_t segments;      /* Segments so far, up to a window's. */
     uint32_t ring_at;       /* This segment's place in the rings. */

@@ -81,10 +81,11 @@ hd_status hd_end_segment(hd_state *state, hd_decision *decision)
 
 hd_status hd_take_codes(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
-    if (state->position == state->next_probe) {
-        return state->model->guard->mains->take_probe(state, sample, decision);
-    }
-    return hd_filter_and_take(state, sample, decision);
+    const hd_front_end *front = &state->model->front;
+    const int16_t *codes = front->filters ? front->filters->filter(state, sample) : sample;
+    const int is_probe = state->position == state->next_probe;
+    return (is_probe ? state->model->guard->mains->take_probe : front->take_sample)(state, codes,
+                                                                                    decision);
 }
 
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)

@@ -8,7 +8,13 @@ import numpy as np
 from hdtorch.export.device.tables import Integers
 from hdtorch.models import HDClassifier
 from hdtorch.models.hd.blueprint import Reach
-from hdtorch.models.hd.faults import amplitude_rows, fault_limits, hum_limits, mains_test
+from hdtorch.models.hd.faults import (
+    amplitude_rows,
+    fault_limits,
+    flat_in_a_dropout,
+    hum_limits,
+    mains_test,
+)
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
 from hdtorch.models.hd.settings import rejects
@@ -40,11 +46,13 @@ class Guard:
     Attributes:
         flat: ``(features, channels)``, below which a feature is flat; or ``None`` if the signal is
             not judged.
+        flat_in_a_dropout: how many flat channels reject a window.
         mains: ``None`` if the signal is not judged, or if the model cannot tell hum.
         reach: the limits on distance, if there are any.
     """
 
     flat: Integers | None
+    flat_in_a_dropout: int
     mains: Mains | None
     reach: Reach | None
 
@@ -56,7 +64,7 @@ def describe_guard(pipeline: Pipeline) -> Guard:
         if (limits := hum_limits(pipeline)) and (test := mains_test(pipeline)):
             levels = (each.clip(max=_NEVER).astype(np.int64) for each in limits)
             mains = Mains(test, amplitude_rows(pipeline.settings)[0], *levels)
-    return Guard(flat, mains, reach_in_force(pipeline.blueprint))
+    return Guard(flat, flat_in_a_dropout(pipeline), mains, reach_in_force(pipeline.blueprint))
 
 
 def with_distance_guards_alone(model: HDClassifier) -> HDClassifier:
@@ -70,7 +78,7 @@ def guard_in_words(pipeline: Pipeline) -> str:
     """What a device with this model rejects, and what of the setting ``reject`` it lacks."""
     blueprint, guard = pipeline.blueprint, describe_guard(pipeline)
     has = {
-        "mostly flat channels": guard.flat is not None and guard.flat.any(),
+        "dropouts": guard.flat is not None and guard.flat.any(),
         "mains hum": guard.mains is not None,
         "distant windows": guard.reach is not None,
         "untaught gestures": rejects(blueprint.settings, "untaught"),
@@ -82,11 +90,9 @@ def guard_in_words(pipeline: Pipeline) -> str:
     if not rejects(blueprint.settings, "mains"):
         return f"{words}; with reject=faults, a device decides on any signal"
     if not blueprint.judges_signal:
-        way_out = "" if rejected else ", and has those of reject=distant"
+        way_out = "" if rejected else ", so export it with reject=distant to have a guard"
         lack = "the Verilog core leaves out the tests for mains hum and flat channels"
         return f"{words}; {lack}{way_out}"
     if guard.mains is None:
-        return (
-            f"{words}; this model's rate, window, filters or features allow no test for mains hum"
-        )
+        return f"{words}; this model's rate, window or features allow no test for mains hum"
     return words

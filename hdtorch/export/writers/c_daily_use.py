@@ -25,6 +25,7 @@ def guard_part(device: DeviceModel, arrays: Arrays, for_speed: bool) -> str:
     fields = {
         "add_segment": "hd_guard_segment",
         "judge": "hd_judge_signal",
+        "flat_in_a_dropout": device.guard.flat_in_a_dropout,
         "flat": arrays.store_in_flash("flat", flat, np.uint16),
         "mains": _mains_part(device, arrays, keeps_probes(device, for_speed)),
     }

@@ -85,10 +85,8 @@ def product_count(products: Products) -> int:
 
 
 def keeps_probes(device: DeviceModel, for_speed: bool) -> bool:
-    """Whether the test for hum needs its own samples, as no whole unfiltered segment is kept."""
-    front = device.front_end
-    has_segment = _sums_blocks(front, for_speed) and front.filters is None
-    return device.guard.mains is not None and not has_segment
+    """Whether the test for hum needs its own samples, as the whole segment is not kept."""
+    return device.guard.mains is not None and not _sums_blocks(device.front_end, for_speed)
 
 
 def _is_plain(front: FrontEnd) -> bool:

@@ -54,9 +54,8 @@ class Buffers(list[Buffer]):
 
     def add(self, buffer: Buffer) -> None:
         self.append(buffer)
-        self.sort(
-            key=lambda each: -(each.alignment or each.element_bytes)
-        )  # So that none needs padding.
+        # So that none needs padding.
+        self.sort(key=lambda each: -(each.alignment or each.element_bytes))
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -109,7 +109,8 @@ class Classifier(ABC):
         (3, 3)
         """
         truths = labels_of(recordings)
-        evaluation = tally(self.labels, truths, self.classify(recordings))
+        indices = self.classify(recordings)  # Another thread may add labels until it has begun.
+        evaluation = tally(self.labels, truths, indices)
         if set(map(str, truths)).isdisjoint(map(str, self.labels)):
             raise InputError(
                 f"the model knows none of the labels {listing(distinct(truths))}; "

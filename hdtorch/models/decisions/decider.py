@@ -163,9 +163,8 @@ class Decider:
         chosen, reasons = np.zeros(len(distances), np.int64), np.zeros(len(distances), np.int8)
         for window, row in enumerate(distances):
             chosen[window] = index = steady(row)
-            if (
-                row[index] > self.farthest
-            ):  # It falls back on rest, which a device may have forgotten.
+            # Steadying falls back on rest, which a device may have forgotten.
+            if row[index] > self.farthest:
                 reasons[window] = Reason.FORGOTTEN
             if vetoes is None:
                 continue

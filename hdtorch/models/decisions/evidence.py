@@ -13,7 +13,7 @@ from hdtorch.models.decisions.decider import Choices, Decider, Vetoes
 from hdtorch.models.hd.bridging import bridged, can_bridge
 from hdtorch.models.hd.customised import ModuleWatch
 from hdtorch.models.hd.effort import Efforts, WholeEfforts, efforts_of
-from hdtorch.models.hd.faults import fault_limits, hum_limits, window_levels
+from hdtorch.models.hd.faults import fault_limits, flat_in_a_dropout, hum_limits, window_levels
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.wearings import as_worn_earlier
 from hdtorch.models.hd.windows import Windows, spans
@@ -30,11 +30,8 @@ class Yardsticks:
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline, self.blueprint, self._profile = (
-            pipeline,
-            pipeline.blueprint,
-            pipeline.profile,
-        )
+        self.pipeline, self.blueprint = pipeline, pipeline.blueprint
+        self._profile = pipeline.profile
         self._revision, self._channels = self._profile.revision, pipeline.channels
         self._sources = self._channels.sources  # Turning or moving the pipeline replaces them.
         self._modules = ModuleWatch(pipeline)
@@ -156,7 +153,8 @@ class Evidence:
         if blueprint.settings.bridge_faults and blueprint.settings.feature_bits is None:
             is_unusable |= in_most_channels(self.faults >= Fault.FLAT, channels)
         if blueprint.guards_signal:  # A dropout spoils each window that it is any part of.
-            is_dropout = in_most_channels(self.segment_faults == Fault.FLAT, channels)
+            flat = np.count_nonzero(self.segment_faults == Fault.FLAT, axis=1)
+            is_dropout = flat >= flat_in_a_dropout(self.yardsticks.pipeline)
             is_unusable |= is_dropout[self.windows.segment_indices()].any(1)
         return is_unusable
 

@@ -23,7 +23,7 @@ from hdtorch.models.hd.adaptation import Adaptation
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.faults import LiveTones
 from hdtorch.models.hd.holder import Holder, Lock, ready_to_count
-from hdtorch.models.hd.lessons import sound_windows
+from hdtorch.models.hd.lessons import screen_windows
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
 from hdtorch.models.hd.settings import Settings
@@ -49,6 +49,22 @@ class _Searched(NamedTuple):
     extracted: Windows
     windows: Windows
     distances: Tensor
+
+
+class _Classes(NamedTuple):
+    """What gives meaning to the class indices that a decider remembers."""
+
+    settings: Settings
+    labels: list[Name]
+    rest: int | None
+
+    @classmethod
+    def of(cls, pipeline: Pipeline) -> "_Classes":
+        return cls(pipeline.settings, pipeline.blueprint.labels, rest_index(pipeline))
+
+    def continues(self, earlier: "_Classes") -> bool:
+        """Whether at most new gestures have been added."""
+        return self._replace(labels=self.labels[: len(earlier.labels)]) == earlier
 
 
 _STARTS = [torch.arange(count) for count in range(MOST_SEGMENTS + 1)]
@@ -87,7 +103,7 @@ class Stream:
         self._unnamed: Name | None = None
         self._turn = Lock()
         self._deciders: list[Decider]
-        self._decided_by: tuple[Settings, list[Name], int | None]
+        self._classes: _Classes
         self.reset()
 
     @property
@@ -131,12 +147,12 @@ class Stream:
             label: the gesture that is being made.
             accel: ``(samples, 3)`` accelerations. Give them with every chunk, or with none.
         """
-        with self._turn, self._model._changing:
+        with self._model._changing, self._turn:
             self._learn(self._model.pipeline, samples, label, accel)
 
     def commit(self) -> None:
         """End the incremental step that ``learn`` began."""
-        with self._turn, self._model._changing:
+        with self._model._changing, self._turn:
             if len(self._model.pipeline.memory.counts):
                 pipeline = ready_to_count(self._model.pipeline)
                 pipeline.memory.commit()
@@ -199,7 +215,7 @@ class Stream:
         if ended is None:
             return
         _, windows, vectors, motion = ended
-        is_counted, is_noted = self._sound_windows(pipeline, windows, tonal)
+        is_counted, is_noted = self._sound_windows(pipeline, windows, tonal, name)
         if not is_counted.any():
             return
 
@@ -220,23 +236,19 @@ class Stream:
         self._model._pipeline = pipeline
 
     def _sound_windows(
-        self, pipeline: Pipeline, windows: Windows, tonal: Flags | None
+        self, pipeline: Pipeline, windows: Windows, tonal: Flags | None, label: Name
     ) -> tuple[Tensor, Tensor]:
         """Those of a lesson that are counted, and those that the ranges may be widened for."""
         every = torch.ones(len(windows.starts), dtype=torch.bool)
         if pipeline.blueprint.is_quantized or not pipeline.settings.exclude_faulty:
             return every, every
-        is_useful, is_faultless = map(torch.from_numpy, sound_windows(pipeline, windows, tonal))
+        useful, faultless, fault = screen_windows(pipeline, windows, tonal, label)
         if not pipeline.blueprint.guards_signal:
-            return every, is_faultless
-        if not (is_useful.all() or self._has_left_out):
+            return every, torch.from_numpy(faultless)
+        if fault and not self._has_left_out:
             self._has_left_out = True
-            warnings.warn(
-                "left out windows of this lesson that are flat, hum or are far louder than any in "
-                "training; check the electrodes, and the signal's unit",
-                stacklevel=4,
-            )
-        return is_useful, is_faultless
+            warnings.warn(f"this lesson's faulty windows are left out: {fault}", stacklevel=4)
+        return torch.from_numpy(useful), torch.from_numpy(faultless)
 
     @torch.no_grad()
     def _by_modules(
@@ -265,9 +277,9 @@ class Stream:
             self._yardsticks, self._shortcut = Yardsticks(pipeline), None
             self._shortcut_suits = Shortcut.suits(pipeline)
             self._most_samples = MOST_SEGMENTS * pipeline.extractor.segment
-            if self._decider_is_current(pipeline):
-                self._deciders[0].reach = reach_in_force(pipeline.blueprint)
-                self._decided_by = pipeline.settings, pipeline.blueprint.labels, self._decided_by[2]
+            classes = _Classes.of(pipeline)
+            if classes.continues(self._classes):
+                self._classes, self._deciders[0].reach = classes, reach_in_force(pipeline.blueprint)
             else:
                 self._restart_decider(pipeline)
         return self._yardsticks
@@ -279,18 +291,11 @@ class Stream:
             self._shortcut = Shortcut(pipeline)
         return self._shortcut
 
-    def _decider_is_current(self, pipeline: Pipeline) -> bool:
-        """Whether the class indices that it remembers still mean what they did."""
-        settings, labels, rest = self._decided_by
-        has_same_classes = pipeline.blueprint.labels[: len(labels)] == labels
-        return has_same_classes and pipeline.settings == settings and rest_index(pipeline) == rest
-
     def _restart_decider(self, pipeline: Pipeline) -> None:
-        blueprint, rest = pipeline.blueprint, rest_index(pipeline)
-        self._decided_by = blueprint.settings, blueprint.labels, rest
+        _, labels, rest = self._classes = _Classes.of(pipeline)
         self._deciders = Decider.for_recordings(pipeline, 1)
-        windows_a_second = blueprint.rate / pipeline.extractor.segment
-        self._adviser = Adviser(windows_a_second, None if rest is None else blueprint.labels[rest])
+        windows_a_second = pipeline.blueprint.rate / pipeline.extractor.segment
+        self._adviser = Adviser(windows_a_second, None if rest is None else labels[rest])
 
     def _deciding_context(self, pipeline: Pipeline) -> Name | None:
         if self.context is None:

@@ -16,7 +16,7 @@ from hdtorch.models.contract.labels import label_indices, with_new_labels
 from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale
 from hdtorch.models.hd.blueprint import Blueprint, Calibration
 from hdtorch.models.hd.extraction import extract
-from hdtorch.models.hd.lessons import Screened
+from hdtorch.models.hd.lessons import Lesson
 from hdtorch.models.hd.parts import Parts, build_extractor
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to, takes_levels
@@ -43,12 +43,12 @@ class Measured(NamedTuple):
     windows: Windows
 
 
-def measure(asked: Settings, parts: Parts, screened: Screened, device: torch.device) -> Measured:
-    recordings, survey, faulty = screened
+def measure(asked: Settings, parts: Parts, lesson: Lesson, device: torch.device) -> Measured:
+    recordings, survey = lesson.recordings, lesson.survey
     settings = suited_to(recordings, asked)
     rate, labels = recordings.rate, with_new_labels([], recordings)
     layout = None if recordings.layout is None else recordings.layout.tolist()
-    excluded = _excluded_channels(settings, faulty, recordings.channels)
+    excluded = _excluded_channels(settings, lesson.faulty)
     kept = ChannelMap(recordings.channels, excluded).kept
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
     ring = Ring(ring_order(recordings.channels, layout, excluded))
@@ -153,11 +153,9 @@ def _baseline(settings: Settings, samples: SampleRange) -> float:
     return float(math.floor(baseline) if samples.whole else np.float32(baseline))
 
 
-def _excluded_channels(settings: Settings, faulty: dict[int, str], channels: int) -> dict[int, str]:
+def _excluded_channels(settings: Settings, faulty: dict[int, str]) -> dict[int, str]:
     """The channels to leave out, each with the reason."""
     asked = dict.fromkeys(settings.exclude, "excluded")
-    if len(faulty) == channels:
-        raise InputError("no channel carries a signal: all are constant or saturated")
     if found := [f"{channel} ({why})" for channel, why in faulty.items() if channel not in asked]:
         warnings.warn(f"left out channels {', '.join(found)}", stacklevel=5)
     return dict(sorted((faulty | asked).items()))

@@ -1,6 +1,6 @@
 """Which class is rest, and how hard a gesture is made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any, NamedTuple, Self
 
@@ -9,10 +9,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from hdtorch.data.names import Name
 from hdtorch.errors import unknown
 from hdtorch.models.contract.decision import REJECTED
 from hdtorch.models.hd.faults import fault_limits
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows, window_means
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, ChannelMap
 from hdtorch.quality.faults import Fault
@@ -49,6 +51,18 @@ def rest_index(pipeline: Pipeline) -> int | None:
     if numbered_first := [index for index in quiet if labels[index] == first]:
         return numbered_first[0]
     return quiet[0] if quiet and levels[ordered[0]] < _CLEARLY * levels[ordered[1]] else None
+
+
+def is_named_rest(label: Name | None, settings: Settings) -> bool:
+    names = {"rest", "0"} if settings.rest is None else {str(settings.rest).casefold()}
+    return str(label).casefold() in names
+
+
+def taught_rest(pipeline: Pipeline, shown: Iterable[Name | None]) -> int | None:
+    """``rest_index``, unless a lesson has rest as a new class. A quiet gesture was taken for it."""
+    new = set(map(str, shown)) - set(map(str, pipeline.blueprint.labels))
+    is_new = any(is_named_rest(label, pipeline.settings) for label in new)
+    return None if is_new else rest_index(pipeline)
 
 
 def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:

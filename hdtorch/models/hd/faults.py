@@ -7,16 +7,17 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
+from hdtorch.models.hd.bridging import can_bridge
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.settings import Settings
+from hdtorch.models.hd.settings import Settings, rejects
 from hdtorch.models.hd.windows import Windows
-from hdtorch.nn.fixed_point import narrow_codes
-from hdtorch.quality.faults import Flags, Limits
-from hdtorch.quality.mains import MAINS, HumLimits, ToneTest, tone_test
+from hdtorch.nn.extractor import Carry, FeatureExtractor, as_planned, feature_plan
+from hdtorch.ops.filters import filtered, scaled
+from hdtorch.quality.faults import Flags, Limits, too_many
+from hdtorch.quality.mains import HumLimits, ToneTest, tone_test
 
 # Features that grow with one channel's own signal.
 _AMPLITUDES = ("mav", "wl", "damv", "curvature", "rms", "dasdv")
-_NOTCH_WIDTH = 2  # In Hz, to each side.
 
 Signal = NDArray[np.float32]
 
@@ -38,6 +39,13 @@ def fault_limits(pipeline: Pipeline) -> Limits:
         else:
             limits.bound_in_integers(row, quiet[row, kept], loudest[row], ngram)
     return limits
+
+
+def flat_in_a_dropout(pipeline: Pipeline) -> int:
+    """So many flat channels in one segment reject its windows, from the guard ``mains`` on."""
+    kept = len(pipeline.channels.kept)
+    must_be_sure = rejects(pipeline.settings, "distant") and not can_bridge(pipeline)
+    return too_many(kept) if must_be_sure else kept // 2 + 1
 
 
 def hum_limits(pipeline: Pipeline) -> HumLimits | None:
@@ -68,48 +76,52 @@ def window_levels(
 
 
 def mains_test(pipeline: Pipeline) -> ToneTest | None:
-    """It is made before the filters, and so passes over a frequency that those remove."""
+    """``None`` if the model cannot tell hum."""
     settings = pipeline.settings
     if not amplitude_rows(settings):
         return None
-    lowest, notch = (settings.bandpass or (0,))[0], settings.notch or 0
-    passing = tuple(each for each in MAINS if each >= lowest and abs(each - notch) > _NOTCH_WIDTH)
-    return tone_test(pipeline.blueprint.rate, pipeline.extractor.segment, settings.ngram, passing)
+    return tone_test(pipeline.blueprint.rate, pipeline.extractor.segment, settings.ngram)
 
 
 def tonal_channels(pipeline: Pipeline, signals: Sequence[Signal]) -> Flags | None:
     """``(windows, channels)``, signal after signal; or ``None`` if the model cannot tell."""
-    test, fixed_point = mains_test(pipeline), pipeline.blueprint.fixed_point
-    if test is None:
+    if (test := mains_test(pipeline)) is None:
         return None
-    if fixed_point is not None:
-        signals = [narrow_codes(fixed_point, torch.from_numpy(each))[0].numpy() for each in signals]
-    return test.tonal(signals, in_integers=fixed_point is not None)
+    heard = [_as_features_hear(pipeline.extractor, each, Carry()) for each in signals]
+    return test.tonal(heard, in_integers=pipeline.extractor.fixed_point is not None)
 
 
 class LiveTones:
     """``tonal_channels`` for a signal that comes in chunks."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._test, self._fixed_point = mains_test(pipeline), pipeline.blueprint.fixed_point
-        self._window = pipeline.window_samples
+        self._test, self._window = mains_test(pipeline), pipeline.window_samples
+        self._extractor, self._carry = pipeline.extractor, Carry()
         self._samples = np.zeros((0, pipeline.blueprint.channels), np.float32)
-        self._origin: torch.Tensor | None = None
 
     def push(self, chunk: Signal, is_wanted: bool) -> Flags | None:
         """For the windows that the chunk ends, if there are any and they are wanted."""
         if self._test is None:
             return None
-        if self._fixed_point is not None:
-            signal = torch.from_numpy(chunk)
-            codes, self._origin = narrow_codes(self._fixed_point, signal, self._origin)
-            chunk = codes.numpy().astype(np.float32)
+        chunk = _as_features_hear(self._extractor, chunk, self._carry)
         samples = self._samples = np.concatenate([self._samples, chunk])
         windows = (len(samples) - self._window) // self._test.segment + 1
         if windows <= 0:
             return None
         self._samples = samples[windows * self._test.segment :].copy()
-        return self._test.tonal([samples], self._fixed_point is not None) if is_wanted else None
+        in_integers = self._extractor.fixed_point is not None
+        return self._test.tonal([samples], in_integers) if is_wanted else None
+
+
+def _as_features_hear(extractor: FeatureExtractor, signal: Signal, carry: Carry) -> Signal:
+    """As codes, and filtered. So hum that a notch removes does not count."""
+    if extractor.fixed_point is None and extractor.filters is None:
+        return signal
+    plan = feature_plan(extractor, signal.shape[1])
+    samples = scaled(as_planned(extractor, torch.from_numpy(signal), carry).float(), plan)
+    if plan.sections:
+        samples, carry.filters = filtered(samples, plan, carry.filters)
+    return samples.float().numpy()
 
 
 def _ranges(pipeline: Pipeline) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

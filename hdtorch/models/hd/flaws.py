@@ -11,7 +11,7 @@ from hdtorch.models.hd.faults import fault_limits
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
 from hdtorch.quality import channels
-from hdtorch.quality.faults import Fault, are_too_many
+from hdtorch.quality.faults import Fault, too_many
 
 Integers = NDArray[np.int64]
 
@@ -98,6 +98,6 @@ def _faulty_channels(pipeline: Pipeline, levels: Levels, amplitudes: NDArray[Any
             faulty |= channels.inert(heard)
     if (faults := fault_limits(pipeline).faults(amplitudes)) is not None:
         faulty |= channels.often(faults[:, kept] >= Fault.FLAT)
-    if not are_too_many(faulty.sum(), len(kept)):
+    if faulty.sum() < too_many(len(kept)):
         return []
     return [kept[index] for index in np.flatnonzero(faulty)]

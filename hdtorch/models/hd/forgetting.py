@@ -1,6 +1,7 @@
 """``forget``: taking a gesture or a context out of a model, with all that was kept of it."""
 
 import copy
+import warnings
 
 import torch
 from torch import Tensor
@@ -8,6 +9,7 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.data.names import Name, as_name
 from hdtorch.errors import InputError, unknown
+from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.moments import encode_steady
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import OrthogonalContext
@@ -28,6 +30,13 @@ def without(original: Pipeline, label: Name | None, context: Name | None) -> Pip
         _forget_gesture(pipeline, names.index(str(label)))
     else:
         raise unknown("label", label, names)
+    rest = rest_index(original)
+    if rest is not None and original.blueprint.labels[rest] not in pipeline.blueprint.labels:
+        warnings.warn(
+            "the model now knows no rest, so it takes a relaxed arm for a gesture; teach it rest "
+            "before it moves anything",
+            stacklevel=3,
+        )
     return pipeline
 
 
@@ -82,6 +91,8 @@ def _forget_context(pipeline: Pipeline, context: Name) -> None:
         )
     drop_context(memory, key)
     drop_name(pipeline, key)
+    if pipeline.blueprint.contexts == blueprint.contexts[:1]:  # No labels rest on any gains now.
+        pipeline.taught_levelling.clear()
     for index in reversed((~memory.steps.any(1)).nonzero()[:, 0].tolist()):
         _forget_gesture(pipeline, index)
 

@@ -34,7 +34,8 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
     rest_index(pipeline)  # It refuses a rest class that is not among the labels.
     counts, is_fit = windows.counts, not pipeline.blueprint.contexts
     # Without refinement, an update learns as a device does, which keeps the limits that it has.
-    widens_reach = is_fit or pipeline.settings.refine_passes > 0
+    has_reach = pipeline.blueprint.reach is not None
+    widens_reach = is_fit or (has_reach and pipeline.settings.refine_passes > 0)
     for context, members in _steps(pipeline, recordings):
         step_vectors = vectors
         if len(members) < len(recordings):

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,93 +12,149 @@ from hdtorch.data.envelopes import is_envelope
 from hdtorch.data.names import Name
 from hdtorch.data.recordings import like
 from hdtorch.errors import InputError, listing
-from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.effort import is_named_rest, taught_rest
 from hdtorch.models.hd.faults import fault_limits, hum_everywhere, tonal_channels
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
 from hdtorch.models.hd.windows import Windows
-from hdtorch.quality.faults import Fault, Flags, are_too_many, in_most_channels
+from hdtorch.quality.faults import STILL, Fault, Faults, Flags, in_most_channels, too_many
 from hdtorch.quality.mending import sound_parts
-from hdtorch.quality.screening import MOSTLY, PEAK, Screening, Stretches
+from hdtorch.quality.screening import FLAT, HUM, MOSTLY, PEAK, Screening, Stretches
 from hdtorch.quality.survey import Survey
 
-_LEAST_FLAT = 1e-30
 
+class Lesson(NamedTuple):
+    """The sound parts of some labelled recordings.
 
-class Screened(NamedTuple):
-    """The sound parts of some recordings, their survey, and the channels that are of no use."""
+    Attributes:
+        faulty: the channels that are of no use in them.
+        has_floor: whether it is normal for a channel to stand still.
+    """
 
     recordings: Recordings
     survey: Survey
     faulty: dict[int, str]
+    has_floor: bool = False
+
+
+class LessonWindows(NamedTuple):
+    """Of a stream: the windows that are worth learning, and those that have no fault at all.
+
+    Attributes:
+        fault: what is wrong with those that are not worth it, in words.
+    """
+
+    useful: Flags
+    faultless: Flags
+    fault: str
 
 
 class NothingSoundError(InputError):
     """No window of the recordings can be learned."""
 
 
-def screened(recordings: Recordings, settings: Settings, excluded: list[int]) -> Screened:
-    """Judge recordings by themselves. Faults in the ``excluded`` channels do not matter."""
+def screen_alone(
+    recordings: Recordings, settings: Settings, excluded: Sequence[int], known: Sequence[Name] = ()
+) -> Lesson:
+    """Judge recordings by themselves.
+
+    Faults in the ``excluded`` channels do not matter, and all of a ``known`` gesture may go.
+    """
     survey = Survey.of(recordings)
     if not settings.exclude_faulty:
-        return Screened(recordings, survey, {})
+        return Lesson(recordings, survey, {})
 
     def is_of_envelope() -> bool:
         is_auto = settings.signal == "auto"
         return settings.signal == "envelope" or (is_auto and is_envelope(recordings))
 
     found = Screening.of(recordings, survey, is_of_envelope)
+    if len(found.channels) == recordings.channels:
+        raise NothingSoundError("no channel carries a signal: all are constant or saturated")
     kept = [channel for channel in range(recordings.channels) if channel not in excluded]
-    sound = _without(recordings, found.stretches.in_channels(kept), settings)
+    stretches = found.stretches.in_channels(kept)
+    if not known:
+        _spare_a_still_rest(recordings, stretches, settings)
+    sound = _without(recordings, stretches, settings, known)
     if sound is recordings:
-        return Screened(recordings, survey, found.channels)
-    return screened(sound, settings, excluded)  # A glitch distorts all else that was found.
+        return Lesson(recordings, survey, found.channels, found.has_floor)
+    return screen_alone(sound, settings, excluded, known)  # A glitch distorts all other findings.
 
 
-def screened_by_model(
-    pipeline: Pipeline, recordings: Recordings, windows: Windows
-) -> tuple[Recordings, list[int]]:
-    """Their sound parts, judged by the model's limits; and the channels that are mostly broken."""
-    signals, segments = [each.signal for each in recordings], windows.segment_indices()
-    tonal, faults = tonal_channels(pipeline, signals), _faults(pipeline, windows)
-    flat, hum = faults == Fault.FLAT, np.zeros(faults.shape, np.bool_)
-    if tonal is not None:
+def screen_against(pipeline: Pipeline, lesson: Lesson, windows: Windows) -> Lesson:
+    """Judge a lesson and its ``windows`` by the limits that a model has."""
+    recordings, kept = lesson.recordings, pipeline.channels.kept
+    faults = _faults(pipeline, windows, recordings.values("label"))
+    segments = windows.segment_indices()
+    flat, hum = (faults == Fault.FLAT) & (not lesson.has_floor), np.zeros(faults.shape, np.bool_)
+    if (tonal := tonal_channels(pipeline, [each.signal for each in recordings])) is not None:
         # A loud channel may be a new gesture's, unless it is a tone.
-        np.logical_or.at(hum, segments, tonal[:, None])
+        for of_one_age in segments.T:
+            hum[of_one_age] |= tonal
         hum &= faults == Fault.NOISY
         hum[segments[hum_everywhere(pipeline, windows, tonal)]] = True
-    kept, is_broken = pipeline.channels.kept, (flat | hum).mean(0) > MOSTLY
-    broken = (
-        [] if in_most_channels(is_broken[kept], len(kept)) else np.flatnonzero(is_broken).tolist()
-    )
+    is_broken = (flat | hum).mean(0) > MOSTLY
+    is_broken &= not in_most_channels(is_broken[kept], len(kept))
+    faulty = dict.fromkeys(np.flatnonzero(is_broken).tolist(), "broken") | lesson.faulty
+
     counts = [count + windows.ngram - 1 for count in windows.counts]
-    stretches = Stretches(pipeline.extractor.segment, counts, {"flat": flat, "mains hum": hum})
-    others = [channel for channel in kept if channel not in broken]
-    return _without(recordings, stretches.in_channels(others), pipeline.settings), broken
+    stretches = Stretches(pipeline.extractor.segment, counts, {FLAT: flat, HUM: hum})
+    stretches = stretches.in_channels([channel for channel in kept if channel not in faulty])
+    sound = _without(recordings, stretches, pipeline.settings, pipeline.blueprint.labels)
+    return lesson._replace(recordings=sound, faulty=faulty)
 
 
-def sound_windows(pipeline: Pipeline, windows: Windows, tonal: Flags | None) -> tuple[Flags, Flags]:
-    """Of a stream's lesson: the windows that are worth learning, and those with no fault at all."""
+def screen_windows(
+    pipeline: Pipeline, windows: Windows, tonal: Flags | None, label: Name
+) -> LessonWindows:
+    """Judge the windows that a chunk of a stream's lesson ends."""
     segments, limits = windows.segment_indices(), fault_limits(pipeline)
-    flat = np.count_nonzero((_faults(pipeline, windows) == Fault.FLAT)[segments].any(1), axis=1)
-    is_spoiled = hum_everywhere(pipeline, windows, tonal)
+    flat = (_faults(pipeline, windows, [label]) == Fault.FLAT)[segments].any(1)
+    is_flat = flat.sum(1) >= too_many(len(limits.kept))
+    hums, is_glitch = hum_everywhere(pipeline, windows, tonal), np.zeros(len(flat), np.bool_)
     if np.count_nonzero(pipeline.profile.counts.cpu()) > 1:  # Rest alone sets no upper limit.
-        is_glitch = windows.on_host(len(limits.loud)) > PEAK * limits.loud
-        is_spoiled = is_spoiled | is_glitch[segments].any((1, 2, 3))
-    return ~is_spoiled & ~are_too_many(flat, len(limits.kept)), ~is_spoiled & (flat == 0)
+        is_beyond = windows.on_host(len(limits.loud)) > PEAK * limits.loud
+        is_glitch = np.asarray(is_beyond[segments].any((1, 2, 3)))
+    faults = {
+        f"{FLAT} on channel {listing(np.flatnonzero(flat.any(0)))}": is_flat,
+        HUM: hums,
+        "far louder than training, from a glitch or another unit": is_glitch,
+    }
+    useful = ~(is_flat | hums | is_glitch)
+    fault = "; ".join(words for words, flags in faults.items() if flags.any())
+    return LessonWindows(useful, useful & ~flat.any(1), fault)
 
 
-def _faults(pipeline: Pipeline, windows: Windows) -> np.ndarray:
+def learns_every_window(settings: Settings) -> bool:
+    """The papers' method does, and its majorities are hardly moved by a few bad ones."""
+    return settings.encoder == "spatiotemporal"
+
+
+def _faults(pipeline: Pipeline, windows: Windows, shown: Sequence[Name]) -> Faults:
     """``(segments, channels)``. To a model that knows no rest, only stillness is flat."""
     limits = fault_limits(pipeline)
-    if rest_index(pipeline) is None:
-        limits = limits._replace(flat=limits.flat.clip(max=_LEAST_FLAT))
+    if taught_rest(pipeline, shown) is None:
+        limits = limits._replace(flat=limits.flat.clip(max=STILL))
     amplitudes = windows.on_host(len(limits.flat))
     faults = limits.faults(amplitudes)
     return np.zeros(amplitudes[:, 0].shape, np.int8) if faults is None else faults
 
 
-def _without(recordings: Recordings, stretches: Stretches, settings: Settings) -> Recordings:
+def _spare_a_still_rest(recordings: Recordings, stretches: Stretches, settings: Settings) -> None:
+    """A sensor with a noise gate gives nothing at rest, and all of rest is then flat."""
+    is_rest = [is_named_rest(each.label, settings) for each in recordings]
+    at_rest, flat = np.repeat(is_rest, stretches.counts), stretches.flags[FLAT]
+    if at_rest.any() and flat[at_rest].any(1).mean() > 1 - MOSTLY:
+        flat[at_rest] = False
+        warnings.warn(
+            "the signal stands still at rest, so the model cannot tell rest from a lead off",
+            stacklevel=6,
+        )
+
+
+def _without(
+    recordings: Recordings, stretches: Stretches, settings: Settings, known: Sequence[Name]
+) -> Recordings:
     """The same object, if nothing is cut out."""
     segment = math.ceil(recordings.rate * settings.segment_ms / 1000)
     sound = sound_parts(recordings, stretches, shortest=segment * settings.ngram)
@@ -106,24 +163,9 @@ def _without(recordings: Recordings, stretches: Stretches, settings: Settings) -
     way_out = "check the electrodes and record it again, or set exclude_faulty=False"
     if not sound.pieces:
         raise NothingSoundError(f"nothing is left without {sound.left_out}; {way_out}")
-    left = {str(piece.label) for piece in sound.pieces}
-    lost = [label for label in recordings.values("label") if str(label) not in left]
-    if lost and all(_may_be_still(label, settings) for label in lost):
-        return recordings
-    if lost:
+    left = {*(str(piece.label) for piece in sound.pieces), *map(str, known)}
+    if lost := [label for label in recordings.values("label") if str(label) not in left]:
         raise InputError(f"nothing is left of {listing(lost)} without {sound.left_out}; {way_out}")
-    if learns_every_window(settings):
-        warnings.warn(f"the ranges are measured without {sound.left_out}", stacklevel=6)
-    else:
-        warnings.warn(f"left out {sound.left_out}", stacklevel=6)
+    outcome = "the ranges are measured without" if learns_every_window(settings) else "left out"
+    warnings.warn(f"{outcome} {sound.left_out}", stacklevel=6)
     return like(recordings, sound.pieces)
-
-
-def learns_every_window(settings: Settings) -> bool:
-    """The papers' method does, and its majorities are hardly moved by a few bad ones."""
-    return settings.encoder == "spatiotemporal"
-
-
-def _may_be_still(label: Name, settings: Settings) -> bool:
-    """A sensor with a noise gate gives nothing at rest."""
-    return str(label).casefold() in ("rest", "0") or str(label) == str(settings.rest)

@@ -44,7 +44,7 @@ def note_reach(pipeline: Pipeline, bound: Tensor, gestures: int, trials: float) 
 
 
 def reach_in_force(blueprint: Blueprint) -> Reach | None:
-    """The limits under the setting ``reject``. One that is not in force is out of reach."""
+    """The limits that ``reject`` asks for. Under ``distant``, no window exceeds the second."""
     settings, reach = blueprint.settings, blueprint.reach
     if not rejects(settings, "distant"):
         return None

@@ -16,16 +16,16 @@ from hdtorch.models.hd.bridging import can_bridge, encode_without
 from hdtorch.models.hd.calibration import Measured, mean_accelerations, measure
 from hdtorch.models.hd.learning import add_labels, learn, note_hum, note_lesson, note_wearing
 from hdtorch.models.hd.lessons import (
+    Lesson,
     NothingSoundError,
-    Screened,
     learns_every_window,
-    screened,
-    screened_by_model,
+    screen_against,
+    screen_alone,
 )
 from hdtorch.models.hd.parts import Parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.units import check_units, make_room
+from hdtorch.models.hd.units import check_units, widen_ranges
 from hdtorch.models.hd.wearings import turn_for_update
 from hdtorch.models.hd.windows import Windows
 
@@ -42,7 +42,7 @@ def fit(
 ) -> Pipeline:
     check_labels(recordings)
     recordings = after_reaction(recordings, settings)
-    sound = screened_for_fit(settings, recordings)
+    sound = first_lesson(settings, recordings)
     measured = measure(settings, parts, sound, device)
     pipeline = build(measured, parts, sound.recordings)
     _note(pipeline, sound.recordings, measured.windows)
@@ -50,9 +50,9 @@ def fit(
     return pipeline
 
 
-def screened_for_fit(settings: Settings, recordings: Recordings) -> Screened:
+def first_lesson(settings: Settings, recordings: Recordings) -> Lesson:
     check_lengths(recordings, 1)
-    return screened(recordings, settings, list(settings.exclude))
+    return screen_alone(recordings, settings, settings.exclude)
 
 
 def update(
@@ -76,24 +76,23 @@ def _updated(pipeline: Pipeline, recordings: Recordings, encode: Encode) -> Pipe
     settings = pipeline.settings
     if pipeline.blueprint.is_quantized:  # It learns as a device does, from all that it is given.
         settings = settings.changed(exclude_faulty=False)
-    sound, survey, faulty = screened(recordings, settings, list(pipeline.blueprint.excluded))
-    extracted = pipeline.extracted(sound)
+    excluded, known = list(pipeline.blueprint.excluded), pipeline.blueprint.labels
+    lesson = screen_alone(recordings, settings, excluded, known)
+    sound, extracted = lesson.recordings, pipeline.extracted(lesson.recordings)
     is_levelled = pipeline.levelling.is_set and settings.context == "none"
     if is_levelled and _fits_better_as_it_is(pipeline, extracted):
         pipeline.levelling.clear()
-    check_units(pipeline, sound, pipeline.levelled(extracted), survey)
-    make_room(pipeline, survey)
-
-    broken: list[int] = []
+    check_units(pipeline, sound, pipeline.levelled(extracted), lesson.survey)
+    widen_ranges(pipeline, lesson.survey)
     if settings.exclude_faulty:
-        judged, broken = screened_by_model(pipeline, sound, pipeline.levelled(extracted))
-        broken = sorted({*broken, *faulty} - set(pipeline.blueprint.excluded))
-        if judged is not sound:
-            sound, extracted = judged, pipeline.extracted(judged)
+        lesson = screen_against(pipeline, lesson, pipeline.levelled(extracted))
+        if lesson.recordings is not sound:
+            sound, extracted = lesson.recordings, pipeline.extracted(lesson.recordings)
+
     turn_for_update(pipeline, sound, extracted)
-    add_labels(pipeline, with_new_labels(pipeline.blueprint.labels, recordings))
+    add_labels(pipeline, with_new_labels(known, recordings))
     windows = pipeline.levelled(extracted)
-    if broken:
+    if broken := sorted(lesson.faulty.keys() - excluded):
         encode = _do_without(pipeline, sound, broken) or encode
     else:
         _note(pipeline, sound, windows)
@@ -106,10 +105,10 @@ def _do_without(pipeline: Pipeline, recordings: Recordings, broken: list[int]) -
     note_wearing(pipeline)
     is_filled = can_bridge(pipeline) and len(pipeline.profile.counts) > 0
     is_filled &= not learns_every_window(pipeline.settings)
-    outcome = "filled in from earlier lessons" if is_filled else "learned as they are"
+    outcome = "filled in from earlier lessons" if is_filled else "learned as it is"
     warnings.warn(
-        f"channels {listing(broken)} are flat or noisy in much of these recordings, and are "
-        f"{outcome}; check their electrodes",
+        f"much of these recordings is flat or noisy on channel {listing(broken)}, which is "
+        f"{outcome}; check the electrodes",
         stacklevel=5,
     )
 

@@ -1,18 +1,20 @@
 """Whether an update is in the units of training, and room for it if it is merely stronger."""
 
+import warnings
+
 import numpy as np
 
 from hdtorch.data import Recordings
 from hdtorch.errors import InputError
 from hdtorch.models.contract.samples import HEADROOM
-from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.effort import taught_rest
 from hdtorch.models.hd.faults import amplitude_rows
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.windows import Windows, spans
 from hdtorch.quality.survey import Survey
 
 # Effort and a new wearing change a gesture's level by up to about five times, and a unit by 1,000.
-_MOST_LEVEL_RATIO = 20
+_USUAL_LEVEL_RATIO, _MOST_LEVEL_RATIO = 6, 20
 _MOST_SWING_RATIO = 50  # A peak varies more than a level.
 _LEAST_OF_REST = 1 / 4
 
@@ -21,17 +23,23 @@ def check_units(
     pipeline: Pipeline, recordings: Recordings, windows: Windows, survey: Survey
 ) -> None:
     """Refuse labelled recordings of quite another size. ``windows`` are levelled."""
-    ratio = _by_levels(pipeline, recordings, windows)
-    if ratio is None and (ratio := _by_swing(pipeline, survey)) is None:
-        return
-    size = f"about {float(f'{ratio:.2g}'):g} times the size of" if ratio else "nothing beside"
-    raise InputError(
-        f"{recordings[0].source} is {size} the signal that the model has learned, so it seems to "
-        "be in another unit; convert it, or fit anew"
+    ratio = _swing_ratio(pipeline, survey)
+    # The swing tells of new gestures, and of integer features, which saturate.
+    is_another_unit = ratio > _MOST_SWING_RATIO and len(pipeline.blueprint.labels) > 1
+    if not is_another_unit:
+        ratio = _level_ratio(pipeline, recordings, windows)
+        is_another_unit = not 1 / _MOST_LEVEL_RATIO <= ratio <= _MOST_LEVEL_RATIO
+    rounded = float(f"{max(ratio, 1e-6):.2g}")
+    found = (
+        f"{recordings[0].source} is about {rounded:g} times the size of the signal that was learned"
     )
+    if is_another_unit:
+        raise InputError(f"{found}, so it seems to be in another unit; convert it, or fit anew")
+    if not 1 / _USUAL_LEVEL_RATIO <= ratio <= _USUAL_LEVEL_RATIO:
+        warnings.warn(f"{found}; if the gain has changed, adapt before you update", stacklevel=5)
 
 
-def make_room(pipeline: Pipeline, survey: Survey) -> None:
+def widen_ranges(pipeline: Pipeline, survey: Survey) -> None:
     """Widen the ranges that quantizing goes by, if these samples would saturate a device."""
     blueprint, growth = pipeline.blueprint, _swing_ratio(pipeline, survey)
     if blueprint.fixed_point is None and growth > HEADROOM:
@@ -40,29 +48,22 @@ def make_room(pipeline: Pipeline, survey: Survey) -> None:
         pipeline.blueprint = blueprint.changed(calibration=wider)
 
 
-def _by_levels(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> float | None:
-    """The ratio if all known gestures are far off alike, or if new ones are far below rest."""
+def _level_ratio(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> float:
+    """What all known gestures have grown or shrunk by at least. New ones tell only below rest."""
     taught = pipeline.profile.gestures()[0].mean(1)
     if 0 not in amplitude_rows(pipeline.settings) or not taught.any():
-        return None
+        return 1
     by_window = windows.levels(pipeline.channels.kept).numpy()
     levels = np.array([by_window[span].mean() for span in spans(windows.counts)])
     known = dict(zip(map(str, pipeline.blueprint.labels), taught.tolist(), strict=False))
     before = np.array([known.get(str(each.label), 0) for each in recordings])
     ratios = levels[before > 0] / before[before > 0]
     if len(ratios):
-        is_off = ratios.min() > _MOST_LEVEL_RATIO or ratios.max() < 1 / _MOST_LEVEL_RATIO
-        return float(np.median(ratios)) if is_off else None
-    rest = rest_index(pipeline)
+        return float(np.clip(1, ratios.min(), ratios.max()))
+    rest = taught_rest(pipeline, recordings.values("label"))
     if rest is not None and rest < len(taught) and levels.max() < _LEAST_OF_REST * taught[rest]:
         return float(levels.mean() / taught.mean())
-    return None
-
-
-def _by_swing(pipeline: Pipeline, survey: Survey) -> float | None:
-    """For new gestures, and for integer features, which saturate. Rest alone sets no limit."""
-    ratio = _swing_ratio(pipeline, survey)
-    return ratio if ratio > _MOST_SWING_RATIO and len(pipeline.blueprint.labels) > 1 else None
+    return 1
 
 
 def _swing_ratio(pipeline: Pipeline, survey: Survey) -> float:

@@ -13,15 +13,24 @@ from hdtorch.ops.plan import offsets_of
 _TURN_UNIT = 64.0
 
 
-def segment_steps(signals: Sequence[Array], segment: int) -> Array:
+def segment_steps(signals: Sequence[Array], segment: int, stride: int = 1) -> Array:
     """``(segments, channels)``: the mean size of the steps that lead to a segment's samples.
 
+    A step spans ``stride`` samples.
     Samples after a signal's last whole segment join that one. A shorter signal is one segment.
     """
     counts = [max(len(signal) // segment, 1) for signal in signals]
     signals, table = _located(signals, counts)
     result = np.empty((sum(counts), signals[0].shape[1]), np.float32)
-    launch(_segment_steps, len(table), result.size * segment // len(table), table, segment, result)
+    launch(
+        _segment_steps,
+        len(table),
+        result.size * segment // len(table),
+        table,
+        segment,
+        stride,
+        result,
+    )
     return result
 
 
@@ -58,15 +67,18 @@ def _located(signals: Sequence[Array], counts: list[int]) -> tuple[list[Array], 
 
 
 @partial(kernel, fastmath=True)
-def _segment_steps(start: int, stop: int, table: Array, segment: int, result: Array) -> None:
+def _segment_steps(
+    start: int, stop: int, table: Array, segment: int, stride: int, result: Array
+) -> None:
     channels = result.shape[1]
     sizes = np.empty(2 * segment * channels, np.float32)
     for address, samples, first_row, count in table[start:stop]:
         values = numba.carray(float_pointer(address), samples * channels)
         for index in range(count):
-            first = max(index * segment - 1, 0)
-            steps = (samples if index == count - 1 else (index + 1) * segment) - 1 - first
-            before, after = values[first * channels :], values[(first + 1) * channels :]
+            first = max(index * segment - stride, 0)
+            end = samples if index == count - 1 else (index + 1) * segment
+            steps = max(end - stride - first, 0)
+            before, after = values[first * channels :], values[(first + stride) * channels :]
             for at in range(steps * channels):
                 sizes[at] = abs(after[at] - before[at])
             # Folding the rows in half keeps the loops long, however few channels there are.
