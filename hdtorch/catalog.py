@@ -10,7 +10,7 @@ from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier, Settings, classifier
 from hdtorch.models.contract import modelfile
 from hdtorch.models.contract.interface import Model
-from hdtorch.models.hd.settings import PRESETS
+from hdtorch.models.settings import PRESETS
 from hdtorch.ops.dispatch import choose_device
 
 if TYPE_CHECKING:

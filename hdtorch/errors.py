@@ -1,5 +1,7 @@
 """The one error that a user's mistake raises, and the wording that its messages share."""
 
+import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from importlib import import_module
@@ -54,3 +56,11 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
         raise InputError(
             f"{purpose} needs {module}: in the checkout, run pip install '.[{extra}]'"
         ) from error
+
+
+def warn(message: str) -> None:
+    """A warning that points to the user's line, however deep in the library it arises."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("hdtorch.", "torch.")):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, stacklevel=depth)

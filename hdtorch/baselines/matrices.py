@@ -11,7 +11,7 @@ from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
 from hdtorch.data.recordings import matched, named_channels
 from hdtorch.models.contract.checks import check_recordings
-from hdtorch.models.hd.extraction import extract
+from hdtorch.models.embedding.extraction import extract
 from hdtorch.nn import BlockFeatures, FeatureExtractor
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.extractor import segment_length

@@ -23,7 +23,7 @@ def is_model(path: Path) -> bool:
 
 def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
     from hdtorch.models import HDClassifier
-    from hdtorch.models.hd.alignment import angle_of
+    from hdtorch.models.wearing.adapting import angle_of
 
     summary: dict[str, Any] = {
         "channels": model.channels,

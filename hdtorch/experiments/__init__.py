@@ -9,4 +9,4 @@ from hdtorch.import_paths import keep_import_paths
 
 __all__ = ["Protocol", "Results", "Variant", "load_recipe", "read_results", "recipes", "run"]
 
-keep_import_paths(__name__, recipe_file="recipe.loading", results="reporting.results")
+keep_import_paths(__name__, {"recipe_file": "recipe.loading", "results": "reporting.results"})

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,22 +17,24 @@ from hdtorch.export.device.learned import (
     HEADER_WORDS,
     MAGIC,
     Capacity,
-    Layout,
+    DumpTables,
     Tables,
     gesture_levels,
     identity,
     learns_positions,
     version_1_identity,
 )
-from hdtorch.export.quantizer import quantize_hd
-from hdtorch.export.settling import as_a_device_knows
+from hdtorch.export.quantizer import FEATURE_BITS, device_arithmetic, quantize_hd
+from hdtorch.export.settling import as_a_device_knows, calibration_on_a_device, used_slots
 from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
+from hdtorch.models.embedding.calibration import choose_fixed_point
 from hdtorch.models.hd.learning import add_labels
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn import OrthogonalContext
+from hdtorch.nn import FixedPoint, OrthogonalContext
 from hdtorch.nn.context import context_key
-from hdtorch.nn.memory import MAX_CLASSES, MAX_SLOTS
+from hdtorch.nn.memory import MAX_CLASSES
+from hdtorch.nn.slots import MAX_SLOTS
 
 _MOST_PAGES = 4  # Learned bits can look like the start of one, too.
 
@@ -116,11 +119,11 @@ def _parse(model: HDClassifier, content: bytes, path: PathLike) -> _Dump:
     restored = _as_exported(model, header, capacity.slots)
     if restored is None:
         raise InputError(f"{path} comes from another model; give the one that was exported")
-    layout = Layout.of(restored.pipeline, capacity, version)
-    end = len(header) + layout.words
+    shapes = DumpTables.of(restored.pipeline, capacity, version)
+    end = len(header) + shapes.words
     if len(words) <= end or zlib.crc32(content[: 4 * end]) != words[end]:
         raise damaged
-    tables = layout.split(words[len(header) : end].view("<i4").copy())
+    tables = shapes.split(words[len(header) : end].view("<i4").copy())
     if not 0 <= tables["count"][0] <= capacity.contexts or capacity.classes < len(restored.labels):
         raise damaged
     sequence, complement = [*words[end + 1 : end + 3].tolist(), 0, 0][:2]
@@ -131,9 +134,9 @@ def _as_exported(
     model: HDClassifier, header: NDArray[np.uint32], slots: int
 ) -> HDClassifier | None:
     """The model, quantized as it was for the device that wrote this header, if it is that one."""
-    used_slots = int((as_a_device_knows(model.pipeline).memory.held >= 0).sum())
+    used = used_slots(as_a_device_knows(model.pipeline))
     # A model that was quantized before counts its spare slots from the protected ones on.
-    for taken in dict.fromkeys([used_slots, model.settings.protected_slots]):
+    for taken in dict.fromkeys([used, model.settings.protected_slots]):
         for candidate, checksum in _quantized_for(model, header, max(slots - 1 - taken, 0)):
             if checksum == header[2] and candidate.pipeline.memory.stored.shape[1] == slots:
                 return candidate
@@ -145,15 +148,23 @@ def _quantized_for(
 ) -> Iterator[tuple[HDClassifier, int]]:
     """Each way in which an export with such a header quantizes, with the checksum that it has."""
     if header[1] == 1:
-        # Devices exist that were exported with the level taken out of an envelope.
-        for keep_level in (None, False):
-            integer = quantize_hd(model, spare_slots, keep_level=keep_level, saturates=True)
+        for arithmetic in _arithmetics_of_version_1(model):
+            integer = quantize_hd(model, spare_slots, arithmetic)
             yield integer, version_1_identity(integer.pipeline)
         return
     adc_scale, adc_offset = header[8:12].view("<f8").tolist()
     with suppress(InputError):  # Another model's ADC need not suit this one.
-        integer = quantize_hd(model, spare_slots, (adc_scale, adc_offset) if adc_scale else None)
+        arithmetic = device_arithmetic(model, (adc_scale, adc_offset) if adc_scale else None)
+        integer = quantize_hd(model, spare_slots, arithmetic)
         yield integer, identity(integer.pipeline, int(header[6]))
+
+
+def _arithmetics_of_version_1(model: HDClassifier) -> Iterator[FixedPoint]:
+    """Those devices saturate on an offset, and some have the level taken out of an envelope."""
+    yield replace(device_arithmetic(model, None), follows_offset=False)
+    if not model.pipeline.in_integers:
+        measured = calibration_on_a_device(model.pipeline)
+        yield choose_fixed_point(model.settings, model.rate, measured, FEATURE_BITS, False)
 
 
 def _restore_labels(pipeline: Pipeline, tables: Tables, new_labels: tuple[Name, ...]) -> None:

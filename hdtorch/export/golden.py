@@ -16,7 +16,7 @@ from hdtorch.export.device.learned import Capacity, learned_words, spare_context
 from hdtorch.export.shipped import text_file
 from hdtorch.models import HDClassifier
 from hdtorch.models.contract.decision import Decision
-from hdtorch.models.hd.effort import WHOLE_STRENGTH
+from hdtorch.models.hd.effort import FULL_STRENGTH
 from hdtorch.nn.context import context_key
 from hdtorch.nn.fixed_point import array_readings, narrow_codes
 from hdtorch.ops.plan import CODE_RANGE
@@ -95,7 +95,7 @@ class Script:
 
     @staticmethod
     def _strength(decision: Decision) -> int:
-        return -1 if decision.strength is None else round(WHOLE_STRENGTH * decision.strength)
+        return -1 if decision.strength is None else round(FULL_STRENGTH * decision.strength)
 
     def _accel_of(self, recording: Recording) -> np.ndarray | None:
         is_used = self.model.pipeline.blueprint.calibration.accel_scale is not None

@@ -12,20 +12,21 @@ from hdtorch.export.golden import Script, one_window, play_extremes, play_standa
 from hdtorch.export.job import Job
 from hdtorch.models import HDClassifier
 from hdtorch.models.contract.decision import Decision, Reason
-from hdtorch.models.hd import alignment, flaws
-from hdtorch.models.hd.adaptation import Adaptation
+from hdtorch.models.wearing import declining, search
+from hdtorch.models.wearing.reports import Adaptation
 from hdtorch.nn.context import context_key
-from hdtorch.nn.memory import slot_of
+from hdtorch.nn.memory import slots_of
+from hdtorch.nn.slots import SHARED
 from hdtorch.quality.mains import MAINS
 
 # In the order of hd_reason. Any other reason is the last there.
 _REASONS = (
-    flaws.FAULTY,
-    flaws.TOO_SHORT,
-    flaws.ONE_PATTERN,
-    alignment.ONE_GESTURE,
-    alignment.UNCLEAR,
-    alignment.NO_FIT,
+    declining.FAULTY,
+    declining.TOO_SHORT,
+    declining.ONE_PATTERN,
+    search.ONE_GESTURE,
+    search.UNCLEAR,
+    search.NO_FIT,
 )
 _MOVED, _UNSEEN, _DOUBTED = 1, 2, 4
 _OFFSET_CODES, _DRIFT_CODES = 1_000_000, 100_000
@@ -80,8 +81,8 @@ class RuntimeScript(Script):
         reason = 0
         if declined is not None:
             reason = 1 + [*map(declined.startswith, _REASONS), True].index(True)
-        steps, mirrored = self.model.pipeline.channels.wearing
-        return [reason, steps, int(mirrored), round(clarity * alignment.WHOLE_DEPTH)]
+        steps, mirrored = self.model.pipeline.channels.rotation
+        return [reason, steps, int(mirrored), round(clarity * search.FULL_DEPTH)]
 
     def _gesture_bits(self, report: Adaptation) -> list[int]:
         bits = [0] * self.capacity.classes
@@ -175,7 +176,7 @@ def _play_forgetting(script: RuntimeScript, signals: list[Recording]) -> None:
         lesson = one_window(model, signals[context % len(signals)])
         script.learn(lesson, model.labels[context % len(model.labels)], context)
     script.check_memory()
-    is_separate = slot_of(model.pipeline.memory, contexts[-1]) < script.capacity.slots - 1
+    is_separate = slots_of(model.pipeline.memory).slot_of(contexts[-1]) != SHARED
     if is_separate or model.settings.context == "orthogonal":
         script.forget_context(contexts[-1])
     script.forget_gesture(0)

@@ -8,15 +8,16 @@ import numpy as np
 
 from hdtorch.data import Recording
 from hdtorch.data.names import Name
-from hdtorch.export.device.learned import Capacity, dump_header, learned_words, learns_positions
-from hdtorch.export.device.tables import unpacked
+from hdtorch.export.device.learned import dump_header, learned_words, learns_positions
+from hdtorch.export.device.tables import sliced
 from hdtorch.export.golden import Script, one_window, play_extremes, play_standard, short_signals
 from hdtorch.export.job import Job
 from hdtorch.export.shipped import text_file
 from hdtorch.models import HDClassifier
+from hdtorch.models.classifier import from_pipeline
 from hdtorch.models.contract.decision import Decision
 from hdtorch.nn import OrthogonalContext
-from hdtorch.nn.memory import overwrite_rows
+from hdtorch.nn.memory import editing
 from hdtorch.ops.bits import truncate
 
 _TURNS = ((5, False), (-3, True))  # Quarters, and whether it is mirrored.
@@ -25,11 +26,11 @@ _TURNS = ((5, False), (-3, True))  # Quarters, and whether it is mirrored.
 class CoreScript(Script):
     """``export/rtl/bench/hd_bench.v`` lists the commands."""
 
-    def __init__(self, job: Job[HDClassifier], capacity: Capacity, lanes: int) -> None:
+    def __init__(self, job: Job[HDClassifier], lanes: int) -> None:
         # Where the context comes from is up to a port.
-        model = copy.deepcopy(job.model).configure(context_source="auto")
-        super().__init__(model, capacity, narrowed=True)
-        self.header = dump_header(job.model.pipeline, capacity)
+        model = from_pipeline(job.model.pipeline).configure(context_source="auto")
+        super().__init__(model, job.room, narrowed=True)
+        self.header = dump_header(job.model.pipeline, job.room)
         self.lanes, self.has_strength = lanes, job.options.details
 
     def learn(self, recording: Recording, label: Name, context: Name) -> None:
@@ -48,7 +49,9 @@ class CoreScript(Script):
     def make_all_rows_equal(self) -> None:
         """They become the first one's opposite, so that an empty row would be nearer."""
         memory = self.model.pipeline.memory
-        overwrite_rows(memory, truncate(~memory.stored[memory.steps > 0][0], memory.dim))
+        with editing(memory) as slots:
+            is_filled = slots.steps > 0
+            slots.stored[is_filled] = truncate(~slots.stored[is_filled][0], memory.dim)
         for row, index, bits in self._slices():
             self.add("w", row, index, bits)
 
@@ -88,27 +91,26 @@ class CoreScript(Script):
     def _slices(self) -> Iterator[tuple[int, int, int]]:
         """The row, the index and the bits of each slice of the prototypes that are filled."""
         memory = self.model.pipeline.memory
-        bits = unpacked(memory.prototypes.numpy(), memory.dim)
-        slices = bits.reshape(-1, memory.dim // self.lanes, self.lanes)
+        slices = sliced(memory.prototypes.numpy(), memory.dim, self.lanes)
         for row in np.flatnonzero(memory.steps).tolist():
             for index, packed in enumerate(np.packbits(slices[row], 1, bitorder="little")):
                 yield row, index, int.from_bytes(packed.tobytes(), "little")
 
 
-def core_script(job: Job[HDClassifier], capacity: Capacity, lanes: int) -> CoreScript:
-    script, signals = CoreScript(job, capacity, lanes), short_signals(job.model, job.recordings)
+def core_script(job: Job[HDClassifier], lanes: int) -> CoreScript:
+    script, signals = CoreScript(job, lanes), short_signals(job.model, job.recordings)
     probe, context = signals[0], job.model.contexts[0]
     play_standard(script, signals, hide_contexts=_finds_its_context(job.model))
     script.check_rows()
     play_extremes(script, probe)
-    for wearing in _TURNS if job.options.align else ():
-        script.turn(*wearing)
+    for rotation in _TURNS if job.options.align else ():
+        script.turn(*rotation)
         script.predict(probe, context)
 
     taught = copy.deepcopy(script.model)
     script.make_all_rows_equal()
     script.predict(one_window(job.model, probe), context)
-    if capacity.learning:
+    if job.options.learning:
         script.offer_damaged_dump()
         script.check_memory()
         script.load(script.exported)

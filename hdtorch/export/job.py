@@ -25,6 +25,7 @@ class Job(Generic[Exported]):
         model: the quantized model, which the device must equal.
         options: the options that ``write`` was given.
         recordings: recordings for golden vectors, or ``None``.
+        target: the name of a built-in target, or ``"custom"``.
 
     >>> import hdtorch, tempfile
     >>> def label_list(job: Job) -> Output:
@@ -39,6 +40,7 @@ class Job(Generic[Exported]):
     model: Exported
     options: ExportOptions
     recordings: Recordings | None
+    target: str = "custom"
 
     @property
     def room(self: "Job[HDClassifier]") -> Capacity:
@@ -48,7 +50,8 @@ class Job(Generic[Exported]):
         if options.learning:
             classes += options.spare_classes
             contexts += options.spare_contexts
-        profile = options.details or options.align or options.adapt
+        # The Verilog core's strength keeps the exported scale, and it is told its rotation.
+        profile = self.target != "verilog" and (options.details or options.align or options.adapt)
         slots = memory.stored.shape[1]
         return Capacity(classes, slots, contexts, options.learning, profile, options.adapt)
 

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from dataclasses import replace
 from inspect import isfunction
 from numbers import Real
@@ -10,24 +9,29 @@ from typing import TypeVar, cast
 
 import torch
 
-from hdtorch.errors import InputError, require_range
+from hdtorch.errors import InputError, require_range, warn
 from hdtorch.export.device.encoders import adapt_to_integers, require_description
-from hdtorch.export.settling import add_slots, as_a_device_knows
+from hdtorch.export.settling import (
+    as_a_device_knows,
+    calibration_on_a_device,
+    set_slots,
+    used_slots,
+)
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import from_pipeline
 from hdtorch.models.contract.samples import input_scale
 from hdtorch.models.contract.windowed import WindowedClassifier
-from hdtorch.models.hd.blueprint import Calibration
-from hdtorch.models.hd.calibration import choose_fixed_point, sees_level
+from hdtorch.models.embedding.blueprint import Calibration
+from hdtorch.models.embedding.calibration import choose_fixed_point, sees_level
+from hdtorch.models.embedding.parts import Parts
 from hdtorch.models.hd.effort import rest_index
-from hdtorch.models.hd.parts import Parts
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.settings import CUSTOM, Settings
+from hdtorch.models.settings import CUSTOM, Settings
 from hdtorch.nn.features import ABSOLUTE_SUMS
-from hdtorch.nn.fixed_point import conversion_of
-from hdtorch.nn.memory import MAX_SLOTS, SHARED, SUM_LIMIT
+from hdtorch.nn.fixed_point import FixedPoint, conversion_of
+from hdtorch.nn.slots import MAX_SLOTS, SUM_LIMIT
 
-_FEATURE_BITS = 16
+FEATURE_BITS = 16
 _LEAST_STEPS = 32
 _COSTLY_OFFSETS = 16  # Times a channel's swing, which leaves it under 10 bits.
 
@@ -66,7 +70,7 @@ def quantize(
     adc = _checked_adc(adc_scale, adc_offset)
     if isinstance(model, HDClassifier):
         _warn_of_losses(model.pipeline, adc)
-        return cast(Quantized, quantize_hd(model, spare_slots, adc))
+        return cast(Quantized, quantize_hd(model, spare_slots, device_arithmetic(model, adc)))
     if not isinstance(model, WindowedClassifier):
         raise InputError(f"a {type(model).__name__} cannot be quantized or exported")
     if adc is not None:
@@ -74,39 +78,34 @@ def quantize(
     return copy.deepcopy(model)  # It computes in integers already.
 
 
-def quantize_hd(
-    model: HDClassifier,
-    spare_slots: int,
-    adc: Adc | None = None,
-    *,
-    keep_level: bool | None = None,
-    saturates: bool = False,
-) -> HDClassifier:
-    """``keep_level`` and ``saturates`` serve devices that write dumps of format version 1."""
+def quantize_hd(model: HDClassifier, spare_slots: int, arithmetic: FixedPoint) -> HDClassifier:
     require_range("spare_slots", spare_slots, 0, MAX_SLOTS)
-    source = as_a_device_knows(model.pipeline)
-    protected = source.settings.protected_slots
-    if protected and source.blueprint.is_quantized:  # It has lost the slots that were not spare.
-        add_slots(source, protected + spare_slots - len(source.memory.held))
-    blueprint, parts, rest = source.blueprint, _custom_parts(source), rest_index(source)
-    settings, calibration = _device_settings(source, spare_slots), blueprint.calibration
-    follows_offset = not (saturates or sees_level(settings))
-    if adc is not None and follows_offset:  # Codes then need no room for the offsets.
-        calibration = _without_offsets(calibration)
-    fixed_point = blueprint.fixed_point or choose_fixed_point(
-        settings, blueprint.rate, calibration, settings.feature_bits or _FEATURE_BITS, keep_level
+    source, parts = as_a_device_knows(model.pipeline), _custom_parts(model.pipeline)
+    settings, rest = _device_settings(source, spare_slots), rest_index(source)
+    set_slots(source, settings.separate_slots)
+    blueprint = source.blueprint.changed(
+        settings=settings, fixed_point=arithmetic, fixed_rest=-1 if rest is None else rest
     )
-    fixed_point = replace(fixed_point, follows_offset=follows_offset, adc=adc or fixed_point.adc)
-    conversion_of(fixed_point)  # It refuses an ADC that does not suit the recordings.
-    fixed_rest = -1 if rest is None else rest
-    integer = Pipeline(
-        blueprint.changed(settings=settings, fixed_point=fixed_point, fixed_rest=fixed_rest), parts
-    )
-    integer.load_state_dict(_trimmed_state(source, settings.separate_slots))
-    if blueprint.fixed_point is None:
+    integer = Pipeline(blueprint, parts)
+    integer.load_state_dict(_device_state(source))
+    if not source.in_integers:
         _rescale(integer)
     integer.profile.count_in_ones()
     return from_pipeline(integer, **parts)
+
+
+def device_arithmetic(model: HDClassifier, adc: Adc | None) -> FixedPoint:
+    """That of the model, if it is in integers already; or else one that suits its calibration."""
+    blueprint, settings = model.pipeline.blueprint, model.settings
+    calibration, keeps_level = calibration_on_a_device(model.pipeline), sees_level(settings)
+    if adc is not None and not keeps_level:  # Codes then need no room for the offsets.
+        calibration = _without_offsets(calibration)
+    chosen = blueprint.fixed_point or choose_fixed_point(
+        settings, blueprint.rate, calibration, FEATURE_BITS, keeps_level
+    )
+    arithmetic = replace(chosen, follows_offset=not keeps_level, adc=adc or chosen.adc)
+    conversion_of(arithmetic)  # It refuses an ADC that does not suit the recordings.
+    return arithmetic
 
 
 def _checked_adc(scale: float | None, offset: float) -> Adc | None:
@@ -120,38 +119,37 @@ def _checked_adc(scale: float | None, offset: float) -> Adc | None:
 
 
 def _warn_of_losses(pipeline: Pipeline, adc: Adc | None) -> None:
-    if len(pipeline.levelling.noise):
-        warnings.warn(
+    if len(pipeline.equalizer.noise):
+        warn(
             "a device cannot take out the noise that adapt has found; improve the electrodes' "
-            "contact, or call undo_adapt and then update before you export",
-            stacklevel=3,
+            "contact, or call undo_adapt and then update before you export"
         )
-    blueprint, measured = pipeline.blueprint, pipeline.blueprint.calibration
+    measured = pipeline.blueprint.calibration
     if adc is not None and measured.swing and abs(adc[0]) * _LEAST_STEPS > measured.swing:
-        warnings.warn(
+        warn(
             f"the whole training signal spans {measured.swing / abs(adc[0]):.2g} steps of "
-            f"adc_scale={adc[0]:g}; check that it is in the units of the recordings",
-            stacklevel=3,
+            f"adc_scale={adc[0]:g}; check that it is in the units of the recordings"
         )
-    could_be_finer = adc is None and blueprint.fixed_point is None
+    could_be_finer = adc is None and not pipeline.in_integers
     if could_be_finer and measured.swing and not sees_level(pipeline.settings):
         span, scale = measured.samples.high - measured.samples.low, input_scale(measured.samples)[0]
         if span > _COSTLY_OFFSETS * measured.swing and (scale < 1 or not measured.samples.whole):
-            warnings.warn(
+            warn(
                 "the channels' offsets take up most of the 16-bit codes; give adc_scale, so that "
-                "the device takes its ADC's readings and removes the offsets first",
-                stacklevel=3,
+                "the device takes its ADC's readings and removes the offsets first"
             )
 
 
 def _device_settings(source: Pipeline, spare_slots: int) -> Settings:
-    settings, used = source.settings, int((source.memory.held >= 0).sum())
-    protected = settings.protected_slots
-    slots = min(settings.separate_slots, max(used, protected) + spare_slots)
+    settings, used = source.settings, used_slots(source)
+    protected, most = settings.protected_slots, settings.separate_slots
+    if protected and source.blueprint.is_quantized:  # It has lost the slots that were not spare.
+        most = min(max(most, protected + spare_slots), MAX_SLOTS)
+    slots = min(most, max(used, protected) + spare_slots)
     if protected == 0 and settings.eviction == "oldest":  # Random eviction is the papers' method.
         protected = max(min(used, slots - 1), 0)  # One slot is always left for the latest context.
     return settings.changed(
-        feature_bits=settings.feature_bits or _FEATURE_BITS,
+        feature_bits=settings.feature_bits or FEATURE_BITS,
         refine_passes=0,
         separate_slots=slots,
         protected_slots=min(protected, slots),
@@ -193,14 +191,9 @@ def _no_device_code(role: str, part: object) -> InputError:
     return InputError(f"the custom {role} {name} has no device code, so it cannot be quantized")
 
 
-def _trimmed_state(source: Pipeline, separate_slots: int) -> dict[str, torch.Tensor]:
-    """Without the last of the free slots. A device that forgets leaves some between the others."""
-    held = source.memory.held.tolist()
-    separate = sorted(sorted(range(len(held)), key=lambda slot: held[slot] < 0)[:separate_slots])
-    state, kept_slots = source.state_dict(), [*separate, SHARED]
-    for name in ("memory.stored", "memory.flips", "memory.steps", "memory.examples"):
-        state[name] = state[name][:, kept_slots]
-    state["memory.held"] = state["memory.held"][separate]
+def _device_state(source: Pipeline) -> dict[str, torch.Tensor]:
+    """With sums of 16 bits, and without what only refinement and turning need."""
+    state = source.state_dict()
     state["memory.sums"] = state["memory.sums"].clamp(-SUM_LIMIT, SUM_LIMIT)
     for name in state:
         if name.startswith(("refiner.", "examples.")):

@@ -1,11 +1,10 @@
 """One export, from the model to the folder."""
 
-import warnings
 from typing import Any
 
 from hdtorch.data import Recordings
 from hdtorch.data.recordings import like
-from hdtorch.errors import InputError, choose
+from hdtorch.errors import InputError, choose, warn
 from hdtorch.export.device.guard import with_distance_guards_alone
 from hdtorch.export.device.learned import identity
 from hdtorch.export.folder import write_folder
@@ -13,6 +12,7 @@ from hdtorch.export.job import Job, Output, Target
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.quantizer import quantize
 from hdtorch.export.writers import c, images, verilog
+from hdtorch.export.writers.verilog_project import refuse_keywords
 from hdtorch.files import PathLike
 from hdtorch.models import HDClassifier
 from hdtorch.models.contract.checks import require_recordings
@@ -81,11 +81,11 @@ def prepare(
         assert isinstance(integer, EvolvedClassifier)
         targets, about_model = evolved.TARGETS, evolved.manifest_entries(integer)
     writer = choose("target", target, targets) if isinstance(target, str) else target
-    job = Job(integer, options, data)
+    job = Job(integer, options, data, target if isinstance(target, str) else "custom")
     output = writer(job)
     manifest = {
         "version": __version__,
-        "target": target if isinstance(target, str) else "custom",
+        "target": job.target,
         **output.facts,
         **about_model,
         "guard": _NO_CODE if target == "images" else job.names["guard"],
@@ -105,10 +105,9 @@ def _warn_of_lost_accuracy(
         return
     before, after = (each.score(like(data, known)) for each in (model, integer))
     if before - after > _MOST_LOSS:
-        warnings.warn(
+        warn(
             f"quantizing takes the accuracy on these recordings from {100 * before:.1f} % to "
-            f"{100 * after:.1f} %; check them for another unit, a large offset or a broken channel",
-            stacklevel=4,
+            f"{100 * after:.1f} %; check them for another unit, a large offset or a broken channel"
         )
 
 
@@ -118,6 +117,8 @@ def _refuse_unmet_options(
     """Those that would change what the device takes or gives, had the target code for them."""
     if not isinstance(target, str):
         return
+    if target == "verilog":
+        refuse_keywords(options.name)
     codes = model.pipeline.blueprint.fixed_point if isinstance(model, HDClassifier) else None
     wishes = {
         "details": (options.details, ("c", "verilog")),

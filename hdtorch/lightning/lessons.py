@@ -12,8 +12,8 @@ from hdtorch.errors import InputError
 from hdtorch.lightning.datamodules import RecordingsDataset
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import fit_or_update
+from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.windows import Windows
 
 
 def from_all_processes(value: Any, trainer: Trainer) -> list[Any]:

@@ -15,7 +15,7 @@ from hdtorch.lightning.progress import allow_another_epoch, resume_at_next_epoch
 from hdtorch.lightning.scores import Scores
 from hdtorch.models import HDClassifier, Settings
 from hdtorch.models.classifier import is_fitted
-from hdtorch.models.hd.parts import split_parts
+from hdtorch.models.embedding.parts import split_parts
 
 _LEARNED_KEY = "hdtorch_learned"
 

@@ -6,11 +6,10 @@ from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.evaluation import Evaluation
 from hdtorch.models.contract.interface import Classifier
 from hdtorch.models.decisions.stream import Stream
-from hdtorch.models.hd.adaptation import Adaptation
-from hdtorch.models.hd.alignment import Alignment
 from hdtorch.models.hd.footprint import Footprint, footprint
-from hdtorch.models.hd.settings import Settings
 from hdtorch.models.ranking import rank_channels
+from hdtorch.models.settings import Settings
+from hdtorch.models.wearing.reports import Adaptation, Alignment
 
 __all__ = [
     "Adaptation",
@@ -28,11 +27,15 @@ __all__ = [
 
 keep_import_paths(
     __name__,
-    alignment="hd.alignment",
-    base="contract.interface",
-    blueprint="hd.blueprint",
-    footprint="hd.footprint",
-    pipeline="hd.pipeline",
-    settings="hd.settings",
-    stream="decisions.stream",
+    {
+        "alignment": "wearing.reports",
+        "base": "contract.interface",
+        "blueprint": "hd.blueprint",
+        "footprint": "hd.footprint",
+        "hd.adaptation": "wearing.reports",
+        "hd.alignment": "wearing.reports",
+        "hd.settings": "settings",
+        "pipeline": "hd.pipeline",
+        "stream": "decisions.stream",
+    },
 )

@@ -14,6 +14,7 @@ from hdtorch.data.channels import Named
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
+from hdtorch.models import training
 from hdtorch.models.contract import modelfile
 from hdtorch.models.contract.checks import fitted, refuse_separate_labels
 from hdtorch.models.contract.decision import Decision
@@ -23,22 +24,23 @@ from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.contract.windowed import WindowedClassifier
 from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
-from hdtorch.models.decisions.evidence import Evidence, Yardsticks
+from hdtorch.models.decisions.evidence import Criteria, Evidence
+from hdtorch.models.decisions.holder import Lock
 from hdtorch.models.decisions.stream import Stream
-from hdtorch.models.hd import adaptation, alignment, calibration, forgetting, training
+from hdtorch.models.embedding.extraction import in_batches
+from hdtorch.models.embedding.parts import split_parts
+from hdtorch.models.embedding.windows import spans
+from hdtorch.models.hd import forgetting
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.effort import rest_index
-from hdtorch.models.hd.extraction import in_batches
-from hdtorch.models.hd.faults import tonal_channels
 from hdtorch.models.hd.footprint import inference_bytes
-from hdtorch.models.hd.holder import Lock, sharing_modules
-from hdtorch.models.hd.moments import Use
-from hdtorch.models.hd.parts import split_parts
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
-from hdtorch.models.hd.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
-from hdtorch.models.hd.windows import spans
+from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
+from hdtorch.models.wearing import adapting
+from hdtorch.models.wearing.reports import Adaptation, Alignment
 from hdtorch.nn import WhiteningEncoder
+from hdtorch.nn.growing import with_modules
 from hdtorch.text import shown
 
 FILE_KIND = "hd"
@@ -233,7 +235,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
             self._pipeline = forgetting.without(self.pipeline, label, context)
         return self
 
-    def align(self, recordings: Signals, layout: ArrayLike | None = None) -> alignment.Alignment:
+    def align(self, recordings: Signals, layout: ArrayLike | None = None) -> Alignment:
         """Find and undo the band's rotation, without labels. It may be the other way up, too.
 
         Args:
@@ -252,10 +254,10 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         with self._changing:
             recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
-            self._pipeline, found = alignment.align(self.pipeline, recordings, layout)
+            self._pipeline, found = adapting.align(self.pipeline, recordings, layout)
         return found
 
-    def adapt(self, recordings: Signals, layout: ArrayLike | None = None) -> adaptation.Adaptation:
+    def adapt(self, recordings: Signals, layout: ArrayLike | None = None) -> Adaptation:
         """Follow a new wearing, without labels: align, and then move the prototypes towards it.
 
         It also undoes a large change in the gains, or in the noise at rest.
@@ -279,9 +281,10 @@ class HDClassifier(WindowedClassifier, nn.Module):
         True
         """
         with self._changing:
-            recordings = self.pipeline.matched(as_recordings(recordings, self.rate))
-            use = Use.of(self.pipeline, recordings)
-            self._pipeline, report = adaptation.adapt(self.pipeline, use, layout, recordings.layout)
+            pipeline = self.pipeline
+            recordings = pipeline.matched(as_recordings(recordings, self.rate))
+            windows = pipeline.extract(recordings, with_tones=pipeline.blueprint.guards_signal)
+            self._pipeline, report = adapting.adapt(pipeline, windows, layout, recordings.layout)
         return report
 
     def undo_adapt(self) -> Self:
@@ -301,7 +304,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         True
         """
         with self._changing:
-            self._pipeline = adaptation.undo(self.pipeline)
+            self._pipeline = adapting.undo(self.pipeline)
         return self
 
     def configure(self, **settings: Any) -> Self:
@@ -475,18 +478,16 @@ class HDClassifier(WindowedClassifier, nn.Module):
     def _evidence(self, recordings: Signals) -> Iterator[Evidence]:
         """For some recordings at a time, so that memory does not grow with their number."""
         pipeline, recordings = self.pipeline, as_recordings(recordings, self.rate)
-        yardsticks = Yardsticks(pipeline)
+        criteria = Criteria(pipeline)
         for batch in in_batches(recordings, pipeline.device):
-            batch = pipeline.matched(batch)
-            windows, tonal = pipeline.windows(batch), None
-            if yardsticks.hum_limits is not None:
-                tonal = tonal_channels(pipeline, [each.signal for each in batch])
-            deciders = Decider.for_recordings(pipeline, len(batch))
-            yield Evidence(yardsticks, windows, pipeline.distances(batch, windows), tonal, deciders)
+            _, windows, distances = pipeline(batch)
+            yield Evidence(
+                criteria, windows, distances, Decider.for_recordings(pipeline, len(batch))
+            )
 
 
 def _configured(original: Pipeline, settings: Settings) -> Pipeline:
-    pipeline = sharing_modules(original)
+    pipeline = with_modules(original)
     pipeline.blueprint = original.blueprint.changed(settings=settings)
     # These refuse a rest class that is unknown, and a guard that an older model has no limits for.
     rest_index(pipeline)
@@ -543,8 +544,5 @@ def fit_or_update(model: HDClassifier, recordings: Recordings, encode: training.
 def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """The pipeline that ``fit`` would build for these recordings, before it learns them."""
     check_labels(recordings)
-    sound = training.first_lesson(_asked_settings(model), recordings)
-    measured = calibration.measure(
-        _asked_settings(model), model._parts, sound, model._placeholder.device
-    )
-    return training.build(measured, model._parts, sound.recordings)
+    device = model._placeholder.device
+    return training.calibrated(_asked_settings(model), model._parts, recordings, device)[0]

@@ -10,7 +10,7 @@ from hdtorch.data import Recordings
 from hdtorch.errors import InputError, choose
 from hdtorch.models.contract.checks import check_lengths
 from hdtorch.models.contract.labels import check_labels, label_indices
-from hdtorch.models.hd.extraction import extract
+from hdtorch.models.embedding.extraction import extract
 from hdtorch.nn import FeatureExtractor
 
 Array = NDArray[Any]

@@ -1,16 +1,35 @@
 """Which electrode feeds which input of the encoder: exclusion, and the band's rotation."""
 
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from hdtorch.errors import InputError
+from hdtorch.nn.growing import with_buffers
 
 Layout = Sequence[Sequence[int]]
 
 TURN_BITS = 2
 STEPS_PER_ELECTRODE = 1 << TURN_BITS
+
+
+class Rotation(NamedTuple):
+    """How the band lies: what was at the place x round the limb is now at ``steps`` plus x.
+
+    If the band is ``mirrored``, it is at ``steps`` less x. Places are in quarters of an electrode.
+    """
+
+    steps: int = 0
+    mirrored: bool = False
+
+    def inverse(self) -> "Rotation":
+        return self if self.mirrored else Rotation(-self.steps)
+
+    def __matmul__(self, first: "Rotation") -> "Rotation":
+        steps = self.steps - first.steps if self.mirrored else self.steps + first.steps
+        return Rotation(steps, self.mirrored != first.mirrored)
 
 
 def channels_around(
@@ -113,9 +132,14 @@ class ChannelMap(nn.Module):
         self.steps, self.mirrored = steps, mirrored
 
     @property
-    def wearing(self) -> tuple[int, bool]:
+    def rotation(self) -> Rotation:
         """The arguments of the last ``turn``."""
-        return self.steps, self.mirrored
+        return Rotation(self.steps, self.mirrored)
+
+    @property
+    def wearing(self) -> tuple[int, bool]:
+        """Another name for ``rotation``."""
+        return self.rotation
 
     @property
     def share(self) -> int:
@@ -123,18 +147,18 @@ class ChannelMap(nn.Module):
         return self.steps % STEPS_PER_ELECTRODE
 
     def forward(self, features: Tensor) -> Tensor:
-        if self.wearing == (0, False) and not self.exclude:
+        below = self._source_values(features, 0)
+        return mixed(below, self._source_values(features, 1), self.share) if self.share else below
+
+    def _source_values(self, features: Tensor, source: int) -> Tensor:
+        """Each input as its first or its second source has it."""
+        if not (self.steps or self.mirrored or self.exclude or source):
             return features.flatten(-2)
         if self.mirrored and self.paired:
             paired = features[..., self.paired, :][..., self.mirror_neighbours]
             features = features.clone()
             features[..., self.paired, :] = paired
-        return self._mixed(features, self.sources).flatten(-2)
-
-    def _mixed(self, values: Tensor, sources: Tensor) -> Tensor:
-        """Each of ``sources[0]`` in the last dimension, moved towards that of ``sources[1]``."""
-        below = values[..., sources[0]]
-        return mixed(below, values[..., sources[1]], self.share) if self.share else below
+        return features[..., self.sources[source]].flatten(-2)
 
     def get_extra_state(self) -> Tensor:
         return torch.tensor([self.steps, 1] if self.mirrored else self.steps)
@@ -144,20 +168,21 @@ class ChannelMap(nn.Module):
         self.turn(int(steps), bool(mirrored))
 
 
-def sources_at(channels: ChannelMap, wearing: tuple[int, bool], rows: int) -> Tensor:
-    """``(2, inputs)``: where in ``rows`` flattened features each input's two sources lie.
+def turned(channels: ChannelMap, rotation: Rotation) -> ChannelMap:
+    """A copy of the map, in another rotation."""
+    twin = with_buffers(channels)
+    twin.turn(*rotation)
+    return twin
 
-    An input that has no source gets -1. The map, which is on the host, is left in that wearing.
+
+def source_table(channels: ChannelMap, rotations: Sequence[Rotation], rows: int) -> Tensor:
+    """``(rotations, 2, inputs)``: where each input's two sources lie in the flattened features.
+
+    It is found on the host, by mapping the places themselves. An input without a source gets -1.
     """
-    places = torch.arange(1, rows * channels.channels + 1).view(rows, -1)
-    steps, mirrored = wearing
-    # Unmixed, the map gives the first source. Halfway, it gives the mean of the two.
-    first = steps - steps % STEPS_PER_ELECTRODE
-    channels.turn(first, mirrored)
-    below = channels(places)
-    if first == steps:
-        return torch.stack([below, below]) - 1
-    channels.turn(first + STEPS_PER_ELECTRODE // 2, mirrored)
-    above = channels(2 * places) - below
-    channels.turn(*wearing)
-    return torch.stack([below, above]) - 1
+    places_from_one = torch.arange(1, rows * channels.channels + 1).view(rows, -1)
+    on_host, table = with_buffers(channels).cpu(), []
+    for rotation in rotations:
+        on_host.turn(*rotation)
+        table += [on_host._source_values(places_from_one, source) for source in (0, 1)]
+    return torch.stack(table).unflatten(0, (-1, 2)) - 1

@@ -144,11 +144,12 @@ class CovarianceMap(ChannelMap):
         swaps = [dict(zip(self.kept, sources, strict=True)) for sources in self.sources.tolist()]
         self.places = self.places.new_tensor([self.ring.places(swap) for swap in swaps])
 
-    def forward(self, features: Tensor) -> Tensor:
+    def _source_values(self, features: Tensor, source: int) -> Tensor:
         rows = BANDS * self.ring.steps
         products = features[..., -rows:, : len(self.kept)].unflatten(-2, (BANDS, self.ring.steps))
-        entries = self._mixed(pad(products.flatten(-2), (0, 1)), self.places)
-        return torch.cat([super().forward(features[..., :-rows, :]), entries.flatten(-2)], -1)
+        entries = pad(products.flatten(-2), (0, 1))[..., self.places[source]]
+        named = super()._source_values(features[..., :-rows, :], source)
+        return torch.cat([named, entries.flatten(-2)], -1)
 
 
 class CovarianceEncoder(WhiteningEncoder):

@@ -1,7 +1,6 @@
 """Encoders: the features of a few successive segments to one hypervector."""
 
 import copy
-import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -10,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from hdtorch import ops
-from hdtorch.errors import InputError, require_range, unknown
+from hdtorch.errors import InputError, require_range, unknown, warn
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
 from hdtorch.nn.whitening import Group, WhitenedProjection
 from hdtorch.ops.algebra import log_sums
@@ -251,10 +250,9 @@ class WhiteningEncoder(Encoder):
         if self.projection.centre.any() or (self.floor != 1).any():
             self._may_be_uncalibrated = False
         else:
-            warnings.warn(
+            warn(
                 f"this {type(self).__name__} is not calibrated, so its vectors mean little; call "
-                "calibrate first, or load a state",
-                stacklevel=5,
+                "calibrate first, or load a state"
             )
 
     def _window_values(self, features: Tensor, starts: Tensor) -> Tensor:

@@ -1,10 +1,13 @@
-"""A module whose buffers gain rows as it learns."""
+"""Modules whose buffers gain rows as they learn, or are swapped for others."""
 
+import copy
 from collections.abc import Iterable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import torch
 from torch import Tensor, nn
+
+Module = TypeVar("Module", bound=nn.Module)
 
 
 class GrowingModule(nn.Module):
@@ -34,7 +37,21 @@ def with_rows(tensor: Tensor, rows: int) -> Tensor:
 
 
 def keep_rows(module: nn.Module, names: Iterable[str], wanted: Tensor) -> None:
-    """Leave only the rows that are true in ``wanted``, in each of these buffers."""
+    """Leave only the ``wanted`` rows, by index or by flag, in each of these buffers."""
     for name in names:
         buffer = module.get_buffer(name)
         setattr(module, name, buffer[wanted.to(buffer.device)])
+
+
+def with_buffers(module: Module, **buffers: Tensor) -> Module:
+    """A copy that shares the module's tensors, but for those that are given."""
+    twin = copy.copy(module)
+    twin._buffers = {**module._buffers, **buffers}
+    return twin
+
+
+def with_modules(module: Module, **children: nn.Module) -> Module:
+    """A copy that shares the module's children, but for those that are given."""
+    twin = copy.copy(module)
+    twin._modules = {**module._modules, **children}
+    return twin

@@ -1,6 +1,7 @@
 """The associative memory: prototypes for each class, in separate slots and one shared slot."""
 
-import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
@@ -8,33 +9,18 @@ from torch import Tensor
 
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
-from hdtorch.nn.growing import GrowingModule, keep_rows, with_rows
-from hdtorch.nn.superposition import ExampleAccumulation, Merge, Prototype, Superposition
+from hdtorch.nn.growing import GrowingModule, with_buffers, with_rows
+from hdtorch.nn.slots import FREE, MAX_SLOTS, SHARED, Eviction, Rules, Slots
+from hdtorch.nn.superposition import ExampleAccumulation, Prototype, Superposition
 from hdtorch.ops.algebra import count_saturating
-from hdtorch.ops.bits import bipolar, check_packed, truncate
+from hdtorch.ops.bits import check_packed, truncate
+from hdtorch.ops.dispatch import is_plain
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
 MAX_CLASSES = 4096
-MAX_SLOTS = 255
 MAX_ELEMENTS = 1 << 30
 COUNTER_RANGE = (-128, 127)
-SUM_LIMIT = 32767
-SHARED = -1
-
-
-def choose_slot(held: list[int], arrival: int, eviction: str, seed: int, protected: int = 0) -> int:
-    """Algorithm 1's slot for a new context: a free one, one to vacate, or ``SHARED``.
-
-    ``held`` gives the order of arrival of the context in each separate slot, or -1. The first
-    ``protected`` of them are never vacated.
-    """
-    if -1 in held:
-        return held.index(-1)
-    evictable = list(range(protected, len(held)))
-    if eviction == "oldest":
-        return min(evictable, key=held.__getitem__, default=SHARED)
-    choices = [*evictable, SHARED]
-    return choices[key_for(seed, Purpose.EVICTION, arrival) % len(choices)]
+_SLOT_TABLES = ("stored", "flips", "steps", "examples", "sums")
 
 
 class PrototypeMemory(GrowingModule):
@@ -43,7 +29,8 @@ class PrototypeMemory(GrowingModule):
     ``learn`` adds examples to open counters; batches add up exactly. The counters become one
     step's candidate prototypes at ``commit``, or when another context begins. A new context gets
     a separate slot while one is free. After that, it or one of the separate contexts is
-    superimposed on the shared slot. Answers always include the open counters.
+    superimposed on the shared slot. Answers always include the open counters. They follow from
+    the buffers alone, which learning replaces and never writes to.
 
     Args:
         classes: the number of gestures.
@@ -68,8 +55,8 @@ class PrototypeMemory(GrowingModule):
     """
 
     _PER_CLASS = ("stored", "steps", "examples", "sums")
-    growing = (*_PER_CLASS, "counters", "counts", "contexts", "flips")
-    added_later = ("flips",)
+    growing = (*_PER_CLASS, "counters", "counts", "open_key", "contexts", "flips")
+    added_later = ("flips", "open_key")
 
     stored: Tensor  # (classes, slots, words); the last slot is the shared one.
     steps: Tensor  # (classes, slots): the steps in each prototype, 0 if it is empty.
@@ -77,9 +64,10 @@ class PrototypeMemory(GrowingModule):
     sums: Tensor  # (classes, dim or 0), of the shared slot.
     counters: Tensor  # (classes or 0, dim), of the open step.
     counts: Tensor  # (classes or 0,)
+    open_key: Tensor  # (1 or 0,): its context. `learn` asks `open_context`, and so never waits.
     flips: Tensor  # (classes or 0, slots, words): the bits in which answers depart from `stored`.
     contexts: Tensor  # The keys of all contexts, in order of arrival.
-    held: Tensor  # (separate_slots,): an index into `contexts`, or -1.
+    held: Tensor  # (separate_slots,): an index into `contexts`, or FREE.
 
     def __init__(
         self,
@@ -104,7 +92,6 @@ class PrototypeMemory(GrowingModule):
         self.protected_slots = protected_slots
         self.superposition = superposition or ExampleAccumulation()
         self.open_context = 0
-        self._searched: tuple[Tensor, Tensor] | None = None
         slots = separate_slots + 1
         shapes = {
             "stored": (slots, ops.words(dim)),
@@ -114,11 +101,12 @@ class PrototypeMemory(GrowingModule):
             "sums": (dim if self.superposition.keeps_sums else 0,),
             "counters": (dim,),
             "counts": (),
+            "open_key": (),
             "contexts": (),
         }
         for name, shape in shapes.items():
             self.register_buffer(name, torch.zeros(0, *shape, dtype=torch.int32))
-        self.register_buffer("held", torch.full((separate_slots,), -1, dtype=torch.int32))
+        self.register_buffer("held", torch.full((separate_slots,), FREE, dtype=torch.int32))
         self.add_classes(classes)
 
     @property
@@ -129,7 +117,7 @@ class PrototypeMemory(GrowingModule):
     @property
     def prototypes(self) -> Tensor:
         """``(classes, slots, words)``, the shared slot last. Empty places are zero."""
-        return self._settled()._flipped()
+        return committed(self)._flipped()
 
     def add_classes(self, count: int) -> None:
         """Make room for new gestures, after the present ones.
@@ -145,7 +133,6 @@ class PrototypeMemory(GrowingModule):
         flips = ("flips",) if len(self.flips) else ()
         for name in (*self._PER_CLASS, *open_step, *flips):
             setattr(self, name, with_rows(self.get_buffer(name), classes))
-        self._searched = None
 
     def learn(self, vectors: Tensor, labels: Tensor, context: int = 0) -> None:
         """Add examples to the open counters.
@@ -159,16 +146,16 @@ class PrototypeMemory(GrowingModule):
         self._check(vectors, labels, context)
         if context != self.open_context:
             self.commit()
-        self.open_context, self._searched = context, None
         if len(self.counts) == 0:
+            self.open_context, self.open_key = context, self.counts.new_full((1,), context)
             self.counters = with_rows(self.counters, self.classes)
             self.counts = with_rows(self.counts, self.classes)
         members = labels.unsqueeze(1) == torch.arange(self.classes, device=labels.device)
-        self.counts += members.sum(0, dtype=torch.int32)
+        self.counts = self.counts + members.sum(0, dtype=torch.int32)
         if self.saturate:
             self.counters = count_saturating(vectors, labels, self.counters, *COUNTER_RANGE)
         else:
-            self.counters += ops.accumulate(vectors, members, self.dim)
+            self.counters = self.counters + ops.accumulate(vectors, members, self.dim)
 
     def set_counters(self, labels: Tensor, counters: Tensor) -> None:
         """Replace the open counters of some classes, as refinement does.
@@ -177,8 +164,9 @@ class PrototypeMemory(GrowingModule):
             labels: ``(count,)`` class indices.
             counters: their ``(count, dim)`` new counters.
         """
-        self.counters[labels] = counters
-        self._searched = None
+        replaced = self.counters.clone()
+        replaced[labels] = counters
+        self.counters = replaced
 
     def flip(self, bits: Tensor) -> None:
         """Answer with some bits flipped, in place of any that were flipped before.
@@ -191,36 +179,27 @@ class PrototypeMemory(GrowingModule):
         """
         if bits.shape != self.stored.shape or bits.dtype != self.stored.dtype:
             raise InputError(f"the bits must be packed, and shaped {tuple(self.stored.shape)}")
-        self.flips, self._searched = truncate(bits, self.dim).clone(), None
+        self.flips = truncate(bits, self.dim).clone()
 
     def unflip(self) -> None:
         """Answer with the prototypes as they were learned."""
-        self.flips, self._searched = self.flips[:0].clone(), None
+        self.flips = self.flips[:0].clone()
 
     def commit(self) -> None:
         """End the step: store the open counters' prototypes, and clear the counters."""
         if len(self.counts) == 0:
             return
-        device = self.stored.device
-        # Each of its many small steps would be a launch. A user's rule may need the device.
-        is_built_in = type(self.superposition).__module__ == Superposition.__module__
-        if device.type == "cpu" or not is_built_in:
-            return self._commit()
-        try:
-            self.cpu()._commit()
-        finally:
-            self.to(device)
-
-    def _commit(self) -> None:
-        counts = self.counts.tolist()
-        slot = self._place(self.open_context) if any(counts) else SHARED
-        for label, count in enumerate(counts):
-            if count:
-                self.flips[label : label + 1] = 0
-                sums = self.counters[label]
-                self._add(label, slot, Prototype(self.candidate(label, sums), sums, 1), count)
+        *counts, context = torch.cat([self.counts, self.open_key]).tolist()
+        labels = [label for label, count in enumerate(counts) if count]
+        with editing(self) as slots:
+            sums = self.counters.to(slots.sums.device)[labels]
+            candidates = self._majorities(sums, labels, context)
+            slot = slots.place(context) if labels else SHARED
+            for label, bits, counters in zip(labels, candidates, sums, strict=True):
+                slots.flips[label : label + 1] = 0
+                slots.add(label, slot, Prototype(bits, counters, 1), counts[label])
         self.counters, self.counts = self.counters[:0].clone(), self.counts[:0].clone()
-        self._searched = None
+        self.open_key = self.open_key[:0].clone()
 
     def candidate(self, label: int, sums: Tensor) -> Tensor:
         """Take the majority of a class's counters, with the tie bits of the open context.
@@ -232,14 +211,17 @@ class PrototypeMemory(GrowingModule):
         Returns:
             A ``(words,)`` prototype.
         """
-        key = key_for(self.seed, Purpose.CANDIDATE_TIE, label, self.open_context)
-        return ops.threshold(sums, vectors_for(key, self.dim).to(sums.device))
+        return self._majorities(sums.unsqueeze(0), [label], self.open_context)[0]
 
     def forward(self, vectors: Tensor) -> Tensor:
-        table, empty = search_table(self)
-        distances = ops.hamming(vectors, table).unflatten(-1, empty.shape)
-        distances.masked_fill_(empty, self.dim + 1)
-        return distances.amin(-1) if empty.shape[1] > 1 else distances.squeeze(-1)
+        prototypes, is_empty = searched_slots(self)
+        distances = ops.hamming(vectors, prototypes.flatten(0, 1)).unflatten(-1, is_empty.shape)
+        distances = distances.masked_fill_(is_empty, self.dim + 1)
+        return distances.amin(-1) if is_empty.shape[1] > 1 else distances.squeeze(-1)
+
+    def extra_repr(self) -> str:
+        sizes = f"classes={self.classes}, dim={self.dim}, separate_slots={len(self.held)}"
+        return f"{sizes}, superposition={type(self.superposition).__name__}"
 
     def check_state(self, classes: int) -> None:
         """Refuse state from outside that no learning could have led to.
@@ -252,9 +234,10 @@ class PrototypeMemory(GrowingModule):
         consistent = (
             rows == {classes}
             and open_rows in ({0}, {classes})
+            and len(self.open_key) == min(len(self.counts), 1)
             and len(self.flips) in (0, classes)
             and torch.equal(truncate(self.flips, self.dim), self.flips)
-            and all(-1 <= index < len(self.contexts) for index in self.held.tolist())
+            and all(FREE <= index < len(self.contexts) for index in self.held.tolist())
             and self.steps.min() >= 0
             and self.examples.min() >= 0
             and torch.equal(truncate(self.stored, self.dim), self.stored)
@@ -277,102 +260,57 @@ class PrototypeMemory(GrowingModule):
     def _flipped(self) -> Tensor:
         return self.stored ^ self.flips if len(self.flips) else self.stored
 
-    def _settled(self) -> "PrototypeMemory":
-        """This memory as it would be after ``commit``."""
-        if len(self.counts) == 0:
-            return self
-        settled = copy.deepcopy(self)
-        settled.commit()
-        return settled
-
-    def _place(self, context: int) -> int:
-        """The slot of a context, which is made room for if the context is new."""
-        known, held = self.contexts.tolist(), self.held.tolist()
-        if context in known:
-            arrival = known.index(context)
-            return held.index(arrival) if arrival in held else SHARED
-        self.contexts = self.contexts.new_tensor([*known, context])
-        slot = choose_slot(
-            held, len(known), self.eviction, self.eviction_seed, self.protected_slots
-        )
-        if slot != SHARED:
-            self._superimpose(slot)
-            self.held[slot] = len(known)
-        return slot
-
-    def _superimpose(self, slot: int) -> None:
-        for label in self.steps[:, slot].nonzero().flatten().tolist():
-            # A separate slot keeps bits alone, so they stand in for each of its examples.
-            bits, count = self.stored[label, slot], int(self.examples[label, slot])
-            weight = min(count, SUM_LIMIT) if self.saturate else count
-            self._add(label, SHARED, Prototype(bits, weight * bipolar(bits, self.dim), 1), count)
-        self.stored[:, slot] = self.steps[:, slot] = self.examples[:, slot] = 0
-        self.flips[:, [slot, SHARED]] = 0
-
-    def _add(self, label: int, slot: int, new: Prototype, count: int) -> None:
-        stored = Prototype(self.stored[label, slot], self.sums[label], int(self.steps[label, slot]))
-        rule = self.superposition if slot == SHARED else Merge()
-        bits, sums, steps = rule.add(stored, new, label, self.seed)
-        self.stored[label, slot], self.steps[label, slot] = bits, steps
-        self.sums[label] = sums.clamp(-SUM_LIMIT, SUM_LIMIT) if self.saturate else sums
-        self.examples[label, slot] += count
+    def _majorities(self, sums: Tensor, labels: list[int], context: int) -> Tensor:
+        keys = [key_for(self.seed, Purpose.CANDIDATE_TIE, label, context) for label in labels]
+        return ops.threshold(sums, vectors_for(keys, self.dim).to(sums.device))
 
     def get_extra_state(self) -> Tensor:
         return torch.tensor(self.open_context)
 
     def set_extra_state(self, state: Any) -> None:
-        self.open_context, self._searched = int(state), None
+        self.open_context = int(state)
+        self.open_key = self.counts.new_full((min(len(self.counts), 1),), self.open_context)
 
 
-def search_table(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
-    """The prototypes to search, and which of them are empty. Unused slots are left out."""
-    if torch.compiler.is_compiling() or memory.stored.is_meta:  # Shapes cannot depend on values.
-        settled = memory._settled()
-        return settled._flipped().flatten(0, 1), settled.steps == 0
-    if memory._searched is None or memory._searched[0].device != memory.stored.device:
-        settled = memory._settled()
-        used = settled.steps.any(0)
-        used[SHARED] |= ~used.any()
-        table = settled._flipped()[:, used].flatten(0, 1)
-        memory._searched = table, settled.steps[:, used] == 0
-    return memory._searched
+def committed(memory: PrototypeMemory) -> PrototypeMemory:
+    """The memory as it would be after ``commit``. It is not changed."""
+    if len(memory.counts):
+        memory = with_buffers(memory)
+        memory.commit()
+    return memory
 
 
-def clear_rows(memory: PrototypeMemory, classes: int | slice, slots: int | slice) -> None:
-    """Empty some prototypes, as a device does when it forgets."""
-    for name in ("stored", "steps", "examples", *(["flips"] if len(memory.flips) else [])):
-        memory.get_buffer(name)[classes, slots] = 0
-    memory._searched = None
+def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
+    """The ``(classes, slots, words)`` prototypes that answer, and which of them are empty."""
+    memory = committed(memory)
+    prototypes, steps = memory._flipped(), memory.steps
+    if not is_plain(steps):  # A GPU would wait, and in a graph no shape may depend on values.
+        return prototypes, steps == 0
+    is_empty = steps.numpy() == 0
+    in_use = (~is_empty.all(0)).nonzero()[0].tolist() or [SHARED]
+    return torch.from_numpy(prototypes.numpy().take(in_use, 1)), torch.from_numpy(
+        is_empty[:, in_use]
+    )
 
 
-def drop_class(memory: PrototypeMemory, index: int) -> None:
-    """Take a class out of a memory with no open step. The later ones move up."""
-    names = [*memory._PER_CLASS, *(["flips"] if len(memory.flips) else [])]
-    keep_rows(memory, names, torch.arange(memory.classes) != index)
-    memory._searched = None
+def slots_of(memory: PrototypeMemory) -> Slots:
+    """A working copy. It is on the host, since each of its small steps would be a launch."""
+    is_built_in = type(memory.superposition).__module__ == Superposition.__module__
+    device = "cpu" if is_built_in else memory.stored.device  # A user's rule may need the device.
+    eviction = Eviction(memory.eviction, memory.eviction_seed, memory.protected_slots)
+    return Slots(
+        Rules(memory.dim, memory.seed, memory.saturate, memory.superposition, eviction),
+        **{name: memory.get_buffer(name).to(device, copy=True) for name in _SLOT_TABLES},
+        contexts=memory.contexts.tolist(),
+        held=memory.held.tolist(),
+    )
 
 
-def slot_of(memory: PrototypeMemory, context: int) -> int:
-    """The slot that holds a known context. The shared one is the last."""
-    arrival = memory.contexts.tolist().index(context)
-    return [*memory.held.tolist(), arrival].index(arrival)
-
-
-def drop_context(memory: PrototypeMemory, context: int) -> None:
-    """Take a context out of the list of arrivals, and free its slot."""
-    arrival = memory.contexts.tolist().index(context)
-    keep_rows(memory, ["contexts"], memory.contexts != context)
-    memory.held[memory.held == arrival] = -1
-    memory.held[memory.held > arrival] -= 1
-
-
-def overwrite_rows(memory: PrototypeMemory, bits: Tensor) -> None:
-    """Give every filled prototype the same packed ``bits``, as a device's row writes can."""
-    memory.stored[memory.steps > 0] = bits
-    memory._searched = None
-
-
-def vacate(memory: PrototypeMemory, slot: int) -> None:
-    """Superimpose a separate slot on the shared one, and leave it free."""
-    memory._superimpose(slot)
-    memory.held[slot], memory._searched = -1, None
+@contextmanager
+def editing(memory: PrototypeMemory) -> Iterator[Slots]:
+    """The memory takes on what the block does to its slots, unless the block fails."""
+    slots, device = slots_of(memory), memory.stored.device
+    yield slots
+    for name in _SLOT_TABLES:
+        setattr(memory, name, getattr(slots, name).to(device))
+    memory.contexts, memory.held = map(memory.held.new_tensor, (slots.contexts, slots.held))

@@ -21,7 +21,9 @@ passes, the result changes only for a loss that is 5 % lower, as less than that 
 import math
 from typing import NamedTuple
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch import ops
@@ -44,11 +46,16 @@ class _Attempt(NamedTuple):
 
     means: Tensor
     errors: Tensor
-    loss: int
+    loss: Tensor
 
-    def is_worse_than(self, other: "_Attempt") -> bool:
+    def is_worse_than(self, other: "_Attempt") -> Tensor:
         """By more than noise, which is taken to be what one wrong window costs."""
         return self.loss > other.loss + 2 * CERTAIN**2
+
+    def where(self, condition: Tensor, otherwise: "_Attempt") -> "_Attempt":
+        """The means and the loss of one of the two, chosen without a read back to the host."""
+        means = torch.where(condition, self.means, otherwise.means)
+        return self._replace(means=means, loss=torch.where(condition, self.loss, otherwise.loss))
 
 
 class _Objective:
@@ -88,7 +95,7 @@ class _Objective:
         loss = squares[:windows].sum()
         if has_anchors:
             loss += self.anchor_weight * squares[windows:].sum()
-        return _Attempt(means, errors.to(torch.int8), int(loss))
+        return _Attempt(means, errors.to(torch.int8), loss)
 
     def pull(self, errors: Tensor) -> Tensor:
         """``(classes, dim)``: the direction in which the means should move."""
@@ -133,7 +140,7 @@ class Refiner(GrowingModule):
         # Round away from zero: the signs are what was refined.
         counters = (means.abs() * counts).ceil() * means.sign()
         memory.set_counters(objective.classes, counters.int())
-        self._keep_anchors(vectors, labels, objective.classes.tolist())
+        self._keep_anchors(vectors, labels)
 
     def softmax(self, distances: Tensor) -> Tensor:
         """Each row's probabilities, as whole numbers up to 127."""
@@ -141,43 +148,47 @@ class Refiner(GrowingModule):
 
     def _descend(self, objective: _Objective, means: Tensor) -> Tensor:
         current = best = result = objective.attempt(means)
-        velocity, caution = torch.zeros_like(means), 1.0
-        for done in range(self.passes):
-            rate = caution * max(_SLOWING_PASSES - done, 1) / _SLOWING_PASSES
+        velocity, caution = torch.zeros_like(means), means.new_ones(())
+        for done in range(1, self.passes + 1):
+            rate = max(_SLOWING_PASSES + 1 - done, 1) / _SLOWING_PASSES
             velocity = velocity * _MOMENTUM + objective.pull(current.errors)
-            previous, current = current, objective.attempt(current.means + velocity * rate)
-            if current.loss <= best.loss:
-                best = current
-            elif current.is_worse_than(previous):
-                velocity, caution = torch.zeros_like(means), caution / 2
-            if done < _SLOWING_PASSES:
-                result = best if current.is_worse_than(best) else current
-            elif current.loss < (1 - _LEAST_LATE_GAIN) * result.loss:
-                result = current
+            step = velocity * (caution * rate)
+            previous, current = current, objective.attempt(current.means + step)
+            best = current.where(current.loss <= best.loss, best)
+            has_overshot = current.is_worse_than(previous)
+            velocity = velocity.masked_fill_(has_overshot, 0)
+            caution = torch.where(has_overshot, caution / 2, caution)
+            if done == min(self.passes, _SLOWING_PASSES):
+                result = best.where(current.is_worse_than(best), current)
+            elif done > _SLOWING_PASSES:
+                is_a_gain = current.loss < (1 - _LEAST_LATE_GAIN) * result.loss.double()
+                result = current.where(is_a_gain, result)
         return result.means
 
-    def _keep_anchors(self, vectors: Tensor, labels: Tensor, classes: list[int]) -> None:
-        labels, old_labels = labels.cpu(), self.anchor_labels.cpu()
-        by_class = [(labels == label).nonzero()[:, 0] for label in classes]
-        by_class_stretches = [
-            own.tensor_split(min(_ANCHORS_PER_CLASS, len(own))) for own in by_class
+    def _keep_anchors(self, vectors: Tensor, labels: Tensor) -> None:
+        new_labels, old_labels = labels.cpu().numpy(), self.anchor_labels.cpu().numpy()
+        classes = np.unique(new_labels)
+        by_class = [np.flatnonzero(new_labels == label) for label in classes]
+        stretches = [
+            stretch
+            for rows in by_class
+            for stretch in np.array_split(rows, min(_ANCHORS_PER_CLASS, len(rows)))
         ]
-        stretches = [stretch for own in by_class_stretches for stretch in own]
         bundles = [
             self._bundles(vectors, stretches[first : first + _ANCHORS_AT_ONCE])
             for first in range(0, len(stretches), _ANCHORS_AT_ONCE)
         ]
-        all_labels = torch.cat([old_labels, labels[[int(stretch[0]) for stretch in stretches]]])
+        all_labels = np.append(old_labels, [new_labels[stretch[0]] for stretch in stretches])
         # Each class that was learned goes last, with its latest anchors.
         most = _ANCHORS_PER_CLASS * self.steps_kept
-        others = (~torch.isin(all_labels, torch.tensor(classes))).nonzero()[:, 0]
-        kept = torch.cat([others, *((all_labels == each).nonzero()[-most:, 0] for each in classes)])
-        self.anchors = torch.cat([self.anchors, *bundles])[kept]
-        self.anchor_labels = all_labels[kept].to(vectors.device)
+        latest = [np.flatnonzero(all_labels == label)[-most:] for label in classes]
+        kept = np.concatenate([np.flatnonzero(~np.isin(all_labels, classes)), *latest])
+        self.anchors = torch.cat([self.anchors, *bundles])[torch.from_numpy(kept)]
+        self.anchor_labels = torch.from_numpy(all_labels[kept]).to(vectors.device)
 
-    def _bundles(self, vectors: Tensor, stretches: list[Tensor]) -> Tensor:
+    def _bundles(self, vectors: Tensor, stretches: list[NDArray[np.int64]]) -> Tensor:
         """The majority of each stretch of vectors. Its first one breaks ties."""
-        rows = torch.cat(stretches).to(vectors.device)
+        rows = torch.from_numpy(np.concatenate(stretches)).to(vectors.device)
         lengths = torch.tensor([len(stretch) for stretch in stretches])
         owners = torch.repeat_interleave(lengths).to(vectors.device)
         members = owners.unsqueeze(1) == torch.arange(len(stretches), device=vectors.device)

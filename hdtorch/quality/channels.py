@@ -1,6 +1,6 @@
 """Faults that show only over seconds of signal. Each function flags channels.
 
-Levels are ``(moments, channels)``. Whole numbers stay whole, so a device finds the same.
+Levels are ``(windows, channels)``. Integers stay integers, so a device finds the same.
 """
 
 from typing import Any
@@ -15,11 +15,13 @@ from hdtorch.quality.survey import Survey
 _DEAD = 0.01  # Of the median channel's level.
 _CLIPPED = 0.1  # The share of the samples that lie at one end of the range.
 _LEAST_CLIPPED_SWING = 32  # In the device's smallest steps. A quiet channel has only a few values.
-_OFTEN = 10  # In more than one of so many moments.
-_LOW = 50  # One of so many moments is below a channel's low level.
+_OFTEN = 10  # In more than one of so many windows.
+_LOW = 50  # One of so many windows is below a channel's low level.
 LOOSE = 5  # Times the level of the other channels.
-# The variance of the logarithm of a channel that is in use, and how many times less an inert has.
-_LIVELY, _INERT = 37**2, 16
+_LEAST_VARIANCE = (
+    37**2
+)  # Of the logarithm of a channel that is in use: 37/64 of an octave, squared.
+_VARIANCE_RATIO = 16  # Of the median channel to an unresponsive one.
 
 Levels = NDArray[Any]
 
@@ -48,22 +50,22 @@ def loose(levels: Levels, above: float = 0) -> Flags:
     return np.asarray(low > max(above, LOOSE * lower_median(low)))
 
 
-def leading(levels: Levels, factor: int) -> Flags:
-    """``(moments, channels)``: far louder than all others. A muscle reaches neighbours too."""
+def dominant(levels: Levels, factor: int) -> Flags:
+    """``(windows, channels)``: far louder than all others. A muscle reaches neighbours too."""
     return np.asarray(levels > factor * np.sort(levels)[:, -2:-1])
 
 
-def inert(levels: NDArray[np.int64]) -> Flags:
+def unresponsive(levels: NDArray[np.int64]) -> Flags:
     """Those that stay level while the others rise and fall."""
     count, levels = len(levels), levels.clip(min=0)
     logs = integer_log(levels + levels.sum(0) // (100 * count) + 1)  # An envelope may rest at zero.
     variances = (count * (logs**2).sum(0) - logs.sum(0) ** 2) // count**2
     usual = lower_median(variances)
-    return np.asarray((_INERT * variances < usual) & (usual > _LIVELY))
+    return np.asarray((_VARIANCE_RATIO * variances < usual) & (usual > _LEAST_VARIANCE))
 
 
 def often(flags: Flags) -> Flags:
-    """Those that are true in many of the moments."""
+    """Those that are true in many of the windows."""
     return np.asarray(_OFTEN * flags.sum(0) > len(flags))
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import torch
 
 import hdtorch
-from hdtorch.models.hd.extraction import extract
+from hdtorch.models.embedding.extraction import extract
 from tests.benchmarks import workloads
 from tests.benchmarks.measure import added_megabytes, duration, header, print_machine, row, seconds
 from tests.support import ROOT, run

@@ -320,7 +320,7 @@ def test_the_angle_and_what_was_adapted_reach_python_and_can_be_undone(device, u
     signal, (_, report) = use[0].signal, device.follow("adapt")
     (tmp_path / "dump").write_bytes(device.dump())
     restored = export.read_dump(fitted(band), tmp_path / "dump")
-    assert restored.pipeline.channels.wearing == (report.quarters, False) != (0, False)
+    assert restored.pipeline.channels.rotation == (report.quarters, False) != (0, False)
     assert as_triples(restored, signal) == device.decide(signal).tolist()
     assert restored.decide(signal)[-1].strength * 1024 == device.library.hd_strength(
         device.state, int(device.decide(signal)[-1, 0])

@@ -87,7 +87,7 @@ def test_the_core_has_the_limits_on_distance(tmp_path_factory, steady, vote):
     export.write(model, folder, "verilog", lanes=32, learning=False)
     integer = with_distance_guards_alone(export.quantize(model, spare_slots=0))
     job, signal = Job(integer, export.ExportOptions(learning=False), None), wandering(data, 12)
-    script = CoreScript(job, job.room, 32)
+    script = CoreScript(job, 32)
     script.predict(signal, "down")
     (folder / "bench/golden.txt").write_bytes(script.text())
     assert {each.reason for each in integer.decide(signal)} == {None, "distant", "untaught"}

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -109,8 +107,10 @@ def test_it_follows_a_wearer_who_moves_on(chosen, tmp_path):
     band, options = small_band(gestures=5), {"details": True, "learning": False}
     model = HDClassifier(dim=64, features=["mav"], window_ms=150, **chosen).fit(band)
     export.write(model, tmp_path, "verilog", **options)
-    job = Job(export.quantize(model, spare_slots=0), export.ExportOptions(**options), None)
-    script = CoreScript(job, replace(job.room, profile=False), lanes=64)
+    job = Job(
+        export.quantize(model, spare_slots=0), export.ExportOptions(**options), None, "verilog"
+    )
+    script = CoreScript(job, lanes=64)
     script.predict(wandering(band, 36), model.contexts[0])
     (tmp_path / "bench/golden.txt").write_bytes(script.text())
     assert "PASS" in run("make", "sim", cwd=tmp_path).stdout

@@ -12,8 +12,9 @@ import torch
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, ops
 from hdtorch.data.recordings import joined, like
-from hdtorch.models.hd.moments import Moments, Use
-from hdtorch.models.hd.self_training import self_train
+from hdtorch.models.wearing.declining import why_unusable
+from hdtorch.models.wearing.self_training import self_train
+from hdtorch.models.wearing.steady_windows import SteadyWindows
 from tests.support import real, same_state
 
 REST = 2
@@ -44,8 +45,8 @@ def test(band):
     return band.select(context="trial_1", trial=1)
 
 
-def moments_of(pipeline, recordings):
-    return Moments.of(pipeline, Use.of(pipeline, recordings))
+def steady_windows(pipeline, recordings):
+    return SteadyWindows.of(pipeline, pipeline.windows(recordings))
 
 
 def bare(recordings):
@@ -148,8 +149,8 @@ def test_a_far_turn_needs_a_good_fit(subject, mirrored):
 def test_a_signal_that_is_mostly_rest_serves_as_well(model, use, test):
     rest = np.tile(bare(use.select(label=REST)), (100, 1))
     signal = np.vstack([rest, bare(use), rest])
-    moments = moments_of(model.pipeline, Recordings.from_arrays([signal], rate=200))
-    assert (~moments.active).sum() == 128
+    steady = steady_windows(model.pipeline, Recordings.from_arrays([signal], rate=200))
+    assert len(steady.pairs) - steady.active == 128
     assert model.adapt(signal).unseen == [] and model.score(test) > 0.97
 
 
@@ -168,18 +169,17 @@ def test_a_model_that_binds_contexts_is_only_aligned(band, use):
         model.stream(adapt_seconds=30)
 
 
-def test_self_training_flips_what_the_moments_clearly_contradict(model):
+def test_self_training_flips_what_the_windows_clearly_contradict(model):
     taught = model.pipeline.memory.stored[:, 0]
     bits = ops.unpack(taught, 2048).repeat_interleave(10, 0)
     bits[:8, :20] ^= True  # Eight of ten: a lead of 0.6, which is over the hold.
     bits[:7, 20:40] ^= True
-    active = torch.ones(50, dtype=torch.bool)
-    flips, seen, doubted = self_train(model.pipeline, ops.pack(bits), active, None)
+    flips, seen, doubted = self_train(model.pipeline, ops.pack(bits), 50)
     assert ops.unpack(flips, 2048).nonzero().tolist() == [[0, 0, bit] for bit in range(20)]
     assert seen.all() and not doubted.any()
 
-    active[:10] = False  # Quiet moments can only be rest.
-    assert not self_train(model.pipeline, ops.pack(bits), active, REST).seen[0]
+    # Quiet windows can only be rest.
+    assert not self_train(model.pipeline, ops.pack(bits.roll(-10, 0)), 40).seen[0]
 
 
 def test_a_gesture_that_has_come_nearer_to_another_is_doubted(model):
@@ -192,17 +192,17 @@ def test_a_gesture_that_has_come_nearer_to_another_is_doubted(model):
         return bits.expand(count, -1)
 
     bits = torch.cat([on_the_way(0.4, 10), on_the_way(0.55, 60), on_the_way(1, 200)])
-    found = self_train(model.pipeline, ops.pack(bits), torch.ones(270, dtype=torch.bool), None)
+    found = self_train(model.pipeline, ops.pack(bits), 270)
     assert found.seen[:2].all() and found.doubted.tolist() == [True] + [False] * 4
 
 
 def test_a_gesture_that_is_shown_again_goes_back_to_its_labels(model, use):
     model.adapt(use)
-    angle, flips = model.pipeline.channels.wearing, model.pipeline.memory.flips.clone()
+    angle, flips = model.pipeline.channels.rotation, model.pipeline.memory.flips.clone()
     model.update(use.select(label=1))
     flips[1] = 0
     assert torch.equal(model.pipeline.memory.flips, flips)
-    assert model.undo_adapt().pipeline.channels.wearing == angle
+    assert model.undo_adapt().pipeline.channels.rotation == angle
 
 
 def test_a_stream_adapts_in_the_background(model, use, test):
@@ -226,9 +226,9 @@ def test_a_stream_adapts_in_the_background(model, use, test):
 def test_old_signal_in_a_stream_does_not_undo_an_update(model, band, use):
     stream = model.stream(adapt_seconds=60)
     stream.push(bare(band.select(context="training"))[:11_000])
-    wearing = model.update(use).pipeline.channels.wearing
+    wearing = model.update(use).pipeline.channels.rotation
     stream.push(bare(use))
-    assert stream.adaptation is None and model.pipeline.channels.wearing == wearing
+    assert stream.adaptation is None and model.pipeline.channels.rotation == wearing
 
 
 @pytest.mark.parametrize("adapted_first", [False, True])
@@ -243,7 +243,7 @@ def test_an_update_aligns_and_the_earlier_wearing_still_works(
     lesson = like(use, (replace(each, context=context) for each in use))
     copy.deepcopy(adapted if adapted_first else model).update(lesson).save(tmp_path / "model")
     model = hdtorch.load(tmp_path / "model")
-    assert model.pipeline.channels.wearing != (0, False)
+    assert model.pipeline.channels.rotation != (0, False)
     assert model.score(test) >= adapted.score(test) - 0.02 and model.score(old) > before - 0.05
 
     signal, stream = bare(old + test), model.stream()
@@ -300,7 +300,7 @@ def test_the_examples_that_a_model_keeps_are_bounded(model, use):
     windows, examples = model.pipeline.windows(use), model.pipeline.examples
     for steps in [1, 2, 3, 4, 5, 5, 5]:
         examples.note(windows, torch.zeros(len(windows.starts), dtype=torch.int64), (steps, False))
-    steps = examples.wearings[examples.classes == 0, 0]
+    steps = examples.rotations[examples.classes == 0, 0]
     assert steps.bincount().tolist() == [0, 0, 48, 48, 48, 48]
 
 
@@ -348,7 +348,8 @@ def test_a_loose_electrode_is_one_that_stays_loud_as_none_did_in_training(model,
 
     assert "loose electrode: 3" in model.adapt(loosened(use)).declined
     used_to_it = HDClassifier().fit(loosened(band.select(context="training")))
-    assert moments_of(used_to_it.pipeline, loosened(use)).flaw is None
+    pipeline, windows = used_to_it.pipeline, used_to_it.pipeline.windows(loosened(use))
+    assert why_unusable(pipeline, windows, SteadyWindows.of(pipeline, windows)) is None
 
 
 def test_a_grid_is_aligned_despite_a_dead_electrode():
@@ -360,21 +361,19 @@ def test_a_grid_is_aligned_despite_a_dead_electrode():
     assert model.align(with_channel(bare(turned), 0)).angle == pytest.approx(90, abs=12)
 
 
-def test_a_change_of_gesture_is_no_moment(model, use):
+def test_a_change_of_gesture_is_no_steady_window(model, use):
     rest, grip = (bare(use.select(label=label))[:50] for label in (REST, 0))
     flicker = Recordings.from_arrays([np.vstack([rest, grip] * 20)], rate=200)
-    assert len(moments_of(model.pipeline, flicker).features) == 0
+    assert len(steady_windows(model.pipeline, flicker).features) == 0
 
 
 def test_neither_a_glimpse_nor_a_foreign_signal_counts_as_a_gesture(model):
     taught = model.pipeline.memory.stored[:, 0]
     vectors = torch.cat([taught[:1].expand(3, -1), taught[1:2].expand(2, -1)])
-    seen = self_train(model.pipeline, vectors, torch.ones(5, dtype=torch.bool), None).seen
+    seen = self_train(model.pipeline, vectors, 5).seen
     assert seen.tolist() == [True, False, False, False, False]
     foreign = ops.random(1, 2048).expand(50, -1)
-    assert not self_train(
-        model.pipeline, foreign, torch.ones(50, dtype=torch.bool), None
-    ).seen.any()
+    assert not self_train(model.pipeline, foreign, 50).seen.any()
 
 
 def test_mixing_two_electrodes_is_not_mistaken_for_a_better_fit():

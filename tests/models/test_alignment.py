@@ -7,7 +7,8 @@ import torch
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
-from hdtorch.models.hd.alignment import choose_wearing
+from hdtorch.models.wearing.search import choose_rotation
+from hdtorch.nn.channels import Rotation
 from tests.support import real, same_state
 
 
@@ -99,7 +100,7 @@ def test_it_declines_where_a_turn_maps_the_gestures_onto_each_other():
     assert "two distant angles" in found.declined and found.angle == 0
 
 
-HERE = (0, False)
+HERE = Rotation()
 
 
 def costs_with(**dips):
@@ -123,13 +124,13 @@ def costs_with(**dips):
     ],
 )
 def test_it_prefers_the_present_angle_and_small_turns(costs, expected):
-    assert choose_wearing(costs, HERE)[0] == expected
+    assert choose_rotation(costs, HERE)[0] == expected
 
 
 def test_clarity_counts_distant_rivals_alone():
-    assert choose_wearing(costs_with(here=0, next=0), HERE)[1] == 1024
-    assert choose_wearing(costs_with(here=0, quarter=0), HERE)[1] == int(0.15 * 1024)
-    assert choose_wearing(costs_with(here=0, mirror=0), HERE)[1] == int(0.3 * 1024)
+    assert choose_rotation(costs_with(here=0, next=0), HERE)[1] == 1024
+    assert choose_rotation(costs_with(here=0, quarter=0), HERE)[1] == int(0.15 * 1024)
+    assert choose_rotation(costs_with(here=0, mirror=0), HERE)[1] == int(0.3 * 1024)
 
 
 def other_way_up(recordings, turn):

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import hdtorch
 from hdtorch import HDClassifier, Recordings, ops
 from hdtorch.data.recordings import like
-from hdtorch.models.hd import extraction
-from hdtorch.models.hd.alignment import all_wearings
-from hdtorch.models.hd.moments import Moments, Use
+from hdtorch.models.embedding import extraction
+from hdtorch.models.hd.fused import FusedForward
+from hdtorch.models.wearing.search import all_rotations
 from hdtorch.quality.survey import Survey
 
 
@@ -54,16 +54,17 @@ def test_contexts_are_searched_together_as_they_are_one_by_one(simulated):
 def test_all_angles_at_once_are_each_angle_in_turn(settings):
     data = hdtorch.simulate(gestures=3, positions=1, trials=1, seconds=1, channels=16, rings=2)
     pipeline = HDClassifier(dim=128, **settings).fit(data).pipeline
-    moments, wearings = Moments.of(pipeline, Use.of(pipeline, data)), all_wearings(pipeline)
-    for wearing, found in zip(wearings, moments.distances_at(pipeline, wearings), strict=True):
-        pipeline.channels.turn(*wearing)
-        assert np.array_equal(pipeline.memory(moments.encoded(pipeline)), found)
+    features, rotations = pipeline.windows(data).features, all_rotations(pipeline)
+    for rotation, found in zip(rotations, pipeline.encode_steady(features, rotations), strict=True):
+        pipeline.channels.turn(*rotation)
+        inputs = pipeline.channels(features).unsqueeze(1).expand(-1, pipeline.settings.ngram, -1)
+        assert torch.equal(pipeline.encoder(inputs)[:, 0], found)
 
 
 @pytest.mark.parametrize(
     "settings", [{"dim": 1000, "exclude": [2]}, {"dim": 37, "feature_bits": 16}]
 )
-def test_a_streams_shortcut_gives_the_bits_of_the_modules(settings, simulated):
+def test_a_streams_fused_kernel_gives_the_bits_of_the_modules(settings, simulated):
     model = HDClassifier(pool_contexts=False, **settings).fit(simulated)
     signal = np.vstack([each.signal for each in simulated[:4]])
     for wearing in [(0, False), (5, False), (-6, True)]:
@@ -71,7 +72,7 @@ def test_a_streams_shortcut_gives_the_bits_of_the_modules(settings, simulated):
         model.pipeline.channels.turn(*wearing)
         chunks = np.split(signal, np.cumsum([1, 49, 7, 399, 400, 50, 900, 130] * 2))
         assert [each for chunk in chunks for each in stream.push(chunk)] == model.decide(signal)
-        assert stream._shortcut is not None
+        assert isinstance(stream._forward, FusedForward)
 
 
 def test_a_stream_follows_what_is_learned_or_turned_meanwhile(model, simulated):
@@ -115,7 +116,7 @@ def test_a_running_stream_follows_changes_to_the_modules(change, model, simulate
 def test_a_stream_holds_no_view_of_what_sharing_memory_frees(model, simulated):
     stream, signal = model.stream(), simulated[1].signal[:350]
     stream.push(signal[:300])
-    held = [*stream._shortcut._tables, *stream._shortcut._tables[7], *stream._yardsticks.efforts[0]]
+    held = [*stream._forward._tables, *stream._forward._tables[7], *stream._criteria.efforts[0]]
     arrays = [each for each in held if isinstance(each, np.ndarray)]
     for buffer in model.buffers():
         assert not any(np.may_share_memory(buffer.numpy(), each) for each in arrays)

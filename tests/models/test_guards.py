@@ -13,7 +13,7 @@ from hdtorch import HDClassifier, InputError, Recordings
 from hdtorch.export import quantize
 from hdtorch.models.contract.decision import REJECTED, Reason
 from hdtorch.models.decisions.decider import Decider, Vetoes
-from hdtorch.models.hd.settings import Settings
+from hdtorch.models.settings import Settings
 from hdtorch.quality.mains import tone_test
 from tests.bad_signals import changed, gesture_size, hissing, humming, moved, reasons, setting
 from tests.support import ROOT, real, same_state

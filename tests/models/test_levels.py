@@ -32,6 +32,10 @@ def changed(recordings, gain=1, noise=0):
     return like(recordings, (replace(e, signal=s.astype(np.float32)) for e, s in pairs))
 
 
+def is_neutral(model):
+    return model.pipeline.equalizer.setting.is_neutral
+
+
 def trials(band, context="trial_3", **change):
     return (changed(band.select(context=context, trial=trial), **change) for trial in (0, 1))
 
@@ -75,7 +79,7 @@ def test_levels_are_left_alone_where_they_have_not_changed(trained, band):
     assert report.gains == {} and not report.noisier
     twice.adapt(amplified)
     twice.adapt(use)
-    assert not twice.pipeline.levelling.is_set
+    assert is_neutral(twice)
 
 
 def test_a_stream_finds_the_gain_in_the_signal_as_it_comes(trained, usual, band):
@@ -86,12 +90,12 @@ def test_a_stream_finds_the_gain_in_the_signal_as_it_comes(trained, usual, band)
     assert len(stream.adaptation.gains) == 8 and model.score(test) > usual
 
 
-def test_an_update_keeps_the_levelling_until_the_levels_change_back(trained, usual, band):
+def test_an_update_keeps_the_equalization_until_the_gains_change_back(trained, usual, band):
     model, (use, test) = copy.deepcopy(trained), trials(band, gain=0.2)
     model.adapt(use)
-    assert model.update(use).pipeline.levelling.is_set and model.score(test) > usual
+    assert not is_neutral(model.update(use)) and model.score(test) > usual
     use, test = trials(band)
-    assert not model.update(use).pipeline.levelling.is_set and model.score(test) > usual
+    assert is_neutral(model.update(use)) and model.score(test) > usual
 
 
 @pytest.mark.parametrize(("subject", "gains"), [(0, [0.1, 1, 3, 30]), (8, [1, 10]), (9, [0.1, 1])])

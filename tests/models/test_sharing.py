@@ -10,8 +10,9 @@ import pytest
 
 import hdtorch
 from hdtorch import HDClassifier
+from hdtorch.models import training
 from hdtorch.models.decisions import background
-from hdtorch.models.hd import learning, training
+from hdtorch.models.hd import learning
 
 
 @pytest.mark.parametrize("settings", [{"steady": True}, {"vote": 9}])

@@ -67,7 +67,7 @@ def test_memory_stays_constant(model, simulated):
         assert -held_after(100) + held_after(1000) < 30_000
     finally:
         tracemalloc.stop()
-    assert len(stream._features) < 5 and len(stream._carry.tail) < 50
+    assert len(stream._past.features) < 5 and len(stream._past.carry.tail) < 50
 
 
 def test_a_bad_chunk_does_not_disturb_the_stream(model, simulated):

@@ -106,7 +106,7 @@ class Scripted:
 
     def attempt(self, means):
         self.tried.append(means.item())
-        return _Attempt(means, None, next(self.losses) * 10**6)
+        return _Attempt(means, None, torch.tensor(next(self.losses) * 10**6))
 
     def pull(self, errors):
         return torch.ones(1)

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import typer
-from hdtorch.models.settings import PRESETS
 
 import hdtorch
 from hdtorch.cli import app
 from hdtorch.experiments.protocols import PROTOCOLS
 from hdtorch.experiments.recipe import Choice, Data, Model, Recipe, Task, View
+from hdtorch.models.settings import PRESETS
 from hdtorch.nn.features import FEATURE_NAMES
 
 

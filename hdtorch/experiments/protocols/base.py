@@ -11,7 +11,7 @@ from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.learner import Learner, Method
 from hdtorch.experiments.variants import Variant
 from hdtorch.models import HDClassifier
-from hdtorch.models.hd.extraction import sharing_features
+from hdtorch.models.embedding.extraction import sharing_features
 from hdtorch.validation import Strict
 
 Row = dict[str, Any]

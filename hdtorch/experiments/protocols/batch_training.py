@@ -70,8 +70,7 @@ def _fit_bound(model: HDClassifier, train: Recordings) -> HDClassifier:
     for context in train.values("context"):
         recordings = train.select(context=context)
         windows = pipeline.windows(recordings)
-        accel = pipeline.joined_accel(recordings)
-        bound.append(learning.bind(pipeline, pipeline.encode(windows), accel, context))
+        bound.append(learning.bind(pipeline, pipeline.encode(windows), windows.accel(), context))
         labels.append(windows.spread(label_indices(pipeline.blueprint.labels, recordings)))
     learning.store(pipeline, torch.cat(bound), torch.cat(labels).to(pipeline.device), key=0)
     return from_pipeline(pipeline)

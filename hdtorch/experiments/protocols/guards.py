@@ -14,7 +14,7 @@ from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.variants import Variant
 from hdtorch.export import quantize
 from hdtorch.models import HDClassifier
-from hdtorch.models.hd.settings import GUARDS
+from hdtorch.models.settings import GUARDS
 from hdtorch.quality.mains import MAINS
 
 _MAINS_DRIFT = 0.2  # In Hz, to each side.

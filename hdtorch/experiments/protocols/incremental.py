@@ -34,8 +34,7 @@ from hdtorch.models import HDClassifier, footprint
 from hdtorch.models.classifier import empty_pipeline
 from hdtorch.models.contract.interface import CountsLearningBits, Model
 from hdtorch.models.contract.modelfile import ModelFile, checksum
-from hdtorch.models.hd.parts import build_superposition
-from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.pipeline import Pipeline, build_superposition
 from hdtorch.validation import OneOrMore
 
 Memory = dict[str, Any]

@@ -20,7 +20,7 @@ from hdtorch.experiments.protocols.shared_slots import SharedPrototypes, Whole, 
 from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn.context import context_key
-from hdtorch.nn.memory import SHARED, choose_slot
+from hdtorch.nn.slots import FREE, SHARED, Eviction
 from hdtorch.ops.bits import bipolar
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
@@ -32,7 +32,7 @@ Value = TypeVar("Value")
 # The contexts in a shared slot, in order, each with whether it had a separate slot before.
 History = tuple[tuple[int, bool], ...]
 # For a side of a fold and a context: its recordings, their vectors and their classes.
-Encodings = dict[tuple[Recordings, Name], tuple[Recordings, Tensor, Tensor]]
+Encodings = dict[tuple[Recordings, Name], tuple[Tensor | None, Tensor, Tensor]]
 
 
 class Arrangement(NamedTuple):
@@ -46,10 +46,10 @@ def arrangements(
     order: Sequence[int], slots: int, eviction: str, seed: int, protected: int = 0
 ) -> Iterator[Arrangement]:
     """Algorithm 1, on names alone: the memory after each step."""
-    held: list[int] = [-1] * slots
+    held: list[int] = [FREE] * slots
     shared: History = ()
     for arrival, context in enumerate(order):
-        slot = choose_slot(held, arrival, eviction, seed, protected)
+        slot = Eviction(eviction, seed, protected).slot_for(arrival, held)
         if slot == SHARED:
             shared += ((context, False),)
         else:
@@ -86,9 +86,9 @@ class EncodedFold:
             own = recordings.select(context=context)
             windows = pipeline.windows(own)
             labels = windows.spread(label_indices(pipeline.blueprint.labels, own))
-            self._encoded[key] = own, pipeline.encode(windows), labels
-        own, vectors, labels = self._encoded[key]
-        (bound,) = pipeline.context(vectors, pipeline.joined_accel(own), context_key(context))
+            self._encoded[key] = windows.accel(), pipeline.encode(windows), labels
+        accel, vectors, labels = self._encoded[key]
+        (bound,) = pipeline.context(vectors, accel, context_key(context))
         return bound, labels.to(pipeline.device)
 
     def _candidates(self, train: Recordings, context: Name) -> tuple[Tensor, Tensor, Tensor]:

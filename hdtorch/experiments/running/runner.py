@@ -21,7 +21,7 @@ from hdtorch.experiments.running.task_data import DataFinder, TaskData
 from hdtorch.experiments.variants import Variant
 from hdtorch.files import PathLike, write_file
 from hdtorch.models.contract.interface import WrapsEstimator
-from hdtorch.models.hd.extraction import sharing_features
+from hdtorch.models.embedding.extraction import sharing_features
 from hdtorch.ops.dispatch import choose_device
 
 

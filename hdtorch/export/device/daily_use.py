@@ -1,19 +1,16 @@
 """What a device needs for steady decisions, and to follow a new wearing."""
 
-import copy
 from dataclasses import dataclass
-
-import numpy as np
 
 from hdtorch.errors import InputError
 from hdtorch.export.device.tables import Integers, integers
 from hdtorch.models.decisions.steady import SteadyChoice
-from hdtorch.models.hd.effort import WholeEfforts, rest_index
-from hdtorch.models.hd.flaws import least_loud_windows
-from hdtorch.models.hd.moments import room_for_moments
+from hdtorch.models.hd.effort import IntegerEfforts, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn.channels import STEPS_PER_ELECTRODE, sources_at
-from hdtorch.nn.covariance import CovarianceMap
+from hdtorch.models.hd.profile import IntegerProfile
+from hdtorch.models.wearing.declining import least_active_windows
+from hdtorch.models.wearing.steady_windows import room_for_steady_windows
+from hdtorch.nn.channels import STEPS_PER_ELECTRODE, Rotation, source_table
 
 NO_LAYOUT = (
     "aligning needs the electrodes' layout, and this model has none; train it on "
@@ -31,64 +28,52 @@ class Prices:
     lead: int
 
 
-@dataclass(frozen=True)
 class DailyUse:
-    """What comes after the search, and what adapting needs.
+    """What comes after the search, and what adapting needs. A target asks only for what it has.
 
     Attributes:
         rest: the class that is rest, if there is one.
-        prices: those of steady decisions, if they are on.
-        quiet: ``(features, channels)``, the least sum over a window in training.
-        loudest: ``(features,)``, the greatest in any kept channel.
         kept: the channels that are not excluded.
         layout: channel numbers shaped (around the limb, along it), if they are known.
-        turned_sources: ``(2, around, inputs, 2)``, the two features that each input is mixed from
-            at each whole turn, as worn and then mirrored. Covariance has none.
-        efforts: what strength is measured with.
-        most_active, most_quiet: the moments that are kept.
-        least_loud_windows: the windows that make a second of activity.
+        rotations: how many there are to try.
+        most_active, most_quiet: the steady windows that are kept.
+        least_active_windows: the windows that make a second of activity.
         likelihoods: for each distance beyond the nearest prototype's.
     """
 
-    rest: int | None
-    prices: Prices | None
-    quiet: Integers
-    loudest: Integers
-    kept: Integers
-    layout: Integers | None
-    turned_sources: Integers | None
-    efforts: WholeEfforts
-    most_active: int
-    most_quiet: int
-    least_loud_windows: int
-    likelihoods: Integers
+    def __init__(self, pipeline: Pipeline) -> None:
+        settings, layout = pipeline.settings, pipeline.blueprint.layout
+        self._pipeline, self.rest = pipeline, rest_index(pipeline)
+        self.kept = integers(pipeline.channels.kept)
+        self.layout = None if layout is None else integers(layout)
+        self.rotations = 2 * STEPS_PER_ELECTRODE * len(layout or ())
+        self.most_active, self.most_quiet = room_for_steady_windows(settings.adapt_moments)
+        self.least_active_windows = least_active_windows(settings)
+        self.likelihoods = integers(pipeline.refiner.likelihoods)
 
-    @property
-    def wearings(self) -> int:
-        """How many there are to try: each quarter of an electrode, as worn and mirrored."""
-        return 0 if self.layout is None else 2 * STEPS_PER_ELECTRODE * len(self.layout)
+    def prices(self) -> Prices | None:
+        """Those of steady decisions, if they are on."""
+        if not self._pipeline.settings.steady:
+            return None
+        steady = SteadyChoice(self._pipeline.settings.dim, self.rest)
+        return Prices(steady.from_rest, steady.to_rest, steady.between, steady.lead)
 
+    def profile(self) -> IntegerProfile:
+        return self._pipeline.profile.in_integers(self._pipeline.settings.ngram)
 
-def describe_daily_use(pipeline: Pipeline) -> DailyUse:
-    settings, rest, layout = pipeline.settings, rest_index(pipeline), pipeline.blueprint.layout
-    steady = SteadyChoice(settings.dim, rest)
-    prices = Prices(steady.from_rest, steady.to_rest, steady.between, steady.lead)
-    most_active, most_quiet = room_for_moments(settings.adapt_moments)
-    profile = pipeline.profile.in_integers(settings.ngram)
-    return DailyUse(
-        rest=rest,
-        prices=prices if settings.steady else None,
-        quiet=profile.quiet,
-        loudest=profile.loudest,
-        kept=integers(pipeline.channels.kept),
-        layout=None if layout is None else integers(layout),
-        turned_sources=_turned_sources(pipeline),
-        efforts=WholeEfforts.of(pipeline),
-        most_active=most_active,
-        most_quiet=most_quiet,
-        least_loud_windows=least_loud_windows(settings),
-        likelihoods=integers(pipeline.refiner.likelihoods),
-    )
+    def efforts(self) -> IntegerEfforts:
+        """What strength is measured with."""
+        return IntegerEfforts.of(self._pipeline)
+
+    def turned_sources(self) -> Integers:
+        """``(2, around, inputs, 2)``: each input's two features at each turn, and mirrored."""
+        if self.layout is None:
+            raise InputError(NO_LAYOUT)
+        turns = range(0, STEPS_PER_ELECTRODE * len(self.layout), STEPS_PER_ELECTRODE)
+        rotations = [Rotation(steps, mirrored) for mirrored in (False, True) for steps in turns]
+        rows = len(self._pipeline.settings.features)
+        table = source_table(self._pipeline.channels, rotations, rows)
+        return integers(table.mT.unflatten(0, (2, -1)))
 
 
 def require_profile(pipeline: Pipeline) -> None:
@@ -97,19 +82,3 @@ def require_profile(pipeline: Pipeline) -> None:
             "details, align and adapt need to know what the training signal looked like, which "
             "a model from a file of format version 1 does not; fit it anew"
         )
-
-
-def _turned_sources(pipeline: Pipeline) -> Integers | None:
-    layout, features = pipeline.blueprint.layout, len(pipeline.settings.features)
-    if layout is None or isinstance(pipeline.channels, CovarianceMap):
-        return None
-    channels = copy.deepcopy(pipeline.channels)
-
-    def sources(turn: int, is_mirrored: bool) -> Integers:
-        between_electrodes = turn * STEPS_PER_ELECTRODE + 1
-        return integers(sources_at(channels, (between_electrodes, is_mirrored), features).T)
-
-    turns = range(len(layout))
-    return np.array(
-        [[sources(turn, is_mirrored) for turn in turns] for is_mirrored in (False, True)]
-    )

@@ -4,28 +4,26 @@ A context that has gone stays in the memory's list as ``DROPPED``, since a rando
 on how many contexts have ever arrived.
 """
 
-import torch
-
 from hdtorch.export.device.learned import DROPPED
 from hdtorch.models.hd.forgetting import drop_name
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn.memory import clear_rows, slot_of, vacate
-
-_ALL = slice(None)
+from hdtorch.nn.memory import editing, slots_of
+from hdtorch.nn.slots import SHARED
 
 
 def forget_context(pipeline: Pipeline, key: int) -> None:
-    memory, slot = pipeline.memory, slot_of(pipeline.memory, key)
-    if slot < len(memory.held):
-        clear_rows(memory, _ALL, slot)
-        memory.held[slot] = -1
-    _drop(pipeline, key)
+    with editing(pipeline.memory) as slots:
+        if (slot := slots.slot_of(key)) != SHARED:
+            slots.free(slot)
+        slots.contexts[slots.contexts.index(key)] = DROPPED
+    drop_name(pipeline, key)
 
 
 def forget_gesture(pipeline: Pipeline, index: int) -> None:
-    clear_rows(pipeline.memory, index, _ALL)
+    with editing(pipeline.memory) as slots:
+        slots.empty_class(index)
     profile = pipeline.profile
-    for table in (pipeline.memory.sums, profile.counts, profile.sums, profile.peaks):
+    for table in (profile.counts, profile.sums, profile.peaks):
         table[index : index + 1] = 0
 
 
@@ -41,22 +39,16 @@ def forget_all(pipeline: Pipeline) -> None:
 
 def make_room(pipeline: Pipeline, key: int, contexts: int, protected: int) -> None:
     """If the key is new and all ``contexts`` numbers are taken, free an unprotected one."""
-    memory = pipeline.memory
+    memory, slot_of = pipeline.memory, slots_of(pipeline.memory).slot_of
     keys = [each for each in memory.contexts.tolist() if each != DROPPED]
     if key in keys or len(keys) < contexts:
         return
 
     def reluctance(each: int) -> tuple[bool, bool]:
-        slot = slot_of(memory, each)
-        return slot < memory.protected_slots, slot < len(memory.held)
+        return slot_of(each) in range(memory.protected_slots), slot_of(each) != SHARED
 
     oldest = min(keys[protected:], key=reluctance)
-    if (slot := slot_of(memory, oldest)) < len(memory.held):
-        vacate(memory, slot)
-    _drop(pipeline, oldest)
-
-
-def _drop(pipeline: Pipeline, key: int) -> None:
-    memory = pipeline.memory
-    memory.contexts = torch.where(memory.contexts == key, DROPPED, memory.contexts)
-    drop_name(pipeline, key)
+    if slot_of(oldest) != SHARED:
+        with editing(memory) as slots:
+            slots.vacate(slot_of(oldest))
+    forget_context(pipeline, oldest)

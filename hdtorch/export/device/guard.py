@@ -8,16 +8,10 @@ import numpy as np
 from hdtorch.export.device.tables import Integers
 from hdtorch.models import HDClassifier
 from hdtorch.models.hd.blueprint import Reach
-from hdtorch.models.hd.faults import (
-    amplitude_rows,
-    fault_limits,
-    flat_in_a_dropout,
-    hum_limits,
-    mains_test,
-)
+from hdtorch.models.hd.faults import fault_limits, flat_in_a_dropout, hum_limits
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
-from hdtorch.models.hd.settings import rejects
+from hdtorch.models.settings import amplitude_rows, rejects
 from hdtorch.quality.mains import ToneTest
 
 _NEVER = 2**32 - 1
@@ -61,7 +55,7 @@ def describe_guard(pipeline: Pipeline) -> Guard:
     flat = mains = None
     if pipeline.blueprint.guards_signal:
         flat = fault_limits(pipeline).flat.clip(min=0).astype(np.int64)
-        if (limits := hum_limits(pipeline)) and (test := mains_test(pipeline)):
+        if (limits := hum_limits(pipeline)) and (test := pipeline.tone_test):
             levels = (each.clip(max=_NEVER).astype(np.int64) for each in limits)
             mains = Mains(test, amplitude_rows(pipeline.settings)[0], *levels)
     return Guard(flat, flat_in_a_dropout(pipeline), mains, reach_in_force(pipeline.blueprint))

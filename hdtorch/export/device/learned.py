@@ -12,7 +12,7 @@ import torch
 from numpy.typing import ArrayLike, NDArray
 
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.profile import WholeProfile
+from hdtorch.models.hd.profile import IntegerProfile
 from hdtorch.nn import OrthogonalContext
 from hdtorch.nn.context import CLASSIFIER_DIM
 
@@ -76,7 +76,7 @@ def spare_contexts(pipeline: Pipeline, capacity: Capacity) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class DumpTables:
     """The shapes of the tables of 32-bit words that hold what was learned, in their order."""
 
     shapes: dict[str, tuple[int, ...]]
@@ -126,7 +126,7 @@ class Layout:
 
 
 def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
-    memory, context, layout = pipeline.memory, pipeline.context, Layout.of(pipeline, capacity)
+    memory, context, shapes = pipeline.memory, pipeline.context, DumpTables.of(pipeline, capacity)
     is_known = memory.contexts != DROPPED
     values: dict[str, ArrayLike] = {
         "count": [int(is_known.sum())],
@@ -136,7 +136,7 @@ def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
         "examples": memory.examples,
         "prototypes": memory.prototypes,
         "dropped": [int((~is_known).sum())],
-        "wearing": pipeline.channels.wearing,
+        "wearing": pipeline.channels.rotation,
     }
     if capacity.learning:
         values["sums"] = memory.sums
@@ -148,15 +148,15 @@ def learned_words(pipeline: Pipeline, capacity: Capacity) -> NDArray[np.int32]:
         values["flips"] = memory.flips
         if (unadapted := pipeline.blueprint.unadapted) is not None:
             values["unadapted"] = [1, *unadapted]
-    words = np.zeros(layout.words, "<i4")
-    tables = layout.split(words)
+    words = np.zeros(shapes.words, "<i4")
+    tables = shapes.split(words)
     for name in values:
         table = np.asarray(values[name])
         tables[name][tuple(map(slice, table.shape))] = table
     return words
 
 
-def _gesture_words(profile: WholeProfile) -> NDArray[np.int64]:
+def _gesture_words(profile: IntegerProfile) -> NDArray[np.int64]:
     levels = np.stack([profile.peaks, profile.sums & 0xFFFF_FFFF, profile.sums >> 32], -1)
     return np.column_stack([profile.counts, levels.reshape(len(levels), -1)])
 

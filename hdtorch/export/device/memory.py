@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 
 from hdtorch import nn
-from hdtorch.export.device.learned import Capacity, Layout, learned_words, spare_contexts
+from hdtorch.export.device.learned import Capacity, DumpTables, learned_words, spare_contexts
 from hdtorch.export.device.tables import (
     Integers,
     Packed,
@@ -17,7 +17,7 @@ from hdtorch.export.device.tables import (
     vector_table,
 )
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn.memory import SHARED, choose_slot
+from hdtorch.nn.slots import SHARED, Eviction
 from hdtorch.ops.seeding import Purpose, key_for
 
 SHARE_BY_STEP, SHARE_BY_MASK = -1, -2
@@ -32,7 +32,7 @@ class Memory:
         steps: ``(classes, slots)``, the steps in each prototype, or 0 if it is empty.
         context_keys: the keys of the ``known`` contexts, and then of the spare ones.
         random_slots: by order of arrival, the slot that random eviction gives a context.
-        learned: all that was learned, as the words of a state dump, laid out by ``layout``.
+        learned: all that was learned, as the words of a state dump, as ``dump_tables`` has them.
         keeps_sums: whether the shared slot adds up counters, and does not merge.
         merge_share: the bits that a merge takes, in 65,536ths, or a ``SHARE_BY_`` constant.
         masks: ``(classes, words)``, the bits that the next merge takes, if the model merges.
@@ -46,7 +46,7 @@ class Memory:
     known: int
     context_keys: list[int]
     random_slots: list[int]
-    layout: Layout
+    dump_tables: DumpTables
     learned: NDArray[np.int32]
     keeps_sums: bool
     merge_share: int
@@ -78,7 +78,7 @@ def describe_memory(pipeline: Pipeline, capacity: Capacity) -> Memory:
         known=len(memory.contexts),
         context_keys=[*memory.contexts.tolist(), *spare_contexts(pipeline, capacity)],
         random_slots=_random_slots(memory, capacity),
-        layout=Layout.of(pipeline, capacity),
+        dump_tables=DumpTables.of(pipeline, capacity),
         learned=learned_words(pipeline, capacity),
         keeps_sums=memory.superposition.keeps_sums,
         merge_share=_merge_share(memory.superposition),
@@ -111,8 +111,6 @@ def _next_masks(memory: nn.PrototypeMemory) -> Packed | None:
 
 def _random_slots(memory: nn.PrototypeMemory, capacity: Capacity) -> list[int]:
     all_held = list(range(len(memory.held)))
-    slots = (
-        choose_slot(all_held, arrival, "random", memory.eviction_seed, memory.protected_slots)
-        for arrival in range(capacity.contexts)
-    )
+    eviction = Eviction("random", memory.eviction_seed, memory.protected_slots)
+    slots = (eviction.slot_for(arrival, all_held) for arrival in range(capacity.contexts))
     return [capacity.slots - 1 if slot == SHARED else slot for slot in slots]

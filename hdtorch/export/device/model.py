@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hdtorch.data.names import Name
 from hdtorch.export.device.contexts import Binding, describe_binding
-from hdtorch.export.device.daily_use import DailyUse, describe_daily_use
+from hdtorch.export.device.daily_use import DailyUse
 from hdtorch.export.device.encoders import DeviceEncoder, describe_encoder
 from hdtorch.export.device.front_end import FrontEnd, describe_front_end
 from hdtorch.export.device.guard import Guard, describe_guard
@@ -46,7 +46,7 @@ class DeviceModel:
     @property
     def dump_words(self) -> int:
         """The header, what was learned, and the CRC."""
-        return len(self.dump_header) + self.memory.layout.words + 1
+        return len(self.dump_header) + self.memory.dump_tables.words + 1
 
     def tables(self) -> dict[str, Table]:
         tables = self.front_end.tables() | self.encoder.tables()
@@ -71,5 +71,5 @@ def describe(model: HDClassifier, capacity: Capacity) -> DeviceModel:
         memory=memory,
         min_confidence=confidence_threshold(model.settings),
         guard=describe_guard(pipeline),
-        daily_use=describe_daily_use(pipeline),
+        daily_use=DailyUse(pipeline),
     )

@@ -43,3 +43,8 @@ def vector_table(vectors: Packed, dim: int, meaning: str) -> Table:
 
 def number_table(values: ArrayLike, bits: int, meaning: str) -> Table:
     return Table(np.atleast_2d(integers(values)), bits, meaning)
+
+
+def sliced(vectors: Packed, dim: int, lanes: int) -> NDArray[np.uint8]:
+    """``(vectors, slices, lanes)`` bits, as the Verilog core takes them."""
+    return unpacked(vectors, dim).reshape(-1, dim // lanes, lanes)

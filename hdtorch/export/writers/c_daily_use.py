@@ -56,29 +56,29 @@ def _mains_part(device: DeviceModel, arrays: Arrays, has_probes: bool) -> str:
 
 
 def steady_part(device: DeviceModel, arrays: Arrays) -> str:
-    if (prices := device.daily_use.prices) is None:
+    if (prices := device.daily_use.prices()) is None:
         return NULL
     arrays.reserve("path_costs", device.memory.capacity.classes, np.int32)
     return arrays.describe("steady", {"choose": "hd_choose_steadily", **asdict(prices)})
 
 
 def profile_part(device: DeviceModel, arrays: Arrays) -> str:
-    capacity, layout, front = device.memory.capacity, device.memory.layout, device.front_end
+    capacity, tables, front = device.memory.capacity, device.memory.dump_tables, device.front_end
     features, kept = len(front.sums) * front.channels, device.daily_use.kept
     arrays.reserve(
         "features", features * (device.encoder.ngram if capacity.profile else 1), np.uint16
     )
     if not capacity.profile:
         return NULL
-    gesture_words = layout.shapes["gestures"][1]
+    gesture_words, profile = tables.shapes["gestures"][1], device.daily_use.profile()
     if capacity.learning:
         arrays.reserve("lesson_profile", gesture_words, np.uint32)
     fields = {
         "count": "hd_count_profile" if capacity.learning else NULL,
         "commit": "hd_commit_profile" if capacity.learning else NULL,
-        "quiet": arrays.store_in_flash("quiet", device.daily_use.quiet, np.uint32),
-        "loudest": arrays.store_in_flash("loudest", device.daily_use.loudest, np.uint32),
-        "gestures_at": layout.starts["gestures"],
+        "quiet": arrays.store_in_flash("quiet", profile.quiet, np.uint32),
+        "loudest": arrays.store_in_flash("loudest", profile.loudest, np.uint32),
+        "gestures_at": tables.starts["gestures"],
         "gesture_words": gesture_words,
         "kept_channels": arrays.store("kept_channels", kept, np.uint16),
         "kept_places": arrays.store("kept_places", _places(kept, front.channels), np.uint16),
@@ -87,7 +87,7 @@ def profile_part(device: DeviceModel, arrays: Arrays) -> str:
 
 
 def adaptation_part(device: DeviceModel, options: ExportOptions, arrays: Arrays) -> str:
-    daily_use, starts = device.daily_use, device.memory.layout.starts
+    daily_use, starts = device.daily_use, device.memory.dump_tables.starts
     if not (options.align or options.adapt):
         return NULL
     if daily_use.layout is None and (options.align or device.binding.kind != "none"):
@@ -98,7 +98,7 @@ def adaptation_part(device: DeviceModel, options: ExportOptions, arrays: Arrays)
         "layout": _layout_part(device, arrays),
         "most_active": daily_use.most_active,
         "most_quiet": daily_use.most_quiet,
-        "least_loud_windows": daily_use.least_loud_windows,
+        "least_active_windows": daily_use.least_active_windows,
         "unadapted_at": 0,
         "flips_at": 0,
         "likelihood_count": len(daily_use.likelihoods),
@@ -123,7 +123,7 @@ def _layout_part(device: DeviceModel, arrays: Arrays) -> str:
     map_entries = 2 * front.sources.size + (front.products.places.size if front.products else 0)
     arrays.reserve("maps", map_entries, np.uint16)
     arrays.workspace.reserve("maps", map_entries, np.uint16)
-    arrays.workspace.add(Buffer("fits", "hd_fit", device.daily_use.wearings, _FIT_BYTES))
+    arrays.workspace.add(Buffer("fits", "hd_fit", device.daily_use.rotations, _FIT_BYTES))
     fields = {
         "around": layout.shape[0],
         "along": layout.shape[1],

@@ -55,7 +55,11 @@ def context_part(device: DeviceModel, arrays: Arrays) -> str:
 
 
 def memory_fields(device: DeviceModel, arrays: Arrays, for_speed: bool) -> Fields:
-    memory, capacity, starts = device.memory, device.memory.capacity, device.memory.layout.starts
+    memory, capacity, starts = (
+        device.memory,
+        device.memory.capacity,
+        device.memory.dump_tables.starts,
+    )
     superimpose, in_flash = NULL, memory.learned
     arrays.reserve("distances", capacity.classes, np.int32)
     if capacity.learning:

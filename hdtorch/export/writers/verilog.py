@@ -1,6 +1,5 @@
 """The Verilog target: the core, its wrappers and images, and a self-checking test bench."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,7 @@ def write(job: Job[HDClassifier]) -> Output:
     options, name = job.options, job.options.name
     if options.details:
         require_profile(job.model.pipeline)
-    room = replace(job.room, profile=False)  # The core's strength keeps the exported scale.
-    core = Core(describe(job.model, room), options)
+    core = Core(describe(job.model, job.room), options)
     values = job.names | _sizes(core) | _ports(core) | core.parameters
     values |= {"core": f"{name}_core", "tops": [name, f"{name}_core"], "clock": "clk"}
     files = shipped("rtl", "rtl/") | core.images.files
@@ -36,7 +34,7 @@ def write(job: Job[HDClassifier]) -> Output:
         files |= shipped("rtl/axi", "rtl/")
         files[f"rtl/{name}_axi.v"] = render("axi.v", **values)
         files[f"{name}_registers.h"] = render("registers.h", **values)
-    golden = core_script(job, room, core.lanes).text()
+    golden = core_script(job, core.lanes).text()
     manifest: dict[str, Any] = {
         "lanes": core.lanes,
         "context_keys": core.device.memory.context_keys,
@@ -51,7 +49,9 @@ def _sizes(core: Core) -> dict[str, Any]:
     front, capacity, sensor = device.front_end, device.memory.capacity, device.binding.accelerometer
     key_count = 1 << index_bits(capacity.contexts)
     keys = np.pad(device.memory.context_keys, (0, key_count - capacity.contexts), "edge")
-    quarters, is_mirrored = device.memory.layout.split(device.memory.learned)["wearing"].tolist()
+    quarters, is_mirrored = device.memory.dump_tables.split(device.memory.learned)[
+        "wearing"
+    ].tolist()
     return {
         "channels": front.channels,
         "dim": core.dim,

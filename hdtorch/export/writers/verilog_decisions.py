@@ -9,7 +9,7 @@ _PATTERN_BITS, _EFFORT_BITS = 10, 48
 
 
 def steady_parameters(device: DeviceModel) -> Parameters | None:
-    prices, rest = device.daily_use.prices, device.daily_use.rest
+    prices, rest = device.daily_use.prices(), device.daily_use.rest
     if prices is None:
         return None
     return {
@@ -40,7 +40,7 @@ def decide_parameters(device: DeviceModel, with_strength: bool) -> Parameters | 
 
 
 def strength_parameters(device: DeviceModel, images: Images) -> Parameters:
-    efforts, trained = device.daily_use.efforts, len(device.labels)
+    efforts, trained = device.daily_use.efforts(), len(device.labels)
     classes, kept = device.memory.capacity.classes, len(device.daily_use.kept)
     patterns = np.zeros((1 << index_bits(classes), 1 << index_bits(kept)), np.int64)
     patterns[:trained, :kept] = efforts.patterns[:trained]

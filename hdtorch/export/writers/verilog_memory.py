@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hdtorch.export.device.model import DeviceModel
-from hdtorch.export.device.tables import unpacked
+from hdtorch.export.device.tables import sliced, unpacked
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.writers.verilog_text import Images, Parameters, flag, index_bits, literal
 
@@ -42,9 +42,9 @@ def memory_parameters(
 def _prototypes(device: DeviceModel, lanes: int, is_large: bool, images: Images) -> Parameters:
     """An address is a row's index joined with a slice's, so the slices are padded."""
     memory, slices = device.memory, device.memory.dim // lanes
-    tables = memory.layout.split(memory.learned)
-    sliced = unpacked(tables["prototypes"], memory.dim).reshape(-1, slices, lanes)
-    padded = np.pad(sliced, ((0, 0), (0, (1 << index_bits(slices)) - slices), (0, 0)))
+    tables = memory.dump_tables.split(memory.learned)
+    rows = sliced(tables["prototypes"], memory.dim, lanes)
+    padded = np.pad(rows, ((0, 0), (0, (1 << index_bits(slices)) - slices), (0, 0)))
     is_trained = tables["steps"].ravel() > 0
     stored = padded[is_trained] if is_large else padded
     return {
@@ -56,7 +56,7 @@ def _prototypes(device: DeviceModel, lanes: int, is_large: bool, images: Images)
 
 def _book(device: DeviceModel, images: Images) -> Parameters:
     """All the learned words but the prototypes and the wearing."""
-    learned, starts = device.memory.learned, device.memory.layout.starts
+    learned, starts = device.memory.learned, device.memory.dump_tables.starts
     before = learned[: starts["prototypes"]]
     book = np.concatenate([before, learned[starts["positions"] : starts["wearing"]]])
     return {

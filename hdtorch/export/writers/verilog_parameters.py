@@ -3,13 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hdtorch.errors import InputError
-from hdtorch.export.device.daily_use import NO_LAYOUT
 from hdtorch.export.device.encoders import SpatioTemporal, Whitening
 from hdtorch.export.device.model import DeviceModel
-from hdtorch.export.device.tables import Integers, Packed, unpacked
+from hdtorch.export.device.tables import Integers, sliced
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.writers import verilog_decisions, verilog_memory
 from hdtorch.export.writers.verilog_text import Images, Parameters, flag, index_bits, literal
@@ -77,10 +75,6 @@ class Core:
         if options.details:
             self.parameters["strength"] = verilog_decisions.strength_parameters(device, self.images)
 
-    def _sliced(self, vectors: Packed) -> NDArray[np.uint8]:
-        """``(vectors, slices, lanes)`` bits."""
-        return unpacked(vectors, self.dim).reshape(-1, self.slices, self.lanes)
-
     def _front_end(self) -> Parameters:
         front = self.device.front_end
         features, fixed_point = len(front.sums), front.fixed_point
@@ -107,9 +101,7 @@ class Core:
         return literal([pairs] * len(self.device.front_end.sums), 16)
 
     def _turning(self) -> Parameters:
-        front, sources = self.device.front_end, self.device.daily_use.turned_sources
-        if sources is None:
-            raise InputError(NO_LAYOUT)
+        front, sources = self.device.front_end, self.device.daily_use.turned_sources()
         _, turns, inputs, _ = sources.shape
         table = np.zeros((2, 1 << index_bits(turns), 1 << index_bits(inputs), 2), np.int64)
         table[:, :turns, :inputs] = sources
@@ -138,9 +130,11 @@ class Core:
             "RULE": encoder.rule,
         }
         if encoder.rule:
-            parameters["FIRST_ITEM"] = literal(self._sliced(encoder.items[0]), 1)
+            parameters["FIRST_ITEM"] = literal(sliced(encoder.items[0], self.dim, self.lanes), 1)
         else:
-            by_slice = self._sliced(encoder.items).swapaxes(0, 1).reshape(-1, self.lanes)
+            by_slice = (
+                sliced(encoder.items, self.dim, self.lanes).swapaxes(0, 1).reshape(-1, self.lanes)
+            )
             parameters["ITEM_IMAGE"] = self.images.add("items", by_slice)
         if isinstance(encoder, Whitening):
             parameters |= self._whitening(encoder)

@@ -21,13 +21,16 @@ _KEYWORDS = """always and assign automatic begin buf bufif0 bufif1 case casex ca
     uwire vectored wait wand weak0 weak1 while wire wor xnor xor"""
 
 
+def refuse_keywords(name: str) -> None:
+    if name in _KEYWORDS.split():
+        raise InputError(f"{name!r} is a keyword of Verilog; choose another name")
+
+
 def project_files(
     job: Job[Any], design: dict[str, bytes], golden: bytes, values: dict[str, Any]
 ) -> dict[str, bytes]:
     """The whole folder, around the ``design``'s modules and images."""
     name = job.options.name
-    if name in _KEYWORDS.split():
-        raise InputError(f"{name!r} is a keyword of Verilog; choose another name")
     design = _with_own_names(design, name)
     values = values | job.names | {"paths": list(design)}
     return {

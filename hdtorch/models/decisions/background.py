@@ -1,17 +1,18 @@
 """Adapting while a stream is in use."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from hdtorch.errors import InputError
-from hdtorch.models.hd.adaptation import Adaptation, adapt
-from hdtorch.models.hd.holder import Holder
-from hdtorch.models.hd.moments import Use
+from hdtorch.models.decisions.holder import Holder
+from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.windows import Windows
+from hdtorch.models.wearing.adapting import adapt
+from hdtorch.models.wearing.reports import Adaptation
 from hdtorch.quality.faults import Flags
 
 _KEPT_SECONDS = 240
@@ -35,12 +36,12 @@ class Background:
         self._pipeline: Pipeline = model.pipeline
         self.forget(model.pipeline)
 
-    def add(self, pipeline: Pipeline, windows: Windows, tonal: Flags | None) -> None:
+    def add(self, pipeline: Pipeline, windows: Windows) -> None:
         """Take the last segment of each of these successive windows."""
         if pipeline.memory is not self._pipeline.memory:  # What came before must not undo a lesson.
             self.forget(pipeline)
         self._pipeline, newest = pipeline, windows.features[windows.ngram - 1 :]
-        if tonal is None:
+        if (tonal := windows.tonal) is None:
             tonal = np.zeros(newest[:, 0].shape, np.bool_)
         self._segments.extend(segment.clone() for segment in newest[-self._most :])
         self._tonal.extend(row.copy() for row in tonal[-self._most :])
@@ -50,16 +51,16 @@ class Background:
         """A change that another thread makes meanwhile wins, and this round is then dropped."""
         if self._since_last < self._period:
             return None
-        self._since_last, heard_by = 0, self._pipeline
-        ngram = heard_by.settings.ngram
-        features = torch.stack([segment.to(heard_by.device) for segment in self._segments])
+        self._since_last, original = 0, self._pipeline
+        ngram = original.settings.ngram
+        features = torch.stack([segment.to(original.device) for segment in self._segments])
         tonal = np.array(self._tonal)[ngram - 1 :]
-        use = Use(Windows.of(features, [len(features)], ngram), tonal=tonal)
-        adapted, report = adapt(heard_by, use)
+        windows = replace(Windows.of(features, [len(features)], ngram), tonal=tonal)
+        adapted, report = adapt(original, windows)
         if not self._model._changing.acquire(blocking=False):
             return None
         try:
-            if self._model.pipeline is not heard_by:
+            if self._model.pipeline is not original:
                 return None
             self._model._pipeline = self._pipeline = adapted
             return report

@@ -13,8 +13,7 @@ from hdtorch.models.hd.blueprint import Reach
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
-from hdtorch.models.hd.settings import Settings, rejects
-from hdtorch.models.hd.wearings import earlier_wearings
+from hdtorch.models.settings import Settings, rejects
 
 CONFIDENCE_UNIT = 1024
 _WEARING_PATIENCE = 3  # Times the price of a change of class.
@@ -105,7 +104,7 @@ class Decider:
     def for_recordings(cls, pipeline: Pipeline, count: int) -> list[Self]:
         """A new one for each of so many recordings, or one for all if it would remember nothing."""
         settings = pipeline.settings
-        if not (settings.steady or settings.vote > 1 or earlier_wearings(pipeline)):
+        if not (settings.steady or settings.vote > 1 or pipeline.earlier_rotations):
             count = 1
         rest = rest_index(pipeline) if settings.steady or rejects(settings, "mains") else None
         reach = reach_in_force(pipeline.blueprint)

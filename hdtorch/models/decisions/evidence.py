@@ -10,18 +10,24 @@ from torch import Tensor
 
 from hdtorch.models.contract.decision import Decision, Reason
 from hdtorch.models.decisions.decider import Choices, Decider, Vetoes
-from hdtorch.models.hd.bridging import bridged, can_bridge
-from hdtorch.models.hd.customised import ModuleWatch
-from hdtorch.models.hd.effort import Efforts, WholeEfforts, efforts_of
-from hdtorch.models.hd.faults import fault_limits, flat_in_a_dropout, hum_limits, window_levels
+from hdtorch.models.embedding.windows import Windows, spans
+from hdtorch.models.hd.effort import Efforts, IntegerEfforts, efforts_of
+from hdtorch.models.hd.faults import (
+    bridged,
+    can_bridge,
+    fault_limits,
+    find_hum,
+    flat_in_a_dropout,
+    hum_limits,
+)
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.wearings import as_worn_earlier
-from hdtorch.models.hd.windows import Windows, spans
+from hdtorch.nn.channels import turned
+from hdtorch.nn.growing import with_modules
 from hdtorch.quality.faults import Fault, Flags, by_window, in_most_channels
 
 
-class Yardsticks:
-    """What windows are judged by. A stream keeps them for as long as they are current.
+class Criteria:
+    """What windows are judged by. A stream keeps them until the pipeline changes.
 
     Attributes:
         wearings: the pipeline, and then the same as it was turned in each earlier wearing.
@@ -31,24 +37,15 @@ class Yardsticks:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline, self.blueprint = pipeline, pipeline.blueprint
-        self._profile = pipeline.profile
-        self._revision, self._channels = self._profile.revision, pipeline.channels
-        self._sources = self._channels.sources  # Turning or moving the pipeline replaces them.
-        self._modules = ModuleWatch(pipeline)
-        self.wearings = [pipeline, *as_worn_earlier(pipeline)]
+        earlier = (turned(pipeline.channels, each) for each in pipeline.earlier_rotations)
+        self.wearings = [pipeline, *(with_modules(pipeline, channels=each) for each in earlier)]
         self.limits, self.bridges = fault_limits(pipeline), can_bridge(pipeline)
         self.hum_limits = hum_limits(pipeline) if self.blueprint.guards_signal else None
 
     @cached_property
-    def efforts(self) -> list[Efforts | WholeEfforts]:
+    def efforts(self) -> list[Efforts | IntegerEfforts]:
         """For each of the wearings."""
         return [efforts_of(each) for each in self.wearings]
-
-    def are_current(self, pipeline: Pipeline) -> bool:
-        same_model = pipeline is self.pipeline and pipeline.blueprint is self.blueprint
-        same_place = self._channels.sources is self._sources
-        same_profile = self._profile.revision == self._revision
-        return same_model and same_place and same_profile and self._modules.is_unchanged
 
 
 class Evidence:
@@ -56,7 +53,6 @@ class Evidence:
 
     Args:
         distances: ``(windows, classes)``, in the present wearing.
-        tonal: ``(windows, channels)``, if hum is looked for.
         deciders: one for each recording, or just one if it keeps nothing from window to window.
 
     Attributes:
@@ -68,24 +64,22 @@ class Evidence:
 
     def __init__(
         self,
-        yardsticks: Yardsticks,
+        criteria: Criteria,
         windows: Windows,
         distances: Tensor,
-        tonal: Flags | None,
         deciders: list[Decider],
     ) -> None:
-        self.yardsticks, self.windows, self.deciders = yardsticks, windows, deciders
-        self.tonal = tonal
-        self.amplitudes = windows.on_host(len(yardsticks.limits.flat))
-        self.segment_faults = faults = yardsticks.limits.faults(self.amplitudes)
+        self.criteria, self.windows, self.deciders = criteria, windows, deciders
+        self.amplitudes = windows.on_host(len(criteria.limits.flat))
+        self.segment_faults = faults = criteria.limits.faults(self.amplitudes)
         self.faults = None if faults is None else by_window(faults, windows.segment_indices())
         self.worn: NDArray[np.int64] | None = None
 
-        earlier = yardsticks.wearings[1:]
-        by_wearing = [distances, *(each.memory(each.encode(windows)) for each in earlier)]
-        if faults is not None and yardsticks.bridges:
+        earlier = criteria.wearings[1:]
+        by_wearing = [distances, *(each.head(each.encode(windows), windows) for each in earlier)]
+        if faults is not None and criteria.bridges:
             broken = faults >= Fault.FLAT
-            pairs = zip(yardsticks.wearings, by_wearing, strict=True)
+            pairs = zip(criteria.wearings, by_wearing, strict=True)
             by_wearing = [bridged(wearing, windows, broken, each) for wearing, each in pairs]
         self.distances = by_wearing[0]
         if earlier:
@@ -103,7 +97,7 @@ class Evidence:
     def decisions(self) -> list[Decision]:
         distances = self.distances.numpy(force=True)
         choices = self._choices(distances)
-        decisions = self.deciders[0].described(choices, distances, self.yardsticks.blueprint.labels)
+        decisions = self.deciders[0].described(choices, distances, self.criteria.blueprint.labels)
         strengths = self._strengths(choices.indices).tolist()
         for decision, strength in zip(decisions, strengths, strict=True):
             decision.strength = None if math.isnan(strength) else strength
@@ -130,12 +124,9 @@ class Evidence:
 
     def _vetoes(self) -> Vetoes | None:
         """Those that the signal's quality gives, or ``None`` if it is sound."""
-        yardsticks, faults, hum = self.yardsticks, self.faults, None
-        if yardsticks.hum_limits and self.tonal is not None and np.count_nonzero(self.tonal):
-            segments = self.windows.segment_indices()
-            levels = window_levels(yardsticks.blueprint.settings, self.amplitudes, segments)
-            is_bridged = faults >= Fault.FLAT if faults is not None and yardsticks.bridges else None
-            hum = yardsticks.hum_limits.hum(levels, self.tonal, is_bridged)
+        criteria, faults = self.criteria, self.faults
+        is_bridged = faults >= Fault.FLAT if faults is not None and criteria.bridges else None
+        hum = find_hum(criteria.pipeline, self.windows, criteria.hum_limits, is_bridged)
         if hum is None and faults is None:
             return None
         vetoes = Vetoes.none(len(self.distances))
@@ -148,18 +139,18 @@ class Evidence:
 
     def _is_unusable(self) -> Flags:
         assert self.faults is not None and self.segment_faults is not None
-        blueprint, channels = self.yardsticks.blueprint, len(self.yardsticks.limits.kept)
+        blueprint, channels = self.criteria.blueprint, len(self.criteria.limits.kept)
         is_unusable = np.zeros(len(self.faults), np.bool_)
-        if blueprint.settings.bridge_faults and blueprint.settings.feature_bits is None:
+        if blueprint.settings.bridge_faults and not self.criteria.pipeline.in_integers:
             is_unusable |= in_most_channels(self.faults >= Fault.FLAT, channels)
         if blueprint.guards_signal:  # A dropout spoils each window that it is any part of.
             flat = np.count_nonzero(self.segment_faults == Fault.FLAT, axis=1)
-            is_dropout = flat >= flat_in_a_dropout(self.yardsticks.pipeline)
+            is_dropout = flat >= flat_in_a_dropout(self.criteria.pipeline)
             is_unusable |= is_dropout[self.windows.segment_indices()].any(1)
         return is_unusable
 
     def _strengths(self, indices: NDArray[np.int64]) -> NDArray[np.float64]:
         broken = None if self.segment_faults is None else self.segment_faults >= Fault.FLAT
-        first_feature, efforts = self.amplitudes[:, 0], self.yardsticks.efforts
+        first_feature, efforts = self.amplitudes[:, 0], self.criteria.efforts
         as_worn = [each.strengths(first_feature, self.windows, indices, broken) for each in efforts]
         return as_worn[0] if self.worn is None else np.choose(self.worn, as_worn)

@@ -1,54 +1,32 @@
 """Decisions and learning on a live signal."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from hdtorch.data.arrays import as_accel
 from hdtorch.data.names import Name, as_name, extended
-from hdtorch.errors import InputError, unknown
+from hdtorch.errors import InputError, unknown, warn
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.signals import as_chunk
 from hdtorch.models.decisions.advice import Adviser
 from hdtorch.models.decisions.background import Background
 from hdtorch.models.decisions.decider import Decider
-from hdtorch.models.decisions.evidence import Evidence, Yardsticks
-from hdtorch.models.decisions.shortcut import MOST_SEGMENTS, Shortcut
+from hdtorch.models.decisions.evidence import Criteria, Evidence
+from hdtorch.models.decisions.holder import Holder, Lock, Watch, ready_to_count
+from hdtorch.models.embedding.module import Chunk, Past, Signal
+from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd import learning
-from hdtorch.models.hd.adaptation import Adaptation
 from hdtorch.models.hd.effort import rest_index
-from hdtorch.models.hd.faults import LiveTones
-from hdtorch.models.hd.holder import Holder, Lock, ready_to_count
+from hdtorch.models.hd.fused import forward_for_chunks
 from hdtorch.models.hd.lessons import screen_windows
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
-from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.windows import Windows
-from hdtorch.nn.encoders import encode_at
-from hdtorch.nn.extractor import Carry
-from hdtorch.quality.faults import Flags
-
-
-class _Chunk(NamedTuple):
-    signal: NDArray[np.float32]
-    accel: NDArray[np.float32] | None
-
-
-class _Ended(NamedTuple):
-    extracted: Windows
-    windows: Windows
-    vectors: Tensor
-    motion: Tensor | None
-
-
-class _Searched(NamedTuple):
-    extracted: Windows
-    windows: Windows
-    distances: Tensor
+from hdtorch.models.settings import Settings
+from hdtorch.models.wearing.reports import Adaptation
 
 
 class _Classes(NamedTuple):
@@ -65,9 +43,6 @@ class _Classes(NamedTuple):
     def continues(self, earlier: "_Classes") -> bool:
         """Whether at most new gestures have been added."""
         return self._replace(labels=self.labels[: len(earlier.labels)]) == earlier
-
-
-_STARTS = [torch.arange(count) for count in range(MOST_SEGMENTS + 1)]
 
 
 class Stream:
@@ -131,7 +106,7 @@ class Stream:
             if self._background is not None:
                 self.adaptation = self._background.adapt_if_due() or self.adaptation
             if self._adviser.take(decisions):
-                warnings.warn(str(self.advice), stacklevel=2)
+                warn(str(self.advice))
         return decisions
 
     def learn(self, samples: ArrayLike, label: Name, accel: ArrayLike | None = None) -> None:
@@ -160,40 +135,43 @@ class Stream:
             self._unnamed = None
 
     def _reset(self, pipeline: Pipeline) -> None:
-        self._carry, self._tones = Carry(), LiveTones(pipeline)
-        self._yardsticks: Yardsticks | None = None
-        self._shortcut: Shortcut | None = None
+        self._past = Past()
+        self._watch: Watch | None = None
         self._restart_decider(pipeline)
         if self._background is not None:
             self._background.forget(pipeline)
         self._front_end = pipeline.blueprint.front_end
-        self._features: Tensor | None = None
-        self._accel = np.zeros((0, 3), np.float32)
         self._has_accel: bool | None = None
         self._lesson: tuple[str, str] | None = None
         self._samples_since_lesson = 0
         self._has_left_out = False
 
+    @torch.no_grad()
     def _decide(
         self, pipeline: Pipeline, samples: ArrayLike, accel: ArrayLike | None
     ) -> list[Decision]:
         context = self._deciding_context(pipeline)
-        chunk = self._checked_chunk(pipeline, samples, accel)
-        if chunk is None:
+        if (checked := self._checked(pipeline, samples, accel)) is None:
             return []
+        chunk, self._has_accel = Chunk(*checked, context, self._past), accel is not None
         self._samples_since_lesson += len(chunk.signal)
-        yardsticks = self._current_yardsticks(pipeline)
-        tonal = self._tones.push(chunk.signal, is_wanted=yardsticks.hum_limits is not None)
-        if shortcut := self._current_shortcut(pipeline, chunk):
-            searched = self._by_shortcut(shortcut, chunk)
-        else:
-            searched = self._by_modules(pipeline, chunk, context)
-        if searched is None:
+        if self._watch is None or not self._watch.sees_the_same(pipeline):
+            self._follow(pipeline)
+        extracted, windows, distances = self._forward(chunk)
+        if windows.counts == [0]:
             return []
-        extracted, windows, distances = searched
         if self._background is not None:
-            self._background.add(pipeline, extracted, tonal)
-        return Evidence(yardsticks, windows, distances, tonal, self._deciders).decisions()
+            self._background.add(pipeline, extracted)
+        return Evidence(self._criteria, windows, distances, self._deciders).decisions()
+
+    def _follow(self, pipeline: Pipeline) -> None:
+        """Derive anew all that is kept of the model."""
+        self._criteria, self._forward = Criteria(pipeline), forward_for_chunks(pipeline)
+        self._watch, classes = Watch(pipeline), _Classes.of(pipeline)
+        if classes.continues(self._classes):
+            self._classes, self._deciders[0].reach = classes, reach_in_force(pipeline.blueprint)
+        else:
+            self._restart_decider(pipeline)
 
     def _learn(
         self, pipeline: Pipeline, samples: ArrayLike, label: Name, accel: ArrayLike | None
@@ -203,19 +181,17 @@ class Stream:
             raise InputError("learning needs a label")
         if context is not None:
             learning.check_context_key(pipeline, context)
-        chunk = self._checked_chunk(pipeline, samples, accel)
-        if chunk is None:
+        if (checked := self._checked(pipeline, samples, accel)) is None:
             return
         lesson = str(name), str(context)
         if lesson != self._lesson or self._samples_since_lesson >= pipeline.window_samples:
             self._reset(pipeline)
         self._lesson, self._samples_since_lesson = lesson, 0
-        tonal = self._tones.push(chunk.signal, is_wanted=not pipeline.blueprint.is_quantized)
-        ended = self._advance(pipeline, chunk)
-        if ended is None:
+        chunk, self._has_accel = Chunk(*checked, context, self._past), accel is not None
+        windows = pipeline.windows(chunk, with_tones=not pipeline.blueprint.is_quantized)
+        if windows.counts == [0]:
             return
-        _, windows, vectors, motion = ended
-        is_counted, is_noted = self._sound_windows(pipeline, windows, tonal, name)
+        is_counted, is_noted = self._sound_windows(pipeline, windows, name)
         if not is_counted.any():
             return
 
@@ -229,67 +205,27 @@ class Stream:
         if is_noted.any():
             noted = windows.only(is_noted)
             learning.note_lesson(pipeline, noted, noted.spread([index]))
-        learning.note_wearing(pipeline)
-        vectors, motion = vectors[is_counted], None if motion is None else motion[is_counted]
+        learning.note_rotation(pipeline)
+        vectors, motion = pipeline.encode(windows.only(is_counted)), windows.accel()
+        motion = None if motion is None else motion[is_counted]
         labels = torch.full((len(vectors),), index, device=vectors.device)
         learning.count(pipeline, vectors, labels, motion, context)
         self._model._pipeline = pipeline
 
     def _sound_windows(
-        self, pipeline: Pipeline, windows: Windows, tonal: Flags | None, label: Name
+        self, pipeline: Pipeline, windows: Windows, label: Name
     ) -> tuple[Tensor, Tensor]:
         """Those of a lesson that are counted, and those that the ranges may be widened for."""
         every = torch.ones(len(windows.starts), dtype=torch.bool)
         if pipeline.blueprint.is_quantized or not pipeline.settings.exclude_faulty:
             return every, every
-        useful, faultless, fault = screen_windows(pipeline, windows, tonal, label)
+        useful, faultless, fault = screen_windows(pipeline, windows, label)
         if not pipeline.blueprint.guards_signal:
             return every, torch.from_numpy(faultless)
         if fault and not self._has_left_out:
             self._has_left_out = True
-            warnings.warn(f"this lesson's faulty windows are left out: {fault}", stacklevel=4)
+            warn(f"this lesson's faulty windows are left out: {fault}")
         return torch.from_numpy(useful), torch.from_numpy(faultless)
-
-    @torch.no_grad()
-    def _by_modules(
-        self, pipeline: Pipeline, chunk: _Chunk, context: Name | None
-    ) -> _Searched | None:
-        ended = self._advance(pipeline, chunk)
-        if ended is None:
-            return None
-        distances = pipeline.search(ended.vectors, ended.motion, context)
-        return _Searched(ended.extracted, ended.windows, distances)
-
-    def _by_shortcut(self, shortcut: Shortcut, chunk: _Chunk) -> _Searched | None:
-        self._has_accel = chunk.accel is not None
-        features, distances = shortcut.advance(chunk.signal, self._carry, self._features)
-        count = len(distances)
-        self._features = torch.from_numpy(features[count:])
-        if count == 0:
-            return None
-        windows = Windows(
-            torch.from_numpy(features), _STARTS[count], [count], len(features) - count + 1
-        )
-        return _Searched(windows, windows, torch.from_numpy(distances))
-
-    def _current_yardsticks(self, pipeline: Pipeline) -> Yardsticks:
-        if self._yardsticks is None or not self._yardsticks.are_current(pipeline):
-            self._yardsticks, self._shortcut = Yardsticks(pipeline), None
-            self._shortcut_suits = Shortcut.suits(pipeline)
-            self._most_samples = MOST_SEGMENTS * pipeline.extractor.segment
-            classes = _Classes.of(pipeline)
-            if classes.continues(self._classes):
-                self._classes, self._deciders[0].reach = classes, reach_in_force(pipeline.blueprint)
-            else:
-                self._restart_decider(pipeline)
-        return self._yardsticks
-
-    def _current_shortcut(self, pipeline: Pipeline, chunk: _Chunk) -> Shortcut | None:
-        if not self._shortcut_suits or len(chunk.signal) >= self._most_samples:
-            return None
-        if self._shortcut is None or not self._shortcut.is_current:
-            self._shortcut = Shortcut(pipeline)
-        return self._shortcut
 
     def _restart_decider(self, pipeline: Pipeline) -> None:
         _, labels, rest = self._classes = _Classes.of(pipeline)
@@ -303,13 +239,13 @@ class Stream:
         context = as_name(self.context)
         if context is not None and not pipeline.blueprint.has_learned(context):
             mistake = unknown("context", context, pipeline.blueprint.learned_contexts)
-            warnings.warn(f"{mistake} (it is ignored until it is learned)", stacklevel=4)
+            warn(f"{mistake} (it is ignored until it is learned)")
         return context
 
-    def _checked_chunk(
+    def _checked(
         self, pipeline: Pipeline, samples: ArrayLike, accel: ArrayLike | None
-    ) -> _Chunk | None:
-        """``None`` if there are no samples."""
+    ) -> tuple[Signal, Signal | None] | None:
+        """The samples and the accelerations as arrays, or ``None`` if there are none."""
         blueprint, has_accel = pipeline.blueprint, accel is not None
         if blueprint.front_end != self._front_end:  # The model was fitted anew, on another device.
             self._reset(pipeline)
@@ -319,33 +255,7 @@ class Stream:
         if self._has_accel not in (None, has_accel):
             raise InputError("give accel with every chunk of a stream, or with none")
         if accel is not None:
-            return _Chunk(signal, as_accel(np.atleast_2d(accel), len(signal), "the chunk"))
+            return signal, as_accel(np.atleast_2d(accel), len(signal), "the chunk")
         if blueprint.settings.context == "accelerometer":
             raise InputError("this model binds with the accelerometer; give accel with each chunk")
-        return _Chunk(signal, None)
-
-    def _advance(self, pipeline: Pipeline, chunk: _Chunk) -> _Ended | None:
-        """The windows that this chunk ends, if there are any."""
-        self._has_accel = chunk.accel is not None
-        if chunk.accel is not None and pipeline.blueprint.calibration.accel_scale is not None:
-            self._accel = np.concatenate([self._accel, chunk.accel])
-
-        signal = torch.from_numpy(chunk.signal).to(pipeline.device)
-        features = pipeline.extractor(signal, self._carry)
-        if self._features is not None:
-            features = torch.cat([self._features, features])
-        ngram = pipeline.settings.ngram
-        windows = max(len(features) - ngram + 1, 0)
-        self._features = features[windows:].clone()
-        if windows == 0:
-            return None
-        motion = pipeline.window_accel([self._accel if self._has_accel else None])
-        self._accel = self._accel[windows * pipeline.extractor.segment :].copy()
-        extracted = Windows(features, torch.arange(windows), [windows], ngram)
-        levelled = pipeline.levelled(extracted)
-        vectors = encode_at(
-            pipeline.encoder,
-            pipeline.channels(levelled.features),
-            extracted.starts.to(pipeline.device),
-        )
-        return _Ended(extracted, levelled, vectors, motion)
+        return signal, None

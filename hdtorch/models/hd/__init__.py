@@ -1,1 +1,1 @@
-"""The HD model: its settings, its pipeline of modules, and how that is trained and adapted."""
+"""The head of the HD classifier: prototypes, and what is kept of the lessons beside them."""

@@ -12,16 +12,16 @@ from torch import Tensor
 from hdtorch.data.names import Name
 from hdtorch.errors import unknown
 from hdtorch.models.contract.decision import REJECTED
+from hdtorch.models.embedding.windows import Windows, window_means
 from hdtorch.models.hd.faults import fault_limits
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.windows import Windows, window_means
+from hdtorch.models.settings import Settings
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, ChannelMap
 from hdtorch.quality.faults import Fault
 
 _REST_LEVEL = 0.6  # At most this share of the median gesture's level.
 _CLEARLY = 0.75  # And of the quietest gesture's.
-WHOLE_STRENGTH = 1024
+FULL_STRENGTH = 1024
 _PATTERN_BITS = 10
 _CHUNK_WINDOWS = 2048
 _ALL_SOUND = np.ones((0, 0), np.bool_)
@@ -144,7 +144,7 @@ class Efforts(NamedTuple):
         )
 
 
-class WholeEfforts(NamedTuple):
+class IntegerEfforts(NamedTuple):
     """``Efforts`` in integers, as a device has them. Strengths come in 1,024ths.
 
     The patterns keep any length, since that scales all of a class's efforts alike. A class without
@@ -191,16 +191,18 @@ class WholeEfforts(NamedTuple):
         sound = patterns
         if broken is not None:
             sound = patterns * ~(broken[:, below] | broken[:, above])[segments].any(1)
-        heard = WHOLE_STRENGTH * (sound**2).sum(1) // (patterns**2).sum(1).clip(min=1)
-        efforts = WHOLE_STRENGTH * (sound * inputs[segments].sum(1)).sum(1) // heard.clip(min=1)
+        sound_share = FULL_STRENGTH * (sound**2).sum(1) // (patterns**2).sum(1).clip(min=1)
+        efforts = (
+            FULL_STRENGTH * (sound * inputs[segments].sum(1)).sum(1) // sound_share.clip(min=1)
+        )
         spans = self.spans[classes]
         above_rest = (efforts - self.bottoms[classes]).clip(0, spans)
-        strengths = WHOLE_STRENGTH * above_rest // spans.clip(min=1)
-        return np.where(spans > 0, strengths / WHOLE_STRENGTH, np.nan)
+        strengths = FULL_STRENGTH * above_rest // spans.clip(min=1)
+        return np.where(spans > 0, strengths / FULL_STRENGTH, np.nan)
 
 
-def efforts_of(pipeline: Pipeline) -> Efforts | WholeEfforts:
-    kind = Efforts if pipeline.blueprint.fixed_point is None else WholeEfforts
+def efforts_of(pipeline: Pipeline) -> Efforts | IntegerEfforts:
+    kind = IntegerEfforts if pipeline.in_integers else Efforts
     return kind.of(pipeline)
 
 

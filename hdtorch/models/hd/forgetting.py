@@ -1,21 +1,21 @@
 """``forget``: taking a gesture or a context out of a model, with all that was kept of it."""
 
 import copy
-import warnings
 
 import torch
 from torch import Tensor
 
 from hdtorch import ops
 from hdtorch.data.names import Name, as_name
-from hdtorch.errors import InputError, unknown
+from hdtorch.errors import InputError, unknown, warn
 from hdtorch.models.hd.effort import rest_index
-from hdtorch.models.hd.moments import encode_steady
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import OrthogonalContext
+from hdtorch.nn.channels import Rotation
 from hdtorch.nn.context import context_key
 from hdtorch.nn.growing import keep_rows
-from hdtorch.nn.memory import clear_rows, drop_class, drop_context, slot_of
+from hdtorch.nn.memory import editing, slots_of
+from hdtorch.nn.slots import SHARED
 
 
 def without(original: Pipeline, label: Name | None, context: Name | None) -> Pipeline:
@@ -32,10 +32,9 @@ def without(original: Pipeline, label: Name | None, context: Name | None) -> Pip
         raise unknown("label", label, names)
     rest = rest_index(original)
     if rest is not None and original.blueprint.labels[rest] not in pipeline.blueprint.labels:
-        warnings.warn(
+        warn(
             "the model now knows no rest, so it takes a relaxed arm for a gesture; teach it rest "
-            "before it moves anything",
-            stacklevel=3,
+            "before it moves anything"
         )
     return pipeline
 
@@ -52,7 +51,8 @@ def _forget_gesture(pipeline: Pipeline, index: int) -> None:
     blueprint, refiner, examples = pipeline.blueprint, pipeline.refiner, pipeline.examples
     if len(blueprint.labels) == 1:
         raise InputError(f"{blueprint.labels[0]!r} is all that the model knows; fit it anew")
-    drop_class(pipeline.memory, index)
+    with editing(pipeline.memory) as slots:
+        slots.drop_class(index)
     profile = pipeline.profile
     keep_rows(profile, ("sums", "counts", "peaks"), torch.arange(len(profile.counts)) != index)
     keep_rows(refiner, refiner.growing, refiner.anchor_labels != index)
@@ -80,19 +80,21 @@ def _forget_context(pipeline: Pipeline, context: Name) -> None:
         )
     if len(blueprint.contexts) == 1:
         raise InputError(f"{context!r} is all that the model knows; fit it anew")
-    slot = slot_of(memory, key)
-    if slot < len(memory.held):
+    if (slot := slots_of(memory).slot_of(key)) != SHARED:
         _forget_kept_windows(pipeline, slot)
-        clear_rows(memory, slice(None), slot)
     elif blueprint.settings.context != "orthogonal":  # Without its key, that would be mere noise.
         raise InputError(
             f"{context!r} has been merged with others in the shared slot, and cannot be taken out; "
             "fit anew without it, or with more separate_slots"
         )
-    drop_context(memory, key)
+    with editing(memory) as slots:
+        if slot != SHARED:
+            slots.free(slot)
+        slots.drop_context(key)
     drop_name(pipeline, key)
     if pipeline.blueprint.contexts == blueprint.contexts[:1]:  # No labels rest on any gains now.
-        pipeline.taught_levelling.clear()
+        taught = pipeline.taught_equalizer
+        pipeline.taught_equalizer = taught.set_to(taught.setting.neutral())
     for index in reversed((~memory.steps.any(1)).nonzero()[:, 0].tolist()):
         _forget_gesture(pipeline, index)
 
@@ -104,18 +106,21 @@ def _forget_kept_windows(pipeline: Pipeline, slot: int) -> None:
     keep_rows(refiner, refiner.growing, is_other)
     if len(examples.classes) == 0:
         return
-    present, stays = channels.wearing, torch.ones_like(examples.classes, dtype=torch.bool)
-    for wearing, chosen in examples.by_wearing().items():
-        channels.turn(*wearing)
-        vectors = encode_steady(pipeline, channels(examples.features[chosen]))
-        stays[chosen] = _nearest_slots(pipeline, vectors, examples.classes[chosen]) != slot
-    before = examples.by_wearing()
+    by_rotation: dict[Rotation, list[int]] = {}
+    for of_class in examples.by_class().values():
+        for rotation, rows in of_class.items():
+            by_rotation.setdefault(rotation, []).extend(rows)
+    stays = torch.ones_like(examples.classes, dtype=torch.bool)
+    for rotation, rows in by_rotation.items():
+        (vectors,) = pipeline.encode_steady(examples.features[rows], [rotation])
+        stays[rows] = _nearest_slots(pipeline, vectors, examples.classes[rows]) != slot
     keep_rows(examples, examples.growing, stays)
-    # An angle goes with the most of its examples, and the band is then worn as it was before.
-    gone = [each for each in before if 2 * stays[before[each]].sum() < len(before[each])]
-    left = [each for each in pipeline.blueprint.wearings if each not in gone]
-    channels.turn(*(left[-1] if left and present in gone else present))
-    pipeline.blueprint = pipeline.blueprint.changed(wearings=left or [present])
+    # A rotation goes with the most of its examples, and the band is then worn as it was before.
+    gone = [each for each, rows in by_rotation.items() if 2 * stays[rows].sum() < len(rows)]
+    left = [each for each in pipeline.blueprint.rotations if each not in gone]
+    pipeline.blueprint = pipeline.blueprint.changed(rotations=left or [channels.rotation])
+    if left and channels.rotation in gone:
+        channels.turn(*left[-1])
 
 
 def _nearest_slots(pipeline: Pipeline, vectors: Tensor, classes: Tensor) -> Tensor:

@@ -12,13 +12,13 @@ from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.models.contract.labels import label_indices
-from hdtorch.models.hd.blueprint import MOST_WEARINGS, POOL_SEPARATOR
+from hdtorch.models.embedding.windows import Windows
+from hdtorch.models.hd.blueprint import MOST_ROTATIONS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
-from hdtorch.models.hd.faults import tonal_channels
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import note_reach
-from hdtorch.models.hd.windows import Windows
 from hdtorch.nn.context import context_key
+from hdtorch.nn.growing import with_buffers
 
 
 class _Step(NamedTuple):
@@ -41,11 +41,10 @@ def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors:
         if len(members) < len(recordings):
             step_vectors = vectors[windows.of_recordings(members).to(vectors.device)]
         labels = torch.from_numpy(np.repeat(classes[members], np.take(counts, members)))
-        accel = pipeline.joined_accel(recordings[member] for member in members)
         pipeline.memory.commit()  # A stream may have left a step open.
         if context is None:
             context = unnamed_context(pipeline, labels.unique().tolist())
-        bound = bind(pipeline, step_vectors, accel, context)
+        bound = bind(pipeline, step_vectors, windows.accel(members), context)
         store(pipeline, bound, labels.to(pipeline.device), context_key(context))
         if widens_reach:
             # The encoder was not fitted to an update's windows, which is worth one more trial.
@@ -57,30 +56,29 @@ def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
     """Keep what is needed of labelled windows beside their vectors, and how the band was worn."""
     note_profile(pipeline, windows, classes)
     if pipeline.settings.turns_in_updates:
-        pipeline.examples.note(windows, classes, pipeline.channels.wearing)
-    note_wearing(pipeline)
+        pipeline.examples.note(windows, classes, pipeline.channels.rotation)
+    note_rotation(pipeline)
 
 
-def note_hum(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> None:
+def note_hum(pipeline: Pipeline, windows: Windows) -> None:
     """Keep how loud each channel was under a tone, so that such hum is not rejected later."""
-    profile = pipeline.profile
-    if len(profile.quiet) == 0 or pipeline.blueprint.is_quantized:
+    profile, tonal = pipeline.profile, windows.tonal
+    if tonal is None or len(profile.quiet) == 0 or pipeline.blueprint.is_quantized:
         return
-    tonal = tonal_channels(pipeline, [each.signal for each in recordings])
     # EMG is tonal by chance now and then, in the few windows that share one stretch.
-    if tonal is None or np.count_nonzero(tonal, axis=0).max() <= windows.ngram:
+    if np.count_nonzero(tonal, axis=0).max() <= windows.ngram:
         return
     chosen = np.flatnonzero(tonal.any(1))
-    means = windows.on_host(profile.features)[windows.segment_indices()[chosen]].mean(1)
+    means = windows.means(torch.from_numpy(chosen))[:, : profile.features].cpu().numpy()
     lasting = np.sort(means * tonal[chosen, None], 0)[-windows.ngram - 1]
-    profile.note_hum(torch.from_numpy(lasting).float().to(pipeline.device))
+    profile.note_hum(torch.from_numpy(lasting).to(pipeline.device))
 
 
-def note_wearing(pipeline: Pipeline) -> None:
-    wearing, taught = pipeline.channels.wearing, pipeline.blueprint.wearings
-    if pipeline.settings.turns_in_updates and taught[-1:] != [wearing]:
-        wearings = [*(each for each in taught if each != wearing), wearing]
-        pipeline.blueprint = pipeline.blueprint.changed(wearings=wearings[-MOST_WEARINGS:])
+def note_rotation(pipeline: Pipeline) -> None:
+    present, taught = pipeline.channels.rotation, pipeline.blueprint.rotations
+    if pipeline.settings.turns_in_updates and taught[-1:] != [present]:
+        rotations = [*(each for each in taught if each != present), present]
+        pipeline.blueprint = pipeline.blueprint.changed(rotations=rotations[-MOST_ROTATIONS:])
 
 
 def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Name) -> Tensor:
@@ -90,10 +88,10 @@ def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Nam
     (bound,) = pipeline.context(vectors, accel, key)
     if not blueprint.has_context(context):
         pipeline.blueprint = blueprint.changed(contexts=[*blueprint.contexts, context])
-    # Labels now rest on the turn and on the levels, so those stay.
+    # Labels now rest on the rotation and the equalization, so those stay.
     if blueprint.unadapted is not None:
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
-    pipeline.taught_levelling.take(pipeline.levelling)
+    pipeline.taught_equalizer = with_buffers(pipeline.equalizer)
     pipeline.context.learn(accel, key)
     return bound
 

@@ -1,7 +1,6 @@
 """What labelled signal is fit to be learned. Whatever is left out, a warning says so."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -11,12 +10,12 @@ from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
 from hdtorch.data.names import Name
 from hdtorch.data.recordings import like
-from hdtorch.errors import InputError, listing
+from hdtorch.errors import InputError, listing, warn
+from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.effort import is_named_rest, taught_rest
-from hdtorch.models.hd.faults import fault_limits, hum_everywhere, tonal_channels
+from hdtorch.models.hd.faults import fault_limits, hum_everywhere
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.windows import Windows
+from hdtorch.models.settings import Settings
 from hdtorch.quality.faults import STILL, Fault, Faults, Flags, in_most_channels, too_many
 from hdtorch.quality.mending import sound_parts
 from hdtorch.quality.screening import FLAT, HUM, MOSTLY, PEAK, Screening, Stretches
@@ -87,12 +86,12 @@ def screen_against(pipeline: Pipeline, lesson: Lesson, windows: Windows) -> Less
     faults = _faults(pipeline, windows, recordings.values("label"))
     segments = windows.segment_indices()
     flat, hum = (faults == Fault.FLAT) & (not lesson.has_floor), np.zeros(faults.shape, np.bool_)
-    if (tonal := tonal_channels(pipeline, [each.signal for each in recordings])) is not None:
+    if windows.tonal is not None:
         # A loud channel may be a new gesture's, unless it is a tone.
         for of_one_age in segments.T:
-            hum[of_one_age] |= tonal
+            hum[of_one_age] |= windows.tonal
         hum &= faults == Fault.NOISY
-        hum[segments[hum_everywhere(pipeline, windows, tonal)]] = True
+        hum[segments[hum_everywhere(pipeline, windows)]] = True
     is_broken = (flat | hum).mean(0) > MOSTLY
     is_broken &= not in_most_channels(is_broken[kept], len(kept))
     faulty = dict.fromkeys(np.flatnonzero(is_broken).tolist(), "broken") | lesson.faulty
@@ -104,14 +103,12 @@ def screen_against(pipeline: Pipeline, lesson: Lesson, windows: Windows) -> Less
     return lesson._replace(recordings=sound, faulty=faulty)
 
 
-def screen_windows(
-    pipeline: Pipeline, windows: Windows, tonal: Flags | None, label: Name
-) -> LessonWindows:
+def screen_windows(pipeline: Pipeline, windows: Windows, label: Name) -> LessonWindows:
     """Judge the windows that a chunk of a stream's lesson ends."""
     segments, limits = windows.segment_indices(), fault_limits(pipeline)
     flat = (_faults(pipeline, windows, [label]) == Fault.FLAT)[segments].any(1)
     is_flat = flat.sum(1) >= too_many(len(limits.kept))
-    hums, is_glitch = hum_everywhere(pipeline, windows, tonal), np.zeros(len(flat), np.bool_)
+    hums, is_glitch = hum_everywhere(pipeline, windows), np.zeros(len(flat), np.bool_)
     if np.count_nonzero(pipeline.profile.counts.cpu()) > 1:  # Rest alone sets no upper limit.
         is_beyond = windows.on_host(len(limits.loud)) > PEAK * limits.loud
         is_glitch = np.asarray(is_beyond[segments].any((1, 2, 3)))
@@ -146,10 +143,7 @@ def _spare_a_still_rest(recordings: Recordings, stretches: Stretches, settings: 
     at_rest, flat = np.repeat(is_rest, stretches.counts), stretches.flags[FLAT]
     if at_rest.any() and flat[at_rest].any(1).mean() > 1 - MOSTLY:
         flat[at_rest] = False
-        warnings.warn(
-            "the signal stands still at rest, so the model cannot tell rest from a lead off",
-            stacklevel=6,
-        )
+        warn("the signal stands still at rest, so the model cannot tell rest from a lead off")
 
 
 def _without(
@@ -167,5 +161,5 @@ def _without(
     if lost := [label for label in recordings.values("label") if str(label) not in left]:
         raise InputError(f"nothing is left of {listing(lost)} without {sound.left_out}; {way_out}")
     outcome = "the ranges are measured without" if learns_every_window(settings) else "left out"
-    warnings.warn(f"{outcome} {sound.left_out}", stacklevel=6)
+    warn(f"{outcome} {sound.left_out}")
     return like(recordings, sound.pieces)

@@ -1,23 +1,28 @@
-"""What the training signal looked like, for judging a later signal's strength and health."""
+"""What a classifier keeps of its lessons' features, beside the prototypes."""
 
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
-from hdtorch.nn.growing import GrowingModule, with_rows
+from hdtorch.models.embedding.windows import Windows
+from hdtorch.models.hd.blueprint import MOST_ROTATIONS
+from hdtorch.nn.channels import Rotation
+from hdtorch.nn.growing import GrowingModule, keep_rows, with_rows
 from hdtorch.ops.arithmetic import divided
 
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
 _MOST_UNITS = 2**36
+_EXAMPLES = 48  # Of each gesture, at each rotation.
 
 Floats = NDArray[np.floating]
 
 
-class WholeProfile(NamedTuple):
+class IntegerProfile(NamedTuple):
     """A quantized model's profile, as a device keeps it. Extremes are of sums over a window.
 
     Attributes:
@@ -38,8 +43,9 @@ class WholeProfile(NamedTuple):
 
 
 class Profile(GrowingModule):
-    """Extremes and integer sums, so that it is the same however the windows were batched.
+    """What the training signal looked like, for judging a later signal's strength and faults.
 
+    It holds extremes and integer sums, so it is the same however the windows were batched.
     A model from a file of format version 1 has none.
 
     Args:
@@ -62,7 +68,6 @@ class Profile(GrowingModule):
     def __init__(self, features: int, channels: int, inputs: int, kept: int) -> None:
         super().__init__()
         self.features, self.kept = features, kept
-        self.revision = 0  # It tells a stream that what it has derived from this is out of date.
         floats = {
             "units": (),
             "quiet": (channels,),
@@ -110,7 +115,6 @@ class Profile(GrowingModule):
         in_units = (inputs / self.units).clamp_(-_MOST_UNITS, _MOST_UNITS).round_().long()
         self.sums.index_add_(0, classes, in_units)
         self.peaks.scatter_reduce_(0, classes.unsqueeze(1).expand_as(levels), levels, "amax")
-        self.revision += 1
 
     def gestures(self) -> tuple[Floats, Floats]:
         """The ``(up to classes, kept)`` mean and peak levels, on the host."""
@@ -121,27 +125,26 @@ class Profile(GrowingModule):
             return peaks, peaks
         return sums[:, : self.kept] / counts.clip(min=1)[:, None] * units[: self.kept], peaks
 
-    def in_integers(self, ngram: int) -> WholeProfile:
+    def in_integers(self, ngram: int) -> IntegerProfile:
         """For a quantized model, whose windows have ``ngram`` segments."""
 
-        def whole(values: Tensor, factor: Tensor | int) -> NDArray[np.int64]:
+        def rounded(values: Tensor, factor: Tensor | int) -> NDArray[np.int64]:
             return (values.cpu().double() * factor).round().long().numpy()
 
         sums = self.sums[:, : self.kept]
-        return WholeProfile(
-            quiet=whole(self.quiet, ngram),
-            loudest=whole(self.loudest, ngram),
-            hum=whole(self.hum, ngram),
-            counts=whole(self.counts, 1),
-            sums=whole(sums, self.units[: self.kept].cpu() if len(sums) else 1),
-            peaks=whole(self.peaks, ngram),
+        return IntegerProfile(
+            quiet=rounded(self.quiet, ngram),
+            loudest=rounded(self.loudest, ngram),
+            hum=rounded(self.hum, ngram),
+            counts=rounded(self.counts, 1),
+            sums=rounded(sums, self.units[: self.kept].cpu() if len(sums) else 1),
+            peaks=rounded(self.peaks, ngram),
         )
 
     def take_gestures(self, counts: Tensor, sums: Tensor, peaks: Tensor, ngram: int) -> None:
         """As ``in_integers`` gives them. A quantized model does not use the other inputs' sums."""
         self.counts, self.peaks = counts.clone(), divided(peaks.float(), ngram)
         self.sums = pad(sums, (0, self.sums.shape[1] - self.kept))
-        self.revision += 1
 
     def count_in_ones(self) -> None:
         """Make the units 1, so that integer features are added up as on a device."""
@@ -171,3 +174,60 @@ class Profile(GrowingModule):
             and len(self.hum) in (0, self.features)
             and len(self.sums) == len(self.peaks) == len(self.counts) <= classes
         )
+
+
+class Examples(GrowingModule):
+    """The mean features of a few training windows, before the channels are turned.
+
+    A device has only one rotation, and is taught the earlier ones from these.
+
+    Args:
+        rows: the features of a channel, with any products between channels.
+        channels: the channels in the signal.
+    """
+
+    growing = added_later = ("features", "classes", "rotations")
+    features: Tensor  # (examples, rows, channels)
+    classes: Tensor  # (examples,)
+    rotations: Tensor  # (examples, 2)
+
+    def __init__(self, rows: int, channels: int) -> None:
+        super().__init__()
+        self.register_buffer("features", torch.zeros(0, rows, channels, dtype=torch.float32))
+        self.register_buffer("classes", torch.zeros(0, dtype=torch.int64))
+        self.register_buffer("rotations", torch.zeros(0, 2, dtype=torch.int64))
+
+    def note(self, windows: Windows, classes: Tensor, rotation: Rotation) -> None:
+        """Take some of these windows. ``classes`` is on the host."""
+        labels = classes.numpy()
+        rows = [
+            row for each in np.unique(labels) for row in _evenly(np.flatnonzero(labels == each))
+        ]
+        new = torch.tensor(rows)
+        self.features = torch.cat([self.features, windows.means(new)])
+        self.classes = torch.cat([self.classes, classes[new].to(self.classes.device)])
+        worn = self.rotations.new_tensor(rotation).expand(len(new), 2)
+        self.rotations = torch.cat([self.rotations, worn])
+        latest = [list(each.values())[-MOST_ROTATIONS:] for each in self.by_class().values()]
+        kept = [row for of_class in latest for rows in of_class for row in _evenly(rows)]
+        keep_rows(self, self.growing, torch.tensor(kept))
+
+    def by_class(self) -> dict[int, dict[Rotation, list[int]]]:
+        """The rows of each class at each of its rotations, the latest last."""
+        found: dict[int, dict[Rotation, list[int]]] = {}
+        table = torch.column_stack([self.classes, self.rotations]).tolist()
+        for key, run in groupby(range(len(table)), table.__getitem__):
+            of_class, rotation = found.setdefault(key[0], {}), Rotation(key[1], bool(key[2]))
+            of_class[rotation] = [*of_class.pop(rotation, []), *run]
+        return dict(sorted(found.items()))
+
+    def is_consistent(self, classes: int) -> bool:
+        known = (self.classes >= 0) & (self.classes < classes)
+        return len(self.features) == len(self.classes) == len(self.rotations) and bool(known.all())
+
+
+def _evenly(rows: ArrayLike) -> list[int]:
+    """As many as are kept, at even steps."""
+    given = np.asarray(rows)
+    count = min(len(given), _EXAMPLES)
+    return list(given[np.arange(count) * len(given) // count].tolist())

@@ -16,7 +16,7 @@ from torch import Tensor
 from hdtorch.errors import InputError
 from hdtorch.models.hd.blueprint import Blueprint, Reach
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.settings import rejects
+from hdtorch.models.settings import rejects
 
 _MOST_WINDOWS = 2048
 _HIGH_QUANTILE, _UNCLEAR_QUANTILE = 0.98, 0.9

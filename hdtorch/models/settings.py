@@ -8,7 +8,7 @@ from hdtorch.data.names import Name
 from hdtorch.errors import unknown
 from hdtorch.nn.encoders import MAX_NGRAM
 from hdtorch.nn.features import FEATURE_NAMES
-from hdtorch.nn.memory import MAX_SLOTS
+from hdtorch.nn.slots import MAX_SLOTS
 from hdtorch.nn.whitening import MAX_WHITENED
 from hdtorch.ops.bits import MAX_DIM
 from hdtorch.ops.seeding import MAX_SEED
@@ -16,6 +16,7 @@ from hdtorch.validation import OneOrMore, Strict
 
 CUSTOM = "custom"
 GUARDS = ("faults", "mains", "distant", "untaught")  # Each includes those before it.
+PICKED_BY_FIT = {"signal", "trend", "features", "encoder", "segment_ms", "window_ms"}
 DECISION_SETTINGS = (
     "reject",
     "min_confidence",
@@ -26,6 +27,9 @@ DECISION_SETTINGS = (
     "context_source",
     "adapt_moments",
 )
+
+# Features that grow with one channel's own signal.
+_AMPLITUDES = ("mav", "wl", "damv", "curvature", "rms", "dasdv")
 
 _NoneIsNamed = BeforeValidator(lambda value: "none" if value is None else value)
 
@@ -76,7 +80,7 @@ class Settings(Strict):
         rest: the label of the class that is rest. By default, the model finds it.
         bridge_faults: whether to decide from the other channels when some are flat or noisy, and
             to reject a window in which most are.
-        adapt_moments: the most moments of use that ``align`` and ``adapt`` work on. Each takes
+        adapt_moments: the most steady windows that ``align`` and ``adapt`` work on. Each takes
             memory and time on a device.
         reject: the windows that move nothing. Each guard includes those before it: ``"faults"``,
             where most channels are broken; ``"mains"``, under hum or with the band off the arm;
@@ -207,6 +211,16 @@ PRESETS: dict[str, dict[str, Any]] = {
 def rejects(settings: Settings, guard: str) -> bool:
     """Whether the setting ``reject`` includes this guard."""
     return GUARDS.index(settings.reject) >= GUARDS.index(guard)
+
+
+def takes_levels(settings: Settings) -> bool:
+    """Whether the features are taken of an envelope's own level."""
+    return settings.signal == "envelope" and settings.trend == "none"
+
+
+def amplitude_rows(settings: Settings) -> list[int]:
+    """The features in which a fault can show. Hum is judged by the first."""
+    return [row for row, name in enumerate(settings.features) if name in _AMPLITUDES]
 
 
 def in_terms_of_a_preset(settings: Settings) -> str:

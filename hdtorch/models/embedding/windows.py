@@ -1,6 +1,6 @@
 """The features of many recordings end to end, and where each window starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -10,11 +10,13 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from hdtorch.data.names import Name
 from hdtorch.nn.encoders import ACCELERATOR_WINDOWS
 from hdtorch.nn.features import split_segments
 from hdtorch.ops.algebra import segment_sum
 from hdtorch.ops.arithmetic import divided
 from hdtorch.ops.filters import to_codes
+from hdtorch.quality.faults import Flags
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,18 @@ class Windows:
         starts: each window's first segment; on the host, so that slicing needs no waiting.
         counts: the windows in each recording.
         ngram: the segments in a window.
+        tonal: ``(windows, channels)``, whether each is mostly a mains tone, if that was tested.
+        contexts: each recording's, or ``None`` where it is not known.
+        accels: each recording's ``(windows, 3)`` mean accelerations on the host, if they are used.
     """
 
     features: Tensor
     starts: Tensor
     counts: list[int]
     ngram: int
+    tonal: Flags | None = None
+    contexts: Sequence[Name | None] = ()
+    accels: Sequence[Tensor | None] = ()
 
     @classmethod
     def of(cls, features: Tensor, segments: Sequence[int], ngram: int) -> "Windows":
@@ -97,10 +105,22 @@ class Windows:
         """One value for each recording, repeated for each of its windows."""
         return torch.from_numpy(np.repeat(values, self.counts))
 
-    def levels(self, channels: list[int]) -> Tensor:
-        """On the host, each window's first feature, as a mean over its segments and channels."""
-        by_segment = self.features[:, 0].cpu()[:, channels].float().mean(-1)
-        return by_segment.unfold(0, self.ngram, 1).mean(-1)[self.starts]
+    def levels(self, row: int) -> NDArray[Any]:
+        """``(windows, channels)`` of one feature, on the host: means or, of integers, the sums."""
+        sums = self.on_host(row + 1)[:, row][self.segment_indices()].sum(1)
+        return np.asarray(sums / self.ngram if sums.dtype.kind == "f" else sums)
+
+    def accel(self, members: Iterable[int] | None = None) -> Tensor | None:
+        """The ``(windows, 3)`` accelerations of these recordings, or of all, if each has any."""
+        wanted = (
+            self.accels
+            if members is None or not self.accels
+            else [self.accels[each] for each in members]
+        )
+        present = [each for each in wanted if each is not None]
+        if not present or len(present) < len(wanted):
+            return None
+        return torch.cat(present).to(self.features.device)
 
 
 def window_means(segments: Tensor, ngram: int) -> Tensor:
@@ -116,20 +136,15 @@ def spans(counts: Sequence[int]) -> list[slice]:
     ]
 
 
-def evenly(wanted: Tensor, most: int) -> Tensor:
-    """The indices of the true elements, or of ``most`` of them at even steps."""
-    indices = wanted.nonzero()[:, 0]
-    count = min(len(indices), most)
-    return indices[torch.arange(count) * len(indices) // max(count, 1)]
-
-
 def accel_means(
-    accels: Sequence[NDArray[np.float32]], scale: float, segment: int, ngram: int
-) -> Tensor:
-    """The mean acceleration of each window of these signals, rounded as on a device."""
-    segments = [len(accel) // segment for accel in accels]
-    whole = [accel[: count * segment] for accel, count in zip(accels, segments, strict=True)]
-    codes = to_codes(torch.from_numpy(np.concatenate(whole)), 0, scale)
+    accels: Sequence[NDArray[np.float32] | None], scale: float, segment: int, ngram: int
+) -> list[Tensor | None]:
+    """For each signal that has any, its windows' mean accelerations, rounded as on a device."""
+    present = [each[: len(each) - len(each) % segment] for each in accels if each is not None]
+    if not present:
+        return []
+    codes = to_codes(torch.from_numpy(np.concatenate(present)), 0, scale)
     by_segment = segment_sum(split_segments(codes, segment)) // segment
-    windows = Windows.of(by_segment, segments, ngram)
-    return (windows.stacked().sum(1) // ngram).float() / scale
+    windows = Windows.of(by_segment, [len(each) // segment for each in present], ngram)
+    means = iter(((windows.stacked().sum(1) // ngram).float() / scale).split(windows.counts))
+    return [None if each is None else next(means) for each in accels]

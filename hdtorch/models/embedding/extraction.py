@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
+from torch import Tensor, nn
 
 from hdtorch.data import Recordings
-from hdtorch.models.hd.customised import is_customised
-from hdtorch.models.hd.windows import Windows
+from hdtorch.models.embedding.windows import Windows
 from hdtorch.nn.extractor import (
     Carry,
     FeatureExtractor,
@@ -51,6 +50,12 @@ def sharing_features(enabled: bool = True) -> Iterator[None]:
         yield
     finally:
         _shared.reset(token)
+
+
+def is_customised(module: nn.Module) -> bool:
+    """Whether it has hooks or is of a user's class, so that it must really be called."""
+    is_ours = type(module).__module__.startswith("hdtorch.")
+    return bool(module._forward_hooks or module._forward_pre_hooks) or not is_ours
 
 
 def extract(

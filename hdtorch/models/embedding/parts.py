@@ -1,4 +1,4 @@
-"""Building a model's modules from its settings, or from the objects that a user gave instead."""
+"""Building an embedding's modules from its settings, or from a user's own objects."""
 
 import copy
 from collections.abc import Mapping
@@ -6,10 +6,8 @@ from typing import Any
 
 from hdtorch import nn
 from hdtorch.errors import InputError
-from hdtorch.models.hd.blueprint import Blueprint
-from hdtorch.models.hd.profile import Profile
-from hdtorch.models.hd.settings import CUSTOM, Settings
-from hdtorch.models.hd.signal_kind import takes_levels
+from hdtorch.models.embedding.blueprint import EmbeddingBlueprint
+from hdtorch.models.settings import CUSTOM, Settings, takes_levels
 from hdtorch.nn.covariance import CovarianceEncoder, CovarianceExtractor, CovarianceMap, Ring
 from hdtorch.nn.features import is_paired
 from hdtorch.nn.items import Items
@@ -45,7 +43,7 @@ def split_parts(choices: Mapping[str, Any]) -> tuple[Settings, Parts]:
     return Settings.parse(values), parts
 
 
-def _custom(parts: Parts, name: str) -> Any:
+def custom_part(parts: Parts, name: str) -> Any:
     if name not in parts:
         raise InputError(
             f"the model was made with custom {name}, and a model file holds no code; "
@@ -63,7 +61,7 @@ def build_extractor(
     fixed_point: nn.FixedPoint | None,
     baseline: float,
 ) -> nn.FeatureExtractor:
-    features = _custom(parts, "features") if CUSTOM in settings.features else settings.features
+    features = custom_part(parts, "features") if CUSTOM in settings.features else settings.features
     options: dict[str, Any] = {
         "segment_ms": settings.segment_ms,
         "trend": settings.trend,
@@ -79,7 +77,7 @@ def build_extractor(
     return nn.FeatureExtractor(rate, features, **options)
 
 
-def build_channel_map(blueprint: Blueprint) -> nn.ChannelMap:
+def build_channel_map(blueprint: EmbeddingBlueprint) -> nn.ChannelMap:
     arguments = blueprint.channels, blueprint.excluded, blueprint.layout
     paired = [row for row, name in enumerate(blueprint.settings.features) if is_paired(name)]
     options: dict[str, Any] = {"neighbours": blueprint.neighbours, "paired": paired}
@@ -88,15 +86,9 @@ def build_channel_map(blueprint: Blueprint) -> nn.ChannelMap:
     return nn.ChannelMap(*arguments, **options)
 
 
-def build_profile(blueprint: Blueprint, encoder: nn.Encoder) -> Profile:
-    features, kept = len(blueprint.settings.features), len(blueprint.ring)
-    inputs = encoder.channels if isinstance(encoder, CovarianceEncoder) else features * kept
-    return Profile(features, blueprint.channels, inputs, kept)
-
-
 def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:
     if settings.encoder == CUSTOM:
-        encoder = _custom(parts, "encoder")
+        encoder = custom_part(parts, "encoder")
         if (encoder.dim, encoder.ngram) != (settings.dim, settings.ngram):
             raise InputError(
                 f"the model was made with an encoder of dim={settings.dim} and "
@@ -105,7 +97,7 @@ def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:
         return encoder
     inputs = len(settings.features) * len(ring.order)
     if settings.encoder == "spatiotemporal":
-        items = _custom(parts, "items") if settings.items == CUSTOM else settings.items
+        items = custom_part(parts, "items") if settings.items == CUSTOM else settings.items
         return nn.SpatioTemporalEncoder(
             inputs, settings.dim, settings.ngram, items=items, seed=settings.seed
         )
@@ -119,39 +111,3 @@ def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:
     if settings.encoder == "covariance":
         return CovarianceEncoder(inputs, ring, settings.dim, settings.ngram, **options)
     return nn.WhiteningEncoder(inputs, settings.dim, settings.ngram, **options)
-
-
-def build_context(settings: Settings, parts: Parts) -> nn.Context:
-    if settings.context == CUSTOM:
-        return _custom(parts, "context")
-    if settings.context == "none":
-        return nn.Context()
-    kind = nn.OrthogonalContext if settings.context == "orthogonal" else nn.AccelerometerContext
-    levels, distance = settings.accel_levels, settings.accel_distance
-    return kind(settings.dim, levels=levels, distance=distance, seed=settings.seed)
-
-
-def build_superposition(settings: Settings, parts: Parts) -> nn.Superposition:
-    if settings.superposition == CUSTOM:
-        return _custom(parts, "superposition")
-    rules = {
-        "examples": nn.ExampleAccumulation(),
-        "prototypes": nn.PrototypeAccumulation(),
-        "merge": nn.Merge(settings.merge_weight),
-        "mask": nn.MaskMerge(),
-    }
-    return rules[settings.superposition]
-
-
-def build_memory(settings: Settings, parts: Parts, classes: int) -> nn.PrototypeMemory:
-    return nn.PrototypeMemory(
-        classes,
-        settings.dim,
-        superposition=build_superposition(settings, parts),
-        separate_slots=settings.separate_slots,
-        protected_slots=settings.protected_slots,
-        eviction=settings.eviction,
-        eviction_seed=settings.eviction_seed,
-        saturate=settings.feature_bits is not None,
-        seed=settings.seed,
-    )

@@ -1,7 +1,6 @@
 """Measuring the training data, and choosing integer scales from what was measured."""
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,24 +8,23 @@ import torch
 from torch import Tensor
 
 from hdtorch.data import Recordings
-from hdtorch.errors import InputError
+from hdtorch.data.envelopes import is_envelope
+from hdtorch.errors import InputError, warn
 from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.checks import check_lengths
-from hdtorch.models.contract.labels import label_indices, with_new_labels
 from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale
-from hdtorch.models.hd.blueprint import Blueprint, Calibration
-from hdtorch.models.hd.extraction import extract
-from hdtorch.models.hd.lessons import Lesson
-from hdtorch.models.hd.parts import Parts, build_extractor
-from hdtorch.models.hd.settings import Settings
-from hdtorch.models.hd.signal_kind import PICKED_BY_FIT, suited_to, takes_levels
-from hdtorch.models.hd.windows import Windows
+from hdtorch.models.embedding.blueprint import Calibration, EmbeddingBlueprint
+from hdtorch.models.embedding.extraction import extract
+from hdtorch.models.embedding.parts import Parts, build_extractor
+from hdtorch.models.embedding.windows import Windows
+from hdtorch.models.settings import PICKED_BY_FIT, Settings, takes_levels
 from hdtorch.nn import ChannelMap, FeatureExtractor, FixedPoint
 from hdtorch.nn.channels import channels_around
 from hdtorch.nn.context import measure_gravity
 from hdtorch.nn.covariance import Ring, ring_order
 from hdtorch.nn.extractor import most_fraction_bits, segment_length
 from hdtorch.nn.features import ABSOLUTE_SUMS
+from hdtorch.quality.survey import Survey
 
 _BASELINE_MARGIN = 0.02  # Later samples may dip below those of training.
 _FRACTION_BITS = 4
@@ -36,19 +34,25 @@ _SAMPLE_SEGMENTS = 8192
 
 
 class Measured(NamedTuple):
-    """The blueprint of a model, its extractor, and the training windows as that computes them."""
+    """A blueprint, its extractor, and the training windows as that computes them."""
 
-    blueprint: Blueprint
+    blueprint: EmbeddingBlueprint
     extractor: FeatureExtractor
     windows: Windows
 
 
-def measure(asked: Settings, parts: Parts, lesson: Lesson, device: torch.device) -> Measured:
-    recordings, survey = lesson.recordings, lesson.survey
-    settings = suited_to(recordings, asked)
-    rate, labels = recordings.rate, with_new_labels([], recordings)
+def measure(
+    asked: Settings,
+    parts: Parts,
+    recordings: Recordings,
+    survey: Survey,
+    faulty: dict[int, str],
+    device: torch.device,
+) -> Measured:
+    """The ``faulty`` channels are left out. The recordings need no labels."""
+    settings, rate = _suited_to(recordings, asked), recordings.rate
     layout = None if recordings.layout is None else recordings.layout.tolist()
-    excluded = _excluded_channels(settings, lesson.faulty)
+    excluded = _excluded_channels(settings, faulty)
     kept = ChannelMap(recordings.channels, excluded).kept
     neighbours = channels_around(recordings.channels, layout, excluded, 1)
     ring = Ring(ring_order(recordings.channels, layout, excluded))
@@ -64,26 +68,25 @@ def measure(asked: Settings, parts: Parts, lesson: Lesson, device: torch.device)
     check_lengths(recordings, extractor.segment * settings.ngram)
     windows = extract(extractor, recordings, settings.ngram, device)
     largest_sums = _largest_sums(settings, extractor.segment, windows, kept)
-    swing = float(survey.swing[kept].max())
-    calibration = Calibration(samples=samples, swing=swing, baseline=baseline, **largest_sums)
+    calibration = Calibration(
+        samples=samples,
+        swing=float(survey.swing[kept].max()),
+        baseline=baseline,
+        accel_scale=_accel_scale(settings, recordings),
+        **largest_sums,
+    )
 
     fixed_point = None
-    if settings.feature_bits is not None:  # Its scales follow from the float features.
-        fixed_point = choose_fixed_point(settings, rate, calibration, settings.feature_bits)
+    if bits := settings.feature_bits:  # Its scales follow from the float features.
+        fixed_point = choose_fixed_point(settings, rate, calibration, bits, sees_level(settings))
         extractor = extractor_with(fixed_point)
         windows = extract(extractor, recordings, settings.ngram, device)
 
-    classes = windows.spread(label_indices(labels, recordings))
-    calibration = calibration.changed(
-        active_level=_active_level(windows.levels(kept), classes),
-        accel_scale=_accel_scale(settings, recordings),
-    )
     blueprint = {
         "settings": settings,
         "rate": rate,
         "channels": recordings.channels,
         "channel_names": ChannelNames.of(recordings),
-        "labels": labels,
         "excluded": excluded,
         "layout": layout,
         "neighbours": neighbours,
@@ -92,7 +95,7 @@ def measure(asked: Settings, parts: Parts, lesson: Lesson, device: torch.device)
         "calibration": calibration,
         "fixed_point": fixed_point,
     }
-    return Measured(Blueprint.parse(blueprint), extractor, windows)
+    return Measured(EmbeddingBlueprint.parse(blueprint), extractor, windows)
 
 
 def choose_fixed_point(
@@ -100,14 +103,9 @@ def choose_fixed_point(
     rate: float,
     measured: Calibration,
     feature_bits: int,
-    keep_level: bool | None = None,
+    keep_level: bool,
 ) -> FixedPoint:
-    """Integer arithmetic in which the measured sums fit into ``feature_bits`` bits.
-
-    The samples' level is kept if the features see it, unless ``keep_level`` says otherwise.
-    """
-    if keep_level is None:
-        keep_level = sees_level(settings)
+    """Integer arithmetic in which the measured sums fit into ``feature_bits`` bits."""
     samples, baseline = measured.samples, measured.baseline
     above = samples.changed(low=samples.low - baseline, high=samples.high - baseline)
     scale, zero = input_scale(above, keep_level)
@@ -157,7 +155,7 @@ def _excluded_channels(settings: Settings, faulty: dict[int, str]) -> dict[int, 
     """The channels to leave out, each with the reason."""
     asked = dict.fromkeys(settings.exclude, "excluded")
     if found := [f"{channel} ({why})" for channel, why in faulty.items() if channel not in asked]:
-        warnings.warn(f"left out channels {', '.join(found)}", stacklevel=5)
+        warn(f"left out channels {', '.join(found)}")
     return dict(sorted((faulty | asked).items()))
 
 
@@ -184,14 +182,45 @@ def _largest_sums(
     return sums
 
 
-def _active_level(levels: Tensor, classes: Tensor) -> float:
-    """A level between the quietest class and a typical one."""
-    means = torch.stack([levels[classes == index].mean() for index in classes.unique()])
-    return float(means.min().lerp(means.quantile(0.5), 0.3))
-
-
 def _accel_scale(settings: Settings, recordings: Recordings) -> float | None:
     if settings.context == "none":
         return None
     accel = mean_accelerations(recordings)
     return None if accel is None else measure_gravity(accel)[0]
+
+
+def _suited_to(recordings: Recordings, asked: Settings) -> Settings:
+    """The settings for these recordings. Of those that were given, only the encoder can change."""
+    given, stated = asked.model_fields_set, asked.signal == "envelope"
+    if not (stated or (asked.signal == "auto" and is_envelope(recordings))):
+        return asked
+    if "trend" in given or (not stated and "features" in given):
+        if asked.trend != "none":
+            warn(
+                f"the signal looks like an envelope, most of which trend={asked.trend} removes; "
+                "set trend=none, or signal=raw if it is raw EMG"
+            )
+        if not stated:
+            return asked.changed(signal="envelope")
+
+    picks = _picks_for_an_envelope(asked, recordings.rate)
+    settings = asked.changed(
+        signal="envelope", **{k: v for k, v in picks.items() if k not in given}
+    )
+    if settings.encoder == "covariance" and settings.trend == "none":
+        settings = settings.changed(encoder="whitening")  # An envelope has no waveform to compare.
+    if not stated:
+        warn(
+            "the signal looks like an envelope, so the model takes its level, with trend=none and "
+            f"features={','.join(settings.features)}; set signal=envelope to say so, or signal=raw"
+        )
+    return settings
+
+
+def _picks_for_an_envelope(asked: Settings, rate: float) -> dict[str, Any]:
+    samples = round(rate * asked.segment_ms / 1000)
+    picks: dict[str, Any] = {"trend": "none", "features": ("mav", "damv") if samples > 1 else "mav"}
+    if samples == 0 and "segment_ms" not in asked.model_fields_set:
+        picks["segment_ms"] = 1000 / rate
+        picks["window_ms"] = max(round(asked.window_ms * rate / 1000), 1) * 1000 / rate
+    return picks

@@ -1,0 +1,1 @@
+"""Following a new wearing of the band, with labels or without."""
