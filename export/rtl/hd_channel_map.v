@@ -2,6 +2,7 @@
 
 // From a segment's features to the encoder's inputs, each of which is mixed from two of them.
 // With TURNS, the sources come from a table of each turn round the limb, and then of each mirrored.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_channel_map #(
     parameter integer         FEATURE_BITS = 6,  // Bits in a feature.
     parameter integer         FEATURES     = 2,  // Features of all channels.

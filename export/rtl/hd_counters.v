@@ -1,6 +1,7 @@
 `include "hd_bits.vh"
 
 // Adds hypervectors into 8-bit saturating counters, an element every other cycle.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_counters #(
     parameter integer DIM       = 16,  // Bits in a hypervector.
     parameter integer LANES     = 8,   // Bits in a slice.

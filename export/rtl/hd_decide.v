@@ -2,6 +2,7 @@
 
 // From the nearest class to a decision: rejection, the vote, and the wait for its strength.
 // The search holds its result until the decision has been taken.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_decide #(
     parameter integer DIM            = 16,  // Bits in a hypervector.
     parameter integer CLASSES        = 2,   // Gestures that there is room for.

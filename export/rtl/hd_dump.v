@@ -15,7 +15,7 @@ module hd_dump #(
     input  wire                            clk,           // The clock.
     input  wire                            rst,           // Synchronous reset, active high.
     input  wire                            start,         // Begin.
-    input  wire [1:0]                      op,            // SAVE, CHECK or LOAD.
+    input  wire [1:0]                      op,            // The lower two bits of HD_SAVE, HD_CHECK or HD_LOAD.
     output wire                            idle,          // The last word has passed.
     output reg                             failed,        // The words are damaged, or another model's.
     output wire                            torn,          // A load has begun to store, and has not ended well.

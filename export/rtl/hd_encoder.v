@@ -1,6 +1,7 @@
 `include "hd_bits.vh"
 
 // A segment's inputs to its window's hypervector, in slices: Moin's encoder, or the whitening one.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_encoder #(
     parameter integer         FEATURE_BITS = 6,     // Bits in a feature.
     parameter integer         INPUTS       = 64,    // Inputs in a segment.

@@ -1,6 +1,7 @@
 `include "hd_bits.vh"
 
 // Raw codes to the encoder's inputs: running mean, features, channel exclusion and alignment.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_front_end #(
     parameter integer                    CHANNELS       = 64,  // Channels in a sample.
     parameter integer                    SEGMENT        = 50,  // Samples in a segment.

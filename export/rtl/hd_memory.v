@@ -1,8 +1,10 @@
 `include "hd_bits.vh"
+`include "hd_commands.vh"
 
 // The associative memory, and who may use it when. Beside the prototypes it keeps the book: all the
 // other learned words of a state dump. A command is taken only while no window is on its way, and
 // the slow parts work one after the other, so they never compete for a RAM or for the hash.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_memory #(
     parameter integer             DIM             = 16,  // Bits in a hypervector.
     parameter integer             LANES           = 8,   // Bits in a slice.
@@ -55,7 +57,7 @@ module hd_memory #(
     output wire [`HD_BITS(DIM+2)-1:0]         nearest_distance,    // Its distance.
     output wire [`HD_BITS(DIM+2)-1:0]         nearest_margin,      // How much further the runner-up is.
     input  wire                               command,             // A command is taken in this cycle.
-    input  wire [2:0]                         command_op,          // As named below.
+    input  wire [2:0]                         command_op,          // As hd_commands.vh has it.
     input  wire [`HD_BITS(CLASSES*SLOTS)-1:0] command_row,         // The prototype; to train, the label.
     input  wire [`HD_BITS(DIM/LANES)-1:0]     command_slice,       // The slice to read or write.
     input  wire [LANES-1:0]                   command_data,        // The bits to write.
@@ -73,7 +75,6 @@ module hd_memory #(
     input  wire [16:0]                        wearing,             // Whether it is mirrored, and its quarters.
     output wire [1:0]                         set_wearing          // The word is the quarters, or the mirror.
 );
-    localparam [2:0] TRAIN = 0, COMMIT = 1, READ = 2, WRITE = 3, SAVE = 4, LOAD = 6, TURN = 7;
     localparam integer ROWS = CLASSES * SLOTS, ROW = `HD_BITS(ROWS), SLICE = `HD_BITS(DIM / LANES);
     localparam integer BOOK = `HD_BITS(BOOK_WORDS), INDEX = `HD_BITS(CONTEXTS + 1);
 
@@ -100,18 +101,19 @@ module hd_memory #(
     reg  [ROW+SLICE-1:0] held_address;
     reg  [2:0]           last_op;
     reg                  written;
-    wire                 writes = command && command_op == WRITE;
+    wire                 writes = command && command_op == `HD_WRITE;
     wire [ROW+SLICE-1:0] address = command ? {command_row, command_slice}
                                  : read_valid || written ? held_address
                                  : !learner_idle ? {learner_row, learner_slice}
                                  : !dump_idle ? {dump_row, dump_slice} : {search_row, search_slice};
     always @(posedge clk) begin
         if (command) held_address <= address;
-        if (rst || command) last_op <= rst ? READ : command_op;
+        if (rst || command) last_op <= rst ? `HD_READ : command_op;
         written    <= writes;
-        read_valid <= !rst && ((command && command_op == READ) || (read_valid && !read_ready));
+        read_valid <= !rst && ((command && command_op == `HD_READ) || (read_valid && !read_ready));
     end
-    assign command_failed = last_op == TURN ? turn_failed : last_op >= SAVE ? dump_failed : last_op <= COMMIT && lesson_failed;
+    assign command_failed = last_op == `HD_TURN ? turn_failed :
+                            last_op >= `HD_SAVE ? dump_failed : last_op <= `HD_END_LESSON && lesson_failed;
 
     hd_shifter #(LANES) shifter (clk, learner_idle ? dump_shifter : learner_shifter, shifted, writes_shifted);
     hd_prototypes #(LANES, SLICE, ROWS, LARGE_RAM, TRAINED, PROTOTYPE_IMAGE) prototypes (
@@ -185,7 +187,8 @@ module hd_memory #(
                 .RANDOM_SLOTS(RANDOM_SLOTS), .SHARE(SHARE), .SUMS(SUMS), .CANDIDATE_KEY(CANDIDATE_KEY),
                 .SHARED_KEY(SHARED_KEY), .MERGE_KEY(MERGE_KEY)
             ) lesson (
-                .clk(clk), .rst(rst), .train(command && command_op == TRAIN), .commit(command && command_op == COMMIT),
+                .clk(clk), .rst(rst), .train(command && command_op == `HD_BEGIN_LESSON),
+                .commit(command && command_op == `HD_END_LESSON),
                 .may_train(!torn), .cancel(restarts), .label(command_row), .context_key(context_key), .begins(lesson_begins),
                 .active(training), .idle(learner_idle), .stored(lesson_stored), .failed(lesson_failed),
                 .taught_key(taught_key), .taught_index(taught_index), .in_valid(in_valid && open),
@@ -194,7 +197,7 @@ module hd_memory #(
                 .hash_input(learner_hash), .hashed(hashed), .book_address(wide_address), .book_word(book_word),
                 .book_write(learner_book[BOOK+32]), .book_data(learner_book[31:0]));
 
-            wire dumps = command && command_op >= SAVE && command_op <= LOAD;
+            wire dumps = command && command_op >= `HD_SAVE && command_op <= `HD_LOAD;
             assign dump_book[31:0] = dump_word;
             hd_dump #(DIM, LANES, ROWS, CONTEXTS, BOOK_WORDS, STEPS_AT + 2 * ROWS, HEADER) dump (
                 .clk(clk), .rst(rst), .start(dumps), .op(command_op[1:0]), .idle(dump_idle), .failed(dump_failed),

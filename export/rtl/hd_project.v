@@ -4,6 +4,7 @@
 // A lane adds only the inputs whose item bit is set. The signed sum is negative if that exceeds
 // half the total, so a lane starts at minus that half, less one, and needs no subtractor.
 // It ends at half a signed sum, and so has a bit less. No value may be the most negative one.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_project #(
     parameter integer   WIDTH = 8,   // Bits in a value.
     parameter integer   ITEMS = 2,   // Vectors that are weighted and added.

@@ -1,6 +1,7 @@
 `include "hd_bits.vh"
 
 // The prototypes, by row and slice. A large RAM is filled from a ROM of the trained rows at power-up.
+/* verilator lint_off UNUSEDPARAM */  // Some are for modules that an export may leave out.
 module hd_prototypes #(
     parameter integer    LANES     = 8,  // Bits in a slice.
     parameter integer    SLICE     = 1,  // Bits in a slice's index.

@@ -1,7 +1,7 @@
 """The device code that ships in the package, and the templates that go with it."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -58,3 +58,13 @@ def shipped(folder: str, destination: str = "", only: tuple[str, ...] = ()) -> d
         for entry in found
         if not only or entry.name in only
     }
+
+
+def reached_from(roots: Iterable[str], used_by: Callable[[str], Iterable[str]]) -> set[str]:
+    """The roots, what they use, what that uses, and so on."""
+    reached, waiting = set(), list(roots)
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += used_by(name)
+    return reached

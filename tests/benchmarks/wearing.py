@@ -33,7 +33,6 @@ WITHOUT = {
     "ACTIVE_LEVEL": 0,
     "LEAST_ACTIVE_MS": 0,
     "LEAST_VARIETY": 0,
-    "LEAST_TAUGHT_VARIETY": 0,
     "DOMINANCE_IN_TRAINING": 1000,
     "LOOSE_IN_TRAINING": 0,
     "RUNNER_UP_WEIGHT": 0,
@@ -51,7 +50,6 @@ WITHOUT = {
     "HOLD_IF_ALL_UNSEEN": 0.5,
     "LEAST_WINDOWS": 0,
     "STRETCH": 1,
-    "CLEARLY_NEARER": 1,
     "MOST_UNSEEN": 1,
     "LEAST_COMMON_GAIN": 1,
     "LEAST_CHANNEL_GAIN": 1,
@@ -60,8 +58,7 @@ WITHOUT = {
     "LOUD_WINDOWS": 1,
     "LEAST_CONTRAST": 0,
     "MOST_GAIN": 1e9,
-    "QUIET_QUANTILE": 0,
-    "QUIET_SPAN": 1,
+    "REST_SPAN": 1,
 }
 RULES = {name: (f"models.wearing.thresholds.{name}", value) for name, value in WITHOUT.items()} | {
     "loose": ("quality.channels.loose", lambda levels, above: False),
@@ -81,7 +78,7 @@ class Case(NamedTuple):
 
 
 def subjects(dataset, **where):
-    data = real(dataset, **where)
+    data = real(dataset).select(**where)
     tuned = [each for each in data.values("subject") if each <= LAST_TUNED[dataset]]
     return [data.select(subject=each) for each in tuned]
 

@@ -1,4 +1,4 @@
-"""Building exports for the host. The runtime is the same in all, so it is compiled just once."""
+"""Building exports for the host. Each file of the runtime is compiled just once."""
 
 import atexit
 import shutil
@@ -6,7 +6,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from tests.support import ROOT, require_tools, run
+from tests.support import require_tools, run
 
 STRICT = ("-Wall", "-Wextra", "-Wconversion", "-pedantic", "-Werror")
 SANITIZED = (
@@ -24,23 +24,36 @@ BARE_METAL = ("-nostartfiles", "-Textras/firmware/mps2.ld", "--specs=nano.specs"
 BARE_METAL += ("-Wl,--gc-sections", "-Iextras/firmware", "extras/firmware/startup.c")
 QEMU = ("qemu-system-arm", "-machine", "mps2-an386", "-nographic", "-monitor", "none")
 QEMU += ("-serial", "none", "-nic", "none", "-semihosting-config", "enable=on,target=native")
+_OBJECTS = {}
 
 
 @cache
-def runtime(compiler, evolved):
-    """The object files of the runtime for HD models, or for evolved ones."""
+def _compiled(compiler, files):
+    """``files`` has the name and the content of each source file and header."""
     require_tools(compiler[0])
     folder = Path(tempfile.mkdtemp(prefix="hdtorch-runtime-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    sources = (ROOT / "export/c" / ("evolved" if evolved else "src")).glob("*.c")
-    run(*compiler, f"-I{ROOT / 'export/c/src'}", "-c", *sources, cwd=folder)
-    return sorted(folder.glob("*.o"))
+    for name, content in files:
+        (folder / name).write_bytes(content)
+    sources = [(name, content) for name, content in files if name.endswith(".c")]
+    # Only that file depends on which others there are.
+    if new := [
+        each for each in sources if each[0] == "hd_absent.c" or (compiler, each) not in _OBJECTS
+    ]:
+        run(*compiler, "-c", *(name for name, _ in new), cwd=folder)
+        _OBJECTS.update({(compiler, each): (folder / each[0]).with_suffix(".o") for each in new})
+    return [_OBJECTS[compiler, each] for each in sources]
+
+
+def runtime(folder, compiler):
+    """The object files of the runtime that the export in this folder holds."""
+    paths = sorted([*folder.glob("src/hd_*"), *folder.glob("src/hdtorch.h")])
+    return _compiled(compiler, tuple((path.name, path.read_bytes()) for path in paths))
 
 
 def build(folder, source, *flags, compiler=SANITIZED):
     """Link one source file with the export in this folder, and give the program."""
-    program = folder / f"{Path(source).stem}.{compiler[0]}"
-    objects = runtime(compiler, (folder / "src/hd_evolved.h").exists())
+    program, objects = folder / f"{Path(source).stem}.{compiler[0]}", runtime(folder, compiler)
     inputs = "-Isrc", "-Iextras", *flags, source, *objects, "-lm"
     run(*compiler, *inputs, "-o", program, cwd=folder)
     return program

@@ -13,7 +13,7 @@ from tests.export.building import QUICK, build
 from tests.support import ROOT
 
 _STATUSES = re.findall(
-    r"HD_(?:ERROR_)?(\w+) = (-?\d+)", (ROOT / "export/c/src/hd_decision.h").read_text()
+    r"HD_(?:ERROR_)?(\w+) = (-?\d+)", (ROOT / "export/c/deciding/hd_decision.h").read_text()
 )
 Status = IntEnum("Status", {name: int(value) for name, value in _STATUSES})
 KeepUp = CFUNCTYPE(c_int, c_void_p)

@@ -85,7 +85,7 @@ def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
 
 
 @pytest.mark.slow
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(
     st.fixed_dictionaries(
         {

@@ -200,7 +200,7 @@ def test_steady_decisions_between_gestures_that_are_hard_to_tell_apart(tmp_path)
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=8)
 @given(
     st.fixed_dictionaries(
         {

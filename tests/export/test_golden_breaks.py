@@ -82,7 +82,7 @@ def test_make_sim_fails(name, exports, tmp_path):
 def test_the_replay_of_c_fails_only_if_it_is_broken(name, exports, tmp_path):
     change = C_BREAKS.get(name, ("hd_slots.c", "#include", "#include"))
     source = broken(exports / "c", tmp_path, *change)
-    others = [each for each in runtime(QUICK, False) if each.stem != source.stem]
+    others = [each for each in runtime(exports / "c", QUICK) if each.stem != source.stem]
     run("cc", "-Isrc", "-Iextras", "extras/replay.c", source, *others, "-lm", cwd=tmp_path)
     done = run("./a.out", cwd=tmp_path, check=False)
     assert done.stdout.startswith("PASS" if name is None else "FAIL")

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -16,7 +18,22 @@ CORES = {
     "default": ((SHIFT, "default"), {"dim": 256} | DAILY_USE, {"lanes": "small"} | EVERYTHING),
     "zhou": (("simulated", "zhou2021"), {"dim": 330, "trend": "running"}, {"lanes": 15}),
     "fur": (("multiday", "fur"), {}, {}),
+    "ecgp": (("multiday", "ecgp"), {"generations": 500, "circuits": 4}, {}),
+    "envelope": (("25 Hz", "default"), {"dim": 64, "signal": "envelope"}, {}),
 }
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def passes_with_just_its_modules(folder):
+    """Whether it is clean, equals torch, and holds no module that Icarus has no use for."""
+    passes = "PASS" in run("make", "lint", "sim", cwd=folder).stdout
+    used = re.findall(r'\.scope module, "\w+" "(\w+)"', (folder / "build/bench.vvp").read_text())
+    held = {path.stem for path in folder.glob("rtl/*hd_*.v")}
+    assert held - set(used) == set()
+    return passes
 
 
 def write(folder, source, settings, options):
@@ -37,6 +54,8 @@ def test_verilator_finds_it_clean_and_equal_to_torch(name, tmp_path):
 @pytest.mark.parametrize(
     ("preset", "settings", "options"),
     [
+        slow("default", {"dim": 48, "exclude": (2,), "separate_slots": 1}, {"lanes": 16}),
+        slow("moin2021-device", {"dim": 60}, {"lanes": 20, "spare_classes": 2}),
         ("zhou2021", {"dim": 45, "trend": "running"}, {"learning": False}),
         ("fur", {"circuits": 3, "span": 1, "values": 3}, {}),
         ("ecgp", {"circuits": 1, "generations": 500, "codes_per_octave": None}, {}),
@@ -45,11 +64,11 @@ def test_verilator_finds_it_clean_and_equal_to_torch(name, tmp_path):
 def test_icarus_finds_it_equal_to_torch(preset, settings, options, tmp_path):
     require_tools("iverilog", "verilator", "make")
     write(tmp_path, (SHIFT, preset), settings, options)
-    assert "PASS" in run("make", "lint", "sim", cwd=tmp_path).stdout
+    assert passes_with_just_its_modules(tmp_path)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["25 Hz", "50 Hz"])
+@pytest.mark.parametrize("source", ["unibo_inail", "25 Hz", "50 Hz"])
 def test_icarus_finds_an_envelope_equal_to_torch(source, tmp_path):
     require_tools("iverilog", "make")
     write(tmp_path, (source, "precise"), {"dim": 32, "signal": "envelope"}, {"lanes": 32})
@@ -65,7 +84,7 @@ def test_icarus_finds_a_mirrored_band_equal_to_torch(tmp_path):
 
 
 @pytest.mark.slow
-@settings(max_examples=4, phases=[Phase.generate])  # Shrinking would take minutes.
+@settings(max_examples=5, phases=[Phase.generate])  # Shrinking would take minutes.
 @given(
     st.fixed_dictionaries(
         {
@@ -98,7 +117,7 @@ def test_any_mix_of_features_is_clean_and_equal_to_torch(tmp_path_factory, chose
     require_tools("iverilog", "verilator", "make")
     band, folder = small_band(), tmp_path_factory.mktemp("core")
     export.write(HDClassifier(**chosen).fit(band), folder, "verilog", data=band, **options)
-    assert "PASS" in run("make", "lint", "sim", cwd=folder).stdout
+    assert passes_with_just_its_modules(folder)
 
 
 @pytest.mark.parametrize("chosen", [{"steady": True}, {"vote": 4, "min_confidence": 0.2}])

@@ -380,3 +380,20 @@ def test_mixing_two_electrodes_is_not_mistaken_for_a_better_fit():
     data = real("myo_readings", subject=22222)
     model = HDClassifier().fit(data.select(context=1))
     assert model.align(data.select(context=2, trial=[1, 2, 3], label=[0, 1, 2, 3])).angle == 0
+
+
+def test_a_model_of_one_gesture_does_not_take_hiss_for_it(band, use):
+    model = HDClassifier().fit(band.select(context="training", label=[0, REST]))
+    signal = np.vstack([noise(use), bare(use.select(label=REST))])
+    assert "noise or one gesture" in model.adapt(signal).declined
+
+
+@pytest.mark.parametrize("scale", [0, 0.3, 1])
+def test_a_model_without_a_profile_follows_neither_rest_nor_hiss(scale, model, use):
+    profile = model.pipeline.profile
+    for name in profile.growing:
+        setattr(profile, name, profile.get_buffer(name)[:0])
+    calibration = model.pipeline.blueprint.calibration.changed(active_level=5)
+    model.pipeline.blueprint = model.pipeline.blueprint.changed(calibration=calibration)
+    assert model.adapt(np.vstack([scale * noise(use), bare(use.select(label=REST))])).declined
+    assert model.adapt(use).moved

@@ -169,3 +169,50 @@ def test_state_with_bits_beyond_the_dimension_is_refused():
     memory.stored[0, 0, 0] = 1 << 20
     with pytest.raises(InputError, match="do not fit together"):
         memory.check_state(1)
+
+
+def taught_in_two_contexts(seed, is_open):
+    memory = nn.PrototypeMemory(3, 96, separate_slots=2, superposition=nn.Merge())
+    for context in (seed, seed % 2 * 7):  # An odd seed takes a second slot.
+        memory.learn(ops.random(6, 96, seed=seed + context), torch.arange(6) % 3, context)
+        if not is_open:
+            memory.commit()
+    return memory
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+def test_it_answers_from_the_buffers_that_are_swapped_in(is_open):
+    ours, other = (taught_in_two_contexts(seed, is_open) for seed in (0, 1))
+    other.flip(ops.random(9, 96).view(3, 3, 3))
+    vectors = ops.random(20, 96, seed=9)
+    before = ours(vectors)
+    swapped = torch.func.functional_call(ours, dict(other.named_buffers()), vectors)
+    assert swapped.equal(other(vectors)) and not swapped.equal(before)
+    assert ours(vectors).equal(before)
+
+
+def test_a_stack_of_memories_answers_as_each_one_does():
+    memories, vectors = [taught_in_two_contexts(seed, False) for seed in (1, 3)], ops.random(5, 96)
+    expected = torch.stack([memory(vectors) for memory in memories])
+    _, stacked = torch.func.stack_module_state(memories)
+    found = torch.vmap(lambda each: torch.func.functional_call(memories[0], each, vectors))(stacked)
+    assert found.equal(expected) and not expected[0].equal(expected[1])
+
+
+def test_learning_writes_to_no_buffer_and_a_failed_step_stores_nothing():
+    memory = taught_in_two_contexts(1, is_open=True)
+    held = list(memory.buffers())
+    before = [each.clone() for each in held]
+    memory.learn(ops.random(3, 96), torch.arange(3), 7)
+    memory.set_counters(torch.tensor([0]), torch.ones(1, 96, dtype=torch.int32))
+    memory.learn(ops.random(3, 96), torch.arange(3), 8)
+    assert all(map(torch.equal, held, before))
+
+    class Failing(nn.Merge):
+        def add(self, stored, new, label, seed):
+            return super().add(stored, new, label, seed) if label == 0 else 1 / 0
+
+    memory.superposition, before = Failing(), [each.clone() for each in memory.buffers()]
+    with pytest.raises(ZeroDivisionError):
+        memory.commit()
+    assert all(map(torch.equal, memory.buffers(), before))

@@ -1,6 +1,5 @@
 // The test bench's side of the commands, and of the streams that they use.
-    localparam [2:0] TRAIN = 0, COMMIT = 1, READ = 2, WRITE = 3, SAVE = 4, CHECK = 5, LOAD = 6, TURN = 7;
-
+`include "hd_commands.vh"
     reg             command_taken = 0, word_taken = 0;
     reg [31:0]      dump[0:DUMP_WORDS-1];
     reg [LANES-1:0] golden_bits;
@@ -17,7 +16,7 @@
 
     task expect_bits(input [LANES-1:0] bits);
         begin
-            command(READ, 0);
+            command(`HD_READ, 0);
             while (!read_valid || $random(seed) % 2 == 0) @(negedge clk);
             require(read_data === bits, "a prototype differs");
             read_ready = 1;
@@ -47,7 +46,7 @@
 
     task expect_dump;
         begin
-            command(SAVE, 0);
+            command(`HD_SAVE, 0);
             repeat (DUMP_WORDS) begin
                 read_number(first);
                 while (!save_valid || $random(seed) % 2 == 0) @(negedge clk) require(!idle, "a dump ends early");
@@ -93,36 +92,36 @@
                 // A lesson may begin in the middle of a sample, which is then left out.
                 second = {$random(seed)} % CHANNELS;
                 repeat (second) send($random(seed));
-                command(TRAIN, 0);
+                command(`HD_BEGIN_LESSON, 0);
                 if (second != 0) repeat (CHANNELS - second) send($random(seed));
             end
             "e": begin
-                command(COMMIT, 0);
+                command(`HD_END_LESSON, 0);
                 expect_outcome(0);
             end
             "m": expect_dump;
             "l", "n": begin
                 for (i = 0; i < DUMP_WORDS; i = i + 1) read_number(dump[i]);
-                offer_dump(CHECK, letter == "n");
-                offer_dump(LOAD, letter == "n");
+                offer_dump(`HD_CHECK, letter == "n");
+                offer_dump(`HD_LOAD, letter == "n");
             end
             "t": begin
                 read_number(first);
                 read_number(second);
                 command_wearing = {second[0], first[15:0]};
-                command(TURN, 0);
+                command(`HD_TURN, 0);
                 expect_outcome(0);
             end
             "w": begin
                 read_slice;
-                command(WRITE, golden_bits);
+                command(`HD_WRITE, golden_bits);
             end
             "p": begin
                 read_slice;
                 expect_bits(golden_bits);
-                command(WRITE, ~golden_bits);
+                command(`HD_WRITE, ~golden_bits);
                 expect_bits(~golden_bits);
-                command(WRITE, golden_bits);
+                command(`HD_WRITE, golden_bits);
             end
             default: require(0, "unknown command");
         endcase

@@ -1,5 +1,7 @@
 """Models against their best peer, subject by subject."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 _LEVEL = 0.95
@@ -20,18 +22,21 @@ def against_the_best_peer(scores: pd.DataFrame, compared: tuple[str, ...]) -> Ro
             continue
         scored = scores.dropna(subset=name)
         ours, peers = scored[name], scored.drop(columns=list(compared), errors="ignore")
-        rows[name] = {"subjects": str(len(ours)), "mean": _mean_and_spread(ours)}
+        rows[name] = {"subjects": str(len(ours)), "mean": mean_and_spread(ours)}
         peers = peers.dropna(axis="columns")
         if not peers.empty:
             best = peers.mean().idxmax()
-            rows[name] |= {"best peer": best, "its mean": _mean_and_spread(peers[best])}
+            rows[name] |= {"best peer": best, "its mean": mean_and_spread(peers[best])}
             rows[name] |= _paired(ours - peers[best])
     return rows
 
 
-def _mean_and_spread(scores: "pd.Series[float]") -> str:
+def mean_and_spread(
+    scores: "pd.Series[float]", spelled: Callable[[float], str] = "{:.1f}".format
+) -> str:
     """The spread is the standard deviation among subjects."""
-    return f"{scores.mean():.1f}" + (f" ± {scores.std():.1f}" if len(scores) > 1 else "")
+    figures = [scores.mean(), scores.std()] if len(scores) > 1 else [scores.mean()]
+    return " ± ".join(map(spelled, figures))
 
 
 def _paired(leads: "pd.Series[float]") -> dict[str, str]:

@@ -110,7 +110,7 @@ def pivot(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
                 name = str(place[0])
             else:
                 name = f"{place[0]}: {heading(value)}"
-            cells.setdefault(series, {})[name] = _mean_and_spread(value, scores[value].dropna())
+            cells.setdefault(series, {})[name] = _cell(value, scores[value].dropna())
             subjects.setdefault(name, set()).add(int(scores[value].count()))
     for series, figures in view.published.items():
         for name, figure in figures.items():
@@ -122,11 +122,9 @@ def pivot(table: pd.DataFrame, view: View) -> pd.DataFrame | None:
     return pd.DataFrame([*cells.values(), counts], [*cells, "(subjects)"]).fillna("-")
 
 
-def _mean_and_spread(column: str, scores: "pd.Series[float]") -> str:
-    """A size that is the same for all has no spread to show."""
-    mean = _number(column, float(scores.mean()))
-    has_spread = len(scores) > 1 and (is_share(column) or scores.nunique() > 1)
-    return f"{mean} ± {_number(column, float(scores.std()))}" if has_spread else mean
+def _cell(column: str, scores: "pd.Series[float]") -> str:
+    is_one_size = not is_share(column) and scores.nunique() == 1  # That has no spread to show.
+    return mean_and_spread(scores[:1] if is_one_size else scores, partial(_number, column))
 
 
 def are_pooled(table: pd.DataFrame) -> bool:

@@ -14,7 +14,8 @@ from hdtorch.export.job import Job, Output
 from hdtorch.export.options import ExportOptions
 from hdtorch.export.shipped import render, shipped
 from hdtorch.export.writers.c_header import hd_header
-from hdtorch.export.writers.c_layout import Header
+from hdtorch.export.writers.c_layout import Header, members_of
+from hdtorch.export.writers.c_runtime import runtime_files
 from hdtorch.models import HDClassifier
 from hdtorch.nn import FixedPoint
 from hdtorch.nn.fixed_point import array_readings
@@ -45,7 +46,7 @@ def write(job: Job[HDClassifier]) -> Output:
     return project(
         job,
         header,
-        runtime=shipped("c/src", "src/"),
+        runtime=runtime_files(job.options, members_of(header.fields, header.arrays)),
         golden=c_script(job, signals).text(),
         codes=device.front_end.fixed_point,
         example=signals[0].signal,

@@ -1,4 +1,4 @@
-"""Guards, steadying, the profile and adapting, as ``export/c/src/hd_model.h`` declares them."""
+"""Guards, steadying, the profile and adapting, as the runtime's ``hd_model.h`` declares them."""
 
 from dataclasses import asdict
 
@@ -104,7 +104,7 @@ def adaptation_part(device: DeviceModel, options: ExportOptions, arrays: Arrays)
         "likelihood_count": len(daily_use.likelihoods),
         "likelihoods": NULL,
     }
-    _reserve_moments(device, arrays.workspace)
+    _reserve_steady_windows(device, arrays.workspace)
     _reserve_trial(device, arrays.workspace)
     if options.adapt:
         fields["unflip"] = "hd_unflip"
@@ -141,14 +141,13 @@ def _places(channels: Integers, count: int) -> Integers:
     return places
 
 
-def _reserve_moments(device: DeviceModel, workspace: Buffers) -> None:
-    front, moments = device.front_end, device.settings.adapt_moments
+def _reserve_steady_windows(device: DeviceModel, workspace: Buffers) -> None:
+    front, windows = device.front_end, device.settings.adapt_moments
     features, kept = len(front.sums) * front.channels, len(front.sources)
     classes = device.memory.capacity.classes
     workspace.reserve("window_features", 2 * features, np.uint32)
-    workspace.reserve("features", moments * features, np.uint16)
-    workspace.reserve("ranks", moments, np.uint32)
-    workspace.reserve("unsteadiness", moments, np.uint32)
+    workspace.reserve("features", windows * features, np.uint16)
+    workspace.reserve("ranks", windows, np.uint32)
     workspace.reserve("taught_levels", classes * kept, np.uint32)
     workspace.reserve("channel_values", kept, np.uint32)
     workspace.reserve("class_values", classes, np.uint32)
@@ -156,9 +155,9 @@ def _reserve_moments(device: DeviceModel, workspace: Buffers) -> None:
     workspace.reserve("gestures", classes, np.uint8)
     if front.products is not None:
         workspace.reserve("window_products", 2 * product_count(front.products), np.int64)
-        workspace.reserve("products", moments * product_count(front.products), np.int16)
+        workspace.reserve("products", windows * product_count(front.products), np.int16)
     if device.binding.accelerometer is not None:
-        workspace.reserve("tilts", 3 * moments, np.int16)
+        workspace.reserve("tilts", 3 * windows, np.int16)
 
 
 def _reserve_trial(device: DeviceModel, workspace: Buffers) -> None:
@@ -169,7 +168,7 @@ def _reserve_trial(device: DeviceModel, workspace: Buffers) -> None:
     else:
         workspace.reserve("spatial", ops.words(encoder.dim) * encoder.ngram, np.uint32)
     if products is not None:
-        workspace.reserve("moment_products", product_count(products), np.int64)
+        workspace.reserve("trial_products", product_count(products), np.int64)
         workspace.reserve("entries", BANDS * len(products.places) * encoder.ngram, np.int64)
 
 

@@ -1,4 +1,4 @@
-"""A device's front end, as the structs that ``export/c/src/hd_model.h`` declares for it."""
+"""A device's front end, as the structs that ``export/c/deciding/hd_model.h`` declares for it."""
 
 import numpy as np
 

@@ -1,7 +1,5 @@
 """An HD model's C header, and the flash and RAM that it takes."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from hdtorch.export.device.model import DeviceModel
@@ -11,12 +9,12 @@ from hdtorch.export.writers.c_encoder import encoder_fields
 from hdtorch.export.writers.c_front_end import front_end_fields
 from hdtorch.export.writers.c_layout import (
     Arrays,
-    Fields,
     Header,
     Macro,
     common_macros,
     hexadecimal,
     label_bytes,
+    members_of,
 )
 from hdtorch.export.writers.c_memory import context_part, memory_fields
 
@@ -103,9 +101,7 @@ def hd_header(device: DeviceModel, options: ExportOptions) -> Header:
         "profile": c_daily_use.profile_part(device, arrays),
         "adaptation": c_daily_use.adaptation_part(device, options, arrays),
     }
-    members = [
-        each for part in (fields, *(s.fields for s in arrays.structs)) for each in _flat(part)
-    ]
+    members = members_of(fields, arrays)
     spare_classes = range(len(device.labels), device.memory.capacity.classes)
     labels = [*device.labels, *(f"gesture {index}" for index in spare_classes)]
     data_bytes = 4 * len(members) + label_bytes(labels) + sum(arrays.table_bytes.values())
@@ -146,11 +142,6 @@ def _macros(device: DeviceModel, options: ExportOptions) -> list[Macro]:
         Macro("DETAILS", int(device.memory.capacity.profile), "Strength and faults."),
         Macro("LISTENS", int(options.align or options.adapt), "For hd_align or hd_adapt."),
     ]
-
-
-def _flat(fields: Fields) -> Iterator[object]:
-    for value in fields.values():
-        yield from _flat(value) if isinstance(value, dict) else [value]
 
 
 def _code_bytes(members: list[object], options: ExportOptions) -> int:

@@ -1,6 +1,7 @@
 """The arrays that a model's header declares: tables in flash, and buffers in RAM."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,6 +124,16 @@ class Header(NamedTuple):
         """No less than this: the buffers, and the tables that an AVR copies to RAM."""
         copied = sum(table.values.nbytes for table in self.arrays.tables if not table.is_marked)
         return copied + sum(self.arrays.buffer_bytes.values()) + _AVR_OTHER_BYTES
+
+
+def members_of(fields: Fields, arrays: Arrays) -> list[object]:
+    """The value of each member of the model's struct, and of those that it points to."""
+
+    def flat(struct: Fields) -> Iterator[object]:
+        for value in struct.values():
+            yield from flat(value) if isinstance(value, dict) else [value]
+
+    return [each for part in (fields, *(s.fields for s in arrays.structs)) for each in flat(part)]
 
 
 def label_bytes(labels: list[Name]) -> int:

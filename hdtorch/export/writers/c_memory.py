@@ -1,4 +1,4 @@
-"""A device's contexts and memory, as the structs that ``export/c/src/hd_model.h`` declares."""
+"""A device's contexts and memory, as the structs that ``export/c/deciding/hd_model.h`` declares."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,7 @@ def memory_fields(device: DeviceModel, arrays: Arrays, for_speed: bool) -> Field
         arrays.reserve("learned", len(memory.learned), np.uint32)
         arrays.reserve("counters", 8 * ops.words(memory.dim), np.uint32)
     return {
+        "count": "hd_count" if capacity.learning else NULL,
         "superimpose": superimpose,
         "distance": "hd_distance_by_adders" if for_speed else "hd_distance_by_words",
         "classes": capacity.classes,

@@ -14,7 +14,7 @@ from hdtorch.export.shipped import render, shipped, text_file
 from hdtorch.export.writers import c, images
 from hdtorch.export.writers.c_layout import Arrays, Header, common_macros, label_bytes
 from hdtorch.export.writers.verilog_ports import Port, common_ports
-from hdtorch.export.writers.verilog_project import project_files
+from hdtorch.export.writers.verilog_project import project_files, with_their_modules
 from hdtorch.export.writers.verilog_text import Images, hex_lines, index_bits, literal
 from hdtorch.models.contract.modelfile import checksum
 from hdtorch.ops.logarithm import LOG_TABLE
@@ -22,7 +22,6 @@ from hdtorch.ops.logarithm import LOG_TABLE
 _CODE_BYTES, _STATE_BYTES = 1000, 24  # On a Cortex-M4, from the linker map, rounded up.
 _ADVICE = {"flash": "train with fewer circuits", "RAM": "record fewer channels, or lower block_ms"}
 _SHARED_C = ("hd_decision.h", "hd_log.h", "hd_platform.h")
-_SHARED_RTL = ("hd_bits.vh", "hd_counter.v", "hd_log.v", "hd_ram.v")
 
 
 class _LookupTable(NamedTuple):
@@ -46,7 +45,7 @@ def write_c(job: Job[EvolvedClassifier]) -> Output:
     return c.project(
         job,
         header,
-        runtime=shipped("c/evolved", "src/") | shipped("c/src", "src/", _SHARED_C),
+        runtime=shipped("c/evolved", "src/") | shipped("c/deciding", "src/", _SHARED_C),
         golden=text_file(golden_evolved.script(job.model, signals)),
         codes=device.fixed_point,
         example=signals[0],
@@ -74,8 +73,7 @@ def write_verilog(job: Job[EvolvedClassifier]) -> Output:
         values["netlists"] = [
             _wired(device, index, netlist) for index, netlist in enumerate(device.circuits)
         ]
-    rtl = shipped("rtl/evolved", "rtl/") | shipped("rtl", "rtl/", _SHARED_RTL)
-    rtl[f"rtl/{name}.v"] = render("evolved.v", **job.names, **values)
+    rtl = with_their_modules({f"rtl/{name}.v": render("evolved.v", **job.names, **values)})
     return Output(project_files(job, rtl | row_images.files, text_file(script), values))
 
 

@@ -8,10 +8,10 @@ from hdtorch.export.device.daily_use import require_profile
 from hdtorch.export.device.model import describe
 from hdtorch.export.golden_verilog import core_script
 from hdtorch.export.job import Job, Output
-from hdtorch.export.shipped import render, shipped
+from hdtorch.export.shipped import render
 from hdtorch.export.writers import verilog_ports, verilog_registers
 from hdtorch.export.writers.verilog_parameters import Core
-from hdtorch.export.writers.verilog_project import project_files
+from hdtorch.export.writers.verilog_project import project_files, with_their_modules
 from hdtorch.export.writers.verilog_text import index_bits, literal
 from hdtorch.models import HDClassifier
 
@@ -25,15 +25,17 @@ def write(job: Job[HDClassifier]) -> Output:
     core = Core(describe(job.model, job.room), options)
     values = job.names | _sizes(core) | _ports(core) | core.parameters
     values |= {"core": f"{name}_core", "tops": [name, f"{name}_core"], "clock": "clk"}
-    files = shipped("rtl", "rtl/") | core.images.files
-    files[f"rtl/{name}.v"] = render("top.v", **values)
-    files[f"rtl/{name}_core.v"] = render("core.v", **values)
+    files = dict(core.images.files)
+    tops = {
+        f"rtl/{name}.v": render("top.v", **values),
+        f"rtl/{name}_core.v": render("core.v", **values),
+    }
     values["registers"] = None
     if options.bus == "axi":
         values |= _bus_values(core, values)
-        files |= shipped("rtl/axi", "rtl/")
-        files[f"rtl/{name}_axi.v"] = render("axi.v", **values)
+        tops[f"rtl/{name}_axi.v"] = render("axi.v", **values)
         files[f"{name}_registers.h"] = render("registers.h", **values)
+    files |= with_their_modules(tops, core.unused_modules())
     golden = core_script(job, core.lanes).text()
     manifest: dict[str, Any] = {
         "lanes": core.lanes,

@@ -12,7 +12,7 @@ from hdtorch.export.options import ExportOptions
 from hdtorch.export.writers import verilog_decisions, verilog_memory
 from hdtorch.export.writers.verilog_text import Images, Parameters, flag, index_bits, literal
 from hdtorch.models import Settings
-from hdtorch.nn.features import DEVICE_SUMS
+from hdtorch.nn.features import DEVICE_SUMS, is_paired
 from hdtorch.ops.logarithm import LOG_TABLE
 
 _MOST_LANES = {"fast": 256, "small": 8}
@@ -59,6 +59,7 @@ class Core:
 
     def __init__(self, device: DeviceModel, options: ExportOptions) -> None:
         _refuse_unsupported(device.settings)
+        self._options = options
         self.device, self.dim = device, device.settings.dim
         self.lanes = _choose_lanes(self.dim, options.lanes)
         self.slices = self.dim // self.lanes
@@ -74,6 +75,32 @@ class Core:
         }
         if options.details:
             self.parameters["strength"] = verilog_decisions.strength_parameters(device, self.images)
+
+    def unused_modules(self) -> list[str]:
+        """Those in the branches of ``generate`` that these parameters do not take."""
+        device, options, front = self.device, self._options, self.device.front_end
+        is_whitened, has_positions = (
+            isinstance(device.encoder, Whitening),
+            bool(self.parameters["tilt"]),
+        )
+        is_mapped, is_large = options.align or not front.is_in_order, options.ram == "large"
+        has_pairs = len(front.sums) > 1 or is_paired(device.settings.features[0])
+        is_generated = "FIRST_ITEM" in (self.parameters["encoder"] or {})
+        has_tables = is_whitened or has_positions or is_large or options.align or options.details
+        is_used = {
+            "hd_channel_map": is_mapped,
+            "hd_gather": is_mapped or has_pairs,
+            "hd_log_window hd_whiten": is_whitened,
+            "hd_temporal": not is_whitened and device.encoder.ngram > 1,
+            "hd_automaton": is_generated,
+            "hd_rom": has_tables or not is_generated,
+            "hd_context hd_bind": device.binding.kind == "orthogonal",
+            "hd_position": has_positions,
+            "hd_lesson hd_dump": options.learning,
+            "hd_large_ram": is_large,
+            "hd_vote": device.settings.vote > 1,
+        }
+        return [name for names, flag in is_used.items() if not flag for name in names.split()]
 
     def _front_end(self) -> Parameters:
         front = self.device.front_end

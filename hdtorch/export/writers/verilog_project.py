@@ -1,14 +1,16 @@
 """What every Verilog export has beside its model: the bench, the build files and the README."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from hdtorch.errors import InputError
 from hdtorch.export.job import Job
-from hdtorch.export.shipped import render, shipped
+from hdtorch.export.shipped import reached_from, render, shipped
 from hdtorch.export.writers.verilog_text import name_prefix
 
-_SHARED_MODULE = re.compile(rb"(?<!\w)hd_(?!bits\.vh)")
+_SHARED_MODULE = re.compile(rb"(?<!\w)hd_(?!\w+\.vh)")
+_INSTANCE = re.compile(rb"^ +(hd_\w+) ", re.MULTILINE)
 _KEYWORDS = """always and assign automatic begin buf bufif0 bufif1 case casex casez cell cmos config
     deassign default defparam design disable edge else end endcase endconfig endfunction endgenerate
     endmodule endprimitive endspecify endtable endtask event for force forever fork function
@@ -24,6 +26,20 @@ _KEYWORDS = """always and assign automatic begin buf bufif0 bufif1 case casex ca
 def refuse_keywords(name: str) -> None:
     if name in _KEYWORDS.split():
         raise InputError(f"{name!r} is a keyword of Verilog; choose another name")
+
+
+def with_their_modules(tops: dict[str, bytes], unused: Collection[str] = ()) -> dict[str, bytes]:
+    """These files, and the modules below them. ``unused`` are in branches that are not taken."""
+    files = (
+        shipped("rtl", "rtl/") | shipped("rtl/axi", "rtl/") | shipped("rtl/evolved", "rtl/") | tops
+    )
+
+    def used_by(path: str) -> list[str]:
+        modules = map(bytes.decode, _INSTANCE.findall(files[path]))
+        return [f"rtl/{module}.v" for module in modules if module not in unused]
+
+    needed = reached_from(tops, used_by)
+    return {path: text for path, text in files.items() if path in needed or path.endswith(".vh")}
 
 
 def project_files(

@@ -1,6 +1,9 @@
 """The AXI wrapper's registers. Its module, its C header and its table are made from these."""
 
+import re
 from typing import NamedTuple
+
+from hdtorch.export.shipped import shipped
 
 
 class Field(NamedTuple):
@@ -22,19 +25,22 @@ class Register(NamedTuple):
 
 
 class Operation(NamedTuple):
-    """``code`` is the core's ``command_op``."""
-
     name: str
-    code: int
     meaning: str
+
+    @property
+    def code(self) -> int:
+        """The core's ``command_op``."""
+        (definitions,) = shipped("rtl", only=("hd_commands.vh",)).values()
+        return int(re.findall(rf"HD_{self.name} +3'd(\d)", definitions.decode())[0])
 
 
 OPERATIONS = (
-    Operation("BEGIN_LESSON", 0, "Count the windows from now on as LABEL, in CONTEXT."),
-    Operation("END_LESSON", 1, "Store what was counted."),
-    Operation("SAVE", 4, "Give a state dump through STATE."),
-    Operation("CHECK", 5, "Take a dump through STATE, and fail if it is damaged or foreign."),
-    Operation("LOAD", 6, "Take the dump that has just passed CHECK once more, and keep it."),
+    Operation("BEGIN_LESSON", "Count the windows from now on as LABEL, in CONTEXT."),
+    Operation("END_LESSON", "Store what was counted."),
+    Operation("SAVE", "Give a state dump through STATE."),
+    Operation("CHECK", "Take a dump through STATE, and fail if it is damaged or foreign."),
+    Operation("LOAD", "Take the dump that has just passed CHECK once more, and keep it."),
 )
 
 _READ, _WRITE, _BOTH = "read", "write", "read and write"

@@ -65,7 +65,6 @@ def adapt(
 
     is_equalized = not (equalization.is_neutral and present.equalization.is_neutral)
     is_changed = bool(report.moved) or is_equalized or rotation != present.rotation
-    # Gains that are guessed from a few gestures can make anything fit.
     has_seen_few = len(report.unseen) > thresholds.MOST_UNSEEN * pipeline.memory.classes
     if not is_changed or (has_seen_few and not equalization.is_neutral):
         return original, replace(report, moved={}, declined=_why_nothing_moved(pipeline, report))

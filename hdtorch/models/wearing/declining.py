@@ -10,7 +10,7 @@ from hdtorch.models.hd.faults import fault_limits
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.settings import Settings
 from hdtorch.models.wearing import thresholds
-from hdtorch.models.wearing.steady_windows import Integers, SteadyWindows, as_levels
+from hdtorch.models.wearing.steady_windows import Integers, Levels, SteadyWindows, as_levels
 from hdtorch.models.wearing.thresholds import exceeds
 from hdtorch.quality import channels
 from hdtorch.quality.faults import Fault, Flags, too_many
@@ -26,7 +26,7 @@ def why_unusable(pipeline: Pipeline, windows: Windows, steady: SteadyWindows) ->
     kept, named = pipeline.channels.kept, len(pipeline.settings.features)
     amplitudes = steady.features[:, :named].cpu().numpy()
     unlabelled = as_levels(amplitudes[:, 0, kept], steady.levels.unit, windows.ngram)
-    is_faulty = _unlike_any_electrode(steady, unlabelled)
+    is_faulty = _unlike_any_electrode(steady.levels, unlabelled)
     if (faults := fault_limits(pipeline).faults(amplitudes)) is not None:
         is_faulty |= channels.often(faults[:, kept] >= Fault.FLAT)
     if is_faulty.sum() >= too_many(len(kept)):
@@ -43,9 +43,9 @@ def least_active_windows(settings: Settings) -> int:
     return math.ceil(thresholds.LEAST_ACTIVE_MS / settings.window_ms)
 
 
-def _unlike_any_electrode(steady: SteadyWindows, unlabelled: Integers) -> Flags:
+def _unlike_any_electrode(levels: Levels, unlabelled: Integers) -> Flags:
     """The kept channels that behave as no sound one does. What training had too is no fault."""
-    taught, active = steady.levels.taught, steady.levels.active
+    taught, active = levels.taught, levels.active
     is_faulty = np.zeros(unlabelled.shape[1], np.bool_)
     if len(taught) == 0 or len(unlabelled) == 0:
         return is_faulty
@@ -60,16 +60,16 @@ def _unlike_any_electrode(steady: SteadyWindows, unlabelled: Integers) -> Flags:
 
 
 def _is_one_pattern(steady: SteadyWindows, active: Integers) -> bool:
-    """Whether active ones hardly differ, beside their own two windows or the taught gestures."""
+    """Whether the active windows hardly differ, beside the gestures that were taught."""
     levels, variety = steady.levels, _variety(active)
-    first, second = levels.windows[steady.pairs[: steady.active].T]
-    within_pairs = int(abs(_patterns(first) - _patterns(second)).sum()) // steady.active
-    if not exceeds(variety, thresholds.LEAST_VARIETY, of=within_pairs):
-        return True
+    if len(levels.taught) == 0:  # Without a profile, they are held against their own two windows.
+        first, second = _patterns(levels.windows)[steady.pairs[: steady.active].T]
+        change = int(abs(first - second).sum()) // steady.active
+        return not exceeds(variety, thresholds.LEAST_OWN_VARIETY, of=change)
     gestures = levels.taught[levels.are_active(levels.taught)]
-    if active.shape[1] == 1 or len(gestures) == 0:
-        return False
-    return not exceeds(variety, thresholds.LEAST_TAUGHT_VARIETY, of=_variety(gestures))
+    return len(gestures) < 2 or not exceeds(
+        variety, thresholds.LEAST_VARIETY, of=_variety(gestures)
+    )
 
 
 def _patterns(levels: Integers) -> Integers:

@@ -58,8 +58,7 @@ def _can_equalize(pipeline: Pipeline) -> bool:
 
 def _holds_rest_and_activity(levels: Tensor) -> bool:
     ordered = levels.sort().values
-    quiet = ordered[int(thresholds.QUIET_QUANTILE * len(levels))]
-    return bool(ordered[-thresholds.LOUD_WINDOWS :][0] > thresholds.LEAST_CONTRAST * quiet)
+    return bool(ordered[-thresholds.LOUD_WINDOWS :][0] > thresholds.LEAST_CONTRAST * ordered[0])
 
 
 def _gains(pipeline: Pipeline, levels: Tensor) -> Tensor:
@@ -87,8 +86,7 @@ def _with_noise(pipeline: Pipeline, guess: Equalization, means: Tensor) -> Equal
         means = means / guess.gains[: profile.features].cpu()
     means = means[..., kept]
     levels = means[:, 0].mean(1)
-    lowest = levels.kthvalue(int(thresholds.QUIET_QUANTILE * len(levels)) + 1).values
-    now = means[levels <= thresholds.QUIET_SPAN * lowest].mean(0).median(1).values
+    now = means[levels <= thresholds.REST_SPAN * levels.min()].mean(0).median(1).values
     taught = profile.means[profile.counts > 0, : profile.features * profile.kept].cpu()
     then = taught.unflatten(1, (profile.features, -1)).median(2).values.amin(0)
     if not (now > thresholds.LEAST_NOISE * then).any():

@@ -90,7 +90,7 @@ def search(
     classes: Integers | None = None,
     may_turn: bool = True,
 ) -> Finding:
-    """The first of the equalizations is kept, unless another fits clearly better.
+    """The equalization and rotation with which the windows lie nearest to the prototypes.
 
     ``classes`` has each window's class, or ``UNKNOWN``. What is scored are the prototypes as labels
     taught them, since the flips of one wearing do not hold for another.
@@ -102,12 +102,11 @@ def search(
         _with_best_rotation(each.applied_to(pipeline), extracted, classes, may_turn)
         for each in proposals
     )
-    usable = [each for each in others if not each.unusable]
-    if not usable:
+    if not (usable := [each for each in others if not each.unusable]):
         return first
-    distances = [_mean_distance(pipeline, each, classes is not None) for each in usable]
-    wanted = thresholds.CLEARLY_NEARER * _mean_distance(pipeline, first, classes is not None)
-    return usable[np.argmin(distances)] if min(distances) < wanted else first
+    return min(
+        [first, *usable], key=lambda each: _mean_distance(pipeline, each, classes is not None)
+    )
 
 
 def all_rotations(pipeline: Pipeline) -> list[Rotation]:

@@ -1,51 +1,56 @@
 """Every threshold of following a wearing, with its reason.
 
 ``make bench-wearing`` takes each one out in turn. A device has those up to self-training too, in
-``export/c/adapting/hd_thresholds.h``.
+``export/c/adapting/hd_adapting.h``.
 """
 
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
-# Steady windows
-MOST_CHANGE = 0.3
-ACTIVE_LEVEL = 0.3
-# Declining
-LEAST_ACTIVE_MS = 1000
-LEAST_VARIETY = 0.8
-LEAST_TAUGHT_VARIETY = 0.5
-DOMINANCE_IN_TRAINING = 3
-LOOSE_IN_TRAINING = 2
-# Rotation
-RUNNER_UP_WEIGHT = 0.25
-VARIETY_WEIGHT = 0.03
-HALF_TURN_PENALTY = 0.3
-LEAST_BENEFIT = 0.15
-LEAST_CLARITY = 0.05
-RIVAL_ELECTRODES = 1.5
-GESTURE_SHARE = 0.1
-POOREST_FIT = 0.8
-FAR_TURN = 1 / 3
-LEAST_ACCURACY_BENEFIT = 0.05
-# Self-training
-ROUNDS = 6
-HOLD = 0.5
-HOLD_IF_ALL_UNSEEN = 2.5
-LEAST_WINDOWS = 3
-STRETCH = 1.5
-# Gains
-CLEARLY_NEARER = 0.9
-MOST_UNSEEN = 0.5
+# Steady windows.
+MOST_CHANGE = 0.3  # From one window to the next, of their sum. A change of gesture is no example.
+ACTIVE_LEVEL = 0.3  # Of the way from the quietest class to the median one. Rest fits every angle.
+
+# Signals that teach nothing.
+LEAST_ACTIVE_MS = 1000  # Less is told apart, as the user then only has to go on.
+LEAST_VARIETY = 0.5  # Of the taught gestures' patterns. Amplified rest and hiss have less.
+LEAST_OWN_VARIETY = 0.8  # For a model without a profile: of the change in a pair. Hiss has 0.5.
+# Some sound electrodes look loose. They are let pass, if training showed as much:
+DOMINANCE_IN_TRAINING = 3  # Times all other channels, in any gesture.
+LOOSE_IN_TRAINING = 2  # Times the loudest channel at rest.
+
+# The cost of a rotation is the distance to the nearest class, less these two.
+RUNNER_UP_WEIGHT = 0.25  # Mixing two electrodes moves a window towards all prototypes.
+VARIETY_WEIGHT = 0.03  # Of `dim`, for each nat. A wrong angle takes several gestures for one.
+
+# Accepting a rotation. The first three are shares of the gap between the best and the average.
+HALF_TURN_PENALTY = 0.3  # A band is put back about where it was, and opposing muscles look alike.
+LEAST_BENEFIT = 0.15  # A small turn mixes electrodes, which costs accuracy.
+LEAST_CLARITY = 0.05  # The lead over the best rival. With less, the choice is chance.
+RIVAL_ELECTRODES = 1.5  # How far away a rival is. Nearer angles always fit about as well.
+GESTURE_SHARE = 0.1  # Of the active windows. It takes two such gestures to fix an angle.
+POOREST_FIT = 0.8  # Of the average angle's distance. A far turn that fits worse is mostly wrong.
+FAR_TURN = 1 / 3  # Of the circle. Nearer turns help even where they fit poorly.
+LEAST_ACCURACY_BENEFIT = 0.05  # With labels. It also spares most updates the search.
+
+# Self-training.
+ROUNDS = 6  # Prototypes that have moved find more of their windows.
+HOLD = 0.5  # The lead among a prototype's windows that flips a bit, which is three to one.
+HOLD_IF_ALL_UNSEEN = 2.5  # So nothing moves once a quarter of the classes are unseen.
+LEAST_WINDOWS = 3  # Fewer are strays from another gesture.
+STRETCH = 1.5  # Of the distances in the softmax, so that a window in doubt counts for less.
+
+# Guessing gains and noise. Each guess costs a search, and self-training absorbs smaller changes.
 LEAST_COMMON_GAIN = 1.4
-LEAST_CHANNEL_GAIN = 1.8
-LEAST_NOISE = 1.5
-LEAST_HINT = 1.15
-LOUD_WINDOWS = 20
-LEAST_CONTRAST = 2
-MOST_GAIN = 64
-QUIET_QUANTILE = 0.02
-QUIET_SPAN = 1.5
+LEAST_NOISE = 1.5  # Times the level of rest in training.
+LEAST_CHANNEL_GAIN = 1.8  # Single channels differ by as much from one wearing to the next.
+LEAST_HINT = 1.15  # What rest and the peaks must agree on. Otherwise noise is taken for a gain.
+MOST_GAIN = 64  # It keeps the gain of a flat channel finite.
+LEAST_CONTRAST = 2  # Of the loud windows to the quietest. Rest alone would pass for gestures.
+LOUD_WINDOWS = 20  # So many count as loud, as a twitch is no gesture.
+REST_SPAN = 1.5  # Times the quietest window. Noise is measured in the windows below that.
+MOST_UNSEEN = 0.5  # Of the classes. Gains that are guessed from fewer can make anything fit.
 
 
 def exceeds(value: Any, share: float, of: Any) -> Any:

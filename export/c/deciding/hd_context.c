@@ -1,36 +1,10 @@
 /* Context binding: by the accelerometer's levels, or by a random vector for each context. */
 #include "hd_private.h"
 
-/* Adds the reading that has held since accel_since, for each sample up to this one. */
-static void add_held_reading(hd_state *state)
-{
-    for (uint32_t axis = 0; axis < 3; axis++) {
-        state->accel_sums[axis] +=
-            state->accel[axis] * (int32_t)(state->position - state->accel_since);
-    }
-    state->accel_since = state->position;
-}
-
-void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z)
-{
-    if (state->motion) {
-        add_held_reading(state);
-    }
-    state->accel[0] = x;
-    state->accel[1] = y;
-    state->accel[2] = z;
-    state->has_accel = 1;
-}
-
-void hd_set_context(hd_state *state, int32_t context)
-{
-    state->context = context;
-}
-
 void hd_add_motion(hd_state *state)
 {
     const uint32_t ngram = state->model->encoder.ngram;
-    add_held_reading(state);
+    hd_add_held_reading(state);
     state->accel_since = 0;
     for (uint32_t axis = 0; axis < 3; axis++) {
         int32_t *means = state->motion + axis * ngram, total = 0;

@@ -76,3 +76,13 @@ hd_nearest hd_find_nearest(hd_state *state)
     }
     return nearest;
 }
+
+int32_t hd_find_context(const hd_state *state, int32_t context)
+{
+    for (uint32_t index = 0; index < hd_known_contexts(state); index++) {
+        if (hd_known(state, state->model->memory.keys_at + index) == (uint32_t)context) {
+            return (int32_t)index;
+        }
+    }
+    return -1;
+}

@@ -1,5 +1,21 @@
 /* A lesson: counting its windows, and storing their majority. */
-#include "hd_private.h"
+#include "hd_learning.h"
+#include "hd_profile.h"
+
+HD_RARE void hd_load_factory_state(hd_state *state)
+{
+    const hd_memory *memory = &state->model->memory;
+    const uint32_t *runs = memory->learned;
+    uint32_t *word = state->learned, *end = word + memory->learned_words;
+    memset(word, 0, memory->learned_words * sizeof *word);
+    while (word != end) {
+        uint32_t count = HD_READ(runs[1]);
+        word += HD_READ(runs[0]);
+        for (runs += 2; count > 0; count--, runs++) {
+            *word++ = HD_READ(*runs);
+        }
+    }
+}
 
 HD_RARE hd_status hd_may_change(const hd_state *state)
 {
@@ -108,4 +124,44 @@ HD_RARE hd_status hd_learn_end(hd_state *state)
     }
     hd_keep_wearing(state); /* Labels now rest on it. */
     return HD_OK;
+}
+
+/* Whether no channel is ever loud or broken in the latest window. */
+static int is_faultless(const hd_state *state)
+{
+    for (uint32_t place = 0; place < state->model->encoder.ngram; place++) {
+        for (uint32_t kept = 0; kept < state->model->front.kept; kept++) {
+            const uint32_t channel = state->model->profile->kept_channels[kept];
+            if (hd_judge_channel(state, hd_features_at(state, place), channel) >= HD_FAULT_LOUD) {
+                return 0;
+            }
+        }
+    }
+    return 1;
+}
+
+/* The class's levels are added up in a copy, as the lesson may yet be cancelled. */
+void hd_count_profile(hd_state *state)
+{
+    uint32_t *gesture = state->lesson_profile, *level = gesture + 1;
+    if (state->examples == 0) {
+        memcpy(gesture, state->learned + hd_gesture_at(state, state->label),
+               state->model->profile->gesture_words * sizeof *gesture);
+    }
+    if (!is_faultless(state)) {
+        return;
+    }
+    gesture[0]++;
+    for (uint32_t kept = 0; kept < state->model->front.kept; kept++, level += HD_LEVEL_WORDS) {
+        const uint32_t oldest = hd_segment_level(state, state->ring_at, kept);
+        level[HD_PEAK] = hd_most(level[HD_PEAK], hd_window_level(state, kept));
+        level[HD_SUM_LOW] += oldest;
+        level[HD_SUM_HIGH] += level[HD_SUM_LOW] < oldest;
+    }
+}
+
+void hd_commit_profile(hd_state *state)
+{
+    memcpy(state->learned + hd_gesture_at(state, state->label), state->lesson_profile,
+           state->model->profile->gesture_words * sizeof *state->learned);
 }

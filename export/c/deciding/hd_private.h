@@ -1,11 +1,9 @@
-/* Shared by the runtime's own files. */
+/* Shared by the runtime's own files. This is the layer that decides, and it calls no other. */
 #ifndef HD_PRIVATE_H
 #define HD_PRIVATE_H
 
 #include "hd_arithmetic.h"
 #include "hdtorch.h"
-
-#define HD_FREE_SLOT UINT32_MAX
 
 /* Encodes the finished segment, and decides or counts the window that it may end. */
 hd_status hd_end_segment(hd_state *state, hd_decision *decision);
@@ -42,47 +40,30 @@ hd_hum hd_find_hum(const hd_state *state, uint32_t oldest);
 /* Steadies, rejects and votes. */
 void hd_decide(hd_state *state, hd_decision *decision);
 
-/* Adds the query to the lesson's counters. */
-void hd_count(hd_state *state);
-
-/* Adds a candidate to a separate slot. */
-void hd_merge(hd_state *state, uint32_t row, const hd_candidate *candidate, int32_t share);
-
 /* A context's place in the order of arrival, or -1. */
 int32_t hd_find_context(const hd_state *state, int32_t context);
 
-/* The separate slot that holds a context's index, or HD_FREE_SLOT. If none does, the shared one. */
-uint32_t hd_slot_holding(const hd_state *state, uint32_t index);
-
-/* The slot of the lesson's context, which is made room for if the context is new. */
-uint32_t hd_place_context(hd_state *state);
-
-/* Takes a context's number and position out of the tables. It must hold no separate slot. */
-void hd_drop_context(hd_state *state, uint32_t index);
-
-/* Empties a row. */
-void hd_clear_row(hd_state *state, uint32_t row);
-
-/* Gives `count` rows, `stride` apart, the bits that they were taught. */
-void hd_unflip_rows(hd_state *state, uint32_t first, uint32_t stride, uint32_t count);
-
-/* Sets the learned words to those at export. */
-void hd_load_factory_state(hd_state *state);
-
-/* HD_OK, or why the learned words cannot be changed now. */
-hd_status hd_may_change(const hd_state *state);
-
-/* Where a dump is read from. After a failure, `status` says why, and every word reads as 0. */
-typedef struct {
-    int (*read)(const void *place, uint32_t offset, uint8_t *four_bytes); /* Gives 0 if it could. */
-    const void *place;                                                    /* Its first argument. */
-    uint32_t words;   /* How many words there are to read. */
-    hd_status status; /* HD_OK, or the first failure. */
-} hd_dump_source;
-uint32_t hd_dump_word(hd_dump_source *source, uint32_t index);
-hd_status hd_check_dump(const hd_model *model, hd_dump_source *source);
-hd_status hd_load_dump(hd_state *state, hd_dump_source *source);
+/* Gives 0 if the writer has taken it. */
 int hd_write_word(hd_writer write, void *user, uint32_t word);
+
+static inline uint32_t hd_add_to_crc(uint32_t crc, uint32_t word)
+{
+    crc ^= word;
+    for (uint32_t bit = 0; bit < 32u; bit++) {
+        crc = (crc >> 1) ^ (crc & 1u ? UINT32_C(0xEDB88320) : 0u);
+    }
+    return crc;
+}
+
+/* Adds the reading that has held since accel_since, for each sample up to this one. */
+static inline void hd_add_held_reading(hd_state *state)
+{
+    for (uint32_t axis = 0; axis < 3; axis++) {
+        state->accel_sums[axis] +=
+            state->accel[axis] * (int32_t)(state->position - state->accel_since);
+    }
+    state->accel_since = state->position;
+}
 
 /* With the header and the CRC. */
 static inline uint32_t hd_dump_words(const hd_model *model)
@@ -122,27 +103,6 @@ static inline uint32_t hd_known_contexts(const hd_state *state)
 static inline uint32_t hd_rows(const hd_memory *memory)
 {
     return memory->classes * memory->slots;
-}
-
-static inline uint32_t *hd_prototype(const hd_state *state, uint32_t row)
-{
-    return state->learned + state->model->memory.prototypes_at + row * state->model->encoder.words;
-}
-
-/* From here on, hd_undo_adapt does not turn the band back. */
-static inline void hd_keep_wearing(hd_state *state)
-{
-    const hd_adaptation *adaptation = state->model->adaptation;
-    if (adaptation && adaptation->unflip) {
-        memset(state->learned + adaptation->unadapted_at, 0, 3u * sizeof *state->learned);
-    }
-}
-
-/* A lesson's counters are signed bytes, four to a word. */
-static inline int32_t hd_counter(const uint32_t *counters, uint32_t element)
-{
-    const uint32_t byte = (counters[element >> 2] >> (8u * (element & 3u))) & 0xFFu;
-    return (int32_t)(byte ^ 0x80u) - 0x80; /* Extends the sign. */
 }
 
 /* NULL if the encoder takes none. */

@@ -40,12 +40,12 @@ typedef struct {
  */
 typedef int (*hd_keep_up)(void *user);
 
-/* Finds and undoes the band's rotation, from all that was heard since the listen function. If it
+/* Finds and undoes the band's rotation, from all that was pushed since the listen function. If it
  * turns, the signal restarts. Declining is no error, and listening goes on. `keep_up` may be NULL.
  */
 hd_status hd_align(hd_state *state, hd_report *report, hd_keep_up keep_up, void *user);
 
-/* Aligns, if the model has a layout, and then moves the prototypes towards what was heard. Each
+/* Aligns, if the model has a layout, and then moves the prototypes towards what was pushed. Each
  * call starts again from what labels taught, so the model cannot drift.
  */
 hd_status hd_adapt(hd_state *state, hd_report *report, hd_keep_up keep_up, void *user);

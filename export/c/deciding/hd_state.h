@@ -5,45 +5,44 @@
 #ifndef HD_STATE_H
 #define HD_STATE_H
 
-/* How well the moments fit one wearing. */
+/* How well the steady windows fit one wearing. */
 typedef struct {
     int64_t cost;      /* The lower, the better. */
     uint32_t distance; /* The sum of their distances to the nearest class. */
     uint32_t gestures; /* The gestures that they seem to hold. */
 } hd_fit;
 
-/* The moments that were heard, and the memory in which they are worked on. */
+/* The steady windows that were gathered, and the memory in which they are worked on. */
 typedef struct {
     void (*add_segment)(hd_state *);  /* Takes each segment of the signal. */
-    uint32_t active_seen, quiet_seen; /* The moments so far, kept or not. */
+    uint32_t active_seen, quiet_seen; /* The steady windows so far, kept or not. */
     uint32_t active_level;            /* The mean level of a window that is more than rest. */
-    uint32_t loud_windows;            /* Those that were more than rest. */
+    uint32_t active_windows;          /* Those that were more than rest. */
     int16_t first_tilt[3];            /* That of the window before this one. */
     uint8_t has_hummed;               /* Whether most channels hummed in that window. */
     uint32_t *window_features;        /* The sums of this window, and of the one before. */
     int64_t *window_products;         /* The same. */
-    /* For each moment; the active ones from 0 on, and the quiet ones from most_active on. */
-    uint16_t *features;     /* Its mean features. */
-    int16_t *products;      /* Those between channels, if the encoder takes any. */
-    int16_t *tilts;         /* The accelerometer's, if the model has one. */
-    uint32_t *ranks;        /* The highest is the first to make way. */
-    uint32_t *unsteadiness; /* How much its two windows differ. */
-    uint8_t *weights;       /* Its share for each row. */
-    /* A moment is encoded with these in place of the state's own. */
-    uint16_t *maps;           /* The tables of the wearing that is tried. */
-    int16_t *logs;            /* The whitening encoder's ring. */
-    uint32_t *spatial;        /* The spatiotemporal encoder's. */
-    int64_t *entries;         /* The covariance's. */
-    int64_t *moment_products; /* One moment's products, in 64 bits. */
-    uint32_t *prototypes;     /* The rows, as they move. */
+    /* For each steady window; the active ones from 0 on, and the quiet ones from most_active on. */
+    uint16_t *features; /* Its mean features. */
+    int16_t *products;  /* Those between channels, if the encoder takes any. */
+    int16_t *tilts;     /* The accelerometer's, if the model has one. */
+    uint32_t *ranks;    /* The highest is the first to make way. */
+    uint8_t *weights;   /* Its share for each row. */
+    /* A steady window is encoded with these in place of the state's own. */
+    uint16_t *maps;          /* The tables of the wearing that is tried. */
+    int16_t *logs;           /* The whitening encoder's ring. */
+    uint32_t *spatial;       /* The spatiotemporal encoder's. */
+    int64_t *entries;        /* The covariance's. */
+    int64_t *trial_products; /* One steady window's products, in 64 bits. */
+    uint32_t *prototypes;    /* The rows, as they move. */
     /* For judging and learning. */
     uint32_t *taught_levels;  /* For each gesture that was shown, and each kept channel. */
     uint32_t *channel_values; /* One for each kept channel. */
     uint8_t *is_faulty;       /* The same. */
     uint32_t *class_values;   /* One for each class. */
     hd_fit *fits;             /* One for each wearing. */
-    int32_t *element_sums;    /* The weighted sum of one row's moments. */
-    uint8_t *is_met;          /* Whether each row has moments enough to move. */
+    int32_t *element_sums;    /* The weighted sum of one row's steady windows. */
+    uint8_t *is_met;          /* Whether each row has steady windows enough to move. */
     uint8_t *gestures;        /* What is reported. */
 } hd_workspace;
 
@@ -68,7 +67,7 @@ struct hd_state {
     uint32_t next_probe;    /* The position of the next sample that the test for hum keeps. */
     uint32_t segments;      /* Segments so far, up to a window's. */
     uint32_t ring_at;       /* This segment's place in the rings. */
-    uint32_t heard;         /* Segments in a row that the workspace has had, up to two windows'. */
+    uint32_t gathered;      /* Segments in a row that the workspace has had, up to two windows'. */
     uint32_t vote_count;    /* Labels in votes. */
     int32_t steady_label;   /* What steadying chose last. */
     int32_t context;        /* What hd_set_context gave. */
@@ -121,6 +120,7 @@ struct hd_state {
 
 /* The model's header calls these, once it has cleared the struct and set its buffers. */
 void hd_init(hd_state *state, const hd_model *model);
+void hd_load_factory_state(hd_state *state);
 void hd_listen(hd_state *state, hd_workspace *workspace);
 
 /* The stages that a model's tables can point to. */
@@ -166,6 +166,7 @@ hd_status hd_take_probe(hd_state *state, const int16_t *sample, hd_decision *dec
 void hd_guard_segment(hd_state *state, const uint16_t *features);
 hd_rejection hd_judge_signal(const hd_state *state, int is_gesture);
 int32_t hd_choose_steadily(hd_state *state);
+void hd_count(hd_state *state);
 void hd_count_profile(hd_state *state);
 void hd_commit_profile(hd_state *state);
 void hd_turn(hd_state *state);

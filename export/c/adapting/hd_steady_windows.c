@@ -1,8 +1,7 @@
-/* Boiling the signal down to moments, as it arrives. A moment is the mean of two successive windows
- * that are alike, so no change of gesture is one. */
-#include "hd_moments.h"
+/* Boiling the signal down to steady windows, as it arrives. A steady window is the mean of two
+ * successive windows that are alike, so no change of gesture is one. */
+#include "hd_adapting.h"
 
-#define MOST_CHANGE 3u /* From one window to the next, in tenths of their sum. */
 #define GOLDEN_RATIO UINT32_C(0x9E3779B9)
 #define PRODUCT_BITS 15u
 
@@ -15,7 +14,7 @@ static uint64_t total_level(const hd_state *state, const uint32_t *window)
     return total;
 }
 
-static int is_loud(const hd_state *state, const uint32_t *window)
+static int is_active_window(const hd_state *state, const uint32_t *window)
 {
     return total_level(state, window) >
            (uint64_t)state->workspace->active_level * state->model->front.kept;
@@ -28,24 +27,13 @@ static int is_steady(const hd_state *state, const uint32_t *first, const uint32_
         const uint32_t channel = state->model->profile->kept_channels[kept];
         change += hd_gap(first[channel], second[channel]);
     }
-    return 10u * change <= MOST_CHANGE * (total_level(state, first) + total_level(state, second));
+    return 10u * change <=
+           HD_MOST_CHANGE * (total_level(state, first) + total_level(state, second));
 }
 
-static uint32_t unsteadiness(const hd_state *state, const uint32_t *first, const uint32_t *second)
-{
-    const uint64_t first_total = total_level(state, first),
-                   second_total = total_level(state, second);
-    uint32_t change = 0;
-    for (uint32_t kept = 0; kept < state->model->front.kept; kept++) {
-        const uint32_t channel = state->model->profile->kept_channels[kept];
-        change += hd_gap(hd_pattern(state, first[channel], first_total),
-                         hd_pattern(state, second[channel], second_total));
-    }
-    return change;
-}
-
-/* The place for the next moment of its kind, or -1 if it is not to be kept. Each gets a rank, and
- * the lowest stay. Multiples of the golden ratio spread those evenly over any length of time. */
+/* The place for the next steady window of its kind, or -1 if it is not to be kept. Each gets a
+ * rank, and the lowest stay. Multiples of the golden ratio spread those evenly over any length of
+ * time. */
 static int32_t make_room(hd_state *state, int is_active)
 {
     const hd_adaptation *adaptation = state->model->adaptation;
@@ -80,7 +68,7 @@ static void keep_band(const int64_t *first, const int64_t *second, uint32_t coun
     }
 }
 
-static void keep_moment(hd_state *state, uint32_t place)
+static void keep_window(hd_state *state, uint32_t place)
 {
     hd_workspace *workspace = state->workspace;
     const uint32_t features = hd_segment_features(&state->model->front),
@@ -99,7 +87,6 @@ static void keep_moment(hd_state *state, uint32_t place)
     if (workspace->tilts) {
         memcpy(workspace->tilts + 3u * place, workspace->first_tilt, sizeof workspace->first_tilt);
     }
-    workspace->unsteadiness[place] = unsteadiness(state, first, second);
 }
 
 static void end_window(hd_state *state, int has_one_before)
@@ -110,11 +97,12 @@ static void end_window(hd_state *state, int has_one_before)
     uint32_t *latest = workspace->window_features, *before = latest + features;
     const uint32_t oldest = (state->ring_at + 1u) % state->model->encoder.ngram;
     const uint8_t hums = state->model->guard && hd_find_hum(state, oldest).is_everywhere;
-    workspace->loud_windows += (uint32_t)is_loud(state, latest);
+    workspace->active_windows += (uint32_t)is_active_window(state, latest);
     if (has_one_before && !hums && !workspace->has_hummed && is_steady(state, before, latest)) {
-        const int32_t place = make_room(state, is_loud(state, before) && is_loud(state, latest));
+        const int32_t place =
+            make_room(state, is_active_window(state, before) && is_active_window(state, latest));
         if (place >= 0) {
-            keep_moment(state, (uint32_t)place);
+            keep_window(state, (uint32_t)place);
         }
     }
     workspace->has_hummed = hums;
@@ -125,14 +113,14 @@ static void end_window(hd_state *state, int has_one_before)
     }
 }
 
-static void add_segment(hd_state *state)
+void hd_gather_segment(hd_state *state)
 {
     hd_workspace *workspace = state->workspace;
     const uint32_t ngram = state->model->encoder.ngram;
     const uint16_t *features = hd_features_at(state, state->ring_at);
-    const int begins_window = state->heard % ngram == 0;
+    const int begins_window = state->gathered % ngram == 0;
     if (state->is_learning || state->is_adapting) {
-        state->heard = 0;
+        state->gathered = 0;
         return;
     }
     for (uint32_t at = 0; at < hd_segment_features(&state->model->front); at++) {
@@ -143,25 +131,56 @@ static void add_segment(hd_state *state)
         workspace->window_products[at] =
             (begins_window ? 0 : workspace->window_products[at]) + state->products[at];
     }
-    if (++state->heard % ngram == 0) {
-        end_window(state, state->heard > ngram);
-        state->heard = ngram;
+    if (++state->gathered % ngram == 0) {
+        end_window(state, state->gathered > ngram);
+        state->gathered = ngram;
     }
 }
 
-HD_RARE void hd_listen(hd_state *state, hd_workspace *workspace)
+int hd_may_go_on(hd_session *session)
 {
-    workspace->add_segment = add_segment;
-    state->workspace = workspace;
-    workspace->active_level = hd_find_active_level(state);
-    state->heard = 0;
+    if (!session) {
+        return 1;
+    }
+    if (session->keep_up && !session->is_stopped) {
+        session->is_stopped = session->keep_up(session->user) != 0;
+    }
+    return !session->is_stopped;
 }
 
-HD_RARE hd_status hd_stop_listening(hd_state *state)
+/* Copies the first of a ring's segments to all the others. */
+static void fill_ring(void *ring, size_t segment_bytes, uint32_t ngram)
 {
-    if (state->is_adapting) {
-        return HD_ERROR_ORDER;
+    for (uint32_t place = 1; ring && place < ngram; place++) {
+        memcpy((uint8_t *)ring + place * segment_bytes, ring, segment_bytes);
     }
-    state->workspace = NULL;
-    return HD_OK;
+}
+
+int hd_encode_window(hd_session *session, uint32_t window)
+{
+    hd_state *trial = &session->trial;
+    const hd_model *model = trial->model;
+    const hd_workspace *workspace = trial->workspace;
+    const uint32_t place = hd_steady_place(trial, window), ngram = model->encoder.ngram;
+    const uint32_t products = HD_BANDS * hd_band_products(model);
+    if (!hd_may_go_on(session)) {
+        return 0;
+    }
+    for (uint32_t at = 0; at < products; at++) {
+        trial->products[at] = workspace->products[place * products + at];
+    }
+    if (workspace->tilts) {
+        memcpy(trial->tilt, workspace->tilts + 3u * place, sizeof trial->tilt);
+    }
+    hd_map_features(trial, hd_steady_features(trial, window));
+    model->encoder.add_segment(trial);
+    fill_ring(trial->spatial, model->encoder.words * sizeof *trial->spatial, ngram);
+    fill_ring(trial->logs, model->front.feature_count * model->front.kept * sizeof *trial->logs,
+              ngram);
+    if (products) {
+        fill_ring(trial->entries,
+                  HD_BANDS * hd_covariance_of(model)->entries * sizeof *trial->entries, ngram);
+    }
+    model->encoder.encode(trial);
+    return 1;
 }

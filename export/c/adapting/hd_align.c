@@ -1,18 +1,9 @@
-/* Finding how the band was put on. A wearing's index counts its turns, and then the mirrored ones.
+/* Finding how the band was put on. A rotation's index counts its turns, and then the mirrored ones.
  */
 #include "hd_log.h"
-#include "hd_moments.h"
+#include "hd_adapting.h"
 
-/* The gap between the best and the average angle. The next three are shares of it. */
-#define WHOLE_DEPTH 1024
-#define LEAST_CLARITY 51
-#define LEAST_GAIN 154
-#define HALF_TURN_PENALTY 307u
-#define RIVAL_QUARTERS 6u
-#define MOMENTS_FOR_A_GESTURE 10u /* A gesture is found if it has more than one of so many. */
-#define POOREST_FIT 8u            /* For a far turn, in tenths of the average angle's distance. */
-#define NEAREST_WEIGHT 4          /* Times the runner-up's. */
-#define VARIETY_WEIGHT 85         /* A wrong angle tends to take several gestures for one. */
+#define DISTANCE_WEIGHT 4 /* Times the runner-up's. */
 #define VARIETY_BITS 16
 
 /* How far apart two turns are, the shorter way round. */
@@ -22,7 +13,7 @@ static uint32_t apart(uint32_t first, uint32_t second, uint32_t circle)
     return hd_least(gap, circle - gap);
 }
 
-static hd_wearing wearing_of(uint32_t index, uint32_t circle)
+static hd_wearing rotation_of(uint32_t index, uint32_t circle)
 {
     const int32_t turn = (int32_t)((index + circle / 2u) % circle) - (int32_t)(circle / 2u);
     const hd_wearing wearing = {turn, index >= circle};
@@ -32,26 +23,26 @@ static hd_wearing wearing_of(uint32_t index, uint32_t circle)
 HD_RARE static hd_fit fit_of(hd_session *session, hd_wearing wearing)
 {
     hd_state *trial = &session->trial;
-    const uint32_t moments = hd_active_moments(trial), classes = trial->model->memory.classes;
+    const uint32_t windows = hd_active_windows(trial), classes = trial->model->memory.classes;
     const int32_t dim = (int32_t)trial->model->encoder.dim;
     uint32_t *votes = trial->workspace->class_values;
     hd_fit fit = {0, 0, 0};
     int64_t entropy = 0;
     memset(votes, 0, classes * sizeof *votes);
     hd_build_map(trial, wearing);
-    for (uint32_t moment = 0; moment < moments && hd_encode_moment(session, moment); moment++) {
+    for (uint32_t window = 0; window < windows && hd_encode_window(session, window); window++) {
         const hd_nearest nearest = hd_find_nearest(trial);
         fit.distance += (uint32_t)nearest.best;
         fit.cost +=
-            NEAREST_WEIGHT * nearest.best - (nearest.second > dim ? nearest.best : nearest.second);
+            DISTANCE_WEIGHT * nearest.best - (nearest.second > dim ? nearest.best : nearest.second);
         votes[nearest.label < 0 ? 0 : nearest.label]++;
     }
     for (uint32_t label = 0; label < classes; label++) {
         entropy +=
-            votes[label] ? (int32_t)votes[label] * (hd_log(moments) - hd_log(votes[label])) : 0;
-        fit.gestures += MOMENTS_FOR_A_GESTURE * votes[label] > moments;
+            votes[label] ? (int32_t)votes[label] * (hd_log(windows) - hd_log(votes[label])) : 0;
+        fit.gestures += 10u * votes[label] > HD_GESTURE_SHARE * windows;
     }
-    fit.cost -= (VARIETY_WEIGHT * entropy * dim) >> VARIETY_BITS;
+    fit.cost -= (HD_VARIETY_WEIGHT * entropy * dim) >> VARIETY_BITS;
     return fit;
 }
 
@@ -68,20 +59,21 @@ HD_RARE static uint32_t weigh(hd_fit *fits, uint32_t circle)
     const int64_t count = 2u * circle, depth = (total - count * least) / count;
     for (uint32_t index = 0; index < 2u * circle; index++) {
         const uint32_t half_turns = index < circle ? 2u * apart(index, 0, circle) : circle;
-        fits[index].cost = WHOLE_DEPTH * (fits[index].cost - least) / (depth ? depth : 1);
-        fits[index].cost += HALF_TURN_PENALTY * half_turns / circle;
+        fits[index].cost = HD_FULL_DEPTH * (fits[index].cost - least) / (depth ? depth : 1);
+        fits[index].cost += HD_HALF_TURN_PENALTY * half_turns / circle;
         best = fits[index].cost < fits[best].cost ? index : best;
     }
     return best;
 }
 
-/* By how much the best wearing beats the best distant one. */
+/* By how much the best rotation beats the best distant one. */
 HD_RARE static int32_t clarity_of(const hd_fit *fits, uint32_t best, uint32_t circle)
 {
-    int64_t clarity = WHOLE_DEPTH;
+    int64_t clarity = HD_FULL_DEPTH;
     for (uint32_t index = 0; index < 2u * circle; index++) {
-        const int is_distant = index / circle != best / circle ||
-                               apart(index, best, circle) >= hd_least(RIVAL_QUARTERS, circle / 2u);
+        const int is_distant =
+            index / circle != best / circle ||
+            apart(index, best, circle) >= hd_least(HD_RIVAL_QUARTERS, circle / 2u);
         if (is_distant && fits[index].cost - fits[best].cost < clarity) {
             clarity = fits[index].cost - fits[best].cost;
         }
@@ -95,10 +87,10 @@ HD_RARE static int fits_poorly(const hd_fit *fits, uint32_t index, uint32_t coun
     for (uint32_t other = 0; other < count; other++) {
         total += fits[other].distance;
     }
-    return UINT64_C(10) * fits[index].distance * count > POOREST_FIT * total;
+    return UINT64_C(10) * fits[index].distance * count > HD_POOREST_FIT * total;
 }
 
-HD_RARE void hd_find_wearing(hd_session *session, hd_report *report)
+HD_RARE void hd_find_rotation(hd_session *session, hd_report *report)
 {
     const hd_model *model = session->trial.model;
     const uint32_t circle = HD_QUARTERS * model->adaptation->layout->around;
@@ -106,24 +98,25 @@ HD_RARE void hd_find_wearing(hd_session *session, hd_report *report)
         hd_wrap(report->wearing.quarters, circle) + (report->wearing.is_mirrored ? circle : 0u);
     hd_fit *fits = session->trial.workspace->fits;
     for (uint32_t index = 0; index < 2u * circle; index++) {
-        fits[index] = fit_of(session, wearing_of(index, circle));
+        fits[index] = fit_of(session, rotation_of(index, circle));
         if (session->is_stopped) {
             return;
         }
     }
     const uint32_t best = weigh(fits, circle);
-    const uint32_t chosen = fits[present].cost - fits[best].cost >= LEAST_GAIN ? best : present;
+    const uint32_t chosen =
+        fits[present].cost - fits[best].cost >= HD_LEAST_BENEFIT ? best : present;
     const int is_far =
         chosen / circle != present / circle || 3u * apart(chosen, present, circle) > circle;
     report->clarity = clarity_of(fits, best, circle);
     if (fits[chosen].gestures < 2u) {
         report->declined = HD_DECLINED_ONE_GESTURE;
-    } else if (report->clarity < LEAST_CLARITY) {
+    } else if (report->clarity < HD_LEAST_CLARITY) {
         report->declined = HD_DECLINED_UNCLEAR;
     } else if (model->encoder.whitening && is_far && fits_poorly(fits, chosen, 2u * circle)) {
         /* With the papers' encoder, distances are near a half at every angle, and tell no fit. */
         report->declined = HD_DECLINED_NO_FIT;
     } else {
-        report->wearing = wearing_of(chosen, circle);
+        report->wearing = rotation_of(chosen, circle);
     }
 }

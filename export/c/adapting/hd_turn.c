@@ -1,5 +1,5 @@
 /* Which electrode feeds which input, once the band is turned or the other way up. */
-#include "hd_moments.h"
+#include "hd_adapting.h"
 
 /* The channel so many electrodes further round the limb, going on past excluded ones. A channel
  * outside the layout stays where it is. */

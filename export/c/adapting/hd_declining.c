@@ -1,38 +1,34 @@
-/* Why nothing should be learned from some moments. A level is a kept channel's first feature,
- * added up over a window. */
+/* Why nothing should be learned from some steady windows. A level is a kept channel's first
+ * feature, added up over a window. */
 #include "hd_log.h"
-#include "hd_moments.h"
+#include "hd_adapting.h"
 
-#define LEAST_VARIETY 8u /* In tenths of the change within a moment. Steady noise has five. */
-#define LEAST_TAUGHT_VARIETY 5u /* In tenths. Rest has less, however much it is amplified. */
-#define OFTEN 10u               /* In more than one of so many moments. */
+/* Faults that show only over seconds. */
+#define OFTEN 10u /* In more than one of so many steady windows. */
 #define CHANNELS_FOR_EACH_FAULTY 12u
-#define LOW 50u  /* One of so many moments is below a channel's low level. */
+#define LOW 50u  /* One of so many steady windows is below a channel's low level. */
 #define LOOSE 5u /* Times the level of the other channels. */
-#define LONE_IN_TRAINING 3u
-/* The variance of the logarithm of a channel that is in use, and how many times less an inert has.
- */
-#define LIVELY (37u * 37u)
-#define INERT 16u
-#define ACTIVE_TENTHS 3u
+#define LEAST_VARIANCE (37u * 37u) /* Of the logarithm of a channel that is in use. */
+#define VARIANCE_RATIO 16u         /* Of the median channel to an unresponsive one. */
+
 #define LEVEL_BITS 23u
 
-/* Rows of levels: those of the moments or, if `taught` is set, of the gestures. */
+/* Rows of levels: the `values` or, without any, those of the steady windows. */
 typedef struct {
     hd_session *session;
     const hd_state *state;
-    const uint32_t *taught;
+    const uint32_t *values;
     uint32_t rows, channels;
 } table;
 
 static uint32_t level(const table *levels, uint32_t row, uint32_t kept)
 {
-    const hd_model *model = levels->state->model;
-    if (levels->taught) {
-        return levels->taught[row * levels->channels + kept];
+    if (levels->values) {
+        return levels->values[row * levels->channels + kept];
     }
+    const hd_model *model = levels->state->model;
     return model->encoder.ngram *
-           hd_moment_features(levels->state, row)[model->profile->kept_channels[kept]];
+           hd_steady_features(levels->state, row)[model->profile->kept_channels[kept]];
 }
 
 static uint64_t row_total(const table *levels, uint32_t row)
@@ -44,7 +40,7 @@ static uint64_t row_total(const table *levels, uint32_t row)
     return total;
 }
 
-static table heard_levels(hd_session *session, uint32_t rows)
+static table unlabelled_levels(hd_session *session, uint32_t rows)
 {
     const table levels = {session, &session->trial, NULL, rows, session->trial.model->front.kept};
     return levels;
@@ -62,8 +58,8 @@ HD_RARE static table taught_levels(hd_session *session, int only_active)
 {
     const hd_state *state = &session->trial;
     uint32_t *taught = state->workspace->taught_levels;
-    table levels = heard_levels(session, 0);
-    levels.taught = taught;
+    table levels = unlabelled_levels(session, 0);
+    levels.values = taught;
     for (uint32_t label = 0; label < state->model->memory.classes; label++) {
         const uint32_t windows = hd_gesture_windows(state, label);
         for (uint32_t kept = 0; windows && kept < levels.channels; kept++) {
@@ -75,18 +71,26 @@ HD_RARE static table taught_levels(hd_session *session, int only_active)
     return levels;
 }
 
-/* The value that `rank` others come before, in rising order. */
-HD_RARE static uint32_t ranked(const uint32_t *values, uint32_t count, uint32_t rank)
+/* The level that `rank` rows of a channel come before, in rising order. */
+HD_RARE static uint32_t ranked_level(const table *levels, uint32_t kept, uint32_t rank)
 {
     uint32_t found = 0;
-    for (uint32_t bit = UINT32_C(1) << 31; bit != 0; bit >>= 1) {
+    for (uint32_t bit = UINT32_C(1) << LEVEL_BITS; bit != 0 && hd_may_go_on(levels->session);
+         bit >>= 1) {
         uint32_t below = 0;
-        for (uint32_t index = 0; index < count; index++) {
-            below += values[index] < (found | bit);
+        for (uint32_t row = 0; row < levels->rows; row++) {
+            below += level(levels, row, kept) < (found | bit);
         }
         found |= below <= rank ? bit : 0u;
     }
     return found;
+}
+
+/* The same among some values. */
+static uint32_t ranked(const uint32_t *values, uint32_t count, uint32_t rank)
+{
+    const table column = {NULL, NULL, values, count, 1};
+    return ranked_level(&column, 0, rank);
 }
 
 /* The lower of two middle values. */
@@ -112,36 +116,21 @@ HD_RARE uint32_t hd_find_active_level(hd_state *state)
     }
     const uint32_t quietest = ranked(means, count, 0);
     const uint32_t typical = (median(means, count) + ranked(means, count, count / 2u)) / 2u;
-    return quietest + ACTIVE_TENTHS * (typical - quietest) / 10u;
-}
-
-/* The level that `rank` rows of a channel come before, in rising order. */
-HD_RARE static uint32_t ranked_level(const table *levels, uint32_t kept, uint32_t rank)
-{
-    uint32_t found = 0;
-    for (uint32_t bit = UINT32_C(1) << LEVEL_BITS; bit != 0 && hd_may_go_on(levels->session);
-         bit >>= 1) {
-        uint32_t below = 0;
-        for (uint32_t row = 0; row < levels->rows; row++) {
-            below += level(levels, row, kept) < (found | bit);
-        }
-        found |= below <= rank ? bit : 0u;
-    }
-    return found;
+    return quietest + HD_ACTIVE_LEVEL * (typical - quietest) / 10u;
 }
 
 /* The channels that stay loud while the others rest, as none did in training. */
-HD_RARE static void mark_loose(const table *heard, const table *taught)
+HD_RARE static void mark_loose(const table *unlabelled, const table *taught)
 {
-    const hd_workspace *workspace = heard->state->workspace;
-    const uint32_t active_level = heard->state->workspace->active_level;
+    const hd_workspace *workspace = unlabelled->state->workspace;
+    const uint32_t active_level = unlabelled->state->workspace->active_level;
     uint32_t *low = workspace->channel_values, limit = active_level;
-    for (uint32_t kept = 0; kept < heard->channels; kept++) {
-        low[kept] = ranked_level(heard, kept, heard->rows / LOW);
-        limit = hd_most(limit, 2u * ranked_level(taught, kept, 0));
+    for (uint32_t kept = 0; kept < unlabelled->channels; kept++) {
+        low[kept] = ranked_level(unlabelled, kept, unlabelled->rows / LOW);
+        limit = hd_most(limit, HD_LOOSE_IN_TRAINING * ranked_level(taught, kept, 0));
     }
-    const uint32_t usual = median(low, heard->channels);
-    for (uint32_t kept = 0; kept < heard->channels; kept++) {
+    const uint32_t usual = median(low, unlabelled->channels);
+    for (uint32_t kept = 0; kept < unlabelled->channels; kept++) {
         workspace->is_faulty[kept] |=
             low[kept] > hd_most(limit, LOOSE * usual) && usual < active_level;
     }
@@ -168,16 +157,16 @@ HD_RARE static uint32_t count_leads(const table *levels, uint32_t factor, uint32
 }
 
 /* The channels that often do so, as none did in training. A muscle reaches neighbours too. */
-HD_RARE static void mark_lone(const table *heard, const table *taught)
+HD_RARE static void mark_dominant(const table *unlabelled, const table *taught)
 {
-    const hd_workspace *workspace = heard->state->workspace;
+    const hd_workspace *workspace = unlabelled->state->workspace;
     uint32_t *leads = workspace->channel_values;
-    if (heard->channels < 2u || count_leads(taught, LONE_IN_TRAINING, leads)) {
+    if (unlabelled->channels < 2u || count_leads(taught, HD_DOMINANCE_IN_TRAINING, leads)) {
         return;
     }
-    count_leads(heard, LOOSE, leads);
-    for (uint32_t kept = 0; kept < heard->channels; kept++) {
-        workspace->is_faulty[kept] |= OFTEN * leads[kept] > heard->rows;
+    count_leads(unlabelled, LOOSE, leads);
+    for (uint32_t kept = 0; kept < unlabelled->channels; kept++) {
+        workspace->is_faulty[kept] |= OFTEN * leads[kept] > unlabelled->rows;
     }
 }
 
@@ -199,7 +188,7 @@ HD_RARE static uint32_t log_variance(const table *levels, uint32_t kept)
 }
 
 /* Whether any channel stays level while the others rise and fall. They are marked, if asked. */
-HD_RARE static int find_inert(const table *levels, uint8_t *marks)
+HD_RARE static int find_unresponsive(const table *levels, uint8_t *marks)
 {
     uint32_t *variances = levels->state->workspace->channel_values;
     int any = 0;
@@ -208,101 +197,103 @@ HD_RARE static int find_inert(const table *levels, uint8_t *marks)
     }
     const uint32_t usual = median(variances, levels->channels);
     for (uint32_t kept = 0; kept < levels->channels; kept++) {
-        const uint8_t is_inert = INERT * variances[kept] < usual && usual > LIVELY;
-        any |= is_inert;
+        const uint8_t is_unresponsive =
+            VARIANCE_RATIO * variances[kept] < usual && usual > LEAST_VARIANCE;
+        any |= is_unresponsive;
         if (marks) {
-            marks[kept] |= is_inert;
+            marks[kept] |= is_unresponsive;
         }
     }
     return any;
 }
 
 /* The channels that are often flat or noisy. */
-HD_RARE static void mark_broken(const table *heard)
+HD_RARE static void mark_broken(const table *unlabelled)
 {
-    const hd_state *state = heard->state;
-    for (uint32_t kept = 0; kept < heard->channels; kept++) {
+    const hd_state *state = unlabelled->state;
+    for (uint32_t kept = 0; kept < unlabelled->channels; kept++) {
         const uint32_t channel = state->model->profile->kept_channels[kept];
         uint32_t broken = 0;
-        for (uint32_t row = 0; row < heard->rows && hd_may_go_on(heard->session); row++) {
+        for (uint32_t row = 0; row < unlabelled->rows && hd_may_go_on(unlabelled->session); row++) {
             broken +=
-                hd_judge_channel(state, hd_moment_features(state, row), channel) >= HD_FAULT_FLAT;
+                hd_judge_channel(state, hd_steady_features(state, row), channel) >= HD_FAULT_FLAT;
         }
-        state->workspace->is_faulty[kept] |= OFTEN * broken > heard->rows;
+        state->workspace->is_faulty[kept] |= OFTEN * broken > unlabelled->rows;
     }
 }
 
 /* A grid does well without a few electrodes, and a band does not. */
 HD_RARE static int has_too_many_faulty(hd_session *session)
 {
-    const table heard = heard_levels(session, hd_moments(&session->trial)),
+    const table unlabelled = unlabelled_levels(session, hd_steady_windows(&session->trial)),
                 taught = taught_levels(session, 0);
     uint8_t *is_faulty = session->trial.workspace->is_faulty;
     uint32_t faulty = 0;
-    memset(is_faulty, 0, heard.channels);
-    if (heard.rows && taught.rows) {
-        mark_loose(&heard, &taught);
-        mark_lone(&heard, &taught);
-        if (!find_inert(&taught, NULL)) {
-            find_inert(&heard, is_faulty);
+    memset(is_faulty, 0, unlabelled.channels);
+    if (unlabelled.rows && taught.rows) {
+        mark_loose(&unlabelled, &taught);
+        mark_dominant(&unlabelled, &taught);
+        if (!find_unresponsive(&taught, NULL)) {
+            find_unresponsive(&unlabelled, is_faulty);
         }
     }
-    mark_broken(&heard);
-    for (uint32_t kept = 0; kept < heard.channels; kept++) {
+    mark_broken(&unlabelled);
+    for (uint32_t kept = 0; kept < unlabelled.channels; kept++) {
         faulty += is_faulty[kept];
     }
-    return faulty * CHANNELS_FOR_EACH_FAULTY >= heard.channels;
+    return faulty * CHANNELS_FOR_EACH_FAULTY >= unlabelled.channels;
+}
+
+/* A level's share of a total, in 15 bits. A single channel has no pattern but its level. */
+static uint32_t pattern(const hd_state *state, uint32_t level, uint64_t total)
+{
+    if (state->model->front.kept == 1u) {
+        return level;
+    }
+    return total ? (uint32_t)(((uint64_t)level << 15) / total) : 0u;
 }
 
 /* How far a row's pattern is from the mean pattern, on average. */
 HD_RARE static uint64_t variety(const table *levels)
 {
     uint32_t *sums = levels->state->workspace->channel_values;
-    uint64_t gaps = 0, lone_sum = 0; /* A lone channel's levels may add up to over 32 bits. */
+    uint64_t gaps = 0, single_sum = 0; /* A single channel's levels may add up to over 32 bits. */
     memset(sums, 0, levels->channels * sizeof *sums);
     for (uint32_t row = 0; row < levels->rows && hd_may_go_on(levels->session); row++) {
         const uint64_t total = row_total(levels, row);
         for (uint32_t kept = 0; kept < levels->channels; kept++) {
-            sums[kept] += hd_pattern(levels->state, level(levels, row, kept), total);
+            sums[kept] += pattern(levels->state, level(levels, row, kept), total);
         }
-        lone_sum += total;
+        single_sum += total;
     }
     for (uint32_t row = 0; row < levels->rows && hd_may_go_on(levels->session); row++) {
         const uint64_t total = row_total(levels, row);
         for (uint32_t kept = 0; kept < levels->channels; kept++) {
             const uint32_t mean =
-                (uint32_t)((levels->channels == 1u ? lone_sum : sums[kept]) / levels->rows);
-            gaps += hd_gap(hd_pattern(levels->state, level(levels, row, kept), total), mean);
+                (uint32_t)((levels->channels == 1u ? single_sum : sums[kept]) / levels->rows);
+            gaps += hd_gap(pattern(levels->state, level(levels, row, kept), total), mean);
         }
     }
     return gaps / levels->rows;
 }
 
-/* Whether moments hardly differ, beside their own two windows or the taught gestures. */
+/* Whether the active windows hardly differ, beside the gestures that were taught. */
 HD_RARE static int is_one_pattern(hd_session *session)
 {
-    const table heard = heard_levels(session, hd_active_moments(&session->trial));
+    const table unlabelled = unlabelled_levels(session, hd_active_windows(&session->trial));
     const table gestures = taught_levels(session, 1);
-    const uint64_t tenths = 10u * variety(&heard);
-    uint64_t unsteadiness = 0;
-    for (uint32_t row = 0; row < heard.rows; row++) {
-        unsteadiness += session->trial.workspace->unsteadiness[row];
-    }
-    if (heard.channels > 1u && gestures.rows &&
-        tenths <= LEAST_TAUGHT_VARIETY * variety(&gestures)) {
-        return 1;
-    }
-    return tenths <= LEAST_VARIETY * (unsteadiness / heard.rows);
+    return gestures.rows < 2u ||
+           10u * variety(&unlabelled) <= HD_LEAST_VARIETY * variety(&gestures);
 }
 
-HD_RARE hd_reason hd_find_flaw(hd_session *session)
+HD_RARE hd_reason hd_why_unusable(hd_session *session)
 {
     const hd_state *state = &session->trial;
     if (has_too_many_faulty(session)) {
         return HD_DECLINED_FAULTY;
     }
-    if (state->workspace->loud_windows < state->model->adaptation->least_loud_windows ||
-        hd_active_moments(state) == 0) {
+    if (state->workspace->active_windows < state->model->adaptation->least_active_windows ||
+        hd_active_windows(state) == 0) {
         return HD_DECLINED_TOO_SHORT;
     }
     return is_one_pattern(session) ? HD_DECLINED_ONE_PATTERN : HD_NOT_DECLINED;

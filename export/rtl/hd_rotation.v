@@ -1,11 +1,11 @@
 // How the band is worn: whether it is mirrored, and by how many quarters of an electrode it is turned.
 // Like all that was learned, it stays through a reset.
-module hd_wearing #(
+module hd_rotation #(
     parameter integer TURNS    = 8,  // Electrodes round the limb.
-    parameter [16:0]  EXPORTED = 0   // The wearing at power-up.
+    parameter [16:0]  EXPORTED = 0   // The rotation at power-up.
 ) (
     input  wire        clk,        // The clock.
-    input  wire        turn,       // Take the wearing that is asked for.
+    input  wire        turn,       // Take the rotation that is asked for.
     input  wire [16:0] asked,      // Whether it is mirrored, and its signed quarters.
     output reg         refused,    // The last one was a whole turn or more.
     input  wire [1:0]  set,        // A dump's word is the mirror, or the quarters.

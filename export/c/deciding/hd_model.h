@@ -166,6 +166,7 @@ typedef struct {
 /* The prototypes, and how more are learned. The learned words begin with a count of the known
  * contexts. A row is label * slots + slot. */
 typedef struct {
+    void (*count)(hd_state *); /* Adds the query to a lesson's counters. Or NULL. */
     void (*superimpose)(hd_state *, const hd_candidate *);    /* Into the shared slot. Or NULL. */
     uint32_t (*distance)(const hd_state *, const uint32_t *); /* From the query to a prototype. */
     uint32_t classes;                                         /* Gestures that there is room for. */
@@ -256,8 +257,8 @@ typedef struct {
     void (*turn)(hd_state *);                 /* Makes state->map that of the learned wearing. */
     void (*unflip)(hd_state *, uint32_t row); /* Gives a row its taught bits back. Or NULL. */
     const hd_layout *layout;                  /* Or NULL. */
-    uint32_t most_active, most_quiet;         /* The moments that are kept. */
-    uint32_t least_loud_windows;              /* The windows that make a second of activity. */
+    uint32_t most_active, most_quiet;         /* The steady windows that are kept. */
+    uint32_t least_active_windows;            /* The windows that make a second of activity. */
     uint32_t unadapted_at;       /* Whether adapting can be undone, and the wearing before it. */
     uint32_t flips_at;           /* The bits in which each row departs from what was taught. */
     uint32_t likelihood_count;   /* Entries in the next table. */

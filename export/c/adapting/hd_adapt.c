@@ -1,5 +1,5 @@
 /* hd_align and hd_adapt. They work on a copy, and change the model only at their end. */
-#include "hd_moments.h"
+#include "hd_adapting.h"
 
 typedef void (*mover)(hd_session *);
 
@@ -16,51 +16,6 @@ HD_RARE void hd_unflip(hd_state *state, uint32_t row)
         hd_prototype(state, row)[word] ^= flips[word];
         flips[word] = 0;
     }
-}
-
-int hd_may_go_on(hd_session *session)
-{
-    if (session->keep_up && !session->is_stopped) {
-        session->is_stopped = session->keep_up(session->user) != 0;
-    }
-    return !session->is_stopped;
-}
-
-/* Copies the first of a ring's segments to all the others. */
-static void fill_ring(void *ring, size_t segment_bytes, uint32_t ngram)
-{
-    for (uint32_t place = 1; ring && place < ngram; place++) {
-        memcpy((uint8_t *)ring + place * segment_bytes, ring, segment_bytes);
-    }
-}
-
-int hd_encode_moment(hd_session *session, uint32_t moment)
-{
-    hd_state *trial = &session->trial;
-    const hd_model *model = trial->model;
-    const hd_workspace *workspace = trial->workspace;
-    const uint32_t place = hd_moment_place(trial, moment), ngram = model->encoder.ngram;
-    const uint32_t products = HD_BANDS * hd_band_products(model);
-    if (!hd_may_go_on(session)) {
-        return 0;
-    }
-    for (uint32_t at = 0; at < products; at++) {
-        trial->products[at] = workspace->products[place * products + at];
-    }
-    if (workspace->tilts) {
-        memcpy(trial->tilt, workspace->tilts + 3u * place, sizeof trial->tilt);
-    }
-    hd_map_features(trial, hd_moment_features(trial, moment));
-    model->encoder.add_segment(trial);
-    fill_ring(trial->spatial, model->encoder.words * sizeof *trial->spatial, ngram);
-    fill_ring(trial->logs, model->front.feature_count * model->front.kept * sizeof *trial->logs,
-              ngram);
-    if (products) {
-        fill_ring(trial->entries,
-                  HD_BANDS * hd_covariance_of(model)->entries * sizeof *trial->entries, ngram);
-    }
-    model->encoder.encode(trial);
-    return 1;
 }
 
 /* The trial starts from what labels taught. */
@@ -80,7 +35,7 @@ HD_RARE static void begin_session(hd_state *state, hd_session *session, hd_keep_
     trial->logs = workspace->logs;
     trial->spatial = workspace->spatial;
     trial->entries = workspace->entries;
-    trial->products = workspace->moment_products;
+    trial->products = workspace->trial_products;
     if (adaptation->unflip) {
         trial->searched = workspace->prototypes;
         for (uint32_t at = 0; at < prototype_words(state->model); at++) {
@@ -90,16 +45,17 @@ HD_RARE static void begin_session(hd_state *state, hd_session *session, hd_keep_
     }
 }
 
-/* Fills in the report from the moments. For hd_adapt, `move` moves the workspace's prototypes. */
+/* Fills in the report from the steady windows. For hd_adapt, `move` moves the workspace's
+ * prototypes. */
 HD_RARE static void examine(hd_session *session, hd_report *report, mover move)
 {
     const hd_model *model = session->trial.model;
-    report->declined = hd_find_flaw(session);
+    report->declined = hd_why_unusable(session);
     if (report->declined != HD_NOT_DECLINED || session->is_stopped) {
         return;
     }
     if (model->adaptation->layout) {
-        hd_find_wearing(session, report);
+        hd_find_rotation(session, report);
         hd_build_map(&session->trial, report->wearing);
     }
     if (move && report->declined != HD_DECLINED_NO_FIT) {
@@ -212,4 +168,21 @@ HD_RARE hd_status hd_undo_adapt(hd_state *state)
         hd_keep_wearing(state);
     }
     return status;
+}
+
+HD_RARE void hd_listen(hd_state *state, hd_workspace *workspace)
+{
+    workspace->add_segment = hd_gather_segment;
+    state->workspace = workspace;
+    workspace->active_level = hd_find_active_level(state);
+    state->gathered = 0;
+}
+
+HD_RARE hd_status hd_stop_listening(hd_state *state)
+{
+    if (state->is_adapting) {
+        return HD_ERROR_ORDER;
+    }
+    state->workspace = NULL;
+    return HD_OK;
 }

@@ -1,5 +1,5 @@
 /* Taking back what was learned. */
-#include "hd_private.h"
+#include "hd_learning.h"
 
 HD_RARE hd_status hd_forget_context(hd_state *state, int32_t context)
 {

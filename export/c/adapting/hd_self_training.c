@@ -1,17 +1,13 @@
-/* Moving prototypes towards the moments.
+/* Moving prototypes towards the steady windows.
  *
- * Each round shares every moment among the prototypes, by a softmax of its distances. A taught bit
- * is then flipped where the moments that went to it disagree clearly enough. No hypervector is
- * kept: a moment is encoded again whenever it is needed.
+ * Each round shares every steady window among the prototypes, by a softmax of its distances. A
+ * taught bit is then flipped where the steady windows that went to it disagree clearly enough. No
+ * hypervector is kept: a steady window is encoded again whenever it is needed.
  */
-#include "hd_moments.h"
+#include "hd_adapting.h"
 
-#define ROUNDS 6u
 #define CERTAIN 127u
-#define WHOLE 64 /* Holds are in 64ths. */
-#define HOLD 32u
-#define HOLD_IF_ALL_UNSEEN 160u
-#define LEAST_MOMENTS 3u
+#define HOLD_UNIT 64
 
 static int is_filled(const hd_state *state, uint32_t row)
 {
@@ -30,7 +26,7 @@ static uint32_t *moved_row(const hd_state *state, uint32_t row)
     return state->workspace->prototypes + row * state->model->encoder.words;
 }
 
-/* From the query. A moment that is not active can only be rest. */
+/* From the query. A steady window that is not active can only be rest. */
 static uint32_t stretched_distance(const hd_state *state, uint32_t row, int is_active)
 {
     const hd_model *model = state->model;
@@ -69,7 +65,7 @@ HD_RARE static void share_out(const hd_state *state, uint8_t *weights, int is_ac
     }
 }
 
-/* Adds up a row's moments, each by its weight, and gives the total of those. */
+/* Adds up a row's steady windows, each by its weight, and gives the total of those. */
 static uint32_t gather(hd_session *session, uint32_t row)
 {
     const hd_state *state = &session->trial;
@@ -77,9 +73,9 @@ static uint32_t gather(hd_session *session, uint32_t row)
     int32_t *sums = state->workspace->element_sums;
     uint32_t total = 0;
     memset(sums, 0, dim * sizeof *sums);
-    for (uint32_t moment = 0; moment < hd_moments(state); moment++) {
-        const int32_t weight = state->workspace->weights[moment * rows + row];
-        if (weight == 0 || !hd_encode_moment(session, moment)) {
+    for (uint32_t window = 0; window < hd_steady_windows(state); window++) {
+        const int32_t weight = state->workspace->weights[window * rows + row];
+        if (weight == 0 || !hd_encode_window(session, window)) {
             continue;
         }
         total += (uint32_t)weight;
@@ -127,9 +123,9 @@ HD_RARE static uint32_t reach_of(const hd_state *state, uint32_t row)
     return farthest;
 }
 
-/* Judges the gathered moments by their centre. It gives HD_GESTURE_UNSEEN if they are too few, or
- * lie further from the row than every other row does; and HD_GESTURE_DOUBTED if they lie nearest to
- * another class. */
+/* Judges the gathered steady windows by their centre. It gives HD_GESTURE_UNSEEN if they are too
+ * few, or lie further from the row than every other row does; and HD_GESTURE_DOUBTED if they lie
+ * nearest to another class. */
 HD_RARE static uint8_t judge(const hd_state *state, uint32_t row, uint32_t total)
 {
     const hd_model *model = state->model;
@@ -137,7 +133,7 @@ HD_RARE static uint8_t judge(const hd_state *state, uint32_t row, uint32_t total
     for (uint32_t i = 0; i < model->encoder.dim; i++) {
         hd_set_bit(state->query, i, state->workspace->element_sums[i] < 0);
     }
-    if (total < LEAST_MOMENTS * CERTAIN || distance_to_taught(state, row) > reach) {
+    if (total < HD_LEAST_WINDOWS * CERTAIN || distance_to_taught(state, row) > reach) {
         return HD_GESTURE_UNSEEN;
     }
     return nearest_taught(state) / model->memory.slots == row / model->memory.slots
@@ -145,7 +141,8 @@ HD_RARE static uint8_t judge(const hd_state *state, uint32_t row, uint32_t total
                : HD_GESTURE_DOUBTED;
 }
 
-/* Starts from the taught bits, and flips those that the gathered moments clearly contradict. */
+/* Starts from the taught bits, and flips those that the gathered steady windows clearly contradict.
+ */
 HD_RARE static void move(const hd_state *state, uint32_t row, uint32_t total, uint32_t hold)
 {
     const int32_t *sums = state->workspace->element_sums;
@@ -154,7 +151,7 @@ HD_RARE static void move(const hd_state *state, uint32_t row, uint32_t total, ui
         bits[word] = taught_word(state, row, word);
     }
     for (uint32_t i = 0; state->workspace->is_met[row] && i < state->model->encoder.dim; i++) {
-        if (-WHOLE * sums[i] * hd_element(bits, i) > (int32_t)(hold * total)) {
+        if (-HOLD_UNIT * sums[i] * hd_element(bits, i) > (int32_t)(hold * total)) {
             bits[i >> 5] ^= UINT32_C(1) << (i & 31u);
         }
     }
@@ -199,20 +196,20 @@ HD_RARE void hd_self_train(hd_session *session)
     const uint32_t classes = classes_in_use(state);
     uint8_t *gestures = state->workspace->gestures;
     uint32_t unseen = 0;
-    for (uint32_t round = 0; round < ROUNDS; round++) {
-        for (uint32_t moment = 0; moment < hd_moments(state) && hd_encode_moment(session, moment);
-             moment++) {
-            share_out(state, state->workspace->weights + moment * hd_rows(memory),
-                      moment < hd_active_moments(state));
+    for (uint32_t round = 0; round < HD_ROUNDS; round++) {
+        for (uint32_t window = 0;
+             window < hd_steady_windows(state) && hd_encode_window(session, window); window++) {
+            share_out(state, state->workspace->weights + window * hd_rows(memory),
+                      window < hd_active_windows(state));
         }
-        move_all(session, HOLD);
+        move_all(session, HD_HOLD);
     }
     /* A prototype that has moved would capture the gestures that were not seen. */
     for (uint32_t label = 0; label < classes; label++) {
         unseen += gestures[label] == HD_GESTURE_UNSEEN;
     }
     if (unseen) {
-        move_all(session, HOLD + (HOLD_IF_ALL_UNSEEN - HOLD) * unseen / classes);
+        move_all(session, HD_HOLD + (HD_HOLD_IF_ALL_UNSEEN - HD_HOLD) * unseen / classes);
     }
     memset(gestures + classes, 0, memory->classes - classes);
     for (uint32_t row = 0; row < hd_rows(memory); row++) {

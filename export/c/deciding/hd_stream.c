@@ -1,20 +1,8 @@
-/* Samples to segments, and segments to windows. */
+/* The way of a sample: to a segment, to a window, and to a decision. Start reading here. */
 #include "hd_private.h"
 
-HD_RARE void hd_load_factory_state(hd_state *state)
-{
-    const hd_memory *memory = &state->model->memory;
-    const uint32_t *runs = memory->learned;
-    uint32_t *word = state->learned, *end = word + memory->learned_words;
-    memset(word, 0, memory->learned_words * sizeof *word);
-    while (word != end) {
-        uint32_t count = HD_READ(runs[1]);
-        word += HD_READ(runs[0]);
-        for (runs += 2; count > 0; count--, runs++) {
-            *word++ = HD_READ(*runs);
-        }
-    }
-}
+#define WIDE_LIMIT (INT32_C(1) << 29)
+#define GAIN_BITS 32
 
 HD_RARE void hd_init(hd_state *state, const hd_model *model)
 {
@@ -23,9 +11,6 @@ HD_RARE void hd_init(hd_state *state, const hd_model *model)
     state->known = state->learned ? state->learned : model->memory.learned;
     state->searched = state->known + model->memory.prototypes_at;
     state->context = HD_UNKNOWN_CONTEXT;
-    if (state->learned) {
-        hd_load_factory_state(state);
-    }
     if (model->encoder.make_items) {
         model->encoder.make_items(state);
     }
@@ -37,7 +22,7 @@ HD_RARE void hd_restart(hd_state *state)
     const hd_model *model = state->model;
     state->has_begun = state->flat_windows = 0;
     state->position = state->history_at = state->accel_since = 0;
-    state->segments = state->ring_at = state->heard = state->vote_count = 0;
+    state->segments = state->ring_at = state->gathered = state->vote_count = 0;
     state->next_probe = state->probes ? 0u : UINT32_MAX;
     memset(state->accel_sums, 0, sizeof state->accel_sums);
     memset(state->sums, 0,
@@ -72,7 +57,7 @@ hd_status hd_end_segment(hd_state *state, hd_decision *decision)
     }
     model->encoder.encode(state);
     if (state->is_learning) {
-        hd_count(state);
+        model->memory.count(state);
         return HD_COUNTED;
     }
     hd_decide(state, decision);
@@ -91,4 +76,70 @@ hd_status hd_take_codes(hd_state *state, const int16_t *sample, hd_decision *dec
 hd_status hd_push(hd_state *state, const int16_t *sample, hd_decision *decision)
 {
     return state->model->front.push(state, sample, decision);
+}
+
+static inline int32_t wide_code(const hd_adc *adc, int32_t reading)
+{
+    if (!adc) {
+        return hd_limit(reading, WIDE_LIMIT);
+    }
+    const int32_t from_centre = hd_clamp(reading, adc->low, adc->high) - adc->centre;
+    return (int32_t)((from_centre * adc->gain + adc->bias) >> GAIN_BITS);
+}
+
+static inline int16_t saturated(int32_t code)
+{
+    return (int16_t)hd_clamp(code, INT16_MIN, INT16_MAX);
+}
+
+/* From an ADC's readings to 16-bit codes, without losing the signal to an electrode's offset.
+ *
+ * Each channel's codes are counted from an origin. That is 0, or the first sample if this lies out
+ * of range. A sample that would leave the range drags the origin along, so drift never saturates.
+ */
+HD_PATTERN void narrow(hd_state *state, const void *sample, int is_wide)
+{
+    const hd_front_end *front = &state->model->front;
+    const int is_first = !state->has_begun;
+    for (uint32_t channel = 0; channel < front->channels; channel++) {
+        const int32_t reading =
+            is_wide ? ((const int32_t *)sample)[channel] : ((const int16_t *)sample)[channel];
+        const int32_t wide = wide_code(front->adc, reading);
+        int32_t *origin = state->origins + channel;
+        if (is_first) {
+            *origin = front->follows_offset && wide != saturated(wide) ? wide : 0;
+        }
+        state->codes[channel] = saturated(wide - *origin);
+        if (front->follows_offset) {
+            *origin = wide - state->codes[channel];
+        }
+    }
+}
+
+hd_status hd_take_readings(hd_state *state, const int16_t *sample, hd_decision *decision)
+{
+    narrow(state, sample, 0);
+    return hd_take_codes(state, state->codes, decision);
+}
+
+hd_status hd_push32(hd_state *state, const int32_t *sample, hd_decision *decision)
+{
+    narrow(state, sample, 1);
+    return hd_take_codes(state, state->codes, decision);
+}
+
+void hd_set_accel(hd_state *state, int16_t x, int16_t y, int16_t z)
+{
+    if (state->motion) {
+        hd_add_held_reading(state);
+    }
+    state->accel[0] = x;
+    state->accel[1] = y;
+    state->accel[2] = z;
+    state->has_accel = 1;
+}
+
+void hd_set_context(hd_state *state, int32_t context)
+{
+    state->context = context;
 }
