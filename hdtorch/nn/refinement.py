@@ -146,6 +146,7 @@ class Refiner(GrowingModule):
         """Each row's probabilities, as whole numbers up to 127."""
         return softmax(distances, self.likelihoods, CERTAIN)
 
+    @torch.inference_mode()  # It spares each of the many small steps some bookkeeping.
     def _descend(self, objective: _Objective, means: Tensor) -> Tensor:
         current = best = result = objective.attempt(means)
         velocity, caution = torch.zeros_like(means), means.new_ones(())

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from hdtorch.experiments.recipe import View
-from hdtorch.experiments.reporting.comparison import Rows, against_the_best_peer
+from hdtorch.experiments.reporting.comparison import Rows, against_the_best_peer, mean_and_spread
 from hdtorch.text import shown
 
 _SHARES = (

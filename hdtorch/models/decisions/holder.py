@@ -53,8 +53,9 @@ class Watch:
         self._was_hooked = any(self._hooks)
         self._owners = [each._buffers.values() for each in modules if each._buffers]
         self._buffers = list(chain(*self._owners))
-        # Torch counts no writes to tensors that were made in inference mode.
-        self._counted = [each for each in pipeline.buffers() if not each.is_inference()]
+        # The fused kernel has copies of these. Torch counts no writes in inference mode.
+        copied = chain(pipeline.encoder.buffers(), pipeline.memory.buffers())
+        self._counted = [each for each in copied if each.numel() and not each.is_inference()]
         self._writes = [each._version for each in self._counted]
 
     def sees_the_same(self, pipeline: Pipeline) -> bool:

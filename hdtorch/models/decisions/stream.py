@@ -135,7 +135,8 @@ class Stream:
             self._unnamed = None
 
     def _reset(self, pipeline: Pipeline) -> None:
-        self._past = Past()
+        self._past, self._segment, self._into_segment = Past(), pipeline.extractor.segment, 0
+        self._waiting: list[tuple[Signal, Signal | None]] = []
         self._watch: Watch | None = None
         self._restart_decider(pipeline)
         if self._background is not None:
@@ -146,15 +147,15 @@ class Stream:
         self._samples_since_lesson = 0
         self._has_left_out = False
 
-    @torch.no_grad()
     def _decide(
         self, pipeline: Pipeline, samples: ArrayLike, accel: ArrayLike | None
     ) -> list[Decision]:
         context = self._deciding_context(pipeline)
         if (checked := self._checked(pipeline, samples, accel)) is None:
             return []
-        chunk, self._has_accel = Chunk(*checked, context, self._past), accel is not None
-        self._samples_since_lesson += len(chunk.signal)
+        self._samples_since_lesson += len(checked[0])
+        if (chunk := self._chunk(*checked, context)) is None:
+            return []
         if self._watch is None or not self._watch.sees_the_same(pipeline):
             self._follow(pipeline)
         extracted, windows, distances = self._forward(chunk)
@@ -163,6 +164,19 @@ class Stream:
         if self._background is not None:
             self._background.add(pipeline, extracted)
         return Evidence(self._criteria, windows, distances, self._deciders).decisions()
+
+    def _chunk(self, signal: Signal, accel: Signal | None, context: Name | None) -> Chunk | None:
+        """Samples wait until they end a segment, so that single ones cost next to nothing."""
+        self._has_accel = accel is not None
+        segments, self._into_segment = divmod(self._into_segment + len(signal), self._segment)
+        if segments == 0:  # The caller may fill its arrays anew.
+            self._waiting.append((signal.copy(), None if accel is None else accel.copy()))
+            return None
+        if self._waiting:
+            signals, accels = zip(*self._waiting, (signal, accel), strict=True)
+            signal, self._waiting = np.concatenate(signals), []
+            accel = None if accel is None else np.concatenate(accels)
+        return Chunk(signal, accel, context, self._past)
 
     def _follow(self, pipeline: Pipeline) -> None:
         """Derive anew all that is kept of the model."""
@@ -187,7 +201,8 @@ class Stream:
         if lesson != self._lesson or self._samples_since_lesson >= pipeline.window_samples:
             self._reset(pipeline)
         self._lesson, self._samples_since_lesson = lesson, 0
-        chunk, self._has_accel = Chunk(*checked, context, self._past), accel is not None
+        if (chunk := self._chunk(*checked, context)) is None:
+            return
         windows = pipeline.windows(chunk, with_tones=not pipeline.blueprint.is_quantized)
         if windows.counts == [0]:
             return

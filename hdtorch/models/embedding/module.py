@@ -175,21 +175,20 @@ class Embedding(nn.Module):
     def ended_by(self, chunk: Chunk, features: Tensor, with_tones: bool) -> Windows:
         """``features`` are those of the past, followed by the chunk's."""
         past, ngram, tonal, accels = chunk.past, self.settings.ngram, None, []
-        count = max(len(features) - ngram + 1, 0)
-        finished = count * self.extractor.segment
-        past.features = features[count:].clone()
-        if self.tone_test is not None:
+        count = max(features.shape[0] - ngram + 1, 0)
+        # A view would keep all of a long chunk's features.
+        past.features = features[count:].clone() if count > ngram else features[count:]
+        if (test := self.tone_test) is not None:
             samples = _joined(past.tone_samples, self._filtered(chunk.signal, past.tone_carry))
-            past.tone_samples = samples[finished:].copy()
+            past.tone_samples = samples[count * test.segment :].copy()
             if count and with_tones:
-                tonal = self.tone_test.tonal([samples], self.in_integers)
+                tonal = test.tonal([samples], self.in_integers)
         if chunk.accel is not None:
             accel = _joined(past.accel, chunk.accel)
-            past.accel = accel[finished:].copy()
+            past.accel = accel[count * self.extractor.segment :].copy()
             accels = self._accel_means([accel]) if count else []
-        return Windows(
-            features, torch.arange(count), [count], ngram, tonal, [chunk.context], accels
-        )
+        starts = torch.from_numpy(np.arange(count))
+        return Windows(features, starts, [count], ngram, tonal, [chunk.context], accels)
 
     @property
     def settings(self) -> Settings:
@@ -226,9 +225,9 @@ class Embedding(nn.Module):
 
     def _filtered(self, signal: Signal, carry: Carry) -> Signal:
         """As the features take it, so that hum which a notch removes does not count."""
-        extractor = self.extractor
-        if not self.in_integers and extractor.filters is None:
+        if not (self.in_integers or self.settings.notch or self.settings.bandpass):
             return signal
+        extractor = self.extractor
         plan = feature_plan(extractor, signal.shape[1])
         samples = scaled(as_planned(extractor, torch.from_numpy(signal), carry).float(), plan)
         if plan.sections:

@@ -33,7 +33,7 @@ def forward_for_chunks(pipeline: Pipeline) -> Callable[[Chunk], Output]:
         and pipeline.equalizer.setting.is_neutral
         and not any(map(is_customised, pipeline.modules()))
     )
-    return FusedForward(pipeline) if has_a_kernel else pipeline
+    return FusedForward(pipeline) if has_a_kernel else torch.no_grad()(pipeline.__call__)
 
 
 class FusedForward:
