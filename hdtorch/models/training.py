@@ -19,12 +19,13 @@ from hdtorch.models.hd.faults import can_bridge, encode_without
 from hdtorch.models.hd.learning import add_labels, learn, note_hum, note_lesson, note_rotation
 from hdtorch.models.hd.lessons import (
     NothingSoundError,
+    check_units,
     learns_every_window,
     screen_against,
     screen_alone,
+    widen_ranges,
 )
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.units import check_units, widen_ranges
 from hdtorch.models.settings import Settings
 from hdtorch.models.wearing.adapting import follow_labels
 

@@ -300,7 +300,7 @@ def slots_of(memory: PrototypeMemory) -> Slots:
     eviction = Eviction(memory.eviction, memory.eviction_seed, memory.protected_slots)
     return Slots(
         Rules(memory.dim, memory.seed, memory.saturate, memory.superposition, eviction),
-        **{name: memory.get_buffer(name).to(device, copy=True) for name in _SLOT_TABLES},
+        **{name: memory.get_buffer(name).to(device).clone() for name in _SLOT_TABLES},
         contexts=memory.contexts.tolist(),
         held=memory.held.tolist(),
     )

@@ -161,7 +161,7 @@ def _reserve_steady_windows(device: DeviceModel, workspace: Buffers) -> None:
 
 
 def _reserve_trial(device: DeviceModel, workspace: Buffers) -> None:
-    """The rings in which a moment is encoded."""
+    """The rings in which a steady window is encoded."""
     encoder, products = device.encoder, device.front_end.products
     if isinstance(encoder, Whitening):
         workspace.reserve("logs", len(encoder.floor) * encoder.ngram, np.int16)

@@ -12,8 +12,7 @@ from hdtorch.data.names import Name, as_name, extended
 from hdtorch.errors import InputError, unknown, warn
 from hdtorch.models.contract.decision import Decision
 from hdtorch.models.contract.signals import as_chunk
-from hdtorch.models.decisions.advice import Adviser
-from hdtorch.models.decisions.background import Background
+from hdtorch.models.decisions.background import Adviser, Background
 from hdtorch.models.decisions.decider import Decider
 from hdtorch.models.decisions.evidence import Criteria, Evidence
 from hdtorch.models.decisions.holder import Holder, Lock, Watch, ready_to_count

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -69,7 +70,8 @@ def note_hum(pipeline: Pipeline, windows: Windows) -> None:
     if np.count_nonzero(tonal, axis=0).max() <= windows.ngram:
         return
     chosen = np.flatnonzero(tonal.any(1))
-    means = windows.means(torch.from_numpy(chosen))[:, : profile.features].cpu().numpy()
+    on_host = replace(windows, features=torch.from_numpy(windows.on_host(profile.features)))
+    means = on_host.means(torch.from_numpy(chosen)).numpy()
     lasting = np.sort(means * tonal[chosen, None], 0)[-windows.ngram - 1]
     profile.note_hum(torch.from_numpy(lasting).to(pipeline.device))
 
