@@ -32,7 +32,8 @@ def passes_with_just_its_modules(folder):
     passes = "PASS" in run("make", "lint", "sim", cwd=folder).stdout
     used = re.findall(r'\.scope module, "\w+" "(\w+)"', (folder / "build/bench.vvp").read_text())
     held = {path.stem for path in folder.glob("rtl/*hd_*.v")}
-    assert held - set(used) == set()
+    texts = "".join(path.read_text() for path in folder.glob("rtl/*.v"))
+    assert set(re.findall(r"^ +(\w*hd_\w+) ", texts, re.M)) == held <= set(used)
     return passes
 
 

@@ -290,7 +290,7 @@ def test_the_scope_shows_a_burst_on_a_drifting_offset_and_keeps_few_samples():
 async def test_a_missed_cue_is_not_learned_and_a_model_without_rest_is_warned_of(folder, _):
     async with served(folder) as page:
         await page.do("record", **PLAN | {"gestures": ["fist", "open"]})
-        assert "no gesture seems to be rest" in await page.do("train")
+        assert 'no gesture is named "rest"' in await page.do("train")
         await page.do("record", **PLAN)
         assert "Note" not in await page.do("train")
         wearer, make = page.session.feed.wearer, page.session.feed.wearer.make

@@ -10,7 +10,7 @@ from hdtorch.export.shipped import reached_from, render, shipped
 from hdtorch.export.writers.verilog_text import name_prefix
 
 _SHARED_MODULE = re.compile(rb"(?<!\w)hd_(?!\w+\.vh)")
-_INSTANCE = re.compile(rb"^ +(hd_\w+) ", re.MULTILINE)
+_INSTANCE = re.compile(rb"^( +)(?P<module>hd_\w+) [^;]*;", re.MULTILINE)
 _KEYWORDS = """always and assign automatic begin buf bufif0 bufif1 case casex casez cell cmos config
     deassign default defparam design disable edge else end endcase endconfig endfunction endgenerate
     endmodule endprimitive endspecify endtable endtask event for force forever fork function
@@ -30,13 +30,17 @@ def refuse_keywords(name: str) -> None:
 
 def with_their_modules(tops: dict[str, bytes], unused: Collection[str] = ()) -> dict[str, bytes]:
     """These files, and the modules below them. ``unused`` are in branches that are not taken."""
-    files = (
-        shipped("rtl", "rtl/") | shipped("rtl/axi", "rtl/") | shipped("rtl/evolved", "rtl/") | tops
-    )
+    library = shipped("rtl", "rtl/") | shipped("rtl/axi", "rtl/") | shipped("rtl/evolved", "rtl/")
+
+    def unless_unused(instance: re.Match[bytes]) -> bytes:
+        """Some tools look for a module even in a branch that is not taken."""
+        is_unused = instance["module"].decode() in unused
+        return instance.expand(rb"\1// This export has no \2.") if is_unused else instance[0]
+
+    files = {path: _INSTANCE.sub(unless_unused, text) for path, text in (library | tops).items()}
 
     def used_by(path: str) -> list[str]:
-        modules = map(bytes.decode, _INSTANCE.findall(files[path]))
-        return [f"rtl/{module}.v" for module in modules if module not in unused]
+        return [f"rtl/{each['module'].decode()}.v" for each in _INSTANCE.finditer(files[path])]
 
     needed = reached_from(tops, used_by)
     return {path: text for path, text in files.items() if path in needed or path.endswith(".vh")}

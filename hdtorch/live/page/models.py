@@ -13,6 +13,7 @@ from hdtorch.live.page.journal import Journal, Step, load_hd
 from hdtorch.live.predicting import LiveDecider, matching_for, warm_up
 from hdtorch.live.trials import Trial, TrialFolder, read_trials
 from hdtorch.models import Adaptation, HDClassifier
+from hdtorch.models.hd.effort import is_named_rest
 from hdtorch.text import counted
 
 
@@ -65,10 +66,11 @@ class Models:
 
     def train(self, trials: list[Trial], preset: str) -> str:
         model, found = train(trials, preset)
-        if model.rest is None:
+        if not is_named_rest(model.rest, model.settings):
+            taken = "one of them" if model.rest is None else model.rest
             warnings.warn(
-                "no gesture seems to be rest, so a relaxed arm will be taken for one of them; "
-                'record one that is named "rest", and train again',
+                f'no gesture is named "rest", so a relaxed arm will be taken for {taken}; if that '
+                "is wrong, record one, and train again",
                 stacklevel=2,
             )
         return self._adopt(model, f"Trained on {counted(len(trials), 'trial')}", found)

@@ -154,9 +154,7 @@ class Session:
 
     async def _do(self, work: Callable[[], str]) -> None:
         try:
-            with warnings.catch_warnings(
-                record=True, action="always", category=UserWarning
-            ) as remarks:
+            with warnings.catch_warnings(record=True) as remarks:
                 warnings.simplefilter("always", UserWarning)
                 outcome = await asyncio.to_thread(work)
             said = (str(each.message) for each in remarks if each.category is UserWarning)
