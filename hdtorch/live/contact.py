@@ -53,14 +53,14 @@ def poor_channels(samples: Samples, rate: float) -> dict[int, str]:
         return {}
     # One muscle can be far louder than all others, but not while it rests.
     levels = np.lib.stride_tricks.sliding_window_view(whole.levels, WINDOW_SEGMENTS, 0).mean(-1)
-    flaws = {
+    faults = {
         "noisy": channels.loose(levels) & (channels.lower_median(channels.low_levels(levels)) > 0)
     }
     if (test := tone_test(rate, present.segment, WINDOW_SEGMENTS)) is not None:
-        flaws["mains hum"] = test.tonal([lately]).mean(0) > _STEADY_HUM
+        faults["mains hum"] = test.tonal([lately]).mean(0) > _STEADY_HUM
     # So few seconds do not tell whether it is an envelope.
-    flaws |= {"clipped": channels.clipped(present, has_floor=True), "flat": channels.dead(present)}
-    found = {int(each): flaw for flaw, flags in flaws.items() for each in np.flatnonzero(flags)}
+    faults |= {"clipped": channels.clipped(present, has_floor=True), "flat": channels.dead(present)}
+    found = {int(each): fault for fault, flags in faults.items() for each in np.flatnonzero(flags)}
     return dict(sorted(found.items()))
 
 

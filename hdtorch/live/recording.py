@@ -111,10 +111,10 @@ def _follow(cues: TrialCues, feed: Feed, folder: TrialFolder, report: Report) ->
             print(_in_words(shown), file=sys.stderr, flush=True)
         if take is not None:
             written.append(folder.store(take).path)
-            for channel, flaw in poor_channels(recent.last(), feed.band.rate).items():
+            for channel, fault in poor_channels(recent.last(), feed.band.rate).items():
                 if channel not in doubted:
                     doubted.add(channel)
-                    report(f"check the electrode of channel {channel}: {flaw}")
+                    report(f"check the electrode of channel {channel}: {fault}")
         if cues.cue is None:
             return written
     raise InputError(

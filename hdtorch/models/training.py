@@ -86,7 +86,7 @@ def _updated(pipeline: Pipeline, recordings: Recordings, encode: Encode) -> Pipe
     if pipeline.blueprint.is_quantized:  # It learns as a device does, from all that it is given.
         settings = settings.changed(exclude_faulty=False)
     excluded, known = list(pipeline.blueprint.excluded), pipeline.blueprint.labels
-    lesson = screen_alone(recordings, settings, excluded, known)
+    lesson = screen_alone(recordings, settings, excluded, pipeline)
     sound = lesson.recordings
     extracted = pipeline.extract(sound, with_tones=not pipeline.blueprint.is_quantized)
     pipeline = follow_labels(pipeline, sound, extracted)

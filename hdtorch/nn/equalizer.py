@@ -58,7 +58,9 @@ class Equalizer(GrowingModule):
 
     def set_to(self, setting: Equalization) -> Self:
         """A copy with another setting."""
-        return with_buffers(self, **setting._asdict())
+        return with_buffers(
+            self, **{name: each.clone() for name, each in setting._asdict().items()}
+        )
 
     def forward(self, features: Tensor) -> Tensor:
         if len(self.gains):

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from operator import is_
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -30,7 +31,8 @@ class PrototypeMemory(GrowingModule):
     step's candidate prototypes at ``commit``, or when another context begins. A new context gets
     a separate slot while one is free. After that, it or one of the separate contexts is
     superimposed on the shared slot. Answers always include the open counters. They follow from
-    the buffers alone, which learning replaces and never writes to.
+    the buffers alone, which learning replaces and never writes to. For ``torch.vmap`` and
+    ``torch.compile``, call ``commit`` first.
 
     Args:
         classes: the number of gestures.
@@ -92,6 +94,7 @@ class PrototypeMemory(GrowingModule):
         self.protected_slots = protected_slots
         self.superposition = superposition or ExampleAccumulation()
         self.open_context = 0
+        self._last_committed: _Committed | None = None
         slots = separate_slots + 1
         shapes = {
             "stored": (slots, ops.words(dim)),
@@ -117,7 +120,7 @@ class PrototypeMemory(GrowingModule):
     @property
     def prototypes(self) -> Tensor:
         """``(classes, slots, words)``, the shared slot last. Empty places are zero."""
-        return committed(self)._flipped()
+        return committed(self)._flipped().clone()
 
     def add_classes(self, count: int) -> None:
         """Make room for new gestures, after the present ones.
@@ -199,7 +202,7 @@ class PrototypeMemory(GrowingModule):
                 slots.flips[label : label + 1] = 0
                 slots.add(label, slot, Prototype(bits, counters, 1), counts[label])
         self.counters, self.counts = self.counters[:0].clone(), self.counts[:0].clone()
-        self.open_key = self.open_key[:0].clone()
+        self.open_key, self._last_committed = self.open_key[:0].clone(), None
 
     def candidate(self, label: int, sums: Tensor) -> Tensor:
         """Take the majority of a class's counters, with the tie bits of the open context.
@@ -264,6 +267,10 @@ class PrototypeMemory(GrowingModule):
         keys = [key_for(self.seed, Purpose.CANDIDATE_TIE, label, context) for label in labels]
         return ops.threshold(sums, vectors_for(keys, self.dim).to(sums.device))
 
+    def _load_from_state_dict(self, *arguments: Any) -> None:
+        self.held = self.held.clone()  # Inference mode may have made it, which forbids writing.
+        super()._load_from_state_dict(*arguments)
+
     def get_extra_state(self) -> Tensor:
         return torch.tensor(self.open_context)
 
@@ -272,12 +279,30 @@ class PrototypeMemory(GrowingModule):
         self.open_key = self.counts.new_full((min(len(self.counts), 1),), self.open_context)
 
 
+class _Committed(NamedTuple):
+    """What some buffers come to after ``commit``, with how often each had been written to."""
+
+    buffers: list[Tensor]
+    writes: list[int]
+    memory: PrototypeMemory
+
+
 def committed(memory: PrototypeMemory) -> PrototypeMemory:
-    """The memory as it would be after ``commit``. It is not changed."""
-    if len(memory.counts):
-        memory = with_buffers(memory)
-        memory.commit()
-    return memory
+    """The memory as it would be after ``commit``, only to be read.
+
+    That takes a step for each class, so the result is kept for as long as the buffers are the same.
+    """
+    if len(memory.counts) == 0:
+        return memory
+    if torch._C._functorch.is_batchedtensor(memory.counts):
+        raise InputError("vmap cannot end an open step; call commit before you stack memories")
+    buffers, last = list(memory.buffers()), memory._last_committed
+    writes = [0 if each.is_inference() else each._version for each in buffers]
+    if last is None or writes != last.writes or not all(map(is_, buffers, last.buffers)):
+        twin = with_buffers(memory)
+        twin.commit()
+        last = memory._last_committed = _Committed(buffers, writes, twin)
+    return last.memory
 
 
 def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
@@ -288,9 +313,8 @@ def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
         return prototypes, steps == 0
     is_empty = steps.numpy() == 0
     in_use = (~is_empty.all(0)).nonzero()[0].tolist() or [SHARED]
-    return torch.from_numpy(prototypes.numpy().take(in_use, 1)), torch.from_numpy(
-        is_empty[:, in_use]
-    )
+    prototypes = torch.from_numpy(prototypes.numpy().take(in_use, 1))
+    return prototypes, torch.from_numpy(is_empty[:, in_use])
 
 
 def slots_of(memory: PrototypeMemory) -> Slots:

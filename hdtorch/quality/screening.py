@@ -14,7 +14,7 @@ from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
 from hdtorch.ops.plan import offsets_of
 from hdtorch.quality import channels
-from hdtorch.quality.faults import NOISY, STILL, Fault, Flags, Limits, in_most_channels
+from hdtorch.quality.faults import LOUD, NOISY, STILL, Fault, Flags, Limits, in_most_channels
 from hdtorch.quality.mains import HumLimits, tone_test
 from hdtorch.quality.survey import Survey
 
@@ -119,7 +119,9 @@ def _flat_and_glitch(
     if kept:
         middles, highs = _of_middle_trials(survey.levels, survey.counts, gestures)
         # Neither one loose electrode nor one gesture in another unit may set the limit for itself.
-        high = min(_restrained(highs.max(0)[kept]), _restrained(highs[:, kept].max(1)))
+        high, by_gesture = _restrained(highs.max(0)[kept]), highs[:, kept].max(1)
+        if np.count_nonzero(by_gesture > LOUD * by_gesture.min()) > 1:  # The others may be rest.
+            high = min(high, _restrained(by_gesture))
         limits = Limits.unbounded(1, survey.levels.shape[1], kept)
         limits.bound(0, middles.min(0)[kept].clip(min=STILL), PEAK * high or np.inf)
         if (found := limits.faults(survey.levels[:, None])) is not None:
@@ -183,11 +185,17 @@ def _in_long_runs(flags: Flags, length: int) -> Flags:
     return lasting
 
 
+def _lost_to(flags: Flags) -> Flags:
+    """The segments of a recording that are in no whole window, once these are cut out."""
+    return ~_in_long_runs(~with_neighbours(flags), WINDOW_SEGMENTS) & flags.any(0)
+
+
 def _spoiling(flags: Flags, survey: Survey, gestures: list[list[int]]) -> Flags:
     """The channels whose stretches would cost much of the data, or most of one gesture."""
     if not flags.any():
         return np.zeros(flags.shape[1], np.bool_)
-    is_lost = ~_in_long_runs(~with_neighbours(flags), WINDOW_SEGMENTS)
+    by_recording = np.split(flags, offsets_of(survey.counts)[1:])
+    is_lost = np.concatenate([_lost_to(each) for each in by_recording])
     lost = np.add.reduceat(is_lost, offsets_of(survey.counts), dtype=np.int64)
     is_usable = lost <= (1 - MOSTLY) * np.c_[survey.counts]
     keeps_each_gesture = np.all([is_usable[trials].any(0) for trials in gestures], axis=0)

@@ -8,6 +8,7 @@ import pytest
 import torch
 
 from hdtorch import HDClassifier, export, ops
+from hdtorch.models.wearing import thresholds
 from tests.export.building import QUICK, STRICT, runtime
 from tests.export.cases import small_band
 from tests.export.device import Device, Status
@@ -76,15 +77,23 @@ static plain_classifier first;
 static full_classifier second;
 int main(void) {
     hd_state *plain = plain_init(&first), *full = full_init(&second);
-    return hd_forget_all(plain) != HD_ERROR_FROZEN || hd_forget_all(full) != HD_OK ||
+    const int16_t sample[FULL_CHANNELS] = {0};
+    hd_decision decision;
+    while (hd_push(full, sample, &decision) != HD_DECIDED) {
+    }
+    return hd_strength(full, 1) == HD_NO_STRENGTH ||
+           hd_restore(full, NULL, 0) != HD_ERROR_DAMAGED ||
+           hd_forget_all(plain) != HD_ERROR_FROZEN || hd_forget_all(full) != HD_OK ||
            hd_undo_adapt(plain) != HD_ERROR_FROZEN || hd_undo_adapt(full) != HD_OK;
 }
 """
 
 
-@pytest.mark.parametrize("build", ["one folder", pytest.param("CMake", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "build", ["one folder", "libraries", pytest.param("CMake", marks=pytest.mark.slow)]
+)
 def test_exports_with_different_layers_share_one_runtime(build, model, tmp_path):
-    require_tools("cc", "cmake", "make")
+    require_tools("cc", "ar", "cmake", "make")
     papers = HDClassifier.from_preset("moin2021-device", dim=64).fit(small_band())
     export.write(papers, tmp_path / "plain", name="plain", learning=False)
     export.write(model, tmp_path / "full", name="full", adapt=True)
@@ -97,6 +106,12 @@ def test_exports_with_different_layers_share_one_runtime(build, model, tmp_path)
         )
         run("cmake", "-B", "build", cwd=tmp_path)
         run("cmake", "--build", "build", cwd=tmp_path)
+    elif build == "libraries":
+        (tmp_path / "build").mkdir()
+        for name in ("plain", "full"):
+            run("ar", "rcs", f"{name}.a", *runtime(tmp_path / name, QUICK), cwd=tmp_path)
+        includes = "-Iplain/src", "-Ifull/src"
+        run("cc", *includes, "main.c", "plain.a", "full.a", "-o", "build/both", cwd=tmp_path)
     else:
         for name in ("full", "plain"):
             shutil.copytree(tmp_path / name / "src", tmp_path / "build", dirs_exist_ok=True)
@@ -123,3 +138,12 @@ def test_self_training_sees_no_gesture_beyond_the_farthest_other_one(self_traini
     taught = model.pipeline.memory.prototypes[:, 0]
     farthest = int(ops.hamming(taught[:1], taught).max())
     assert self_training("reach") == [distance > farthest for distance in range(65)]
+
+
+def test_the_thresholds_of_c_are_those_of_python():
+    header = (ROOT / "export/c/adapting/hd_adapting.h").read_text()
+    defined = re.findall(r"#define HD_(\w+) (\d+)", header)
+    assert len(defined) > 15
+    for name, value in defined:
+        ours = getattr(thresholds, name)
+        assert int(value) == (ours if isinstance(ours, int) else round(100 * ours)), name

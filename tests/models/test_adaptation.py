@@ -150,7 +150,7 @@ def test_a_signal_that_is_mostly_rest_serves_as_well(model, use, test):
     rest = np.tile(bare(use.select(label=REST)), (100, 1))
     signal = np.vstack([rest, bare(use), rest])
     steady = steady_windows(model.pipeline, Recordings.from_arrays([signal], rate=200))
-    assert len(steady.pairs) - steady.active == 128
+    assert len(steady.pairs) - steady.active_count == 128
     assert model.adapt(signal).unseen == [] and model.score(test) > 0.97
 
 

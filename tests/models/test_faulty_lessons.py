@@ -250,3 +250,26 @@ def test_an_export_warns_when_quantizing_loses_accuracy(tmp_path):
         export.write(spoiled, tmp_path / "spoiled", "images", data=test)
     with warnings.catch_warnings(action="error"):
         export.write(_clean(), tmp_path / "sound", "images", data=test)
+
+
+def test_a_gated_rest_can_be_taught_later_and_again(simulated):
+    data = changed(simulated.select(context="down", trial=1), setting(2048), only=0)
+    model = HDClassifier().fit(data[1:])
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="stands still at rest") as said:
+            assert model.update(data).score(data) > 0.9
+        assert len(said) == 1
+
+
+def test_a_spike_that_would_cost_a_short_trial_costs_its_channel():
+    data = hdtorch.simulate(gestures=4, positions=1, trials=1, seconds=0.5)
+    with pytest.warns(UserWarning, match=r"left out channels 2 \(noisy\)"):
+        assert HDClassifier().fit(changed(data, setting(RAIL, 260, 2), only=1)).score(data) > 0.9
+
+
+def test_the_only_loud_gesture_is_no_glitch():
+    noise = (
+        np.random.default_rng(0).normal(size=(3, 2000, 8)) * np.array([1, 1.5, 300])[:, None, None]
+    )
+    with warnings.catch_warnings(action="error"):
+        HDClassifier().fit(Recordings.from_arrays(noise, ["rest", "relaxed", "fist"], rate=1000))

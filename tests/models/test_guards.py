@@ -251,3 +251,8 @@ def test_channels_in_another_order_are_judged_as_the_models(tmp_path, simulated)
         tmp_path / "use.txt", signal[:, ::-1], "%f", ",", header="h,g,f,e,d,c,b,a", comments=""
     )
     assert reasons(model, Recordings.from_files(tmp_path / "use.txt", rate=1000)) == {"mains"}
+
+
+def test_adapting_to_nothing_but_hum_names_it(model, simulated):
+    hum = changed(simulated.select(context="down", label="rest"), humming(150, 1000))
+    assert "mains hum" in model.adapt(hum).declined

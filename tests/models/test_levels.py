@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from safetensors.torch import save
 
 import hdtorch
 from hdtorch import HDClassifier
@@ -134,3 +135,11 @@ def test_levels_are_not_guessed_from_under_half_of_the_gestures():
     use = changed(hdtorch.simulate(gestures=9, positions=1).select(label=model.labels[:3]), 0.1)
     rest = changed(hdtorch.simulate(gestures=9, positions=1).select(label="rest"), 0.1)
     assert "too few of the gestures" in model.adapt(use + rest).declined
+
+
+def test_a_lesson_of_a_new_gesture_keeps_the_gains_and_shares_no_tensor():
+    data = hdtorch.simulate(positions=1, seconds=1)
+    model, faint = HDClassifier().fit(data[:-3]), changed(data, 0.25)
+    assert model.adapt(faint[:-3]).gains
+    assert model.update(faint[-3:]).score(faint) > 0.95
+    assert save(model.state_dict()) and save(model.undo_adapt().state_dict())

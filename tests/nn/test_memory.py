@@ -216,3 +216,26 @@ def test_learning_writes_to_no_buffer_and_a_failed_step_stores_nothing():
     with pytest.raises(ZeroDivisionError):
         memory.commit()
     assert all(map(torch.equal, memory.buffers(), before))
+
+
+def test_an_open_step_is_worked_out_once_for_the_same_buffers(monkeypatch):
+    memory, vectors = taught_in_two_contexts(1, is_open=True), ops.random(9, 96)
+    commits, commit = [], nn.PrototypeMemory.commit
+    monkeypatch.setattr(nn.PrototypeMemory, "commit", lambda self: commits.append(commit(self)))
+    before = memory(vectors)
+    memory.prototypes.bitwise_not_()
+    assert memory(vectors).equal(before) and len(commits) == 1
+    memory.counters.neg_()
+    assert not memory(vectors).equal(before)
+
+    _, stacked = torch.func.stack_module_state([memory, memory])
+    with pytest.raises(InputError, match="call commit before"):
+        torch.vmap(lambda each: torch.func.functional_call(memory, each, vectors))(stacked)
+
+
+def test_a_state_loads_over_one_that_was_learned_in_inference_mode():
+    with torch.inference_mode():
+        memory = taught_in_two_contexts(0, is_open=False)
+    other = taught_in_two_contexts(1, is_open=False)
+    memory.load_state_dict(other.state_dict())
+    assert memory.prototypes.equal(other.prototypes)

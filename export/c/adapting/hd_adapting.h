@@ -6,23 +6,26 @@
 #include "hd_profile.h"
 
 /* hdtorch/models/wearing/thresholds.py has the reason for each of these. */
-#define HD_MOST_CHANGE 3u /* These are in tenths. */
-#define HD_ACTIVE_LEVEL 3u
-#define HD_LEAST_VARIETY 5u
-#define HD_GESTURE_SHARE 1u
-#define HD_POOREST_FIT 8u
+#define HD_MOST_CHANGE 30u /* Shares are in per cent. */
+#define HD_ACTIVE_LEVEL 30u
+#define HD_LEAST_VARIETY 50u
 #define HD_DOMINANCE_IN_TRAINING 3u
 #define HD_LOOSE_IN_TRAINING 2u
-#define HD_VARIETY_WEIGHT 85
-#define HD_FULL_DEPTH 1024 /* The next three are shares of it. */
-#define HD_HALF_TURN_PENALTY 307u
-#define HD_LEAST_BENEFIT 154
-#define HD_LEAST_CLARITY 51
-#define HD_RIVAL_QUARTERS 6u
+#define HD_RUNNER_UP_WEIGHT 25
+#define HD_VARIETY_WEIGHT 3
+#define HD_HALF_TURN_PENALTY 30u
+#define HD_LEAST_BENEFIT 15
+#define HD_LEAST_CLARITY 5
+#define HD_RIVAL_ELECTRODES 150u
+#define HD_GESTURE_SHARE 10u
+#define HD_POOREST_FIT 80u
 #define HD_ROUNDS 6u
-#define HD_HOLD 32u /* In 64ths, as is the next. */
-#define HD_HOLD_IF_ALL_UNSEEN 160u
+#define HD_HOLD 50u
+#define HD_HOLD_IF_ALL_UNSEEN 250u
 #define HD_LEAST_WINDOWS 3u
+
+/* So many per cent of a unit, rounded. */
+#define HD_SHARE(per_cent, unit) (((per_cent) * (unit) + 50) / 100)
 
 /* One call of hd_align or hd_adapt. `trial` is a copy of the state, with the workspace's rings, map
  * and prototypes. So steady windows are encoded while the real one goes on deciding. */

@@ -3,8 +3,10 @@
 #include "hd_log.h"
 #include "hd_adapting.h"
 
-#define DISTANCE_WEIGHT 4 /* Times the runner-up's. */
+#define FULL_DEPTH 1024 /* The gap between the best rotation's cost and the average one's. */
+#define DISTANCE_WEIGHT (100 / HD_RUNNER_UP_WEIGHT)
 #define VARIETY_BITS 16
+#define PER_NAT 2839 /* The distance's weight, times ln 2 / 64 for hd_log, with those bits. */
 
 /* How far apart two turns are, the shorter way round. */
 static uint32_t apart(uint32_t first, uint32_t second, uint32_t circle)
@@ -40,9 +42,9 @@ HD_RARE static hd_fit fit_of(hd_session *session, hd_wearing wearing)
     for (uint32_t label = 0; label < classes; label++) {
         entropy +=
             votes[label] ? (int32_t)votes[label] * (hd_log(windows) - hd_log(votes[label])) : 0;
-        fit.gestures += 10u * votes[label] > HD_GESTURE_SHARE * windows;
+        fit.gestures += 100u * votes[label] > HD_GESTURE_SHARE * windows;
     }
-    fit.cost -= (HD_VARIETY_WEIGHT * entropy * dim) >> VARIETY_BITS;
+    fit.cost -= (HD_SHARE(HD_VARIETY_WEIGHT, PER_NAT) * entropy * dim) >> VARIETY_BITS;
     return fit;
 }
 
@@ -59,8 +61,8 @@ HD_RARE static uint32_t weigh(hd_fit *fits, uint32_t circle)
     const int64_t count = 2u * circle, depth = (total - count * least) / count;
     for (uint32_t index = 0; index < 2u * circle; index++) {
         const uint32_t half_turns = index < circle ? 2u * apart(index, 0, circle) : circle;
-        fits[index].cost = HD_FULL_DEPTH * (fits[index].cost - least) / (depth ? depth : 1);
-        fits[index].cost += HD_HALF_TURN_PENALTY * half_turns / circle;
+        fits[index].cost = FULL_DEPTH * (fits[index].cost - least) / (depth ? depth : 1);
+        fits[index].cost += HD_SHARE(HD_HALF_TURN_PENALTY, FULL_DEPTH) * half_turns / circle;
         best = fits[index].cost < fits[best].cost ? index : best;
     }
     return best;
@@ -69,11 +71,12 @@ HD_RARE static uint32_t weigh(hd_fit *fits, uint32_t circle)
 /* By how much the best rotation beats the best distant one. */
 HD_RARE static int32_t clarity_of(const hd_fit *fits, uint32_t best, uint32_t circle)
 {
-    int64_t clarity = HD_FULL_DEPTH;
+    int64_t clarity = FULL_DEPTH;
     for (uint32_t index = 0; index < 2u * circle; index++) {
         const int is_distant =
             index / circle != best / circle ||
-            apart(index, best, circle) >= hd_least(HD_RIVAL_QUARTERS, circle / 2u);
+            apart(index, best, circle) >=
+                hd_least(HD_SHARE(HD_RIVAL_ELECTRODES, HD_QUARTERS), circle / 2u);
         if (is_distant && fits[index].cost - fits[best].cost < clarity) {
             clarity = fits[index].cost - fits[best].cost;
         }
@@ -87,7 +90,7 @@ HD_RARE static int fits_poorly(const hd_fit *fits, uint32_t index, uint32_t coun
     for (uint32_t other = 0; other < count; other++) {
         total += fits[other].distance;
     }
-    return UINT64_C(10) * fits[index].distance * count > HD_POOREST_FIT * total;
+    return UINT64_C(100) * fits[index].distance * count > HD_POOREST_FIT * total;
 }
 
 HD_RARE void hd_find_rotation(hd_session *session, hd_report *report)
@@ -105,13 +108,14 @@ HD_RARE void hd_find_rotation(hd_session *session, hd_report *report)
     }
     const uint32_t best = weigh(fits, circle);
     const uint32_t chosen =
-        fits[present].cost - fits[best].cost >= HD_LEAST_BENEFIT ? best : present;
+        fits[present].cost - fits[best].cost >= HD_SHARE(HD_LEAST_BENEFIT, FULL_DEPTH) ? best
+                                                                                       : present;
     const int is_far =
         chosen / circle != present / circle || 3u * apart(chosen, present, circle) > circle;
     report->clarity = clarity_of(fits, best, circle);
     if (fits[chosen].gestures < 2u) {
         report->declined = HD_DECLINED_ONE_GESTURE;
-    } else if (report->clarity < HD_LEAST_CLARITY) {
+    } else if (report->clarity < HD_SHARE(HD_LEAST_CLARITY, FULL_DEPTH)) {
         report->declined = HD_DECLINED_UNCLEAR;
     } else if (model->encoder.whitening && is_far && fits_poorly(fits, chosen, 2u * circle)) {
         /* With the papers' encoder, distances are near a half at every angle, and tell no fit. */

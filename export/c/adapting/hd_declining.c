@@ -116,7 +116,7 @@ HD_RARE uint32_t hd_find_active_level(hd_state *state)
     }
     const uint32_t quietest = ranked(means, count, 0);
     const uint32_t typical = (median(means, count) + ranked(means, count, count / 2u)) / 2u;
-    return quietest + HD_ACTIVE_LEVEL * (typical - quietest) / 10u;
+    return quietest + HD_ACTIVE_LEVEL * (typical - quietest) / 100u;
 }
 
 /* The channels that stay loud while the others rest, as none did in training. */
@@ -215,8 +215,8 @@ HD_RARE static void mark_broken(const table *unlabelled)
         const uint32_t channel = state->model->profile->kept_channels[kept];
         uint32_t broken = 0;
         for (uint32_t row = 0; row < unlabelled->rows && hd_may_go_on(unlabelled->session); row++) {
-            broken +=
-                hd_judge_channel(state, hd_steady_features(state, row), channel) >= HD_FAULT_FLAT;
+            broken += state->model->profile->judge(state, hd_steady_features(state, row),
+                                                   channel) >= HD_FAULT_FLAT;
         }
         state->workspace->is_faulty[kept] |= OFTEN * broken > unlabelled->rows;
     }
@@ -283,7 +283,7 @@ HD_RARE static int is_one_pattern(hd_session *session)
     const table unlabelled = unlabelled_levels(session, hd_active_windows(&session->trial));
     const table gestures = taught_levels(session, 1);
     return gestures.rows < 2u ||
-           10u * variety(&unlabelled) <= HD_LEAST_VARIETY * variety(&gestures);
+           100u * variety(&unlabelled) <= HD_LEAST_VARIETY * variety(&gestures);
 }
 
 HD_RARE hd_reason hd_why_unusable(hd_session *session)

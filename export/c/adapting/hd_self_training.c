@@ -8,6 +8,8 @@
 
 #define CERTAIN 127u
 #define HOLD_UNIT 64
+#define HOLD HD_SHARE(HD_HOLD, HOLD_UNIT)
+#define HOLD_IF_ALL_UNSEEN HD_SHARE(HD_HOLD_IF_ALL_UNSEEN, HOLD_UNIT)
 
 static int is_filled(const hd_state *state, uint32_t row)
 {
@@ -202,14 +204,14 @@ HD_RARE void hd_self_train(hd_session *session)
             share_out(state, state->workspace->weights + window * hd_rows(memory),
                       window < hd_active_windows(state));
         }
-        move_all(session, HD_HOLD);
+        move_all(session, HOLD);
     }
     /* A prototype that has moved would capture the gestures that were not seen. */
     for (uint32_t label = 0; label < classes; label++) {
         unseen += gestures[label] == HD_GESTURE_UNSEEN;
     }
     if (unseen) {
-        move_all(session, HD_HOLD + (HD_HOLD_IF_ALL_UNSEEN - HD_HOLD) * unseen / classes);
+        move_all(session, HOLD + (HOLD_IF_ALL_UNSEEN - HOLD) * unseen / classes);
     }
     memset(gestures + classes, 0, memory->classes - classes);
     for (uint32_t row = 0; row < hd_rows(memory); row++) {

@@ -27,7 +27,7 @@ static int is_steady(const hd_state *state, const uint32_t *first, const uint32_
         const uint32_t channel = state->model->profile->kept_channels[kept];
         change += hd_gap(first[channel], second[channel]);
     }
-    return 10u * change <=
+    return 100u * change <=
            HD_MOST_CHANGE * (total_level(state, first) + total_level(state, second));
 }
 

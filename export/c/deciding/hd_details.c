@@ -47,6 +47,7 @@ static hd_fault judge_feature(const hd_state *state, const uint16_t *features, u
     return per_cent < FAINT_PER_CENT * quiet ? HD_FAULT_FAINT : HD_FAULT_NONE;
 }
 
+/* The fault that a channel has in one segment's, or one steady window's, features. */
 hd_fault hd_judge_channel(const hd_state *state, const uint16_t *features, uint32_t channel)
 {
     const hd_front_end *front = &state->model->front;
@@ -150,8 +151,8 @@ int32_t hd_strength(const hd_state *state, int32_t label)
     /* A gesture may be hardly more than rest. */
     const uint64_t span =
         larger(larger(along.peaks, bottom) - bottom, larger(along.peaks / 10u, 1));
-    const uint64_t heard = HD_FULL_STRENGTH * along.sound / along.pattern;
-    const uint64_t effort = HD_FULL_STRENGTH * along.window / larger(heard, 1);
+    const uint64_t sound_share = HD_FULL_STRENGTH * along.sound / along.pattern;
+    const uint64_t effort = HD_FULL_STRENGTH * along.window / larger(sound_share, 1);
     const uint64_t above_rest = larger(effort, bottom) - bottom;
     return above_rest < span ? (int32_t)(HD_FULL_STRENGTH * above_rest / span) : HD_FULL_STRENGTH;
 }

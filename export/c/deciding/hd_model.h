@@ -209,10 +209,11 @@ typedef struct {
 typedef struct {
     void (*count)(hd_state *);  /* Adds a window to state->lesson_profile. Or NULL. */
     void (*commit)(hd_state *); /* Adds that to the learned words. Or NULL. */
-    const uint32_t *quiet;      /* In flash: each feature's least sum over a window, by channel. */
-    const uint32_t *loudest;    /* In flash: each one's greatest, in any channel. */
-    uint32_t gestures_at;       /* Where the first class's words start. */
-    uint32_t gesture_words;     /* The words of a class. */
+    hd_fault (*judge)(const hd_state *, const uint16_t *, uint32_t); /* A channel's features. */
+    const uint32_t *quiet;   /* In flash: each feature's least sum over a window, by channel. */
+    const uint32_t *loudest; /* In flash: each one's greatest, in any channel. */
+    uint32_t gestures_at;    /* Where the first class's words start. */
+    uint32_t gesture_words;  /* The words of a class. */
     const uint16_t *kept_channels; /* In rising order. */
     const uint16_t *kept_places;   /* Each channel's place among those, or HD_NOWHERE. */
 } hd_profile;

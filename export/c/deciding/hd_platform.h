@@ -33,6 +33,13 @@
 #define HD_PATTERN static inline
 #endif
 
+/* An HD_STAND_IN gives way to another definition, if the program has one. */
+#if defined(__GNUC__) && !defined(_WIN32) && !defined(__CYGWIN__)
+#define HD_STAND_IN __attribute__((weak))
+#else
+#define HD_STAND_IN
+#endif
+
 /* Asks for the next loop's body so many times over. */
 #if defined(__clang__) || (defined(__GNUC__) && __GNUC__ >= 8)
 #define HD_PRAGMA(text) _Pragma(#text)

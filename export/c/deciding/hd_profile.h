@@ -7,9 +7,6 @@
 /* A class's words: its windows, and then these three for each kept channel. */
 enum { HD_PEAK, HD_SUM_LOW, HD_SUM_HIGH, HD_LEVEL_WORDS };
 
-/* The fault that a channel has in one segment's, or one steady window's, features. */
-hd_fault hd_judge_channel(const hd_state *state, const uint16_t *features, uint32_t channel);
-
 static inline uint32_t hd_gesture_at(const hd_state *state, uint32_t label)
 {
     return state->model->profile->gestures_at + label * state->model->profile->gesture_words;

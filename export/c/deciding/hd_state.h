@@ -166,6 +166,7 @@ hd_status hd_take_probe(hd_state *state, const int16_t *sample, hd_decision *dec
 void hd_guard_segment(hd_state *state, const uint16_t *features);
 hd_rejection hd_judge_signal(const hd_state *state, int is_gesture);
 int32_t hd_choose_steadily(hd_state *state);
+hd_fault hd_judge_channel(const hd_state *state, const uint16_t *features, uint32_t channel);
 void hd_count(hd_state *state);
 void hd_count_profile(hd_state *state);
 void hd_commit_profile(hd_state *state);

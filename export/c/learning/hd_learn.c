@@ -1,21 +1,6 @@
-/* A lesson: counting its windows, and storing their majority. */
+/* Lessons: counting their windows, storing their majority, and taking them back. */
 #include "hd_learning.h"
 #include "hd_profile.h"
-
-HD_RARE void hd_load_factory_state(hd_state *state)
-{
-    const hd_memory *memory = &state->model->memory;
-    const uint32_t *runs = memory->learned;
-    uint32_t *word = state->learned, *end = word + memory->learned_words;
-    memset(word, 0, memory->learned_words * sizeof *word);
-    while (word != end) {
-        uint32_t count = HD_READ(runs[1]);
-        word += HD_READ(runs[0]);
-        for (runs += 2; count > 0; count--, runs++) {
-            *word++ = HD_READ(*runs);
-        }
-    }
-}
 
 HD_RARE hd_status hd_may_change(const hd_state *state)
 {
@@ -132,7 +117,8 @@ static int is_faultless(const hd_state *state)
     for (uint32_t place = 0; place < state->model->encoder.ngram; place++) {
         for (uint32_t kept = 0; kept < state->model->front.kept; kept++) {
             const uint32_t channel = state->model->profile->kept_channels[kept];
-            if (hd_judge_channel(state, hd_features_at(state, place), channel) >= HD_FAULT_LOUD) {
+            if (state->model->profile->judge(state, hd_features_at(state, place), channel) >=
+                HD_FAULT_LOUD) {
                 return 0;
             }
         }
@@ -164,4 +150,69 @@ void hd_commit_profile(hd_state *state)
 {
     memcpy(state->learned + hd_gesture_at(state, state->label), state->lesson_profile,
            state->model->profile->gesture_words * sizeof *state->learned);
+}
+
+HD_RARE hd_status hd_forget_context(hd_state *state, int32_t context)
+{
+    const hd_model *model = state->model;
+    const hd_memory *memory = &model->memory;
+    const hd_status status = hd_may_change(state);
+    const int32_t index = hd_find_context(state, context);
+    if (status != HD_OK || index < 0) {
+        return status != HD_OK ? status : HD_ERROR_CONTEXT;
+    }
+    const uint32_t slot = hd_slot_holding(state, (uint32_t)index);
+    if (slot < memory->slots - 1u) {
+        for (uint32_t label = 0; label < memory->classes; label++) {
+            hd_clear_row(state, label * memory->slots + slot);
+        }
+        state->learned[memory->held_at + slot] = HD_FREE_SLOT;
+    } else if (!model->context || !model->context->binds_keys) {
+        return HD_ERROR_MERGED; /* Had it been bound with its key, it would be noise without it. */
+    }
+    hd_drop_context(state, (uint32_t)index);
+    return HD_OK;
+}
+
+static void clear_entry(uint32_t *table, uint32_t index, uint32_t words)
+{
+    memset(table + index * words, 0, words * sizeof *table);
+}
+
+HD_RARE hd_status hd_forget_gesture(hd_state *state, int32_t label)
+{
+    const hd_memory *memory = &state->model->memory;
+    const hd_profile *profile = state->model->profile;
+    const hd_status status = hd_may_change(state);
+    const uint32_t index = (uint32_t)label;
+    if (status != HD_OK || index >= memory->classes) {
+        return status != HD_OK ? status : HD_ERROR_LABEL;
+    }
+    for (uint32_t slot = 0; slot < memory->slots; slot++) {
+        hd_clear_row(state, index * memory->slots + slot);
+    }
+    clear_entry(state->learned + memory->sums_at, index,
+                (memory->dropped_at - memory->sums_at) / memory->classes);
+    if (profile) {
+        clear_entry(state->learned + profile->gestures_at, index, profile->gesture_words);
+    }
+    hd_restart(state); /* So that no vote or steadying goes on giving it. */
+    return HD_OK;
+}
+
+HD_RARE hd_status hd_forget_all(hd_state *state)
+{
+    const hd_memory *memory = &state->model->memory;
+    const hd_status status = hd_may_change(state);
+    if (status != HD_OK) {
+        return status;
+    }
+    for (uint32_t at = 0; at < memory->learned_words; at++) {
+        const int is_held = at >= memory->held_at && at < memory->steps_at;
+        if (at != memory->wearing_at && at != memory->wearing_at + 1u) {
+            state->learned[at] = is_held ? HD_FREE_SLOT : 0u;
+        }
+    }
+    hd_restart(state);
+    return HD_OK;
 }

@@ -1,4 +1,4 @@
-/* The layer that stores: reading a dump back, and keeping one in flash.
+/* The layer that stores: the state at export, a dump that is read back, and one in flash.
  *
  * A page holds a dump, a sequence number and that number's complement.
  *
@@ -20,6 +20,32 @@ typedef struct {
     uint32_t words;   /* How many words there are to read. */
     hd_status status; /* HD_OK, or the first failure. */
 } dump_source;
+
+HD_RARE void hd_load_factory_state(hd_state *state)
+{
+    const hd_memory *memory = &state->model->memory;
+    const uint32_t *runs = memory->learned;
+    uint32_t *word = state->learned, *end = word + memory->learned_words;
+    memset(word, 0, memory->learned_words * sizeof *word);
+    while (word != end) {
+        uint32_t count = HD_READ(runs[1]);
+        word += HD_READ(runs[0]);
+        for (runs += 2; count > 0; count--, runs++) {
+            *word++ = HD_READ(*runs);
+        }
+    }
+}
+
+HD_RARE hd_status hd_factory_reset(hd_state *state)
+{
+    const hd_status status = hd_may_change(state);
+    if (status == HD_OK) {
+        hd_load_factory_state(state);
+        state->map = state->model->front.map;
+        hd_restart(state);
+    }
+    return status;
+}
 
 HD_RARE static uint32_t dump_word(dump_source *source, uint32_t index)
 {

@@ -76,6 +76,7 @@ def profile_part(device: DeviceModel, arrays: Arrays) -> str:
     fields = {
         "count": "hd_count_profile" if capacity.learning else NULL,
         "commit": "hd_commit_profile" if capacity.learning else NULL,
+        "judge": "hd_judge_channel",
         "quiet": arrays.store_in_flash("quiet", profile.quiet, np.uint32),
         "loudest": arrays.store_in_flash("loudest", profile.loudest, np.uint32),
         "gestures_at": tables.starts["gestures"],

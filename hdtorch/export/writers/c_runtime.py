@@ -7,12 +7,7 @@ from hdtorch.export.options import ExportOptions
 from hdtorch.export.shipped import reached_from, render, shipped
 
 _ALWAYS_CALLED = ("hd_push", "hd_poll", "hd_save")
-# A header that is there only if the part's code is.
-_OPTIONAL_PARTS = {
-    "details": "hd_profile.h",
-    "learning": "hd_learning.h",
-    "adapting": "hd_adapting.h",
-}
+_OPTIONAL_PARTS = {"details": "hd_details.c", "learning": "hd_learn.c", "adapting": "hd_adapt.c"}
 _DEFINITION = re.compile(r"^(?!.*\bstatic\b)\w[\w *]*\b(hd_\w+)\(", re.MULTILINE)
 _CALL, _INCLUDE = re.compile(r"\b(hd_\w+)\("), re.compile(r'#include "(.+)"')
 
@@ -27,11 +22,10 @@ def runtime_files(options: ExportOptions, stages: Iterable[object]) -> dict[str,
     if options.learning:
         files |= shipped("c/learning") | shipped("c/storing")
     else:
-        called = [*_ALWAYS_CALLED, *(["hd_strength"] if options.details else [])]
-        files = _needed_for(files, [*called, *map(str, stages)])
+        files = _needed_for(files, [*_ALWAYS_CALLED, *map(str, stages)])
     if options.align or options.adapt:
         files |= shipped("c/adapting")
-    if absent := {part: header for part, header in _OPTIONAL_PARTS.items() if header not in files}:
+    if absent := [part for part, name in _OPTIONAL_PARTS.items() if name not in files]:
         files["hd_absent.c"] = render("absent.c", absent=absent)
     return {f"src/{name}": content for name, content in files.items()}
 

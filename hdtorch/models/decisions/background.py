@@ -22,7 +22,7 @@ ADAPT = (
     "the signal has been far from all that was taught for seconds; if the band has moved, adapt "
     "the model or show it the gestures again"
 )
-_SECONDS = 3
+_SECONDS_BEFORE_ADVICE = 3
 
 
 class Background:
@@ -93,7 +93,7 @@ class Adviser:
     """
 
     def __init__(self, windows_a_second: float, rest: Name | None) -> None:
-        self._enough, self._rest = max(round(_SECONDS * windows_a_second), 1), rest
+        self._enough, self._rest = max(round(_SECONDS_BEFORE_ADVICE * windows_a_second), 1), rest
         self._count = 0
         self.advice: str | None = None
 

@@ -16,7 +16,7 @@ from hdtorch.models.hd.reach import reach_in_force
 from hdtorch.models.settings import Settings, rejects
 
 CONFIDENCE_UNIT = 1024
-_WEARING_PATIENCE = 3  # Times the price of a change of class.
+_ROTATION_PATIENCE = 3  # Times the price of a change of class.
 _REASON_NAMES = [None, *(reason.name.lower() for reason in Reason if reason)]
 
 Reasons = NDArray[np.int8]
@@ -79,8 +79,8 @@ class Decider:
         vetoes_restart: bool = False,
     ) -> None:
         self.steady, self.rest, self.reach = steady, rest, reach
-        # A band stays as it is worn, so its wearing is chosen steadily too.
-        self.wearing = SteadyChoice(_WEARING_PATIENCE * farthest, rest=None)
+        # A band stays as it is worn, so its rotation is chosen steadily too.
+        self.rotation = SteadyChoice(_ROTATION_PATIENCE * farthest, rest=None)
         self.farthest, self.threshold, self.vote = farthest, threshold, vote
         self._vetoes_restart = vetoes_restart
         self._recent: deque[int] = deque(maxlen=vote)

@@ -30,7 +30,7 @@ class Criteria:
     """What windows are judged by. A stream keeps them until the pipeline changes.
 
     Attributes:
-        wearings: the pipeline, and then the same as it was turned in each earlier wearing.
+        rotated: the pipeline, and then the same at each earlier rotation.
         hum_limits: ``None`` unless hum is rejected.
         bridges: whether broken channels are given no say.
     """
@@ -38,26 +38,26 @@ class Criteria:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline, self.blueprint = pipeline, pipeline.blueprint
         earlier = (turned(pipeline.channels, each) for each in pipeline.earlier_rotations)
-        self.wearings = [pipeline, *(with_modules(pipeline, channels=each) for each in earlier)]
+        self.rotated = [pipeline, *(with_modules(pipeline, channels=each) for each in earlier)]
         self.limits, self.bridges = fault_limits(pipeline), can_bridge(pipeline)
         self.hum_limits = hum_limits(pipeline) if self.blueprint.guards_signal else None
 
     @cached_property
     def efforts(self) -> list[Efforts | IntegerEfforts]:
-        """For each of the wearings."""
-        return [efforts_of(each) for each in self.wearings]
+        """For each of the rotations."""
+        return [efforts_of(each) for each in self.rotated]
 
 
 class Evidence:
     """What the decisions on some windows rest on.
 
     Args:
-        distances: ``(windows, classes)``, in the present wearing.
+        distances: ``(windows, classes)``, at the present rotation.
         deciders: one for each recording, or just one if it keeps nothing from window to window.
 
     Attributes:
-        worn: the index of the wearing that each window is taken to be of, if there are several.
-        distances: in that wearing, and without the broken channels.
+        worn: the index of the rotation that each window is taken to be of, if there are several.
+        distances: at that rotation, and without the broken channels.
         segment_faults, faults: each channel's ``Fault`` in each segment and in each window, or
             ``None`` if all is well.
     """
@@ -75,18 +75,18 @@ class Evidence:
         self.faults = None if faults is None else by_window(faults, windows.segment_indices())
         self.worn: NDArray[np.int64] | None = None
 
-        earlier = criteria.wearings[1:]
-        by_wearing = [distances, *(each.head(each.encode(windows), windows) for each in earlier)]
+        earlier = criteria.rotated[1:]
+        by_rotation = [distances, *(each.head(each.encode(windows), windows) for each in earlier)]
         if faults is not None and criteria.bridges:
             broken = faults >= Fault.FLAT
-            pairs = zip(criteria.wearings, by_wearing, strict=True)
-            by_wearing = [bridged(wearing, windows, broken, each) for wearing, each in pairs]
-        self.distances = by_wearing[0]
+            pairs = zip(criteria.rotated, by_rotation, strict=True)
+            by_rotation = [bridged(rotated, windows, broken, each) for rotated, each in pairs]
+        self.distances = by_rotation[0]
         if earlier:
-            stacked = torch.stack(by_wearing, 1)
+            stacked = torch.stack(by_rotation, 1)
             nearest = stacked.amin(2).cpu().numpy()
             self.worn = np.array(
-                [each.wearing(row) for each, span in self._runs() for row in nearest[span]]
+                [each.rotation(row) for each, span in self._runs() for row in nearest[span]]
             )
             self.distances = stacked[torch.arange(len(stacked)), torch.from_numpy(self.worn)]
 

@@ -41,11 +41,8 @@ class Watch:
     """Notices whatever a user does to a pipeline in place: to its modules, hooks or buffers."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._blueprint, modules = (
-            pipeline,
-            pipeline.blueprint,
-            list(pipeline.modules()),
-        )
+        self._pipeline, self._blueprint = pipeline, pipeline.blueprint
+        modules = list(pipeline.modules())
         self._parents = [each._modules for each in modules if each._modules]
         self._children = [dict(each) for each in self._parents]
         self._hooks = [each._forward_hooks for each in modules]

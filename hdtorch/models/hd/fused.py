@@ -12,8 +12,7 @@ from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import STEPS_PER_ELECTRODE, source_table
 from hdtorch.nn.extractor import as_planned, feature_plan, is_fused
 from hdtorch.nn.fixed_point import narrows
-from hdtorch.nn.growing import with_modules
-from hdtorch.nn.memory import committed, searched_slots
+from hdtorch.nn.memory import searched_slots
 from hdtorch.ops.dispatch import backend_for
 
 _MOST_SEGMENTS = 8  # Longer chunks are quicker in batches.
@@ -21,8 +20,6 @@ _MOST_SEGMENTS = 8  # Longer chunks are quicker in batches.
 
 def forward_for_chunks(pipeline: Pipeline) -> Callable[[Chunk], Output]:
     """The quickest that there is for the pipeline as it is now."""
-    if len(pipeline.memory.counts):  # Or else each call would work the open step out again.
-        pipeline = with_modules(pipeline, memory=committed(pipeline.memory))
     plan = feature_plan(pipeline.extractor, pipeline.blueprint.channels)
     has_a_kernel = (
         pipeline.device.type == backend_for(pipeline.device)[0] == "cpu"

@@ -19,7 +19,6 @@ from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import note_reach
 from hdtorch.nn.context import context_key
-from hdtorch.nn.growing import with_buffers
 
 
 class _Step(NamedTuple):
@@ -93,7 +92,7 @@ def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Nam
     # Labels now rest on the rotation and the equalization, so those stay.
     if blueprint.unadapted is not None:
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
-    pipeline.taught_equalizer = with_buffers(pipeline.equalizer)
+    pipeline.taught_equalizer = pipeline.equalizer.set_to(pipeline.equalizer.setting)
     pipeline.context.learn(accel, key)
     return bound
 

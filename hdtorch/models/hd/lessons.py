@@ -59,11 +59,14 @@ class NothingSoundError(InputError):
 
 
 def screen_alone(
-    recordings: Recordings, settings: Settings, excluded: Sequence[int], known: Sequence[Name] = ()
+    recordings: Recordings,
+    settings: Settings,
+    excluded: Sequence[int],
+    model: Pipeline | None = None,
 ) -> Lesson:
-    """Judge recordings by themselves.
+    """Judge recordings by themselves, as the first lesson or as a later one of a ``model``.
 
-    Faults in the ``excluded`` channels do not matter, and all of a ``known`` gesture may go.
+    Faults in the ``excluded`` channels do not matter.
     """
     survey = Survey.of(recordings)
     if not settings.exclude_faulty:
@@ -78,12 +81,13 @@ def screen_alone(
         raise NothingSoundError("no channel carries a signal: all are constant or saturated")
     kept = [channel for channel in range(recordings.channels) if channel not in excluded]
     stretches = found.stretches.in_channels(kept)
-    if not known:
-        _spare_a_still_rest(recordings, stretches, settings)
-    sound = _without(recordings, stretches, settings, known)
-    if sound is recordings:
-        return Lesson(recordings, survey, found.channels, found.has_floor)
-    return screen_alone(sound, settings, excluded, known)  # A glitch distorts all other findings.
+    is_gated = _may_be_gated(model) and _spare_a_still_rest(recordings, stretches, settings)
+    sound = _without(recordings, stretches, settings, model.blueprint.labels if model else [])
+    if sound is not recordings:  # A glitch distorts all other findings.
+        return screen_alone(sound, settings, excluded, model)
+    if is_gated:
+        warn("the signal stands still at rest, so the model cannot tell rest from a lead off")
+    return Lesson(recordings, survey, found.channels, found.has_floor or is_gated)
 
 
 def screen_against(pipeline: Pipeline, lesson: Lesson, windows: Windows) -> Lesson:
@@ -172,13 +176,23 @@ def _faults(pipeline: Pipeline, windows: Windows, shown: Sequence[Name]) -> Faul
     return np.zeros(amplitudes[:, 0].shape, np.int8) if faults is None else faults
 
 
-def _spare_a_still_rest(recordings: Recordings, stretches: Stretches, settings: Settings) -> None:
-    """A sensor with a noise gate gives nothing at rest, and all of rest is then flat."""
+def _may_be_gated(model: Pipeline | None) -> bool:
+    """Not if the model has learned a rest that moves. A still one is then a lead that is off."""
+    if model is None or not any(
+        is_named_rest(each, model.settings) for each in model.blueprint.labels
+    ):
+        return True
+    return not model.profile.quiet[:1].any()
+
+
+def _spare_a_still_rest(recordings: Recordings, stretches: Stretches, settings: Settings) -> bool:
+    """Whether all of rest is flat, as behind a noise gate. It then no longer counts as a fault."""
     is_rest = [is_named_rest(each.label, settings) for each in recordings]
     at_rest, flat = np.repeat(is_rest, stretches.counts), stretches.flags[FLAT]
-    if at_rest.any() and flat[at_rest].any(1).mean() > 1 - MOSTLY:
+    is_still = bool(at_rest.any() and flat[at_rest].any(1).mean() > 1 - MOSTLY)
+    if is_still:
         flat[at_rest] = False
-        warn("the signal stands still at rest, so the model cannot tell rest from a lead off")
+    return is_still
 
 
 def _without(

@@ -63,8 +63,8 @@ class Pipeline(Embedding):
             has_accel = bool(windows.accels) and windows.accels[index] is not None
             known = str(context) if self._is_told(context) else None
             groups.setdefault((known, has_accel), []).append(index)
-        if len(groups) == 1:
-            return self.search(vectors, windows.accel(), windows.contexts[0])
+        if len(groups) <= 1:
+            return self.search(vectors, windows.accel(), next(iter(windows.contexts), None))
         distances = vectors.new_empty(len(vectors), self.memory.classes)
         for (known, _), members in groups.items():
             rows = windows.of_recordings(members).to(self.device)

@@ -134,7 +134,7 @@ def _move_prototypes(pipeline: Pipeline, found: Finding, report: Adaptation) -> 
         return [label for label, flag in zip(labels, flags.tolist(), strict=True) if flag]
 
     (vectors,) = pipeline.encode_steady(found.steady.features, [found.correction.rotation])
-    flips, seen, doubted = self_train(pipeline, vectors, found.steady.active)
+    flips, seen, doubted = self_train(pipeline, vectors, found.steady.active_count)
     pipeline.memory.flip(flips)
     bits = ops.unpack(flips, pipeline.settings.dim).sum((1, 2)).tolist()
     moved = {label: count for label, count in zip(labels, bits, strict=True) if count}

@@ -6,7 +6,7 @@ import numpy as np
 
 from hdtorch.errors import listing
 from hdtorch.models.embedding.windows import Windows, spans
-from hdtorch.models.hd.faults import fault_limits
+from hdtorch.models.hd.faults import fault_limits, hum_everywhere
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.settings import Settings
 from hdtorch.models.wearing import thresholds
@@ -34,9 +34,10 @@ def why_unusable(pipeline: Pipeline, windows: Windows, steady: SteadyWindows) ->
 
     is_active = steady.levels.are_active(steady.levels.windows)
     end_to_end = sum(is_active[span][:: windows.ngram].sum() for span in spans(windows.counts))
-    if end_to_end < least_active_windows(pipeline.settings) or steady.active == 0:
-        return TOO_SHORT
-    return ONE_PATTERN if _is_one_pattern(steady, unlabelled[: steady.active]) else None
+    if end_to_end < least_active_windows(pipeline.settings) or steady.active_count == 0:
+        is_humming = hum_everywhere(pipeline, windows).any()
+        return TOO_SHORT + (" (windows of mains hum do not count)" if is_humming else "")
+    return ONE_PATTERN if _is_one_pattern(steady, unlabelled[: steady.active_count]) else None
 
 
 def least_active_windows(settings: Settings) -> int:
@@ -45,7 +46,7 @@ def least_active_windows(settings: Settings) -> int:
 
 def _unlike_any_electrode(levels: Levels, unlabelled: Integers) -> Flags:
     """The kept channels that behave as no sound one does. What training had too is no fault."""
-    taught, active = levels.taught, levels.active
+    taught, active = levels.taught, levels.active_level
     is_faulty = np.zeros(unlabelled.shape[1], np.bool_)
     if len(taught) == 0 or len(unlabelled) == 0:
         return is_faulty
@@ -63,8 +64,8 @@ def _is_one_pattern(steady: SteadyWindows, active: Integers) -> bool:
     """Whether the active windows hardly differ, beside the gestures that were taught."""
     levels, variety = steady.levels, _variety(active)
     if len(levels.taught) == 0:  # Without a profile, they are held against their own two windows.
-        first, second = _patterns(levels.windows)[steady.pairs[: steady.active].T]
-        change = int(abs(first - second).sum()) // steady.active
+        first, second = _patterns(levels.windows)[steady.pairs[: steady.active_count].T]
+        change = int(abs(first - second).sum()) // steady.active_count
         return not exceeds(variety, thresholds.LEAST_OWN_VARIETY, of=change)
     gestures = levels.taught[levels.are_active(levels.taught)]
     return len(gestures) < 2 or not exceeds(

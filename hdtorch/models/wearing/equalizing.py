@@ -56,24 +56,24 @@ def _can_equalize(pipeline: Pipeline) -> bool:
     return suits and has_profile and isinstance(pipeline.encoder, WhiteningEncoder)
 
 
-def _holds_rest_and_activity(levels: Tensor) -> bool:
-    ordered = levels.sort().values
+def _holds_rest_and_activity(amplitudes: Tensor) -> bool:
+    ordered = amplitudes.sort().values
     return bool(ordered[-thresholds.LOUD_WINDOWS :][0] > thresholds.LEAST_CONTRAST * ordered[0])
 
 
-def _gains(pipeline: Pipeline, levels: Tensor) -> Tensor:
-    """Two guesses at each channel's gain, from ``(windows, channels)`` levels."""
+def _gains(pipeline: Pipeline, amplitudes: Tensor) -> Tensor:
+    """Two guesses at each channel's gain, from ``(windows, channels)`` amplitudes."""
     profile, kept = pipeline.profile, pipeline.channels.kept
-    quiet = _log_ratio(levels.amin(0)[kept], profile.quiet[0, kept].cpu())
-    loud = _log_ratio(levels.amax(0)[kept], profile.peaks.amax(0).cpu())
+    quiet = _log_ratio(amplitudes.amin(0)[kept], profile.quiet[0, kept].cpu())
+    loud = _log_ratio(amplitudes.amax(0)[kept], profile.peaks.amax(0).cpu())
     agreed = _agreed(quiet.median(), loud.median())
     common = torch.stack([agreed, quiet.median()]).unsqueeze(1)
     if agreed.abs() < math.log(thresholds.LEAST_HINT):
         common = torch.zeros_like(common)
     # The band may be turned, so a channel's peak is compared with the typical one too.
-    loud_among_others = _log_ratio(levels.amax(0)[kept], levels.amax(0)[kept].median())
+    loud_among_others = _log_ratio(amplitudes.amax(0)[kept], amplitudes.amax(0)[kept].median())
     own = _agreed(quiet - quiet.median(), loud_among_others)
-    gains = torch.ones(2, levels.shape[1], dtype=torch.float32)
+    gains = torch.ones(2, amplitudes.shape[1], dtype=torch.float32)
     gains[:, kept] = _unless_small(common, thresholds.LEAST_COMMON_GAIN)
     gains[:, kept] *= _unless_small(own, thresholds.LEAST_CHANNEL_GAIN)
     return gains.clamp(1 / thresholds.MOST_GAIN, thresholds.MOST_GAIN)
@@ -85,8 +85,8 @@ def _with_noise(pipeline: Pipeline, guess: Equalization, means: Tensor) -> Equal
     if len(guess.gains):
         means = means / guess.gains[: profile.features].cpu()
     means = means[..., kept]
-    levels = means[:, 0].mean(1)
-    now = means[levels <= thresholds.REST_SPAN * levels.min()].mean(0).median(1).values
+    amplitudes = means[:, 0].mean(1)
+    now = means[amplitudes <= thresholds.REST_SPAN * amplitudes.min()].mean(0).median(1).values
     taught = profile.means[profile.counts > 0, : profile.features * profile.kept].cpu()
     then = taught.unflatten(1, (profile.features, -1)).median(2).values.amin(0)
     if not (now > thresholds.LEAST_NOISE * then).any():

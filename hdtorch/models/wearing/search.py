@@ -1,7 +1,7 @@
-"""The one search for how the band is worn: it proposes corrections, scores them, and accepts one.
+"""The one search for how the band is worn: it scores corrections, and accepts one.
 
 ``align``, ``adapt`` and ``update`` differ only in the equalizations that they propose, and in
-whether they have labels. Rotations are scored in integers, as on a device.
+whether they have labels. Every rotation is tried with each, in integers as on a device.
 """
 
 import math
@@ -104,9 +104,7 @@ def search(
     )
     if not (usable := [each for each in others if not each.unusable]):
         return first
-    return min(
-        [first, *usable], key=lambda each: _mean_distance(pipeline, each, classes is not None)
-    )
+    return min([first, *usable], key=lambda each: _mean_distance(pipeline, each, classes))
 
 
 def all_rotations(pipeline: Pipeline) -> list[Rotation]:
@@ -147,19 +145,21 @@ def _with_best_rotation(
     if classes is None:
         turn = _turn_without_labels(pipeline, steady)
     else:
-        turn = _turn_by_labels(pipeline, steady, classes[steady.pairs[: steady.active, 0]])
+        turn = _turn_by_labels(pipeline, steady, classes[steady.pairs[: steady.active_count, 0]])
     unusable = NO_FIT if turn.declined == NO_FIT else None
     return Finding(correction._replace(rotation=turn.rotation), steady, turn, unusable)
 
 
 def _turn_without_labels(pipeline: Pipeline, steady: SteadyWindows) -> Turn:
     present, rotations = pipeline.channels.rotation, all_rotations(pipeline)
-    distances = steady.distances(pipeline, rotations, steady.active).astype(np.int64)
+    distances = steady.distances(pipeline, rotations, steady.active_count).astype(np.int64)
     is_nearest = distances.argmin(2)[..., None] == np.arange(distances.shape[2])
     votes, nearest = is_nearest.sum(1), distances.min(2).sum(1)
     best, clarity = choose_rotation(_costs(distances, votes, pipeline.settings.dim), present)
 
-    gestures = np.count_nonzero(exceeds(votes[best], thresholds.GESTURE_SHARE, of=steady.active))
+    gestures = np.count_nonzero(
+        exceeds(votes[best], thresholds.GESTURE_SHARE, of=steady.active_count)
+    )
     # With the papers' encoder, distances are near a half at every angle, so they tell no fit.
     fits_poorly = isinstance(pipeline.encoder, WhiteningEncoder) and exceeds(
         nearest[best] * len(nearest), thresholds.POOREST_FIT, of=nearest.sum()
@@ -197,24 +197,32 @@ def _turn_by_labels(pipeline: Pipeline, steady: SteadyWindows, classes: Integers
     def accuracy(distances: Distances) -> float:
         return float(np.mean(distances[known].argmin(1) == classes[known]))
 
-    (as_it_is,) = steady.distances(pipeline, [present], steady.active)
+    (as_it_is,) = steady.distances(pipeline, [present], steady.active_count)
     wanted = accuracy(as_it_is) + thresholds.LEAST_ACCURACY_BENEFIT
     if wanted > 1:
         return Turn(present)
     rotations = all_rotations(pipeline)
-    distances = steady.distances(pipeline, rotations, steady.active)
+    distances = steady.distances(pipeline, rotations, steady.active_count)
     best, _ = choose_rotation(distances[:, known, classes[known]].sum(1, dtype=np.int64), present)
     return Turn(rotations[best] if accuracy(distances[best]) >= wanted else present)
 
 
-def _mean_distance(pipeline: Pipeline, finding: Finding, with_rest: bool) -> float:
-    """Without labels, rest is left out, or a gain that made all look like rest would fit best."""
-    steady, rotation = finding.steady, finding.correction.rotation
-    count = len(steady.pairs) if with_rest else steady.active
-    if count == 0 or (finding.unusable and finding.turn is None):
+def _mean_distance(pipeline: Pipeline, finding: Finding, classes: Integers | None) -> float:
+    """From each window to its own class, or without labels from each active one to the nearest.
+
+    Without labels, a gain that made all look like rest would otherwise fit best.
+    """
+    steady, corrected = finding.steady, finding.correction.applied_to(pipeline)
+    count = steady.active_count if classes is None else len(steady.pairs)
+    is_searchable = finding.unusable in (None, NO_FIT)
+    if count == 0 or not is_searchable:
         return math.inf
-    distances = steady.distances(finding.correction.applied_to(pipeline), [rotation], count)
-    return float(distances.min(2).mean())
+    (distances,) = steady.distances(corrected, [finding.correction.rotation], count)
+    if classes is None:
+        return float(distances.min(1).mean())
+    own = classes[steady.pairs[:, 0]]
+    known = np.flatnonzero(own != UNKNOWN)
+    return float(distances[known, own[known]].mean()) if len(known) else math.inf
 
 
 def _of_depth(share: float) -> int:

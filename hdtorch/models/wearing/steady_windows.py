@@ -33,13 +33,13 @@ class Levels(NamedTuple):
         unit: what a float feature is multiplied with to that end.
         windows: ``(windows, kept channels)``.
         taught: ``(gestures, kept channels)``, their means in training. Without a profile, none.
-        active: the mean level above which a window is more than rest.
+        active_level: the mean level above which a window is more than rest.
     """
 
     unit: float
     windows: Integers
     taught: Integers
-    active: int
+    active_level: int
 
     @classmethod
     def of(cls, pipeline: Pipeline, windows: Windows) -> Self:
@@ -57,7 +57,7 @@ class Levels(NamedTuple):
         return cls(unit, found.astype(np.int64), taught, _active_level(taught) or active)
 
     def are_active(self, levels: Integers) -> NDArray[np.bool_]:
-        return np.asarray(levels.sum(-1) > self.active * levels.shape[-1])
+        return np.asarray(levels.sum(-1) > self.active_level * levels.shape[-1])
 
 
 class SteadyWindows(NamedTuple):
@@ -66,7 +66,7 @@ class SteadyWindows(NamedTuple):
     Attributes:
         features: ``(steady windows, features, channels)``.
         pairs: the indices of each one's two windows.
-        active: how many are more than rest.
+        active_count: how many are more than rest.
         accel: their accelerations, if the model uses any.
         context: the context of them all, if it is known.
         levels: those of the whole signal.
@@ -74,7 +74,7 @@ class SteadyWindows(NamedTuple):
 
     features: Tensor
     pairs: Integers
-    active: int
+    active_count: int
     accel: Tensor | None
     context: Name | None
     levels: Levels
@@ -111,7 +111,8 @@ class SteadyWindows(NamedTuple):
 
 def room_for_steady_windows(most: int) -> tuple[int, int]:
     """How many of so many may be active, and how many quiet."""
-    return most - most // 4, most // 4
+    quiet = part(thresholds.ROOM_FOR_REST, of=most)
+    return most - quiet, quiet
 
 
 def as_levels(means: NDArray[Any], unit: float, ngram: int) -> Integers:

@@ -1,6 +1,6 @@
 """Every threshold of following a wearing, with its reason.
 
-``make bench-wearing`` takes each one out in turn. A device has those up to self-training too, in
+``make bench-wearing`` takes them out in turn. A device has those up to self-training too, in
 ``export/c/adapting/hd_adapting.h``.
 """
 
@@ -11,6 +11,7 @@ from typing import Any
 # Steady windows.
 MOST_CHANGE = 0.3  # From one window to the next, of their sum. A change of gesture is no example.
 ACTIVE_LEVEL = 0.3  # Of the way from the quietest class to the median one. Rest fits every angle.
+ROOM_FOR_REST = 0.25  # Of the steady windows. Long rest would crowd the gestures out.
 
 # Signals that teach nothing.
 LEAST_ACTIVE_MS = 1000  # Less is told apart, as the user then only has to go on.

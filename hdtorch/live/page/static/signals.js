@@ -45,15 +45,15 @@ export const channelName = (channel) => source.channels[channel];
 
 function showChannels() {
   const labels = source.channels.map((name, channel) => {
-    const flaw = source.poor[channel];
-    return element("li", { className: flaw ? "warning" : "" }, flaw ? `${name} ${flaw}` : name);
+    const fault = source.poor[channel];
+    return element("li", { className: fault ? "warning" : "" }, fault ? `${name} ${fault}` : name);
   });
   byId("channels").replaceChildren(...labels);
   byId("channels").style.setProperty("--channels", labels.length);
 
   const poor = Object.entries(source.poor);
-  const lines = poor.slice(0, MOST_REMEDIES).map(([channel, flaw]) =>
-    element("p", { className: "warning" }, `Channel ${channelName(channel)} ${REMEDIES[flaw]}`));
+  const lines = poor.slice(0, MOST_REMEDIES).map(([channel, fault]) =>
+    element("p", { className: "warning" }, `Channel ${channelName(channel)} ${REMEDIES[fault]}`));
   if (poor.length > MOST_REMEDIES) {
     lines.push(element("p", { className: "warning" }, `${poor.length} are marked in all.`));
   }
