@@ -98,7 +98,7 @@ def with_our_features(model, data, kind, folder):
     options = export.ExportOptions(learning=False, optimize="speed")
     model = copy.deepcopy(model).configure(reject="faults")  # A peer pays for no guard.
     job = export.Job(export.quantize(model, spare_slots=0), options, data)
-    export.write(model, folder, data=data, learning=False)
+    export.write(model, folder, data=data, **dict(options))
     header = hd_header(describe(job.model, job.room), options)
     arrays, unused = (
         header.arrays,

@@ -179,9 +179,8 @@ def _costs(distances: Distances, votes: Integers, dim: int) -> Integers:
     ordered = np.sort(distances, 2)
     nearest, second = ordered[..., 0], ordered[..., min(1, ordered.shape[2] - 1)]
     runner_up = np.where(second > dim, nearest, second)  # There may be no other class.
-    entropy = (
-        votes * (integer_log(votes.sum(1, keepdims=True)) - integer_log(votes.clip(min=1)))
-    ).sum(1)
+    surprise = integer_log(votes.sum(1, keepdims=True)) - integer_log(votes.clip(min=1))
+    entropy = (votes * surprise).sum(1)
     for_a_nat = thresholds.VARIETY_WEIGHT * _DISTANCE_WEIGHT * math.log(2) / OCTAVE
     variety = round(for_a_nat * 2**_VARIETY_BITS) * dim * entropy >> _VARIETY_BITS
     runner_up_weight = round(thresholds.RUNNER_UP_WEIGHT * _DISTANCE_WEIGHT)
