@@ -1,8 +1,8 @@
 title: The default preset, the papers' presets and the baselines
 about: >-
-  One model for each subject, 250 ms windows every 50 ms, no voting and no rejection. After a
-  shift, HD presets see only the new trial; baselines are retrained on old and new
-  data together, and cannot align.
+  One model for each subject, 250 ms windows every 50 ms, and no voting. A rejected window counts
+  as wrong. After a shift, HD presets see only the new trial; baselines are retrained on old and
+  new data together, and cannot align.
 tasks:
   - name: one-shot
     protocol: {kind: transfer, shots: 1, quantized: true}

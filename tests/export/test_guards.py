@@ -43,6 +43,7 @@ def eventful(recordings, random):
     ("source", "chosen", "options"),
     [
         ("electrode_shift", {"reject": "mains", "exclude": (2,)}, {}),
+        pytest.param("flexemg2018", {"reject": "mains"}, {}, marks=pytest.mark.slow),
         ("armband_3dc", {"reject": "untaught", "steady": True}, {"optimize": "speed"}),
         (
             "contraction_intensity",

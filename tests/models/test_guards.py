@@ -14,7 +14,7 @@ from hdtorch.export import quantize
 from hdtorch.models.contract.decision import REJECTED, Reason
 from hdtorch.models.decisions.decider import Decider, Vetoes
 from hdtorch.models.settings import Settings
-from hdtorch.quality.mains import tone_test
+from hdtorch.quality.mains import HumLimits, tone_test
 from tests.bad_signals import changed, gesture_size, hissing, humming, moved, reasons, setting
 from tests.support import ROOT, real, same_state
 
@@ -99,7 +99,8 @@ def test_loud_hum_on_one_channel_hides_a_gesture_unless_that_channel_is_bridged(
 def test_hum_is_judged_by_what_the_filters_leave_of_it(frequency, reason, simulated):
     data = simulated.select(context="down")
     model = HDClassifier(dim=512, notch=50).fit(data)
-    signal, stream = humming(200, 1000, frequency)(data[0].signal.copy()), model.stream()
+    until_settled = np.tile(data[3].signal, (3, 1))
+    signal, stream = humming(900, 1000, frequency)(until_settled), model.stream()
     streamed = [each for chunk in np.array_split(signal, 31) for each in stream.push(chunk)]
     for decisions in (model.decide(signal), streamed):
         assert {each.reason for each in decisions[-5:]} == {reason}
@@ -256,3 +257,15 @@ def test_channels_in_another_order_are_judged_as_the_models(tmp_path, simulated)
 def test_adapting_to_nothing_but_hum_names_it(model, simulated):
     hum = changed(simulated.select(context="down", label="rest"), humming(150, 1000))
     assert "mains hum" in model.adapt(hum).declined
+
+
+@pytest.mark.parametrize(
+    ("channels", "humming_channels", "level", "is_strong"),
+    [(8, 1, 50, True), (64, 1, 50, True), (8, 4, 5, False), (8, 5, 5, True)],
+)
+def test_strong_hum_is_loud_on_one_channel_or_weak_on_most(
+    channels, humming_channels, level, is_strong
+):
+    limits = HumLimits.of(np.ones(channels), 100, np.zeros(channels), list(range(channels)))
+    tonal = np.arange(channels)[None] < humming_channels
+    assert limits.hum(np.full(tonal.shape, level), tonal).strong.tolist() == [is_strong]

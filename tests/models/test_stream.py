@@ -170,3 +170,11 @@ def test_a_stream_follows_configure(model, simulated):
     assert stream.push(signal)[-1].label == "rest"
     model.configure(min_confidence=1)
     assert stream.push(signal)[-1].label is None
+
+
+def test_single_samples_may_come_in_one_buffer(simulated):
+    model, recording = HDClassifier(dim=256, context="accelerometer").fit(simulated), simulated[4]
+    stream, sample, accel, found = model.stream(), *np.zeros((2, 1, 8), np.float32), []
+    for sample[0], accel[0, :3] in zip(recording.signal, recording.accel, strict=True):
+        found += stream.push(sample, accel[:, :3])
+    assert found == model.decide(recording)
