@@ -3,7 +3,7 @@
 The limits come from what is usual in each gesture's middle trial, so no fault can widen them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -25,6 +25,8 @@ PEAK = 4  # Times a gesture's high level. No segment of the real recordings has 
 _LEAST_FLAT_SEGMENTS = 4  # A quiet channel of few bits stands still for one now and then.
 _LEAST_FLOOR_VISITS = 3
 MOSTLY = 1 / 3  # A channel that is faulty for more of the time is better left out.
+
+Levels = NDArray[np.float32]
 
 
 class Stretches(NamedTuple):
@@ -57,9 +59,9 @@ class Screening(NamedTuple):
     def of(cls, recordings: Recordings, survey: Survey, is_of_envelope: Callable[[], bool]) -> Self:
         """``is_of_envelope`` takes time, and is asked only where the answer matters."""
         dead = channels.dead(survey)
-        gestures = _by_label(recordings)
+        gestures = _grouped(recordings, range(len(recordings)), by="label")
         alive = np.flatnonzero(~dead).tolist()
-        flat, glitch = _flat_and_glitch(survey, gestures, alive)
+        flat, glitch = _flat_and_glitch(recordings, survey, gestures, alive)
         has_floor = bool(_runs(flat).max() >= _LEAST_FLOOR_VISITS) and is_of_envelope()
         is_dropout = in_most_channels(flat, len(alive))[:, None]
         flat &= (is_dropout | _in_long_runs(flat, _LEAST_FLAT_SEGMENTS)) & (not has_floor)
@@ -104,26 +106,28 @@ def with_neighbours(flags: Flags) -> Flags:
     return wider
 
 
-def _by_label(recordings: Recordings) -> list[list[int]]:
+def _grouped(recordings: Recordings, indices: Iterable[int], by: str) -> list[list[int]]:
     groups: dict[str, list[int]] = {}
-    for index, recording in enumerate(recordings):
-        groups.setdefault(str(recording.label), []).append(index)
+    for index in indices:
+        groups.setdefault(str(getattr(recordings[index], by)), []).append(index)
     return list(groups.values())
 
 
 def _flat_and_glitch(
-    survey: Survey, gestures: list[list[int]], kept: list[int]
+    recordings: Recordings, survey: Survey, gestures: list[list[int]], kept: list[int]
 ) -> tuple[Flags, Flags]:
     """``(segments, channels)``, each."""
     faults = np.zeros(survey.levels.shape, np.int8)
     if kept:
-        middles, highs = _of_middle_trials(survey.levels, survey.counts, gestures)
+        trials = _trial_levels(survey.levels, survey.counts)
+        middles, highs = _of_middle_trials(trials, gestures)
+        quiet = _in_the_quietest_context(middles.min(0)[kept], recordings, trials[..., kept])
         # Neither one loose electrode nor one gesture in another unit may set the limit for itself.
         high, by_gesture = _restrained(highs.max(0)[kept]), highs[:, kept].max(1)
         if np.count_nonzero(by_gesture > LOUD * by_gesture.min()) > 1:  # The others may be rest.
             high = min(high, _restrained(by_gesture))
         limits = Limits.unbounded(1, survey.levels.shape[1], kept)
-        limits.bound(0, middles.min(0)[kept].clip(min=STILL), PEAK * high or np.inf)
+        limits.bound(0, quiet.clip(min=STILL), PEAK * high or np.inf)
         if (found := limits.faults(survey.levels[:, None])) is not None:
             faults = found
     return faults == Fault.FLAT, (faults == Fault.LOUD) | (faults == Fault.NOISY)
@@ -147,7 +151,8 @@ def _off_the_arm(
         return hum
     # From one sample to the next, a tone moves far less than EMG of its size does.
     levels = segment_steps(signals, survey.segment, test.stride)
-    usual = np.sort(_of_middle_trials(levels, survey.counts, gestures)[0], 0)
+    middles, _ = _of_middle_trials(_trial_levels(levels, survey.counts), gestures)
+    usual = np.sort(middles, 0)
     limits = HumLimits.of(quiet=usual[0], loudest=0, hum=np.zeros_like(usual[0]), kept=kept)
     limits = limits._replace(humming=limits.humming.clip(min=usual[(len(usual) - 1) // 2]))
     if found := limits.hum(levels[segments[suspects]].mean(1), tonal[suspects]):
@@ -155,16 +160,31 @@ def _off_the_arm(
     return hum
 
 
-def _of_middle_trials(
-    levels: NDArray[np.float32], counts: list[int], gestures: list[list[int]]
-) -> NDArray[np.float32]:
-    """``(2, gestures, channels)``: the median and the high level in each gesture's middle trial."""
+def _trial_levels(levels: Levels, counts: list[int]) -> Levels:
+    """``(recordings, 2, channels)``: the median and the high level."""
     ordered = [np.sort(each, 0) for each in np.split(levels, offsets_of(counts)[1:])]
-    of_trials = np.array([each[[len(each) // 2, int(_HIGH * len(each))]] for each in ordered])
-    return np.stack([np.sort(of_trials[trials], 0)[len(trials) // 2] for trials in gestures], 1)
+    return np.array([each[[len(each) // 2, int(_HIGH * len(each))]] for each in ordered])
 
 
-def _restrained(levels: NDArray[np.float32]) -> float:
+def _of_middle_trials(trials: Levels, groups: list[list[int]]) -> Levels:
+    """``(2, groups, channels)``: those levels in each group's middle trial."""
+    return np.stack([np.sort(trials[group], 0)[len(group) // 2] for group in groups], 1)
+
+
+def _in_the_quietest_context(usual: Levels, recordings: Recordings, trials: Levels) -> Levels:
+    """Each channel's quiet level, which is far below the usual one where the arm hangs relaxed."""
+    quiet = usual
+    for context in _grouped(recordings, range(len(recordings)), by="context"):
+        middles, _ = _of_middle_trials(trials, _grouped(recordings, context, by="label"))
+        if middles.max() <= np.median(usual):
+            continue  # Even its gestures are quiet, as in a smaller unit.
+        median_channel = np.median(middles, axis=1, keepdims=True)
+        sound = np.maximum(middles, median_channel)  # A quieter channel may have a lead off.
+        quiet = np.minimum(quiet, sound.min(0, where=sound > STILL, initial=np.inf))
+    return quiet
+
+
+def _restrained(levels: Levels) -> float:
     """The greatest, unless it is far beyond the next. Of two, one may well be rest."""
     *others, greatest = np.sort(levels).tolist()
     return float(greatest if len(others) < 2 else min(greatest, NOISY * others[-1]))

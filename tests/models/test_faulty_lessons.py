@@ -10,6 +10,8 @@ import pytest
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, export
 from hdtorch.export import quantize
+from hdtorch.quality.screening import Screening
+from hdtorch.quality.survey import Survey
 from tests.bad_signals import RAIL, changed, gesture_size, humming, reasons, setting
 from tests.support import data_path, real, require, same_state
 
@@ -273,3 +275,33 @@ def test_the_only_loud_gesture_is_no_glitch():
     )
     with warnings.catch_warnings(action="error"):
         HDClassifier().fit(Recordings.from_arrays(noise, ["rest", "relaxed", "fist"], rate=1000))
+
+
+def test_rest_that_is_far_quieter_in_one_context_is_not_flat():
+    data = hdtorch.simulate(positions=2, trials=2, gestures=3, seconds=1)
+    quiet = [index for index, each in enumerate(data) if each.label == "rest"][:2]
+    for index in quiet:
+        data = changed(data, lambda signal: signal / 10, only=index)
+    with warnings.catch_warnings(action="error"):
+        model = HDClassifier(dim=256).fit(data)
+    assert reasons(model, data[quiet[0]]) == {None}
+
+
+@pytest.mark.parametrize("is_another_trial_still", [False, True])
+def test_a_lead_off_is_found_in_a_context_of_one_trial(is_another_trial_still):
+    data = hdtorch.simulate(positions=4, trials=1, gestures=3, seconds=1)
+    faint = np.random.default_rng(0).normal(0, 0.01, 1000)
+    data = changed(data, setting(faint, channels=2), only=1)
+    if is_another_trial_still:
+        data = changed(data, setting(0), only=5)
+    flat = Screening.of(data, Survey.of(data), lambda: False).stretches.flags["flat"]
+    assert flat[21:40, 2].all()
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.01])
+def test_a_context_in_a_smaller_unit_is_not_taken_for_a_relaxed_arm(factor):
+    data = hdtorch.simulate(positions=3, trials=1, gestures=3, seconds=1)
+    for index in range(3):
+        data = changed(data, lambda signal: signal * factor, only=index)
+    with pytest.warns(UserWarning, match="another unit"):
+        HDClassifier(dim=256).fit(data)
