@@ -34,6 +34,7 @@ def test_each_learns_and_updates(name, simulated):
     assert set(model.predict(new)) <= {"rest", "fist", "open", "flex"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "reference"), [("lda", 0.712), ("shrinkage-lda", 0.843), ("rbf-svm", 0.853)]
 )

@@ -67,6 +67,7 @@ def test_a_poor_electrode_is_still_a_channel(column, tmp_path):
     assert read(tmp_path, [EMG[:, :2], column, EMG[:, 2:]]).channels == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["electrode_shift", "armband_3dc", "contraction_intensity", "envelope"]
 )

@@ -134,6 +134,7 @@ def test_what_cannot_be_looked_into_is_never_the_same():
     assert fingerprint([lock]) != fingerprint([lock])
 
 
+@pytest.mark.slow
 def test_a_scripts_protocol_is_the_same_in_every_process(tmp_path):
     (tmp_path / "helpers.py").write_text("def value(): return 'a' in {'a', 'b', 'c', 'd'}")
     ending = f"from {fingerprint.__module__} import fingerprint; print(fingerprint(Mine()))"

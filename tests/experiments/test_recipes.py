@@ -31,6 +31,7 @@ def own():
     return hdtorch.simulate(gestures=4, positions=3, trials=3, seconds=0.6, rate=500, channels=6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", recipes())
 def test_every_recipe_runs_on_a_users_own_data(name, own, tmp_path):
     results = experiments.run(

@@ -64,6 +64,7 @@ def test_only_changed_cells_run_again(simulated, computed, tmp_path):
     assert cells_run(RECIPE, nudged) == 6
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(computed, tmp_path):
     (tmp_path / "r.yaml").write_text(LONG)
     with subprocess.Popen([*HDTORCH, "run", "r.yaml", "-o", "out"], cwd=tmp_path) as process:

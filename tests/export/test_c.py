@@ -65,6 +65,7 @@ def test_the_host_build_equals_torch(name, tmp_path):
     assert printed == ["?" if label is None else str(label) for label in expected]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_the_cortex_m4_equals_torch_and_fits_the_stated_sizes(name, tmp_path):
     *_, facts = write(name, tmp_path)

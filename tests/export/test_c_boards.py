@@ -26,6 +26,7 @@ def board(tmp_path_factory):
     return program
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("goal", "tools"),
     [
@@ -96,6 +97,7 @@ def build_sketch(folder, board_name):
     return run("arduino-builder", "-compile", *paths, *flags, sketch, check=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board_name", "part", "source", "dim", "learning"),
     [

@@ -167,6 +167,7 @@ def test_slots_and_keys_are_recycled_after_forgetting_and_adapting(band, use, tm
     assert played(fitted(band, separate_slots=3), tmp_path, play, **options)["D"][0][0] == 0
 
 
+@pytest.mark.slow
 def test_steady_decisions_strength_and_faults_on_a_wearer_who_moves_on(tmp_path):
     data = real("myo_readings", subject=real("myo_readings").values("subject")[0], context=1)
     model = HDClassifier(dim=512, steady=True, vote=2, min_confidence=0.02, exclude=6)

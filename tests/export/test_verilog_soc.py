@@ -29,6 +29,7 @@ def words(dump):
     return np.frombuffer(dump, "<u4").tolist()
 
 
+@pytest.mark.slow
 def test_bus_models_drive_it_and_it_shares_dumps_with_c(band, tmp_path, monkeypatch):
     require_tools("iverilog")
     require_module("cocotbext")

@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import hdtorch
 from tests.live.browser import chromium, live_command
@@ -31,6 +32,7 @@ def write_recordings(path):
             np.savetxt(file, signal, "%d," * 9 + GESTURES[each.label])
 
 
+@pytest.mark.slow
 def test_a_newcomer_takes_the_five_steps(tmp_path):
     require_module("aiohttp")
     require_tools("make", "cc")

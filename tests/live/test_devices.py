@@ -186,6 +186,7 @@ def test_a_board_that_cannot_be_used_says_why(name, options, message):
         Feed(make_source(name, **options), print).__enter__()
 
 
+@pytest.mark.slow
 def test_lsl_with_real_outlets_and_inlets(tmp_path):
     checks = "-m", "pytest", "-q", "--noconftest", "-p", "no:cacheprovider"
     done = run(*isolated(tmp_path), sys.executable, *checks, "tests/live/lsl_checks.py", cwd=ROOT)

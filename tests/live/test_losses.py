@@ -50,6 +50,7 @@ def losses_of(stamps, size):
     return found
 
 
+@pytest.mark.slow
 @given(st.integers(1100, 2500), st.integers(1, 500), st.integers(1, 90))
 def test_exact_stamps_show_the_loss_of_a_single_sample(at, lost, size):
     stamps = 1234.5 + np.delete(np.arange(4000), np.arange(at, at + lost)) / RATE

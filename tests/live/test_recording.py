@@ -43,6 +43,7 @@ def test_train_reads_what_record_writes_with_no_options(call, tmp_path):
     assert pd.read_csv(folder / "001_rest_trial1.csv", comment="#").shape == (500, 11)
 
 
+@pytest.mark.slow
 def test_a_kill_loses_at_most_the_trial_in_progress(call, tmp_path):
     record = "record", *SIMULATED, "--gestures", "rest,open", "-o", tmp_path
     with subprocess.Popen(

@@ -28,6 +28,7 @@ def test_presets_learn_a_real_wearing(preset):
     assert model.score(data.select(context="Session2Test")) > 0.93
 
 
+@pytest.mark.slow
 def test_moins_preset_is_near_the_reference_on_effort():
     scores = []
     for subject in (1, 2, 3):

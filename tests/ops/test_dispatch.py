@@ -75,6 +75,7 @@ def test_the_reference_needs_no_64_bit_arithmetic(name):
     assert recorder.operations and not recorder.wide
 
 
+@pytest.mark.slow
 def test_the_whole_path_compiles_into_one_graph():
     extractor, encoder = nn.FeatureExtractor(1000), nn.SpatioTemporalEncoder(8, 100)
     memory = nn.PrototypeMemory(12, 100)
@@ -192,6 +193,7 @@ def test_a_forked_process_can_use_a_model(model, simulated):
         torch.set_num_threads(threads)
 
 
+@pytest.mark.slow
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(ROOT / "hdtorch", tmp_path / "hdtorch", ignore=ignored)

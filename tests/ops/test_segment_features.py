@@ -60,6 +60,7 @@ def test_numba_equals_the_reference(batch):
         assert torch.equal(features_of_arrays(signals, plan), expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(batches(longest=10))
 def test_triton_equals_the_reference(batch):

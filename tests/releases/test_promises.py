@@ -87,6 +87,7 @@ def test_python_names_and_signatures_are_kept(release):
     assert python_breaks(release, ROOT) == []
 
 
+@pytest.mark.slow
 def test_a_name_can_be_imported_from_the_module_that_defined_it(release):
     require_module("griffe")
     import griffe
@@ -118,6 +119,7 @@ def test_that_check_notices_breaks(release, tmp_path):
     assert all(name in found for name in ("score", "simulate", "nn.BlockFeatures was removed"))
 
 
+@pytest.mark.slow
 def test_flags_settings_recipes_and_ports_are_kept(release):
     def surface(folder):
         environment = os.environ | {"PYTHONPATH": str(folder)}
