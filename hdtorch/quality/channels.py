@@ -18,9 +18,8 @@ _LEAST_CLIPPED_SWING = 32  # In the device's smallest steps. A quiet channel has
 _OFTEN = 10  # In more than one of so many windows.
 _LOW = 50  # One of so many windows is below a channel's low level.
 LOOSE = 5  # Times the level of the other channels.
-_LEAST_VARIANCE = (
-    37**2
-)  # Of the logarithm of a channel that is in use: 37/64 of an octave, squared.
+# Of the logarithm of a channel that is in use: 37/64 of an octave, squared.
+_LEAST_VARIANCE = 37**2
 _VARIANCE_RATIO = 16  # Of the median channel to an unresponsive one.
 
 Levels = NDArray[Any]

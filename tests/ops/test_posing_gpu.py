@@ -43,7 +43,7 @@ def test_launches_are_few_and_do_not_grow_with_the_recordings(preset):
     fit_launches, fit_waits, predict_launches, predict_waits = large
     assert fit_launches <= 1000 and predict_launches <= 100
     assert fit_waits <= 100 and predict_waits <= 10
-    # Refinement takes a step more wherever it has overshot, and a tone in training one wait.
+    # A tone in training takes one more wait.
     assert np.allclose(small, large, rtol=0.02, atol=1)
 
 

@@ -55,11 +55,8 @@ def context_part(device: DeviceModel, arrays: Arrays) -> str:
 
 
 def memory_fields(device: DeviceModel, arrays: Arrays, for_speed: bool) -> Fields:
-    memory, capacity, starts = (
-        device.memory,
-        device.memory.capacity,
-        device.memory.dump_tables.starts,
-    )
+    memory = device.memory
+    capacity, starts = memory.capacity, memory.dump_tables.starts
     superimpose, in_flash = NULL, memory.learned
     arrays.reserve("distances", capacity.classes, np.int32)
     if capacity.learning:

@@ -51,9 +51,8 @@ def _sizes(core: Core) -> dict[str, Any]:
     front, capacity, sensor = device.front_end, device.memory.capacity, device.binding.accelerometer
     key_count = 1 << index_bits(capacity.contexts)
     keys = np.pad(device.memory.context_keys, (0, key_count - capacity.contexts), "edge")
-    quarters, is_mirrored = device.memory.dump_tables.split(device.memory.learned)[
-        "wearing"
-    ].tolist()
+    tables = device.memory.dump_tables.split(device.memory.learned)
+    quarters, is_mirrored = tables["wearing"].tolist()
     return {
         "channels": front.channels,
         "dim": core.dim,

@@ -79,10 +79,8 @@ class Core:
     def unused_modules(self) -> list[str]:
         """Those in the branches of ``generate`` that these parameters do not take."""
         device, options, front = self.device, self._options, self.device.front_end
-        is_whitened, has_positions = (
-            isinstance(device.encoder, Whitening),
-            bool(self.parameters["tilt"]),
-        )
+        is_whitened = isinstance(device.encoder, Whitening)
+        has_positions = bool(self.parameters["tilt"])
         is_mapped, is_large = options.align or not front.is_in_order, options.ram == "large"
         has_pairs = len(front.sums) > 1 or is_paired(device.settings.features[0])
         is_generated = "FIRST_ITEM" in (self.parameters["encoder"] or {})

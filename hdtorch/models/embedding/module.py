@@ -166,11 +166,9 @@ class Embedding(nn.Module):
         if with_tones and self.tone_test is not None:
             signals = [self._filtered(each.signal, Carry()) for each in recordings]
             tonal = self.tone_test.tonal(signals, self.in_integers)
-        contexts, accels = (
-            [each.context for each in recordings],
-            [each.accel for each in recordings],
-        )
-        return replace(windows, tonal=tonal, contexts=contexts, accels=self._accel_means(accels))
+        contexts = [each.context for each in recordings]
+        accels = self._accel_means([each.accel for each in recordings])
+        return replace(windows, tonal=tonal, contexts=contexts, accels=accels)
 
     def ended_by(self, chunk: Chunk, features: Tensor, with_tones: bool) -> Windows:
         """``features`` are those of the past, followed by the chunk's."""
