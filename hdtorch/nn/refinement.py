@@ -90,7 +90,7 @@ class _Objective:
             out_of_reach = 2 * self.refiner.dim
             within_class = distances[windows:].masked_fill(self.foreign_to_anchor, out_of_reach)
             targets = torch.cat([targets, self.refiner.softmax(within_class)[:, :classes]])
-        errors = (targets - self.refiner.softmax(distances)[:, :classes]).short()
+        errors = (targets - self.refiner.softmax(distances)[:, :classes].float()).short()
         squares = errors.square()
         loss = squares[:windows].sum()
         if has_anchors:

@@ -9,6 +9,7 @@ from hdtorch.ops.bits import bind, merge, pack, rotate, threshold, unpack, words
 from hdtorch.ops.dispatch import use_backend
 from hdtorch.ops.interchange import from_torchhd, to_torchhd
 from hdtorch.ops.seeding import random
+from hdtorch.ops.vmap import register_rules as _register_vmap_rules
 
 __all__ = [
     "accumulate",
@@ -29,3 +30,5 @@ __all__ = [
     "use_backend",
     "words",
 ]
+
+_register_vmap_rules()

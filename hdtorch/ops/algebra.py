@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from hdtorch.errors import InputError, require_range
+from hdtorch.errors import InputError, listing, require_range
 from hdtorch.ops import kernels
 from hdtorch.ops.bits import check_packed, threshold, words
 from hdtorch.ops.plan import FeaturePlan
@@ -16,22 +16,34 @@ from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 MAX_INPUTS = 1 << 14
 
 
-def _flat(tensor: Tensor, keep: int = 1) -> Tensor:
-    """Fold all but the last ``keep`` dimensions into one, even if it is empty."""
-    if tensor.ndim == keep + 1:
+def _flat(tensor: Tensor, keep: int = 1, models: int = 0) -> Tensor:
+    """Fold all but the first ``models`` and the last ``keep`` dimensions into one."""
+    if tensor.ndim == models + 1 + keep:
         return tensor
-    return tensor.reshape(math.prod(tensor.shape[:-keep]), *tensor.shape[-keep:])
+    shape = tensor.shape
+    return tensor.reshape(*shape[:models], math.prod(shape[models:-keep]), *shape[-keep:])
 
 
 def _unflat(rows: Tensor, like: Tensor) -> Tensor:
-    """Give ``(rows, columns)`` the leading dimensions that ``like`` had before it was folded."""
-    return rows if like.ndim == 2 else rows.view(*like.shape[:-1], rows.shape[1])
+    """Give ``rows`` the leading dimensions that ``like`` had before it was folded."""
+    return rows if like.ndim == rows.ndim else rows.view(*like.shape[:-1], rows.shape[-1])
 
 
-def _check_table(name: str, table: Tensor, width: int) -> None:
-    check_packed(table, width)
-    if table.ndim != 2:
-        raise InputError(f"{name} must be shaped (count, words), not {tuple(table.shape)}")
+def _rows_for(name: str, table: Tensor, rows: Tensor) -> Tensor:
+    """``rows``, folded for a ``(count, columns)`` table, or for one table of each of the models."""
+    models = table.ndim - 2
+    if not 0 <= models < rows.ndim or table.shape[:models] != rows.shape[:models]:
+        raise InputError(
+            f"{name} must be shaped (count, words), after any leading dimensions that they share "
+            f"with the input {tuple(rows.shape)}, not {tuple(table.shape)}"
+        )
+    return _flat(rows, models=models)
+
+
+def _check_sets(vectors: Tensor, dim: int) -> None:
+    check_packed(vectors, words(dim))
+    if vectors.ndim < 2:
+        raise InputError(f"vectors must be shaped (..., count, words), not {tuple(vectors.shape)}")
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
@@ -42,7 +54,7 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
 
     Args:
         features: ``(..., inputs)``.
-        items: ``(inputs, words)``.
+        items: ``(inputs, words)``; or ``(models, inputs, words)``, for ``(models, ..., inputs)``.
         dim: the elements in a hypervector.
 
     Returns:
@@ -53,17 +65,16 @@ def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     >>> ops.unpack(project(torch.tensor([3, 1]), items, dim=3), dim=3)
     tensor([False,  True,  True])
     """
-    _check_table("items", items, words(dim))
-    require_range("the number of items", items.shape[0], 1, MAX_INPUTS)
-    if features.ndim == 0 or features.shape[-1] != items.shape[0]:
-        raise InputError(
-            f"expected features shaped (..., {len(items)}), got {tuple(features.shape)}"
-        )
+    check_packed(items, words(dim))
+    inputs = items.shape[-2] if items.ndim > 1 else 1
+    require_range("the number of items", inputs, 1, MAX_INPUTS)
+    if features.ndim == 0 or features.shape[-1] != inputs:
+        raise InputError(f"expected features shaped (..., {inputs}), got {tuple(features.shape)}")
     if features.is_floating_point():
         features = features.detach().float()
     elif features.dtype not in (torch.uint8, torch.int8):
         features = features.int()
-    return _unflat(kernels.project(_flat(features), items, dim), features)
+    return _unflat(kernels.project(_rows_for("items", items, features), items, dim), features)
 
 
 def ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None = None) -> Tensor:
@@ -96,22 +107,22 @@ def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
     """Weighted sums of vectors, taken as +1 and -1. One-hot weights bundle by class.
 
     Args:
-        vectors: ``(count, words)``.
-        weights: ``(count, sums)``, ``bool`` or ``int8``. Zeros cost next to nothing.
+        vectors: ``(..., count, words)``.
+        weights: ``(..., count, sums)``, ``bool`` or ``int8``. Zeros cost next to nothing.
         dim: the elements in a hypervector.
 
     Returns:
-        ``(sums, dim)`` counters, ``int32``.
+        ``(..., sums, dim)`` counters, ``int32``.
 
     >>> from hdtorch import ops
     >>> vectors = ops.pack(torch.tensor([[0, 1, 1], [0, 0, 1]]))
     >>> accumulate(vectors, torch.ones(2, 1, dtype=torch.bool), dim=3)
     tensor([[ 2,  0, -2]], dtype=torch.int32)
     """
-    _check_table("vectors", vectors, words(dim))
-    if weights.dtype not in (torch.bool, torch.int8) or weights.shape[:-1] != (len(vectors),):
+    _check_sets(vectors, dim)
+    if weights.dtype not in (torch.bool, torch.int8) or weights.shape[:-1] != vectors.shape[:-1]:
         raise InputError(
-            f"weights must be bool or int8, shaped ({len(vectors)}, sums), "
+            f"weights must be bool or int8, shaped ({listing(vectors.shape[:-1])}, sums), "
             f"not {weights.dtype} {tuple(weights.shape)}"
         )
     return kernels.accumulate(vectors, weights.view(torch.int8), dim)
@@ -123,22 +134,24 @@ def bundle(vectors: Tensor, dim: int, tie_break: Tensor | None = None, *, seed: 
     Give each bundle tie bits of its own, as shared ones make bundles alike.
 
     Args:
-        vectors: ``(count, words)``.
+        vectors: ``(..., count, words)``.
         dim: the elements in each.
-        tie_break: ``(words,)``, from which a tied element takes its bit.
-        seed: the tie bits follow from it, unless they are given.
+        tie_break: ``(..., words)``, from which a tied element takes its bit.
+        seed: the tie bits follow from it, unless they are given. They are then the same throughout
+            a batch, so that each bundle is as it would be by itself.
 
     Returns:
-        ``(words,)``.
+        ``(..., words)``.
 
     >>> from hdtorch import ops
     >>> ops.unpack(bundle(ops.pack(torch.tensor([[1, 0], [1, 1], [0, 0]])), dim=2), dim=2)
     tensor([ True, False])
     """
-    everyone = torch.ones(len(vectors), 1, dtype=torch.int8, device=vectors.device)
+    _check_sets(vectors, dim)
+    everyone = torch.ones(*vectors.shape[:-1], 1, dtype=torch.int8, device=vectors.device)
     if tie_break is None:
         tie_break = vectors_for(key_for(seed, Purpose.BUNDLE_TIE), dim).to(vectors.device)
-    return threshold(accumulate(vectors, everyone, dim)[0], tie_break)
+    return threshold(accumulate(vectors, everyone, dim)[..., 0, :], tie_break)
 
 
 def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
@@ -146,7 +159,7 @@ def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
 
     Args:
         queries: ``(..., words)``.
-        prototypes: ``(count, words)``.
+        prototypes: ``(count, words)``; or ``(models, count, words)``, for ``(models, ..., words)``.
 
     Returns:
         ``(..., count)`` distances, ``int32``.
@@ -157,8 +170,9 @@ def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
     tensor([0, 2], dtype=torch.int32)
     """
     check_packed(queries)
-    _check_table("prototypes", prototypes, queries.shape[-1])
-    return _unflat(kernels.hamming(_flat(queries), prototypes), queries)
+    check_packed(prototypes, queries.shape[-1])
+    rows = _rows_for("prototypes", prototypes, queries)
+    return _unflat(kernels.hamming(rows, prototypes), queries)
 
 
 def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
@@ -166,7 +180,7 @@ def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
 
     Args:
         queries: ``(..., words)``.
-        prototypes: ``(count, words)``.
+        prototypes: ``(count, words)``; or ``(models, count, words)``, for ``(models, ..., words)``.
 
     Returns:
         The ``(...)`` distances, and the ``(...)`` indices of the prototypes.
@@ -177,10 +191,11 @@ def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
     (tensor(0, dtype=torch.int32), tensor(3))
     """
     check_packed(queries)
-    _check_table("prototypes", prototypes, queries.shape[-1])
-    if len(prototypes) == 0:
+    check_packed(prototypes, queries.shape[-1])
+    rows = _rows_for("prototypes", prototypes, queries)
+    if prototypes.shape[-2] == 0:
         raise InputError("there are no prototypes to search")
-    distances, indices = kernels.nearest(_flat(queries), prototypes)
+    distances, indices = kernels.nearest(rows, prototypes)
     return distances.view(queries.shape[:-1]), indices.view(queries.shape[:-1])
 
 
@@ -213,9 +228,14 @@ def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Ten
 
     ``features`` is ``(segments, inputs)``, of which those count that ``floor`` has an entry for.
     The result has a row for each window of ``ngram`` segments from one of the ``starts`` on.
+    ``floor`` and ``starts`` may have leading dimensions of models, which share the features.
     """
-    if features.ndim != 2 or features.shape[1] < floor.shape[0]:
-        raise InputError(f"expected (segments, {len(floor)}) features, got {tuple(features.shape)}")
+    if features.ndim != 2 or features.shape[1] < floor.shape[-1]:
+        raise InputError(
+            f"expected (segments, {floor.shape[-1]}) features, got {tuple(features.shape)}"
+        )
+    if starts.shape[:-1] != floor.shape[:-1]:
+        raise InputError(f"the starts {tuple(starts.shape)} are not of {tuple(floor.shape)} floors")
     if features.dtype not in (torch.float32, torch.int32, torch.int64) or features.requires_grad:
         features = features.detach().float()
     return kernels.log_sums(features, floor.float(), starts, ngram)
@@ -224,39 +244,54 @@ def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Ten
 def whiten(
     values: Tensor, centre: Tensor, matrix: Tensor, shift: Tensor, offsets: Tensor
 ) -> Tensor:
-    """``((values - centre) @ matrix) >> shift`` as signed bytes, followed by the ``offsets``."""
-    if values.ndim != 2 or not values.shape[1] == centre.shape[0] == matrix.shape[0]:
-        raise InputError(f"expected (rows, {len(matrix)}) values, got {tuple(values.shape)}")
+    """``((values - centre) @ matrix) >> shift`` as signed bytes, followed by the ``offsets``.
+
+    All five may have leading dimensions of models.
+    """
+    models, inputs = matrix.shape[:-2], matrix.shape[-2]
+    fits = values.ndim == matrix.ndim and values.shape[-1] == centre.shape[-1] == inputs
+    if not (
+        fits
+        and models == values.shape[:-2] == centre.shape[:-1] == shift.shape == offsets.shape[:-1]
+    ):
+        expected = listing([*models, "rows", inputs])
+        raise InputError(f"expected ({expected}) values, got {tuple(values.shape)}")
     return kernels.whiten(values.int(), centre, matrix, shift, offsets)
 
 
 def softmax(distances: Tensor, likelihoods: Tensor, certain: int) -> Tensor:
-    """Share ``certain`` among each row's columns, as whole ``float32`` numbers.
+    """Share ``certain``, which is at most 127, among each row's columns, as ``int8``.
 
     ``likelihoods`` has a weight for each gap to the row's least distance. The last holds beyond.
     """
-    if distances.ndim != 2 or distances.shape[1] == 0:
-        raise InputError(f"distances are (rows, prototypes), not {tuple(distances.shape)}")
-    return kernels.softmax(distances.int(), likelihoods, certain)
+    if distances.ndim < 2 or distances.shape[-1] == 0:
+        raise InputError(f"distances are (..., prototypes), not {tuple(distances.shape)}")
+    return _unflat(kernels.softmax(_flat(distances.int()), likelihoods, certain), distances)
 
 
 def count_saturating(
     vectors: Tensor, labels: Tensor, counters: Tensor, low: int, high: int
 ) -> Tensor:
-    """``(classes, dim)`` counters, once each vector in turn has been added to those of its label.
+    """``(..., classes, dim)`` counters, once each vector in turn has been added to its label's.
 
     They stay within ``low`` and ``high``. A label that is no class is passed over.
     """
-    _check_table("vectors", vectors, words(counters.shape[1]))
-    if labels.shape != (len(vectors),):
-        raise InputError(f"expected {len(vectors)} labels, got {tuple(labels.shape)}")
-    return kernels.count_saturating(vectors, labels.long(), counters, low, high)
+    *models, classes, dim = counters.shape
+    _check_sets(vectors, dim)
+    if labels.shape != vectors.shape[:-1] or list(labels.shape[:-1]) != models:
+        raise InputError(f"expected {tuple(vectors.shape[:-1])} labels, got {tuple(labels.shape)}")
+    if models:  # Their classes follow one another, as if they were those of one model.
+        firsts = classes * torch.arange(math.prod(models), device=labels.device).view(*models, 1)
+        labels = torch.where((labels >= 0) & (labels < classes), labels + firsts, -1).flatten()
+    counted = kernels.count_saturating(_flat(vectors), labels.long(), _flat(counters), low, high)
+    return counted.view(counters.shape)
 
 
 def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
     """The resolvents of ``(..., entries)`` lower triangles, as ``ops.resolvent`` defines them."""
-    size = len(whitener)
+    size = whitener.shape[-1]
     require_range("the size of a covariance matrix", size, 1, MAX_SIZE)
-    if entries.shape[-1] != size * (size + 1) // 2 or whitener.shape != (size, size):
+    if entries.shape[-1] != size * (size + 1) // 2 or whitener.shape[-2:] != (size, size):
         raise InputError(f"{entries.shape[-1]} entries are no triangle of a matrix of size {size}")
-    return kernels.resolvent(_flat(entries.long()), whitener).view(entries.shape)
+    rows = _rows_for("whiteners", whitener, entries.long())
+    return kernels.resolvent(rows, whitener).view(entries.shape)

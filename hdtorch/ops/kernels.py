@@ -35,7 +35,7 @@ def _define(schema: str, compute: Callable[..., Any], shape_of: Callable[..., An
 
 @_register("project(Tensor features, Tensor items, int dim) -> Tensor")
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
-    return items.new_empty(features.shape[0], items.shape[1])
+    return items.new_empty(*features.shape[:-1], items.shape[-1])
 
 
 @_register("ngram(Tensor vectors, int dim, int n, Tensor? context) -> Tensor")
@@ -45,18 +45,18 @@ def ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None) -> Tensor:
 
 @_register("accumulate(Tensor vectors, Tensor weights, int dim) -> Tensor")
 def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
-    return vectors.new_empty(weights.shape[1], dim)
+    return vectors.new_empty(*weights.shape[:-2], weights.shape[-1], dim)
 
 
 @_register("hamming(Tensor queries, Tensor prototypes) -> Tensor")
 def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
-    return queries.new_empty(queries.shape[0], prototypes.shape[0])
+    return queries.new_empty(*queries.shape[:-1], prototypes.shape[-2])
 
 
 @_register("nearest(Tensor queries, Tensor prototypes) -> (Tensor, Tensor)")
 def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
-    count = queries.shape[0]
-    return queries.new_empty(count), queries.new_empty(count, dtype=torch.int64)
+    shape = queries.shape[:-1]
+    return queries.new_empty(shape), queries.new_empty(shape, dtype=torch.int64)
 
 
 @_register("segment_sum(Tensor segments, int[] differences, bool absolute) -> Tensor")
@@ -71,7 +71,7 @@ def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
 
 @_register("log_sums(Tensor features, Tensor floor, Tensor starts, int ngram) -> Tensor")
 def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Tensor:
-    return features.new_empty(starts.shape[0], floor.shape[0], dtype=torch.int32)
+    return features.new_empty(*starts.shape, floor.shape[-1], dtype=torch.int32)
 
 
 @_register(
@@ -80,7 +80,7 @@ def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Ten
 def whiten(
     values: Tensor, centre: Tensor, matrix: Tensor, shift: Tensor, offsets: Tensor
 ) -> Tensor:
-    return offsets.new_empty(values.shape[0], matrix.shape[1] + offsets.shape[0])
+    return offsets.new_empty(*values.shape[:-1], matrix.shape[-1] + offsets.shape[-1])
 
 
 @_register(
@@ -94,7 +94,7 @@ def count_saturating(
 
 @_register("softmax(Tensor distances, Tensor likelihoods, int certain) -> Tensor")
 def softmax(distances: Tensor, likelihoods: Tensor, certain: int) -> Tensor:
-    return torch.empty_like(distances, dtype=torch.float32)
+    return torch.empty_like(distances, dtype=torch.int8)
 
 
 # An operator takes no named tuple, so the plan goes through torch field by field.

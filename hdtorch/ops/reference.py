@@ -1,4 +1,8 @@
-"""What each kernel computes, in plain torch. It runs on any device and uses no 64-bit floats."""
+"""What each kernel computes, in plain torch. It runs on any device and uses no 64-bit floats.
+
+A kernel that takes a table, such as items or prototypes, also takes one for each of many models.
+Its rows and its tables then have the same leading dimensions.
+"""
 
 import torch
 from torch import Tensor
@@ -20,14 +24,15 @@ _CHUNK_ELEMENTS = 1 << 21
 
 
 def _chunks(tensor: Tensor, row_elements: int) -> tuple[Tensor, ...]:
-    return tensor.split(min(max(_CHUNK_ELEMENTS // max(row_elements, 1), 1), 1 << 15))
+    elements = max(row_elements * tensor.shape[:-2].numel(), 1)
+    return tensor.split(min(max(_CHUNK_ELEMENTS // elements, 1), 1 << 15), -2)
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
     signs = bipolar(items, dim).float()
     if features.is_floating_point():
-        features = to_fixed_point(features, fixed_point_bits(features.shape[1]))
-    return torch.cat([pack(integer_matmul(rows, signs) < 0) for rows in _chunks(features, dim)])
+        features = to_fixed_point(features, fixed_point_bits(features.shape[-1]))
+    return torch.cat([pack(integer_matmul(rows, signs) < 0) for rows in _chunks(features, dim)], -2)
 
 
 def ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None) -> Tensor:
@@ -39,9 +44,9 @@ def ngram(vectors: Tensor, dim: int, n: int, context: Tensor | None) -> Tensor:
 
 
 def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
-    sums = vectors.new_zeros(weights.shape[1], dim)
+    sums = vectors.new_zeros(*weights.shape[:-2], weights.shape[-1], dim)
     for rows, row_weights in zip(_chunks(vectors, dim), _chunks(weights, dim), strict=True):
-        sums += integer_matmul(row_weights.T, bipolar(rows, dim))
+        sums += integer_matmul(row_weights.mT, bipolar(rows, dim))
     return sums
 
 
@@ -53,12 +58,13 @@ def _count_bits(x: Tensor) -> Tensor:
 
 
 def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
-    differing = (rows[:, None] ^ prototypes for rows in _chunks(queries, prototypes.numel()))
-    return torch.cat([_count_bits(bits).sum(-1, dtype=torch.int32) for bits in differing])
+    chunks = _chunks(queries, prototypes.shape[-2:].numel())
+    differing = (rows.unsqueeze(-2) ^ prototypes.unsqueeze(-3) for rows in chunks)
+    return torch.cat([_count_bits(bits).sum(-1, dtype=torch.int32) for bits in differing], -2)
 
 
 def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
-    distances, indices = hamming(queries, prototypes).min(1)
+    distances, indices = hamming(queries, prototypes).min(-1)
     return distances, indices
 
 
@@ -72,23 +78,28 @@ def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Ten
 
 
 def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Tensor:
-    logs = float_log(features[:, : len(floor)].float().clamp(min=0) + floor)
-    return logs.unfold(0, ngram, 1).sum(-1, dtype=torch.int32).index_select(0, starts)
+    amplitudes = features[:, : floor.shape[-1]].float().clamp(min=0)
+    first, *later = (
+        float_log(amplitudes[starts + age] + floor.unsqueeze(-2)) for age in range(ngram)
+    )
+    return sum(later, first)
 
 
 def whiten(
     values: Tensor, centre: Tensor, matrix: Tensor, shift: Tensor, offsets: Tensor
 ) -> Tensor:
-    centred = (values - centre).clamp(-INPUT_LIMIT, INPUT_LIMIT).short()
+    centred = (values - centre.unsqueeze(-2)).clamp(-INPUT_LIMIT, INPUT_LIMIT).short()
+    shift = shift[..., None, None]
     rounded = integer_matmul(centred, matrix) + ((1 << shift) >> 1)
     whitened = (rounded >> shift).clamp(-OUTPUT_LIMIT, OUTPUT_LIMIT).to(torch.int8)
-    return torch.cat([whitened, offsets.expand(len(values), -1)], 1)
+    return torch.cat([whitened, offsets.unsqueeze(-2).expand(*values.shape[:-1], -1)], -1)
 
 
 def softmax(distances: Tensor, likelihoods: Tensor, certain: int) -> Tensor:
     gaps = (distances - distances.amin(1, keepdim=True)).clamp_(max=len(likelihoods) - 1)
     found = likelihoods.index_select(0, gaps.flatten()).view_as(gaps)
-    return ((found * certain).float() / found.sum(1, keepdim=True, dtype=torch.int32)).round_()
+    shares = (found * certain).float() / found.sum(1, keepdim=True, dtype=torch.int32)
+    return shares.round_().to(torch.int8)
 
 
 def count_saturating(
@@ -105,4 +116,6 @@ def count_saturating(
 
 
 def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
+    if whitener.ndim > 2:
+        return torch.stack(list(map(resolvent, entries, whitener)))
     return torch.cat([_resolvent(rows, whitener) for rows in _chunks(entries, len(whitener) ** 3)])

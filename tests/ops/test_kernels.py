@@ -154,7 +154,7 @@ def test_softmax_shares_by_the_table(on_backend, rows, columns, seed):
     distances, table = integers((rows, columns), 0, 30, seed), torch.arange(20, 0, -1).int() ** 2
     weights = table[(distances - distances.amin(1, keepdim=True)).clamp(max=19)].double()
     found = on_backend(softmax, distances, table, 127)
-    assert torch.equal(found, (127 * weights / weights.sum(1, keepdim=True)).round().float())
+    assert torch.equal(found, (127 * weights / weights.sum(1, keepdim=True)).round().char())
 
 
 @pytest.mark.parametrize("name", ["project, bytes", "project, floats", "accumulate"])

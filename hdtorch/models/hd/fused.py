@@ -40,6 +40,7 @@ class FusedForward:
         from hdtorch.ops.cpu.hamming import padded  # They load Numba.
         from hdtorch.ops.cpu.live import advance
         from hdtorch.ops.cpu.segment_features import plan_arguments
+        from hdtorch.ops.cpu.whiten import whitening_tables
 
         encoder, channels = pipeline.encoder, pipeline.channels
         assert isinstance(encoder, WhiteningEncoder)
@@ -52,19 +53,18 @@ class FusedForward:
         share = channels.share / STEPS_PER_ELECTRODE
         projection, (prototypes, is_empty) = encoder.projection, searched_slots(pipeline.memory)
         whitening = projection.centre, projection.matrix, projection.shift, projection.offsets
-        centre, matrix, shift, offsets = (each.numpy().copy() for each in whitening)
         self._tables = (
             plan_arguments(plan),
             plan.segment,
             plan.running,
             source_table(channels, [channels.rotation], plan.rows)[0].numpy(),
             np.array([1 - share, share], np.float32),
-            encoder.floor.numpy().copy(),
+            encoder.floor.numpy()[None].copy(),
             encoder.ngram,
-            (centre, matrix, int(shift), offsets),
+            tuple(each.copy() for each in whitening_tables(*whitening)),
             projection.items.vectors.numpy().view(np.uint16).copy(),
             encoder.dim,
-            padded(prototypes[~is_empty].numpy().view(np.uint8)),
+            padded(prototypes[~is_empty].numpy().view(np.uint8)[None]),
             (~is_empty).nonzero()[:, 0].contiguous().numpy(),
             pipeline.memory.classes,
         )

@@ -45,7 +45,7 @@ def self_train(pipeline: Pipeline, vectors: Tensor, active: int) -> SelfTraining
     flips, hold = torch.zeros_like(taught), round(thresholds.HOLD * _HOLD_UNIT)
     for _ in range(thresholds.ROUNDS):
         distances = ops.hamming(vectors, taught ^ flips).masked_fill(barred, 2 * dim)
-        weights = pipeline.refiner.softmax(part(thresholds.STRETCH, of=distances)).to(torch.int8)
+        weights = pipeline.refiner.softmax(part(thresholds.STRETCH, of=distances))
         sums, totals = ops.accumulate(vectors, weights, dim), weights.sum(0)
         disagreement = -_HOLD_UNIT * sums.long() * bipolar(taught, dim)
         centres = ops.pack(sums < 0)

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from hdtorch.ops.cpu.launch import Array, as_array, kernel, launch
+from hdtorch.ops.cpu.arrays import as_array
+from hdtorch.ops.cpu.launch import Array, kernel, launch
 
 _STRIP_WORDS = 8
 

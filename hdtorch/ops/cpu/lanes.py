@@ -15,12 +15,13 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 BYTES = 32
 WIDE_BYTES = 64  # One AVX-512 register, or twice as many of the others.
+_FLOATS = {types.float32: ir.FloatType(), types.float64: ir.DoubleType()}
 
 
 class Lanes(types.Type):
     def __init__(self, dtype: types.Number, size: int = BYTES) -> None:
-        self.dtype, self.floating = dtype, dtype == types.float32
-        element = ir.FloatType() if self.floating else ir.IntType(dtype.bitwidth)
+        self.dtype, self.floating = dtype, dtype in _FLOATS
+        element = _FLOATS[dtype] if self.floating else ir.IntType(dtype.bitwidth)
         self.vector = ir.VectorType(element, 8 * size // dtype.bitwidth)
         super().__init__(name=f"Lanes({dtype}, {size})")
 
@@ -42,11 +43,13 @@ def _broadcast(context: Any, builder: Any, value: Any, value_type: Any, lanes: L
     return builder.shuffle_vector(first, first, zeros)
 
 
-def _call(builder: Any, name: str, result: Any, vector: Any) -> Any:
-    suffix = f"v{vector.type.count}{vector.type.element.intrinsic_name}"
-    signature = ir.FunctionType(result, [vector.type])
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    """An intrinsic of LLVM, whose name ends in the type of its last argument."""
+    vector = arguments[-1].type
+    suffix = f"v{vector.count}{vector.element.intrinsic_name}"
+    signature = ir.FunctionType(result, [each.type for each in arguments])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
-    return builder.call(function, [vector])
+    return builder.call(function, arguments)
 
 
 def _load(size: int) -> Any:
@@ -76,6 +79,45 @@ def _splat(size: int) -> Any:
 
 load, load_wide = _load(BYTES), _load(WIDE_BYTES)
 splat, splat_wide = _splat(BYTES), _splat(WIDE_BYTES)
+
+
+@intrinsic
+def load_some(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """As ``load``, with zeros from lane ``count`` on. Their memory is not touched."""
+    lanes = Lanes(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = Lanes(types.int32, 4 * lanes.vector.count)
+        counts = _broadcast(context, builder, values[2], types.intp, places)
+        wanted = builder.icmp_signed("<", places.vector(list(range(lanes.vector.count))), counts)
+        first = _element(context, builder, array, *values[:2])
+        arguments = [builder.bitcast(first, lanes.vector.as_pointer()), ir.IntType(32)(1), wanted]
+        return _call(builder, "masked.load", lanes.vector, *arguments, lanes.vector(None))
+
+    return lanes(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def as_doubles(typing: Any, floats: Any) -> Any:
+    doubles = Lanes(types.float64, 8 * floats.vector.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(values[0], doubles.vector)
+
+    return doubles(floats), generate
+
+
+def _rounding(name: str) -> Any:
+    def rounded(typing: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _call(builder, name, lanes.vector, values[0])
+
+        return lanes(lanes), generate
+
+    return intrinsic(rounded)
+
+
+towards_zero, downwards = _rounding("trunc"), _rounding("floor")
 
 
 @intrinsic
@@ -192,26 +234,4 @@ _define(operator.or_, "or_")
 _define(operator.xor, "xor")
 _define(operator.rshift, "ashr")
 _define(operator.lshift, "shl")
-
-
-@intrinsic
-def aligned_offset(typing: Any, array: Any) -> Any:
-    """The first index of ``array`` that starts a cache line."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        index = context.get_value_type(types.intp)
-        gap = builder.and_(builder.neg(builder.ptrtoint(data, index)), index(63))
-        return builder.udiv(gap, index(array.dtype.bitwidth // 8))
-
-    return types.intp(array), generate
-
-
-@intrinsic
-def float_pointer(typing: Any, address: Any) -> Any:
-    pointer = types.CPointer(types.float32)
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(pointer))
-
-    return pointer(address), generate
+_define(operator.truediv, "", "fdiv")

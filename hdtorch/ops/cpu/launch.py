@@ -1,5 +1,6 @@
 """Compiles kernels once, and spreads them over as many threads as torch is set to use."""
 
+import sys
 import zlib
 from collections.abc import Callable
 from functools import partial
@@ -8,13 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
-import numpy as np
 import torch
+from numba.core import event
 from numba.extending import overload
 from numpy.typing import NDArray
-from torch import Tensor
 
-from hdtorch.ops.cpu.lanes import WIDE_BYTES, aligned_offset
 from hdtorch.ops.cpu.team import run_together
 
 Array = NDArray[Any]
@@ -25,12 +24,36 @@ _WORK_PER_JOB, _JOBS_PER_THREAD = 10 * _WORK_PER_THREAD, 8
 _SOURCES = zlib.crc32(
     b"".join(map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py"))))
 )
+_INLINED = {"error_model": "numpy", "forceinline": True, "no_cfunc_wrapper": True}
+
+
+class _CompilingNotice(event.Listener):
+    """Tells a terminal, once, what it is waiting for."""
+
+    is_due = True
+
+    def on_start(self, started: event.Event) -> None:
+        is_ours = started.data["dispatcher"].__module__.startswith("hdtorch.")
+        if self.is_due and is_ours and sys.stderr is not None and sys.stderr.isatty():
+            self.is_due = False
+            print(
+                "hdtorch is compiling kernels for this processor, which takes some seconds. "
+                "They are kept for next time.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # Numba's cache notices changes only in a kernel's own file, and kernels call one another.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    options |= {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
@@ -42,28 +65,22 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, _nrt=False, forceinline=True)
 
 
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper that Python cannot call. The way in would take as long to compile as the rest."""
+    return kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
 def by_type(for_floats: Callable[..., Any], for_integers: Callable[..., Any]) -> Callable[..., Any]:
     """A step of a kernel that is one of two functions, by the type of its first array."""
 
-    def step(*arguments: Any) -> Any:
+    def either(*arguments: Any) -> Any:
         raise TypeError("only a kernel can call this")
 
-    @overload(step, jit_options={"error_model": "numpy", "forceinline": True}, strict=False)
+    @overload(either, jit_options=_INLINED, strict=False)
     def choose(*types: Any) -> Callable[..., Any]:
         return for_floats if isinstance(types[0].dtype, numba.types.Float) else for_integers
 
-    return step
-
-
-@kernel
-def aligned_zeros(length: int, dtype: Any) -> Array:
-    """They begin a cache line, so that no wide vector straddles two."""
-    block = np.zeros(length + WIDE_BYTES, dtype)
-    return block[aligned_offset(block) :][:length]
-
-
-def as_array(tensor: Tensor) -> Array:
-    return np.ascontiguousarray(tensor.numpy())
+    return either
 
 
 def launch(function: Callable[..., None], tasks: int, task_work: int, *arguments: Any) -> None:

@@ -12,37 +12,49 @@ import torch
 from torch import Tensor
 
 from hdtorch.ops.arithmetic import fixed_point_bits
+from hdtorch.ops.cpu.arrays import by_model, zeros
 from hdtorch.ops.cpu.lanes import WIDE_BYTES, load_wide, shift_in_sign, splat_wide, store
-from hdtorch.ops.cpu.launch import Array, aligned_zeros, as_array, kernel, launch
+from hdtorch.ops.cpu.launch import Array, kernel, launch, step
 
 _GROUP = 5
 _WAYS = 1 << _GROUP
 _STRIDE = 8  # Patterns are stored times this, which a processor's addressing multiplies by 8 again.
+# For each byte, the eight bytes that its bits are.
+_SPREAD = np.unpackbits(np.arange(256, dtype=np.uint8), bitorder="little").view(np.int64)
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
-    rows, inputs = features.shape
-    values = as_array(features)
+    values, item_bytes = by_model(features, 2), by_model(items, 2).view(np.uint8)
+    (models, rows, inputs), width = values.shape, items.shape[-1]
     if features.is_floating_point():
-        values = _to_fixed_point(values, fixed_point_bits(inputs))
+        values = _to_fixed_point(values.reshape(-1, inputs), fixed_point_bits(inputs)).reshape(
+            values.shape
+        )
     # Narrow lanes hold twice the rows, if no sum can overflow them.
-    lane_type = np.int16 if _largest_sum(values) < 1 << 15 else np.int32
-    patterns = _patterns(as_array(items).view(np.uint8)).view(np.uint8)
-    result = np.empty((rows, items.shape[1]), np.int32)
+    lane_type = np.int16 if _sums_are_narrow(values.reshape(-1, inputs)) else np.int32
+    patterns = np.zeros((models, 4 * width, -(-inputs // _GROUP)), np.int64)
+    _transpose(item_bytes, patterns)
+    result = np.empty((models, rows, width), np.int32)
     blocks = -(-rows * np.dtype(lane_type).itemsize // WIDE_BYTES)
-    launch(_project, blocks, patterns.size, values, patterns, result.view(lane_type))
+    arrays = values, patterns.view(np.uint8), result.view(lane_type)
+    launch(_project, models * blocks, 32 * width * patterns.shape[2], blocks, *arrays)
     if dim % 32:
-        result[:, -1] &= (1 << dim % 32) - 1
-    return torch.from_numpy(result)
+        result[..., -1] &= (1 << dim % 32) - 1
+    return torch.from_numpy(result.reshape(*features.shape[:-1], width))
+
+
+def _sums_are_narrow(rows: Array) -> bool:
+    largest_possible = rows.shape[1] * (np.iinfo(rows.dtype).max + 1)
+    return largest_possible < 1 << 15 or _largest_sum(rows) < 1 << 15
 
 
 @kernel
 def _to_fixed_point(features: Array, bits: int) -> Array:
-    result = np.empty(features.shape, np.int32)
+    result = zeros(features.shape, np.int32)
     for row in range(len(features)):
         peak = 2.0**-95
-        for value in features[row]:
-            peak = max(peak, abs(value))
+        for column in range(features.shape[1]):
+            peak = max(peak, abs(features[row, column]))
         scale = math.ldexp(1.0, bits - math.frexp(peak)[1])
         for column in range(features.shape[1]):
             result[row, column] = np.rint(features[row, column] * scale)
@@ -61,22 +73,16 @@ def _largest_sum(features: Array) -> int:
 
 
 @kernel
-def _patterns(item_bytes: Array) -> Array:
-    """Transpose the items: byte ``k`` of ``[i, g]`` has the signs of group ``g`` at ``8 i + k``."""
-    spread = np.zeros(256, np.int64)
-    for byte in range(256):
-        for bit in range(8):
-            spread[byte] |= (byte >> bit & 1) << 8 * bit
-    inputs, length = item_bytes.shape
-    patterns = np.zeros((length, -(-inputs // _GROUP)), np.int64)
-    for item in range(inputs):
-        group, weight = item // _GROUP, _STRIDE << item % _GROUP
-        for position in range(length):
-            patterns[position, group] |= spread[item_bytes[item, position]] * weight
-    return patterns
+def _transpose(item_bytes: Array, patterns: Array) -> None:
+    """Byte ``k`` of a model's pattern ``[i, g]`` gets the signs of group ``g`` at ``8 i + k``."""
+    for model in range(len(patterns)):
+        for item in range(item_bytes.shape[1]):
+            group, weight = item // _GROUP, _STRIDE << item % _GROUP
+            for at in range(item_bytes.shape[2]):
+                patterns[model, at, group] |= _SPREAD[item_bytes[model, item, at]] * weight
 
 
-@kernel
+@step
 def _tabulate(columns: Array, tables: Array) -> None:
     lanes = columns.shape[1]
     for group in range(len(columns) // _GROUP):
@@ -93,14 +99,18 @@ def _tabulate(columns: Array, tables: Array) -> None:
 
 
 @kernel
-def _project(start: int, stop: int, features: Array, patterns: Array, result: Array) -> None:
-    lanes, lane_bytes = WIDE_BYTES // result.itemsize, result.itemsize
-    groups = patterns.shape[1] // 8
-    columns = np.zeros((_GROUP * groups, lanes), result.dtype)
-    tables, step = aligned_zeros(groups * _WAYS * lanes, result.dtype), lanes // _STRIDE
-    signs = np.empty((result.shape[1], lanes), result.dtype)
-    for block in range(start, stop):
-        first = block * lanes
+def _project(
+    start: int, stop: int, blocks: int, all_features: Array, all_patterns: Array, results: Array
+) -> None:
+    """A task is one of the ``blocks`` of one model's rows."""
+    lanes, lane_bytes = WIDE_BYTES // results.itemsize, results.itemsize
+    groups = all_patterns.shape[2] // 8
+    columns = zeros((_GROUP * groups, lanes), results.dtype)
+    tables, unit = zeros(groups * _WAYS * lanes, results.dtype), lanes // _STRIDE
+    signs = zeros((results.shape[2], lanes), results.dtype)
+    for task in range(start, stop):
+        model, first = task // blocks, task % blocks * lanes
+        features, patterns, result = all_features[model], all_patterns[model], results[model]
         rows = min(lanes, len(features) - first)
         for row in range(rows):
             for column in range(features.shape[1]):
@@ -113,14 +123,14 @@ def _project(start: int, stop: int, features: Array, patterns: Array, result: Ar
                 s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat_wide(tables, 0)
                 for group in range(groups):
                     table, at = group * _WAYS * lanes, group * 8
-                    s0 = s0 + load_wide(tables, table + patterns[byte, at] * step)
-                    s1 = s1 + load_wide(tables, table + patterns[byte, at + 1] * step)
-                    s2 = s2 + load_wide(tables, table + patterns[byte, at + 2] * step)
-                    s3 = s3 + load_wide(tables, table + patterns[byte, at + 3] * step)
-                    s4 = s4 + load_wide(tables, table + patterns[byte, at + 4] * step)
-                    s5 = s5 + load_wide(tables, table + patterns[byte, at + 5] * step)
-                    s6 = s6 + load_wide(tables, table + patterns[byte, at + 6] * step)
-                    s7 = s7 + load_wide(tables, table + patterns[byte, at + 7] * step)
+                    s0 = s0 + load_wide(tables, table + patterns[byte, at] * unit)
+                    s1 = s1 + load_wide(tables, table + patterns[byte, at + 1] * unit)
+                    s2 = s2 + load_wide(tables, table + patterns[byte, at + 2] * unit)
+                    s3 = s3 + load_wide(tables, table + patterns[byte, at + 3] * unit)
+                    s4 = s4 + load_wide(tables, table + patterns[byte, at + 4] * unit)
+                    s5 = s5 + load_wide(tables, table + patterns[byte, at + 5] * unit)
+                    s6 = s6 + load_wide(tables, table + patterns[byte, at + 6] * unit)
+                    s7 = s7 + load_wide(tables, table + patterns[byte, at + 7] * unit)
                 bits = shift_in_sign(shift_in_sign(bits, s0), s1)
                 bits = shift_in_sign(shift_in_sign(bits, s2), s3)
                 bits = shift_in_sign(shift_in_sign(bits, s4), s5)

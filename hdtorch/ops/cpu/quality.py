@@ -2,15 +2,28 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import accumulate
 
-import numba
 import numpy as np
 
-from hdtorch.ops.cpu.lanes import float_pointer
-from hdtorch.ops.cpu.launch import Array, kernel, launch
+from hdtorch.ops.cpu.arrays import floats_at, located, zeros
+from hdtorch.ops.cpu.lanes import (
+    WIDE_BYTES,
+    as_doubles,
+    downwards,
+    load_some,
+    load_wide,
+    magnitude,
+    splat_wide,
+    store,
+    towards_zero,
+)
+from hdtorch.ops.cpu.launch import Array, kernel, launch, step
 from hdtorch.ops.plan import offsets_of
 
 _TURN_UNIT = 64.0
+_LANES = WIDE_BYTES // 8
+_TINY = 1e-300  # It keeps a sum of sizes from being zero, and is lost in any other.
 
 
 def segment_steps(signals: Sequence[Array], segment: int, stride: int = 1) -> Array:
@@ -19,18 +32,13 @@ def segment_steps(signals: Sequence[Array], segment: int, stride: int = 1) -> Ar
     A step spans ``stride`` samples.
     Samples after a signal's last whole segment join that one. A shorter signal is one segment.
     """
-    counts = [max(len(signal) // segment, 1) for signal in signals]
-    signals, table = _located(signals, counts)
-    result = np.empty((sum(counts), signals[0].shape[1]), np.float32)
-    launch(
-        _segment_steps,
-        len(table),
-        result.size * segment // len(table),
-        table,
-        segment,
-        stride,
-        result,
-    )
+    signals, addresses = located(signals)
+    lengths = np.array([len(signal) for signal in signals], np.int64)
+    counts = np.maximum(lengths // segment, 1)
+    result = np.empty((counts.sum(), signals[0].shape[1]), np.float32)
+    places = addresses, lengths, offsets_of(counts), counts
+    work = result.size * segment // len(signals)
+    launch(_segment_steps, len(signals), work, *places, segment, stride, result)
     return result
 
 
@@ -47,36 +55,35 @@ def tonal_windows(
 
     ``in_integers``, each division is rounded as on a device, and all else is exact.
     """
+    signals, addresses = located(signals)
     counts = [len(signal) // segment - len(turns) + 1 for signal in signals]
-    result = np.empty((sum(counts), signals[0].shape[1]), np.bool_)
+    bounds = np.array([0, *accumulate(counts)], np.int64)
+    result = np.empty((bounds[-1], signals[0].shape[1]), np.bool_)
     test = segment, stride, waves, turns, least, in_integers
-    if len(signals) == 1:  # As in a stream.
-        _tonal(np.ascontiguousarray(signals[0], np.float32), result, *test)
-    else:
-        signals, table = _located(signals, counts)
-        work = result.size * waves.size // len(table)
-        launch(_tonal_signals, len(table), work, table, result, *test)
+    work = result.size * waves.size // len(signals)
+    launch(_tonal, len(signals), work, addresses, bounds, result, *test)
     return result
-
-
-def _located(signals: Sequence[Array], counts: list[int]) -> tuple[list[Array], Array]:
-    """Each signal's address and length, and the first and the number of its rows in a result."""
-    arrays = [np.ascontiguousarray(signal, np.float32) for signal in signals]
-    places = np.array([(each.ctypes.data, len(each)) for each in arrays], np.int64)
-    return arrays, np.column_stack([places, offsets_of(counts), counts])
 
 
 @partial(kernel, fastmath=True)
 def _segment_steps(
-    start: int, stop: int, table: Array, segment: int, stride: int, result: Array
+    start: int,
+    stop: int,
+    addresses: Array,
+    lengths: Array,
+    first_rows: Array,
+    counts: Array,
+    segment: int,
+    stride: int,
+    result: Array,
 ) -> None:
     channels = result.shape[1]
-    sizes = np.empty(2 * segment * channels, np.float32)
-    for address, samples, first_row, count in table[start:stop]:
-        values = numba.carray(float_pointer(address), samples * channels)
-        for index in range(count):
+    sizes = zeros(2 * segment * channels, np.float32)
+    for signal in range(start, stop):
+        values = floats_at(addresses[signal], lengths[signal] * channels)
+        for index in range(counts[signal]):
             first = max(index * segment - stride, 0)
-            end = samples if index == count - 1 else (index + 1) * segment
+            end = lengths[signal] if index == counts[signal] - 1 else (index + 1) * segment
             steps = max(end - stride - first, 0)
             before, after = values[first * channels :], values[(first + stride) * channels :]
             for at in range(steps * channels):
@@ -90,19 +97,15 @@ def _segment_steps(
                 for at in range(half * channels):
                     sizes[at] += upper[at]
             for channel in range(channels):
-                result[first_row + index, channel] = sizes[channel] / steps if steps else 0
-
-
-@kernel
-def _tonal_signals(start: int, stop: int, table: Array, result: Array, *test: object) -> None:
-    for address, samples, first_row, count in table[start:stop]:
-        signal = numba.carray(float_pointer(address), (samples, result.shape[1]))
-        _tonal(signal, result[first_row : first_row + count], *test)
+                result[first_rows[signal] + index, channel] = sizes[channel] / steps if steps else 0
 
 
 @kernel
 def _tonal(
-    signal: Array,
+    start: int,
+    stop: int,
+    addresses: Array,
+    bounds: Array,
     result: Array,
     segment: int,
     stride: int,
@@ -111,46 +114,70 @@ def _tonal(
     least: int,
     in_integers: bool,
 ) -> None:
-    ngram, channels = len(turns), signal.shape[1]
-    # For each segment of the window, each tone's two parts.
-    ring, window, sizes = (
-        np.empty((ngram, 4, channels)),
-        np.empty((4, channels)),
-        np.empty(channels),
-    )
-    for index in range(len(result) + ngram - 1):
-        parts = ring[index % ngram]
-        parts[:], sizes[:] = 0, 0
-        for probe in range(len(waves)):
-            at = index * segment + probe * stride
-            cos_a, sin_a, cos_b, sin_b = waves[probe]
-            for channel in range(channels):
-                step = np.float64(signal[at + stride, channel] - signal[at, channel])
-                parts[0, channel] += step * cos_a
-                parts[1, channel] += step * sin_a
-                parts[2, channel] += step * cos_b
-                parts[3, channel] += step * sin_b
-                sizes[channel] += abs(step)
-        for part in range(4):
-            for channel in range(channels):
-                share = parts[part, channel] / max(sizes[channel], 1e-300)
-                parts[part, channel] = np.trunc(share) if in_integers else share
-        if index < ngram - 1:
-            continue
-        window[:] = 0
-        for age in range(ngram):
-            parts = ring[(index + 1 + age) % ngram]
-            cos_a, sin_a, cos_b, sin_b = turns[age]
-            for channel in range(channels):
-                window[0, channel] += parts[0, channel] * cos_a - parts[1, channel] * sin_a
-                window[1, channel] += parts[0, channel] * sin_a + parts[1, channel] * cos_a
-                window[2, channel] += parts[2, channel] * cos_b - parts[3, channel] * sin_b
-                window[3, channel] += parts[2, channel] * sin_b + parts[3, channel] * cos_b
-        for part in range(4):
-            for channel in range(channels):
-                size = window[part, channel] / _TURN_UNIT
-                window[part, channel] = (np.floor(size) if in_integers else size) ** 2
-        for channel in range(channels):
-            tone_a = window[0, channel] + window[1, channel]
-            tone_b = window[2, channel] + window[3, channel]
-            result[index - ngram + 1, channel] = max(tone_a, tone_b) > least
+    """A signal's windows are the rows from one of the ``bounds`` to the next."""
+    ngram, channels = len(turns), result.shape[1]
+    # For each vector of channels and each segment of the window, each tone's two parts.
+    rings = zeros((-(-channels // _LANES), ngram * 4 * _LANES), np.float64)
+    purities = zeros((2, _LANES), np.float64)
+    for signal in range(start, stop):
+        segments = bounds[signal + 1] - bounds[signal] + ngram - 1
+        samples = floats_at(addresses[signal], segments * segment * channels)
+        for index in range(segments):
+            for first in range(0, channels, _LANES):
+                ring, count = rings[first // _LANES], min(channels - first, _LANES)
+                own = samples[index * segment * channels + first :]
+                parts = ring[index % ngram * 4 * _LANES :]
+                _segment_parts(own, count, stride * channels, waves, in_integers, parts)
+                if index >= ngram - 1:
+                    _window_purities(ring, (index + 1) % ngram, turns, in_integers, purities)
+                    row = bounds[signal] + index - ngram + 1
+                    for lane in range(count):
+                        result[row, first + lane] = (
+                            max(purities[0, lane], purities[1, lane]) > least
+                        )
+
+
+@step
+def _segment_parts(
+    samples: Array, count: int, apart: int, waves: Array, in_integers: bool, parts: Array
+) -> None:
+    """Of the first ``count`` channels in the flat samples, whose probes lie so far ``apart``."""
+    cos_a = sin_a = cos_b = sin_b = splat_wide(parts, 0)
+    sizes, before = splat_wide(parts, _TINY), load_some(samples, 0, count)
+    for probe in range(len(waves)):
+        after = load_some(samples, (probe + 1) * apart, count)
+        rise, before = as_doubles(after - before), after
+        cos_a = cos_a + rise * splat_wide(parts, waves[probe, 0])
+        sin_a = sin_a + rise * splat_wide(parts, waves[probe, 1])
+        cos_b = cos_b + rise * splat_wide(parts, waves[probe, 2])
+        sin_b = sin_b + rise * splat_wide(parts, waves[probe, 3])
+        sizes = sizes + magnitude(rise)
+    totals = cos_a, sin_a, cos_b, sin_b
+    for part in range(4):
+        share = totals[part] / sizes
+        store(parts, part * _LANES, towards_zero(share) if in_integers else share)
+
+
+@step
+def _window_purities(
+    ring: Array, oldest: int, turns: Array, in_integers: bool, purities: Array
+) -> None:
+    """Each tone's purity, in the units of ``ToneTest.least``."""
+    for tone in range(2):
+        real = imaginary = splat_wide(ring, 0)
+        place = oldest
+        for age in range(len(turns)):
+            at = (4 * place + 2 * tone) * _LANES
+            along, across = load_wide(ring, at), load_wide(ring, at + _LANES)
+            cos, sin = (
+                splat_wide(ring, turns[age, 2 * tone]),
+                splat_wide(ring, turns[age, 2 * tone + 1]),
+            )
+            real = real + (along * cos - across * sin)
+            imaginary = imaginary + (along * sin + across * cos)
+            place = place + 1 if place + 1 < len(turns) else 0
+        unit = splat_wide(ring, 1 / _TURN_UNIT)
+        real, imaginary = real * unit, imaginary * unit
+        if in_integers:
+            real, imaginary = downwards(real), downwards(imaginary)
+        store(purities, tone * _LANES, real * real + imaginary * imaginary)

@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hdtorch.ops.cpu.launch import Array, as_array, helper, kernel, launch
+from hdtorch.ops.cpu.arrays import by_model, zeros
+from hdtorch.ops.cpu.launch import Array, kernel, launch, step
 from hdtorch.ops.resolvent import (
     COVARIANCE_BITS,
     ENTRY_LIMIT,
@@ -19,13 +20,14 @@ from hdtorch.ops.resolvent import (
 
 
 def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
-    results = np.empty(entries.shape, np.int32)
-    matrix = as_array(whitener.long())
-    launch(_resolvent, len(entries), 2 * len(matrix) ** 3, as_array(entries), matrix, results)
-    return torch.from_numpy(results)
+    triangles, whiteners = by_model(entries, 2), by_model(whitener.long(), 2)
+    results = np.empty(triangles.shape, np.int32)
+    tasks, size = len(triangles) * triangles.shape[1], whiteners.shape[1]
+    launch(_resolvent, tasks, 2 * size**3, triangles, whiteners, *np.tril_indices(size), results)
+    return torch.from_numpy(results.reshape(entries.shape))
 
 
-@helper
+@step
 def _normalize(matrix: Array, bits: int) -> int:
     """Scale the lower triangle, and mirror it. Gives the trace."""
     size, largest, length, trace = len(matrix), 1, 0, 0
@@ -42,7 +44,7 @@ def _normalize(matrix: Array, bits: int) -> int:
     return trace
 
 
-@helper
+@step
 def _whiten(matrix: Array, whitener: Array, half: Array) -> None:
     size = len(matrix)
     for row in range(size):
@@ -59,7 +61,7 @@ def _whiten(matrix: Array, whitener: Array, half: Array) -> None:
             matrix[row, column] = total
 
 
-@helper
+@step
 def _sweep(matrix: Array, pivot: int, pivots: Array, ratios: Array) -> None:
     size = len(matrix)
     reciprocal = (ONE << RECIPROCAL_BITS) // max(matrix[pivot, pivot], ONE)
@@ -76,18 +78,27 @@ def _sweep(matrix: Array, pivot: int, pivots: Array, ratios: Array) -> None:
 
 
 @kernel
-def _resolvent(start: int, stop: int, entries: Array, whitener: Array, results: Array) -> None:
-    size = len(whitener)
-    matrix, half = np.empty((2, size, size), np.int64)
-    pivots, ratios = np.empty((2, size), np.int64)
-    rows, columns = np.tril_indices(size)
-    for window in range(start, stop):
+def _resolvent(
+    start: int,
+    stop: int,
+    entries: Array,
+    whiteners: Array,
+    rows: Array,
+    columns: Array,
+    results: Array,
+) -> None:
+    """``rows`` and ``columns`` are the places of a triangle's entries."""
+    size = whiteners.shape[1]
+    matrix, half = zeros((size, size), np.int64), zeros((size, size), np.int64)
+    pivots, ratios = zeros(size, np.int64), zeros(size, np.int64)
+    for task in range(start, stop):
+        model, window = task // entries.shape[1], task % entries.shape[1]
         for index in range(len(rows)):
-            matrix[rows[index], columns[index]] = entries[window, index]
+            matrix[rows[index], columns[index]] = entries[model, window, index]
         ridge = (max(_normalize(matrix, COVARIANCE_BITS), 0) // size >> RIDGE_BITS) + 1
         for row in range(size):
             matrix[row, row] += ridge
-        _whiten(matrix, whitener, half)
+        _whiten(matrix, whiteners[model], half)
         trace = max(_normalize(matrix, WHITENED_BITS), 1 << (WHITENED_BITS - 1))
         factor = (GAIN * size * ONE * ONE) // trace
         for row in range(size):
@@ -97,4 +108,5 @@ def _resolvent(start: int, stop: int, entries: Array, whitener: Array, results: 
         for pivot in range(size):
             _sweep(matrix, pivot, pivots, ratios)
         for index in range(len(rows)):
-            results[window, index] = min(max(matrix[rows[index], columns[index]], -ONE), ONE)
+            entry = matrix[rows[index], columns[index]]
+            results[model, window, index] = min(max(entry, -ONE), ONE)

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import numba
 import numpy as np
 import torch
 from torch import Tensor
 
+from hdtorch.ops.cpu.arrays import as_array, floats_at, located, zeros
 from hdtorch.ops.cpu.filtering import filter_segment, scale
-from hdtorch.ops.cpu.lanes import WIDE_BYTES, float_pointer
-from hdtorch.ops.cpu.launch import Array, aligned_zeros, as_array, by_type, kernel, launch
+from hdtorch.ops.cpu.lanes import WIDE_BYTES
+from hdtorch.ops.cpu.launch import Array, by_type, kernel, launch
 from hdtorch.ops.cpu.sums import absolute_sums, finish, ring_products
 from hdtorch.ops.cpu.trend import remove_running_mean, remove_segment_trend
 from hdtorch.ops.plan import COEFFICIENT_BITS, FeaturePlan, Runs, Sum, longest_run, offsets_of
@@ -23,7 +23,7 @@ _RUN_SEGMENTS = 64
 _SLACK = WIDE_BYTES // 4
 _SUMS = len(Sum)
 _totals = by_type(
-    lambda like, size: np.empty(size, np.float32), lambda like, size: np.empty(size, np.int64)
+    lambda like, size: zeros(size, np.float32), lambda like, size: zeros(size, np.int64)
 )
 
 
@@ -33,7 +33,8 @@ def segment_features(
     values = as_array(samples)
     if len(lengths) == 1 and lengths[0] - lead <= _RUN_SEGMENTS * plan.segment:  # As in a stream.
         features = _empty((lengths[0] - lead) // plan.segment, plan)
-        run_of_segments(values.ravel(), lead, features, *plan_arguments(plan))
+        run = np.array([[values.ctypes.data, lead, len(features), 0]], np.int64)
+        runs_of_segments(0, 1, run, features, *plan_arguments(plan))
         return torch.from_numpy(features)
     addresses = values.ctypes.data + offsets_of(lengths) * values.strides[0]
     return _at_addresses(addresses, lengths, lead, plan)
@@ -41,10 +42,9 @@ def segment_features(
 
 def features_of_arrays(signals: Sequence[Array], plan: FeaturePlan) -> Tensor:
     """``segment_features`` of signals where they lie. Joining them would double the time."""
-    signals = [np.ascontiguousarray(signal, np.float32) for signal in signals]
+    signals, addresses = located(signals)
     if any(signal.shape[1:] != (len(plan.neighbours),) for signal in signals):
         raise ValueError("the plan is for another number of channels")
-    addresses = np.array([signal.ctypes.data for signal in signals], np.int64)
     return _at_addresses(addresses, [len(signal) for signal in signals], 0, plan)
 
 
@@ -53,7 +53,7 @@ def _at_addresses(addresses: Array, lengths: Sequence[int], lead: int, plan: Fea
     features = _empty(int(runs.counts.sum()), plan)
     work = len(features) * plan.segment * len(plan.neighbours) // max(len(runs.counts), 1)
     table = np.column_stack([addresses[runs.signals], runs.starts, runs.counts, runs.rows])
-    launch(_runs, len(table), work, table, features, plan.segment, *plan_arguments(plan))
+    launch(runs_of_segments, len(table), work, table, features, *plan_arguments(plan))
     return torch.from_numpy(features)
 
 
@@ -64,7 +64,7 @@ def _empty(segments: int, plan: FeaturePlan) -> Array:
 
 @lru_cache(maxsize=64)
 def plan_arguments(plan: FeaturePlan) -> tuple[Any, ...]:
-    """The plan for ``run_of_segments``. The divisors' type is the one that is computed in.
+    """The plan for ``runs_of_segments``. The divisors' type is the one that is computed in.
 
     Numba compiles no step whose argument is ``None``, which shortens the first call.
     """
@@ -89,16 +89,10 @@ def plan_arguments(plan: FeaturePlan) -> tuple[Any, ...]:
 
 
 @kernel
-def _runs(start: int, stop: int, runs: Array, features: Array, segment: int, *plan: Any) -> None:
-    for address, first, count, row in runs[start:stop]:
-        signal = numba.carray(float_pointer(address), (first + count * segment) * features.shape[2])
-        run_of_segments(signal, first, features[row : row + count], *plan)
-
-
-@kernel
-def run_of_segments(
-    signal: Array,
-    first: int,
+def runs_of_segments(
+    start: int,
+    stop: int,
+    runs: Array,
     features: Array,
     zero: float,
     gain: float,
@@ -114,38 +108,43 @@ def run_of_segments(
     neighbours: Array,
     ring: Array | None,
 ) -> None:
-    """Fill in the features of the segments from the flat signal's sample ``first`` on."""
+    """Each of the ``runs`` is a signal's address, its first sample, its segments and its row."""
     channels, number = features.shape[2], divisors.dtype
     size, past = segment * channels, (running - 1) * channels
-    recent = aligned_zeros(past + size + _SLACK, number)
-    residuals = aligned_zeros(len(recent), number)
-    sums = np.empty((_SUMS, channels + _SLACK), number)
+    recent, residuals = zeros(past + size + _SLACK, number), zeros(past + size + _SLACK, number)
+    sums, origin = zeros((_SUMS, channels + _SLACK), number), zeros(channels, number)
     if trend_terms is not None:
         totals = _totals(recent, channels)
     if ring is not None:
-        bands = np.zeros((segment, 2, 2 * len(ring) + _SLACK), features.dtype)
+        bands = zeros((segment, 2, 2 * len(ring) + _SLACK), features.dtype)
     if sections is not None:
-        wide = np.empty((segment, channels), sections.dtype)
-        memory = np.zeros((len(sections), 4, channels), sections.dtype)
+        wide = zeros((segment, channels), sections.dtype)
 
-    # It is as if the signal's first sample had always been there.
-    origin = np.empty(channels, number)
-    scale(origin, signal[:channels], zero, gain)
-    if passes_offset:
+    for run in range(start, stop):
+        first, count, first_row = runs[run, 1], runs[run, 2], runs[run, 3]
+        signal = floats_at(runs[run, 0], (first + count * segment) * channels)
+        if count == 0:
+            continue
+        if sections is not None:
+            memory = zeros((len(sections), 4, channels), sections.dtype)
+            scale(origin, signal[:channels], zero, gain)
+        # It is as if the signal's first sample had always been there.
         for row in range(running - 1):
             at = max(first - running + 1 + row, 0) * channels
             scale(recent[row * channels :], signal[at : at + channels], zero, gain)
+        for at in range(0 if passes_offset else past):
+            recent[at] = 0
 
-    for index in range(len(features)):
-        at = first * channels + index * size
-        scale(recent[past:], signal[at : at + size], zero, gain)
-        if sections is not None:
-            filter_segment(recent[past:], origin, passes_offset, sections, memory, wide)
-        if trend_terms is None:
-            remove_running_mean(recent, residuals, running, segment, channels, fraction_bits)
-        else:
-            remove_segment_trend(recent, residuals, segment, trend_terms, fraction_bits, totals)
-        absolute_sums(residuals, segment, channels, neighbours, sums, signal[at + size :])
-        finish(sums, kinds, divisors, largest, features[index])
-        if ring is not None:
-            ring_products(residuals, ring, bands, features[index, len(kinds) :])
+        for index in range(count):
+            at, own = first * channels + index * size, features[first_row + index]
+            scale(recent[past:], signal[at : at + size], zero, gain)
+            if sections is not None:
+                filter_segment(recent[past:], origin, passes_offset, sections, memory, wide)
+            if trend_terms is None:
+                remove_running_mean(recent, residuals, running, segment, channels, fraction_bits)
+            else:
+                remove_segment_trend(recent, residuals, segment, trend_terms, fraction_bits, totals)
+            absolute_sums(residuals, segment, channels, neighbours, sums, signal[at + size :])
+            finish(sums, kinds, divisors, largest, own)
+            if ring is not None:
+                ring_products(residuals, ring, bands, own[len(kinds) :])

@@ -4,7 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from hdtorch.ops.cpu.launch import Array, as_array, kernel, launch
+from hdtorch.ops.cpu.arrays import as_array
+from hdtorch.ops.cpu.launch import Array, kernel, launch
 
 
 def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Tensor:

@@ -2,11 +2,11 @@
 
 from functools import partial
 
-import numba
 import numpy as np
 
-from hdtorch.ops.cpu.lanes import float_pointer, prefetch
-from hdtorch.ops.cpu.launch import Array, aligned_zeros, kernel, launch
+from hdtorch.ops.cpu.arrays import floats_at, located, zeros
+from hdtorch.ops.cpu.lanes import prefetch
+from hdtorch.ops.cpu.launch import Array, kernel, launch
 
 _LARGEST = np.finfo(np.float32).max
 _LINE, _AHEAD = 16, 2048  # Floats in a cache line, and how far ahead they are asked for.
@@ -19,22 +19,29 @@ def block_statistics(blocks: list[Array]) -> Array:
     The five are the least and the greatest sample, how often each occurs, and 1 if any sample is no
     whole number.
     """
-    blocks = [np.ascontiguousarray(block, np.float32) for block in blocks]
-    table = np.array([(block.ctypes.data, len(block)) for block in blocks], np.int64)
-    result = np.empty((len(blocks), 5, blocks[0].shape[1]), np.float32)
-    launch(_block_statistics, len(blocks), int(table[:, 1].mean()) * result.shape[2], table, result)
+    blocks, addresses = located(blocks)
+    lengths, channels = [len(block) for block in blocks], blocks[0].shape[1]
+    result, work = (
+        np.zeros((len(blocks), 5, channels), np.float32),
+        sum(lengths) * channels // len(blocks),
+    )
+    result[:, 0], result[:, 1] = _LARGEST, -_LARGEST
+    launch(_block_statistics, len(blocks), work, addresses, np.array(lengths, np.int64), result)
     return result
 
 
 @partial(kernel, fastmath=True)
-def _block_statistics(start: int, stop: int, table: Array, result: Array) -> None:
+def _block_statistics(
+    start: int, stop: int, addresses: Array, lengths: Array, result: Array
+) -> None:
     channels = result.shape[2]
     width = channels * max(_ROW // channels, 1)
-    low, high, lows, highs, broken = [aligned_zeros(width, np.float32) for _ in range(5)]
+    low, high, broken = zeros(width, np.float32), zeros(width, np.float32), zeros(width, np.float32)
+    lows, highs = zeros(width, np.float32), zeros(width, np.float32)
     for block in range(start, stop):
-        address, samples = table[block]
-        values = numba.carray(float_pointer(address), samples * channels)
-        low[:], high[:], lows[:], highs[:], broken[:] = _LARGEST, -_LARGEST, 0, 0, 0
+        values, found = floats_at(addresses[block], lengths[block] * channels), result[block]
+        for at in range(width):
+            low[at], high[at], lows[at], highs[at], broken[at] = _LARGEST, -_LARGEST, 0, 0, 0
         for first in range(0, len(values), width):
             row = values[first : first + width]
             for at in range(0, width, _LINE):
@@ -43,23 +50,26 @@ def _block_statistics(start: int, stop: int, table: Array, result: Array) -> Non
                 value = row[at]
                 low[at], high[at] = min(low[at], value), max(high[at], value)
                 broken[at] = max(broken[at], np.float32(value != np.rint(value)))
-        found = result[block]
-        found[0], found[1], found[2:] = _LARGEST, -_LARGEST, 0
-        for at in range(width):
-            channel = at % channels
-            found[0, channel] = min(found[0, channel], low[at])
-            found[1, channel] = max(found[1, channel], high[at])
-            found[4, channel] = max(found[4, channel], broken[at])
-        for at in range(width):
-            low[at], high[at] = found[0, at % channels], found[1, at % channels]
+        for first in range(0, width, channels):
+            for channel in range(channels):
+                at = first + channel
+                found[0, channel] = min(found[0, channel], low[at])
+                found[1, channel] = max(found[1, channel], high[at])
+                found[4, channel] = max(found[4, channel], broken[at])
+        for first in range(0, width, channels):
+            for channel in range(channels):
+                at = first + channel
+                low[at], high[at] = found[0, channel], found[1, channel]
         for first in range(0, len(values), width):
             row = values[first : first + width]
             for at in range(len(row)):
                 lows[at] += np.float32(row[at] == low[at])
                 highs[at] += np.float32(row[at] == high[at])
-        for at in range(width):
-            found[2, at % channels] += lows[at]
-            found[3, at % channels] += highs[at]
+        for first in range(0, width, channels):
+            for channel in range(channels):
+                at = first + channel
+                found[2, channel] += lows[at]
+                found[3, channel] += highs[at]
 
 
 @kernel
@@ -79,7 +89,7 @@ def strengths(
     An input is ``levels[:, sources[0]]``, moved by ``share`` towards ``sources[1]``. It has no say
     in a window where ``sound`` is ever false for it. Without any rows, that is always true.
     """
-    result = np.empty(len(starts))
+    result = zeros(len(starts), np.float64)
     for window, first in enumerate(starts):
         own, effort, heard = classes[window], 0.0, 0.0
         for place, weight in enumerate(patterns[own]):

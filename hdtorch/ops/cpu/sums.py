@@ -10,13 +10,13 @@ from hdtorch.ops.cpu.lanes import (
     splat_wide,
     store,
 )
-from hdtorch.ops.cpu.launch import Array, by_type, helper, kernel
+from hdtorch.ops.cpu.launch import Array, by_type, step
 from hdtorch.ops.plan import Sum
 
 _LANES = WIDE_BYTES // 4
 
 
-@helper
+@step
 def absolute_sums(
     values: Array, segment: int, channels: int, neighbours: Array, sums: Array, upcoming: Array
 ) -> None:
@@ -45,7 +45,7 @@ def absolute_sums(
             store(sums, Sum.LESS_NEIGHBOUR.value * width + first, total)
 
 
-@helper
+@step
 def _less_neighbours(
     values: Array, size: int, channels: int, first: int, neighbours: Array
 ) -> Lanes:
@@ -84,7 +84,7 @@ def _shift(sums: Array, kinds: Array, divisors: Array, largest: int, features: A
 finish = by_type(_divide, _shift)
 
 
-@kernel
+@step
 def ring_products(values: Array, ring: Array, bands: Array, products: Array) -> None:
     """Fill in ``(bands * steps, channels)`` products. ``bands`` is room for the two signals."""
     samples, _, width = bands.shape
@@ -102,16 +102,18 @@ def ring_products(values: Array, ring: Array, bands: Array, products: Array) -> 
             store(bands, at, now + last)
             store(bands, at + width, (now - last) - (last - before))
             before, last = last, now
-    products[:] = 0
-    for step in range(steps):
+    for product in range(len(products)):
+        for channel in range(kept, channels):
+            products[product, channel] = 0
+    for onwards in range(steps):
         for first in range(0, kept, lanes):
             low = high = splat_wide(bands, 0)
             for at in range(4 * width + first, bands.size, 2 * width):
-                low = low + load_wide(bands, at) * load_wide(bands, at + step)
-                high = high + load_wide(bands, at + width) * load_wide(bands, at + width + step)
+                low = low + load_wide(bands, at) * load_wide(bands, at + onwards)
+                high = high + load_wide(bands, at + width) * load_wide(bands, at + width + onwards)
             # The first sample's place is free by now.
             store(bands, 0, low)
             store(bands, width, high)
             for lane in range(min(lanes, kept - first)):
-                products[step, first + lane] = bands[0, 0, lane]
-                products[steps + step, first + lane] = bands[0, 1, lane]
+                products[onwards, first + lane] = bands[0, 0, lane]
+                products[steps + onwards, first + lane] = bands[0, 1, lane]

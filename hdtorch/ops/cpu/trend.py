@@ -3,13 +3,13 @@
 import numpy as np
 
 from hdtorch.ops.cpu.lanes import WIDE_BYTES, load_wide, splat_wide, store
-from hdtorch.ops.cpu.launch import Array, by_type, helper, kernel
+from hdtorch.ops.cpu.launch import Array, by_type, kernel, step
 from hdtorch.ops.plan import SLOPE_BITS
 
 _LANES = WIDE_BYTES // 4
 
 
-@helper
+@step
 def remove_running_mean(
     recent: Array, residuals: Array, running: int, segment: int, channels: int, fraction_bits: int
 ) -> None:
@@ -80,7 +80,8 @@ def remove_segment_trend(
         residuals[at] = _with_fraction(samples, samples[at], fraction_bits)
     rows = residuals[: segment * channels].reshape(segment, channels)
     if terms > 0:
-        totals[:] = 0
+        for channel in range(channels):
+            totals[channel] = 0
         for sample in range(segment):
             for channel in range(channels):
                 totals[channel] += rows[sample, channel]
@@ -90,7 +91,8 @@ def remove_segment_trend(
             for channel in range(channels):
                 rows[sample, channel] -= totals[channel]
     if terms > 1:
-        totals[:] = 0
+        for channel in range(channels):
+            totals[channel] = 0
         for sample in range(segment):
             for channel in range(channels):
                 totals[channel] += _times(rows, rows[sample, channel], 2 * sample + 1 - segment)

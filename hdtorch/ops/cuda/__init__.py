@@ -8,7 +8,8 @@ from hdtorch.ops.cuda.project import project
 from hdtorch.ops.cuda.resolvent import resolvent
 from hdtorch.ops.cuda.segment_features import segment_features
 from hdtorch.ops.cuda.segment_sum import segment_sum
-from hdtorch.ops.reference import log_sums, softmax, whiten  # These run as plain torch.
+from hdtorch.ops.cuda.softmax import softmax
+from hdtorch.ops.cuda.whiten import log_sums, whiten
 
 __all__ = [
     "accumulate",

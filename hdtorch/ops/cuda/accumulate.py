@@ -1,10 +1,19 @@
 """Bundling by class, as a product of weights and signs on tensor cores."""
 
+import math
+
 import triton
 import triton.language as tl
 from torch import Tensor
 
-from hdtorch.ops.cuda.launch import UNPIPELINED, block, has_tensor_cores, launch, load_signs
+from hdtorch.ops.cuda.launch import (
+    UNPIPELINED,
+    block,
+    has_tensor_cores,
+    launch,
+    load_signs,
+    model_and_program,
+)
 
 # A program's ROWS int8 weights add up exactly in float32.
 TILE = {"ROWS": 2048, "STEP": 64, "SUMS": 16, "ELEMENTS": 128}
@@ -12,13 +21,22 @@ PLAIN_TILE = TILE | {"STEP": 1}  # Without tensor cores, one row is added at a t
 
 
 def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
-    (count, width), sums = vectors.shape, weights.shape[1]
-    result = vectors.new_zeros(sums, dim)
+    (*models, count, width), sums = vectors.shape, weights.shape[-1]
+    result = vectors.new_zeros(*models, sums, dim)
     tile = TILE if has_tensor_cores(vectors) else PLAIN_TILE
     tiles = triton.cdiv(sums, TILE["SUMS"]) * triton.cdiv(dim, TILE["ELEMENTS"])
-    tensors = vectors.contiguous(), weights.contiguous(), result
     programs = tiles * triton.cdiv(count, TILE["ROWS"])
-    launch(accumulate_kernel, programs, *tensors, count, width, sums, dim, **tile, **UNPIPELINED)
+    arguments = (
+        vectors.contiguous(),
+        weights.contiguous(),
+        result,
+        programs,
+        count,
+        width,
+        sums,
+        dim,
+    )
+    launch(accumulate_kernel, math.prod(models) * programs, *arguments, **tile, **UNPIPELINED)
     return result
 
 
@@ -27,7 +45,8 @@ def accumulate_kernel(
     vectors: tl.tensor,
     weights: tl.tensor,
     result: tl.tensor,
-    count: int,
+    programs: int,
+    count: tl.int64,
     width: int,
     sums: int,
     dim: int,
@@ -36,10 +55,14 @@ def accumulate_kernel(
     SUMS: tl.constexpr,
     ELEMENTS: tl.constexpr,
 ) -> None:
+    model, program = model_and_program(programs)
+    vectors += model * count * width
+    weights += model * count * sums
+    result += model * sums * dim
     across, down = tl.cdiv(dim, ELEMENTS), tl.cdiv(sums, SUMS)
-    elements = block(tl.program_id(0) % across, ELEMENTS)
-    sum_indices = block(tl.program_id(0) // across % down, SUMS)[:, None]
-    start = (tl.program_id(0) // across // down).to(tl.int64) * ROWS
+    elements = block(program % across, ELEMENTS)
+    sum_indices = block(program // across % down, SUMS)[:, None]
+    start = (program // across // down).to(tl.int64) * ROWS
     total = tl.zeros((SUMS, ELEMENTS), tl.float32)
     for offset in range(0, tl.minimum(count - start, ROWS), STEP):
         rows = start + offset + tl.arange(0, STEP)

@@ -7,6 +7,7 @@ import triton
 import triton.language as tl
 
 from hdtorch.ops import plan
+from hdtorch.ops.cuda.launch import rounded
 
 _LOWEST, _HIGHEST = map(tl.constexpr, plan.CODE_RANGE)
 _COEFFICIENT_BITS = tl.constexpr(plan.COEFFICIENT_BITS)
@@ -15,7 +16,6 @@ _HALF_COEFFICIENT = tl.constexpr(1 << plan.COEFFICIENT_BITS - 1)
 _HALF_STATE = tl.constexpr(1 << plan.STATE_BITS - 1)
 _STATE_LIMIT = tl.constexpr(plan.STATE_LIMIT)
 _SLOPE_BITS = tl.constexpr(plan.SLOPE_BITS)
-_ROUNDER = tl.constexpr(1.5 * 2**23)  # A float32 of this size has no fraction.
 
 
 @triton.jit
@@ -110,7 +110,7 @@ def _scaled(raw: tl.tensor, zero: float, gain: float, INTEGER: tl.constexpr) -> 
     value = raw - zero
     if INTEGER:
         value = tl.minimum(tl.maximum(value * gain, _LOWEST), _HIGHEST)
-        value = ((value + _ROUNDER) - _ROUNDER).to(tl.int32)
+        value = rounded(value)
     return value
 
 

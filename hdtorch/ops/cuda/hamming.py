@@ -1,34 +1,43 @@
 """Hamming search. With its arg-min fused in, the table of distances is never written."""
 
+import math
+
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
-from hdtorch.ops.cuda.launch import block, launch
+from hdtorch.ops.cuda.launch import block, launch, model_and_program
 
 TILE = {"QUERIES": 16, "PROTOTYPES": 16, "WORDS": 32}
 
 
 def hamming(queries: Tensor, prototypes: Tensor) -> Tensor:
-    distances = queries.new_empty(len(queries), len(prototypes))
+    distances = queries.new_empty(*queries.shape[:-1], prototypes.shape[-2])
     _search(queries, prototypes, distances, None)
     return distances
 
 
 def nearest(queries: Tensor, prototypes: Tensor) -> tuple[Tensor, Tensor]:
-    distances = queries.new_empty(len(queries))
+    distances = queries.new_empty(queries.shape[:-1])
     indices = torch.empty_like(distances, dtype=torch.int64)
     _search(queries, prototypes, distances, indices)
     return distances, indices
 
 
 def _search(queries: Tensor, prototypes: Tensor, distances: Tensor, indices: Tensor | None) -> None:
+    *models, count, _ = queries.shape
     outputs = distances, distances if indices is None else indices
+    programs = triton.cdiv(count, TILE["QUERIES"])
     tensors = queries.contiguous(), prototypes.contiguous(), *outputs
-    programs = triton.cdiv(len(queries), TILE["QUERIES"])
-    sizes = len(queries), *prototypes.shape
-    launch(hamming_kernel, programs, *tensors, *sizes, NEAREST=indices is not None, **TILE)
+    arguments = *tensors, programs, count, *prototypes.shape[-2:]
+    launch(
+        hamming_kernel,
+        math.prod(models) * programs,
+        *arguments,
+        NEAREST=indices is not None,
+        **TILE,
+    )
 
 
 @triton.jit
@@ -42,7 +51,7 @@ def _count_bits(words: tl.tensor) -> tl.tensor:
 
 @triton.jit
 def _load(
-    vectors: tl.tensor, rows: tl.tensor, count: int, words: tl.tensor, width: int
+    vectors: tl.tensor, rows: tl.tensor, count: tl.tensor, words: tl.tensor, width: int
 ) -> tl.tensor:
     inside = (rows[:, None] < count) & (words[None, :] < width)
     return tl.load(vectors + rows[:, None].to(tl.int64) * width + words[None, :], inside, other=0)
@@ -54,7 +63,8 @@ def hamming_kernel(
     prototypes: tl.tensor,
     distances: tl.tensor,
     indices: tl.tensor,
-    count: int,
+    programs: int,
+    count: tl.int64,
     known: int,
     width: int,
     NEAREST: tl.constexpr,
@@ -62,7 +72,12 @@ def hamming_kernel(
     PROTOTYPES: tl.constexpr,
     WORDS: tl.constexpr,
 ) -> None:
-    rows = block(tl.program_id(0), QUERIES)
+    model, program = model_and_program(programs)
+    queries += model * count * width
+    prototypes += model * known * width
+    distances += model * count * (1 if NEAREST else known)
+    indices += model * count
+    rows = block(program, QUERIES)
     # The distance above the index in one number: its minimum is the lowest of the nearest.
     best = tl.full((QUERIES,), 1 << 62, tl.int64)
     for first in range(0, known, PROTOTYPES):

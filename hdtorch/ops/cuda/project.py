@@ -4,12 +4,21 @@ Features go in byte by byte as float16, in which bytes and their sums are exact.
 rounded to TF32, and the batch-by-dimension sums never leave the registers.
 """
 
+import math
+
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from hdtorch.ops.arithmetic import fixed_point_bits, to_fixed_point
-from hdtorch.ops.cuda.launch import UNPIPELINED, block, has_tensor_cores, launch, load_signs
+from hdtorch.ops.cuda.launch import (
+    UNPIPELINED,
+    block,
+    has_tensor_cores,
+    launch,
+    load_signs,
+    model_and_program,
+)
 
 TILE = {"ROWS": 64, "WORDS": 4, "INPUTS": 32}
 OPTIONS = UNPIPELINED | {"num_warps": 8}  # With fewer threads, the sums spill out of the registers.
@@ -18,16 +27,24 @@ PLAIN_TILE = {"ROWS": 32, "WORDS": 4, "INPUTS": 1}
 
 
 def project(features: Tensor, items: Tensor, dim: int) -> Tensor:
+    (*models, rows, inputs), width = features.shape, items.shape[-1]
     size = features.element_size()
     if features.is_floating_point():
-        features, size = to_fixed_point(features, fixed_point_bits(features.shape[1])), 3
-    (rows, inputs), width = features.shape, items.shape[1]
-    result = items.new_empty(rows, width)
+        features, size = to_fixed_point(features, fixed_point_bits(inputs)), 3
+    result = items.new_empty(*models, rows, width)
     tile = TILE if has_tensor_cores(features) else PLAIN_TILE
     programs = triton.cdiv(rows, tile["ROWS"]) * triton.cdiv(width, tile["WORDS"])
-    tensors = features.contiguous(), items.contiguous(), result
-    sizes = rows, inputs, width, dim
-    launch(project_kernel, programs, *tensors, *sizes, BYTES=size, **tile, **OPTIONS)
+    arguments = (
+        features.contiguous(),
+        items.contiguous(),
+        result,
+        programs,
+        rows,
+        inputs,
+        width,
+        dim,
+    )
+    launch(project_kernel, math.prod(models) * programs, *arguments, BYTES=size, **tile, **OPTIONS)
     return result
 
 
@@ -36,7 +53,8 @@ def project_kernel(
     features: tl.tensor,
     items: tl.tensor,
     result: tl.tensor,
-    count: int,
+    programs: int,
+    count: tl.int64,
     inputs: int,
     width: int,
     dim: int,
@@ -45,10 +63,14 @@ def project_kernel(
     WORDS: tl.constexpr,
     INPUTS: tl.constexpr,
 ) -> None:
+    model, program = model_and_program(programs)
+    features += model * count * inputs
+    items += model * inputs * width
+    result += model * count * width
     across = tl.cdiv(width, WORDS)
-    rows = block(tl.program_id(0) // across, ROWS)[:, None]
-    words = block(tl.program_id(0) % across, WORDS)[None, :]
-    elements = block(tl.program_id(0) % across, 32 * WORDS)
+    rows = block(program // across, ROWS)[:, None]
+    words = block(program % across, WORDS)[None, :]
+    elements = block(program % across, 32 * WORDS)
     sums = tl.zeros((ROWS, 32 * WORDS), tl.int32)
     for first in range(0, inputs, INPUTS):
         columns = first + tl.arange(0, INPUTS)

@@ -1,12 +1,14 @@
 """The resolvent of a few covariance matrices at a time, with the steps of ``ops.resolvent``."""
 
+import math
+
 import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
 from hdtorch.ops import resolvent as definition
-from hdtorch.ops.cuda.launch import block, launch
+from hdtorch.ops.cuda.launch import block, launch, model_and_program
 
 _TILE_ELEMENTS = 256
 _GAIN, _ONE, _ONE_BITS = map(tl.constexpr, (definition.GAIN, definition.ONE, definition.ONE_BITS))
@@ -22,11 +24,13 @@ _ENTRY_LIMIT = tl.constexpr(definition.ENTRY_LIMIT)
 
 def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
     result = entries.new_empty(entries.shape, dtype=torch.int32)
-    side = max(triton.next_power_of_2(len(whitener)), 2)
+    (*models, count, _), size = entries.shape, whitener.shape[-1]
+    side = max(triton.next_power_of_2(size), 2)
     at_once = _TILE_ELEMENTS // side**2
-    tensors = entries.contiguous(), whitener.contiguous(), result
-    sizes = {"SIZE": len(whitener), "SIDE": side, "MATRICES": at_once}
-    launch(resolvent_kernel, triton.cdiv(len(entries), at_once), *tensors, len(entries), **sizes)
+    programs = triton.cdiv(count, at_once)
+    arguments = entries.contiguous(), whitener.contiguous(), result, programs, count
+    sizes = {"SIZE": size, "SIDE": side, "MATRICES": at_once}
+    launch(resolvent_kernel, math.prod(models) * programs, *arguments, **sizes)
     return result
 
 
@@ -35,15 +39,20 @@ def resolvent_kernel(
     entries: tl.tensor,
     whitener: tl.tensor,
     result: tl.tensor,
-    count: int,
+    programs: int,
+    count: tl.int64,
     SIZE: tl.constexpr,
     SIDE: tl.constexpr,
     MATRICES: tl.constexpr,
 ) -> None:
-    which = block(tl.program_id(0), MATRICES)[:, None, None]
+    model, program = model_and_program(programs)
+    whitener += model * SIZE * SIZE
+    which = block(program, MATRICES)[:, None, None]
     row, column = tl.arange(0, SIDE)[None, :, None], tl.arange(0, SIDE)[None, None, :]
     larger, smaller = tl.maximum(row, column), tl.minimum(row, column)
-    places = which * (SIZE * (SIZE + 1) // 2) + larger * (larger + 1) // 2 + smaller
+    places = (
+        (model * count + which) * (SIZE * (SIZE + 1) // 2) + larger * (larger + 1) // 2 + smaller
+    )
     inside, diagonal = (which < count) & (larger < SIZE), (row == column) & (row < SIZE)
 
     matrix = _normalized(

@@ -14,12 +14,11 @@ from torch import Tensor
 
 from hdtorch.ops import reference
 from hdtorch.ops.cuda.conditioning import next_sample, remove_segment_trend
-from hdtorch.ops.cuda.launch import launch
+from hdtorch.ops.cuda.launch import launch, warp_size
 from hdtorch.ops.plan import COEFFICIENT_BITS, FeaturePlan, Runs, longest_run, offsets_of
 
 _RUN_SEGMENTS = 8
 _LEAST_LANES, _MOST_LANES = 128, 1024
-_WARP = 32
 
 
 def segment_features(samples: Tensor, lengths: list[int], lead: int, plan: FeaturePlan) -> Tensor:
@@ -76,7 +75,8 @@ def segment_features(samples: Tensor, lengths: list[int], lead: int, plan: Featu
         STEPS=plan.steps,
         WIDTH=width,
         LANES=lanes,
-        num_warps=lanes // _WARP,  # A lane to a thread, which so reads back what it has stored.
+        # A lane to a thread, which so reads back what it has stored.
+        num_warps=lanes // warp_size(samples),
         enable_fp_fusion=False,  # A fused multiply-add rounds otherwise than the CPU does.
     )
     return features
@@ -94,7 +94,7 @@ def segment_features_kernel(
     divisors: tl.tensor,
     neighbours: tl.tensor,
     ring: tl.tensor,
-    run_count: int,
+    run_count: tl.int64,
     channels: int,
     kept: int,
     zero: float,

@@ -29,7 +29,7 @@ def _sums(segments: Tensor, difference: int, absolute: bool) -> Tensor:
 def segment_sum_kernel(
     segments: tl.tensor,
     sums: tl.tensor,
-    total: int,
+    total: tl.int64,
     samples: int,
     channels: int,
     DIFFERENCE: tl.constexpr,
