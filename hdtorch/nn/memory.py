@@ -12,13 +12,14 @@ from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.growing import GrowingModule, with_buffers, with_rows
 from hdtorch.nn.slots import FREE, MAX_SLOTS, SHARED, Eviction, Rules, Slots
-from hdtorch.nn.superposition import ExampleAccumulation, Prototype, Superposition
+from hdtorch.nn.superposition import ExampleAccumulation, Prototype, Superposition, is_built_in
 from hdtorch.ops.algebra import count_saturating
 from hdtorch.ops.bits import check_packed, truncate
 from hdtorch.ops.dispatch import is_plain
-from hdtorch.ops.seeding import Purpose, key_for, vectors_for
+from hdtorch.ops.seeding import Purpose, derive, key_for, vectors_for
 
 MAX_CLASSES = 4096
+MAX_CONTEXT = 2**31 - 1
 MAX_ELEMENTS = 1 << 30
 COUNTER_RANGE = (-128, 127)
 _SLOT_TABLES = ("stored", "flips", "steps", "examples", "sums")
@@ -95,22 +96,22 @@ class PrototypeMemory(GrowingModule):
         self.superposition = superposition or ExampleAccumulation()
         self.open_context = 0
         self._last_committed: _Committed | None = None
-        slots = separate_slots + 1
+        slots, words = separate_slots + 1, ops.words(dim)
+        _check_size(classes, dim, slots)
         shapes = {
-            "stored": (slots, ops.words(dim)),
-            "flips": (slots, ops.words(dim)),
-            "steps": (slots,),
-            "examples": (slots,),
-            "sums": (dim if self.superposition.keeps_sums else 0,),
-            "counters": (dim,),
-            "counts": (),
-            "open_key": (),
-            "contexts": (),
+            "stored": (classes, slots, words),
+            "flips": (0, slots, words),
+            "steps": (classes, slots),
+            "examples": (classes, slots),
+            "sums": (classes, dim if self.superposition.keeps_sums else 0),
+            "counters": (0, dim),
+            "counts": (0,),
+            "open_key": (0,),
+            "contexts": (0,),
         }
         for name, shape in shapes.items():
-            self.register_buffer(name, torch.zeros(0, *shape, dtype=torch.int32))
+            self.register_buffer(name, torch.zeros(shape, dtype=torch.int32))
         self.register_buffer("held", torch.full((separate_slots,), FREE, dtype=torch.int32))
-        self.add_classes(classes)
 
     @property
     def classes(self) -> int:
@@ -129,9 +130,8 @@ class PrototypeMemory(GrowingModule):
             count: how many to add.
         """
         classes = self.classes + count
-        require_range("the number of classes", classes, max(self.classes, 1), MAX_CLASSES)
-        size = classes * self.dim * max(self.stored.shape[1] // 8, 1)
-        require_range("classes times dim", size, 1, MAX_ELEMENTS)
+        require_range("the number of classes", classes, self.classes, MAX_CLASSES)
+        _check_size(classes, self.dim, self.stored.shape[1])
         open_step = ("counters", "counts") if len(self.counts) else ()
         flips = ("flips",) if len(self.flips) else ()
         for name in (*self._PER_CLASS, *open_step, *flips):
@@ -193,14 +193,7 @@ class PrototypeMemory(GrowingModule):
         if len(self.counts) == 0:
             return
         *counts, context = torch.cat([self.counts, self.open_key]).tolist()
-        labels = [label for label, count in enumerate(counts) if count]
-        with editing(self) as slots:
-            sums = self.counters.to(slots.sums.device)[labels]
-            candidates = self._majorities(sums, labels, context)
-            slot = slots.place(context) if labels else SHARED
-            for label, bits, counters in zip(labels, candidates, sums, strict=True):
-                slots.flips[label : label + 1] = 0
-                slots.add(label, slot, Prototype(bits, counters, 1), counts[label])
+        store_step(self, self.counters, counts, context)
         self.counters, self.counts = self.counters[:0].clone(), self.counts[:0].clone()
         self.open_key, self._last_committed = self.open_key[:0].clone(), None
 
@@ -214,7 +207,7 @@ class PrototypeMemory(GrowingModule):
         Returns:
             A ``(words,)`` prototype.
         """
-        return self._majorities(sums.unsqueeze(0), [label], self.open_context)[0]
+        return _majorities(sums.unsqueeze(0), [label], self.open_context, self.seed)[0]
 
     def forward(self, vectors: Tensor) -> Tensor:
         prototypes, is_empty = searched_slots(self)
@@ -250,7 +243,7 @@ class PrototypeMemory(GrowingModule):
 
     def _check(self, vectors: Tensor, labels: Tensor, context: int) -> None:
         check_packed(vectors, self.stored.shape[-1])
-        require_range("context", context, 0, 2**31 - 1)
+        require_range("context", context, 0, MAX_CONTEXT)
         if vectors.ndim != 2 or labels.shape != vectors.shape[:1] or labels.is_floating_point():
             raise InputError(
                 f"learn takes (examples, words) and one integer label each, not "
@@ -263,10 +256,6 @@ class PrototypeMemory(GrowingModule):
     def _flipped(self) -> Tensor:
         return self.stored ^ self.flips if len(self.flips) else self.stored
 
-    def _majorities(self, sums: Tensor, labels: list[int], context: int) -> Tensor:
-        keys = [key_for(self.seed, Purpose.CANDIDATE_TIE, label, context) for label in labels]
-        return ops.threshold(sums, vectors_for(keys, self.dim).to(sums.device))
-
     def _load_from_state_dict(self, *arguments: Any) -> None:
         self.held = self.held.clone()  # Inference mode may have made it, which forbids writing.
         super()._load_from_state_dict(*arguments)
@@ -277,6 +266,41 @@ class PrototypeMemory(GrowingModule):
     def set_extra_state(self, state: Any) -> None:
         self.open_context = int(state)
         self.open_key = self.counts.new_full((min(len(self.counts), 1),), self.open_context)
+
+
+def _check_size(classes: int, dim: int, slots: int) -> None:
+    require_range("the number of classes", classes, 1, MAX_CLASSES)
+    require_range("classes times dim", classes * dim * max(slots // 8, 1), 1, MAX_ELEMENTS)
+
+
+def _majorities(sums: Tensor, labels: list[int], context: int, seed: int) -> Tensor:
+    # For a few classes, Python's integers are faster than arrays.
+    start = key_for(seed, Purpose.CANDIDATE_TIE)
+    keys = [derive(derive(start, label), context) for label in labels]
+    return ops.threshold(sums, vectors_for(keys, sums.shape[-1]).to(sums.device))
+
+
+def store_step(memory: PrototypeMemory, counters: Tensor, counts: list[int], context: int) -> None:
+    """Store a step that was counted elsewhere, as ``learn`` and ``commit`` would have.
+
+    Args:
+        memory: it takes no notice of an open step of its own, so it should have none.
+        counters: ``(classes, dim)``, ``int32``.
+        counts: the examples of each class, which are 0 if it is not in the step.
+        context: the number of the step's context.
+    """
+    require_range("context", context, 0, MAX_CONTEXT)
+    if labels := [label for label, count in enumerate(counts) if count]:
+        with editing(memory) as slots:
+            sums = counters.to(slots.sums.device)
+            if len(labels) < len(counts):
+                sums = sums[labels]
+            candidates = Prototype(_majorities(sums, labels, context, slots.rules.seed), sums, 1)
+            slot = slots.place(context)
+            if slots.flips.numel():
+                slots.flips[labels] = 0
+            slots.add(labels, slot, candidates, sums.new_tensor([counts[each] for each in labels]))
+    memory.open_context = context
 
 
 class _Committed(NamedTuple):
@@ -319,22 +343,24 @@ def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
 
 def slots_of(memory: PrototypeMemory) -> Slots:
     """A working copy. It is on the host, since each of its small steps would be a launch."""
-    is_built_in = type(memory.superposition).__module__ == Superposition.__module__
-    device = "cpu" if is_built_in else memory.stored.device  # A user's rule may need the device.
+    buffers: dict[str, Any] = memory._buffers  # A module's own look-up is slow.
+    tables = [buffers[name] for name in _SLOT_TABLES]
+    if not tables[0].is_cpu and is_built_in(memory.superposition):  # A user's may need the device.
+        tables = [each.cpu() for each in tables]
     eviction = Eviction(memory.eviction, memory.eviction_seed, memory.protected_slots)
-    return Slots(
-        Rules(memory.dim, memory.seed, memory.saturate, memory.superposition, eviction),
-        **{name: memory.get_buffer(name).to(device).clone() for name in _SLOT_TABLES},
-        contexts=memory.contexts.tolist(),
-        held=memory.held.tolist(),
-    )
+    rules = Rules(memory.dim, memory.seed, memory.saturate, memory.superposition, eviction)
+    stored, flips, steps, examples, sums = (each.clone() for each in tables)
+    contexts, held = buffers["contexts"].tolist(), buffers["held"].tolist()
+    return Slots(rules, stored, flips, steps, examples, sums, contexts, held)
 
 
 @contextmanager
 def editing(memory: PrototypeMemory) -> Iterator[Slots]:
     """The memory takes on what the block does to its slots, unless the block fails."""
-    slots, device = slots_of(memory), memory.stored.device
+    slots, held = slots_of(memory), memory.held
     yield slots
-    for name in _SLOT_TABLES:
-        setattr(memory, name, getattr(slots, name).to(device))
-    memory.contexts, memory.held = map(memory.held.new_tensor, (slots.contexts, slots.held))
+    tables = {name: getattr(slots, name) for name in _SLOT_TABLES}
+    if not held.is_cpu:
+        tables = {name: table.to(held.device) for name, table in tables.items()}
+    contexts, held = held.new_tensor(slots.contexts), held.new_tensor(slots.held)
+    memory._buffers.update(tables, contexts=contexts, held=held)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from hdtorch.nn.superposition import Merge, Prototype, Superposition
+from hdtorch.nn.superposition import Merge, Prototype, Superposition, is_built_in
 from hdtorch.ops.bits import bipolar
 from hdtorch.ops.seeding import Purpose, key_for
 
@@ -74,28 +74,40 @@ class Slots:
         if context not in self.contexts:
             slot = self.rules.eviction.slot_for(len(self.contexts), self.held)
             if slot != SHARED:
-                self.vacate(slot)
+                # A free slot is empty already, but for any flips.
+                if self.held[slot] != FREE or self.flips.numel():
+                    self.vacate(slot)
                 self.held[slot] = len(self.contexts)
             self.contexts.append(context)
         return self.slot_of(context)
 
-    def add(self, label: int, slot: int, new: Prototype, examples: int) -> None:
-        """Superimpose one step's prototype on what a slot has of its class."""
-        stored = Prototype(self.stored[label, slot], self.sums[label], int(self.steps[label, slot]))
+    def add(self, labels: list[int], slot: int, new: Prototype, examples: Tensor) -> None:
+        """Superimpose one step's prototypes on what a slot has of their classes.
+
+        ``labels`` are in rising order, and ``new`` and ``examples`` have a row for each.
+        """
+        rows = slice(None) if len(labels) == self.stored.shape[0] else labels  # A view is faster.
+        self.examples[rows, slot] += examples
+        if slot != SHARED and not any(self.steps[:, slot].tolist()):  # Nothing to merge with.
+            self.stored[rows, slot], self.steps[rows, slot] = new.bits, 1
+            return
         rule = self.rules.superposition if slot == SHARED else Merge()
-        bits, sums, steps = rule.add(stored, new, label, self.rules.seed)
-        self.stored[label, slot], self.steps[label, slot] = bits, steps
-        self.sums[label] = sums.clamp(-SUM_LIMIT, SUM_LIMIT) if self.rules.saturate else sums
-        self.examples[label, slot] += examples
+        stored = Prototype(self.stored[rows, slot], self.sums[rows], self.steps[rows, slot])
+        if is_built_in(rule):
+            bits, sums, steps = rule.add(
+                stored, new, stored.steps.new_tensor(labels), self.rules.seed
+            )
+        else:
+            bits, sums, steps = _class_by_class(rule, stored, new, labels, self.rules.seed)
+        self.stored[rows, slot], self.steps[rows, slot] = bits, steps
+        if rule.keeps_sums:
+            self.sums[rows] = sums.clamp(-SUM_LIMIT, SUM_LIMIT) if self.rules.saturate else sums
 
     def vacate(self, slot: int) -> None:
         """Move a separate slot's prototypes into the shared one."""
-        for label in self.steps[:, slot].nonzero().flatten().tolist():
-            # A separate slot keeps bits alone, so they stand in for each of its examples.
-            bits, examples = self.stored[label, slot], int(self.examples[label, slot])
-            weight = min(examples, SUM_LIMIT) if self.rules.saturate else examples
-            sums = weight * bipolar(bits, self.rules.dim)
-            self.add(label, SHARED, Prototype(bits, sums, 1), examples)
+        if labels := self.steps[:, slot].nonzero().flatten().tolist():
+            bits, examples = self.stored[labels, slot], self.examples[labels, slot]
+            self.add(labels, SHARED, evicted(bits, examples, self.rules), examples)
         self.flips[:, SHARED] = 0
         self.free(slot)
 
@@ -138,3 +150,21 @@ class Slots:
 
     def _by_slot(self) -> tuple[Tensor, ...]:
         return self.stored, self.flips, self.steps, self.examples
+
+
+def evicted(bits: Tensor, examples: Tensor, rules: Rules) -> Prototype:
+    """A separate slot keeps bits alone, so they stand in for each of its examples."""
+    weights = examples.clamp(max=SUM_LIMIT) if rules.saturate else examples
+    return Prototype(bits, weights.unsqueeze(-1) * bipolar(bits, rules.dim), 1)
+
+
+def _class_by_class(
+    rule: Superposition, stored: Prototype, new: Prototype, labels: list[int], seed: int
+) -> Prototype:
+    """A user's rule gets one class at a time, plain integers, and tensors that it may change."""
+    bits, sums, steps = (each.clone() for each in stored)
+    for row, label in enumerate(labels):
+        old = Prototype(bits[row], sums[row], int(steps[row]))
+        step = Prototype(new.bits[row], new.sums[row].clone(), new.steps)
+        bits[row], sums[row], steps[row] = rule.add(old, step, label, seed)
+    return Prototype(bits, sums, steps)

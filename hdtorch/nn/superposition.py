@@ -1,7 +1,11 @@
-"""How a new context's prototype joins the stored one (Zhou et al. 2021, Table I)."""
+"""How a new context's prototype joins the stored one (Zhou et al. 2021, Table I).
+
+The rules here also take many classes at once: ``label`` and ``steps`` are then ``(classes,)``
+tensors, and ``bits`` and ``sums`` have a row for each class.
+"""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeGuard
 
 import torch
 from torch import Tensor
@@ -9,9 +13,11 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.errors import require_range
 from hdtorch.ops.bits import bipolar, truncate
+from hdtorch.ops.dispatch import is_plain
 from hdtorch.ops.seeding import Purpose, key_for, mask_for, vectors_for
 
 WHOLE_SHARE = 1 << 16
+Integers: TypeAlias = Any  # An int. Only the rules in this file are ever given a tensor.
 
 
 class Prototype(NamedTuple):
@@ -29,7 +35,7 @@ class Prototype(NamedTuple):
 
     bits: Tensor
     sums: Tensor
-    steps: int
+    steps: Integers
 
 
 class Superposition(ABC):
@@ -62,6 +68,11 @@ class Superposition(ABC):
         """
 
 
+def is_built_in(rule: Superposition) -> TypeGuard["ExampleAccumulation | Merge"]:
+    """Whether a rule takes many classes at once. A user's subclass of a built-in one does not."""
+    return type(rule) in (ExampleAccumulation, PrototypeAccumulation, Merge, MaskMerge)
+
+
 class ExampleAccumulation(Superposition):
     """Adds up every example, which equals training on all the data at once.
 
@@ -73,9 +84,9 @@ class ExampleAccumulation(Superposition):
 
     keeps_sums = True
 
-    def add(self, stored: Prototype, new: Prototype, label: int, seed: int) -> Prototype:
+    def add(self, stored: Prototype, new: Prototype, label: Integers, seed: Integers) -> Prototype:
         sums = stored.sums + new.sums
-        tie_break = vectors_for(key_for(seed, Purpose.SHARED_TIE, label), len(sums))
+        tie_break = vectors_for(key_for(seed, Purpose.SHARED_TIE, label), sums.shape[-1])
         return Prototype(ops.threshold(sums, tie_break.to(sums.device)), sums, stored.steps + 1)
 
 
@@ -88,8 +99,9 @@ class PrototypeAccumulation(ExampleAccumulation):
     tensor([ 1, -3])
     """
 
-    def add(self, stored: Prototype, new: Prototype, label: int, seed: int) -> Prototype:
-        return super().add(stored, new._replace(sums=bipolar(new.bits, len(new.sums))), label, seed)
+    def add(self, stored: Prototype, new: Prototype, label: Integers, seed: Integers) -> Prototype:
+        votes = bipolar(new.bits, new.sums.shape[-1])
+        return super().add(stored, Prototype(new.bits, votes, new.steps), label, seed)
 
 
 class Merge(Superposition):
@@ -107,7 +119,7 @@ class Merge(Superposition):
         require_range("the merge weight", weight or 0, 0, 1)
         self.weight = weight
 
-    def share(self, step: int) -> int:
+    def share(self, step: Integers) -> Integers:
         """Find the share of the bits that a step replaces.
 
         Args:
@@ -118,7 +130,7 @@ class Merge(Superposition):
         """
         return WHOLE_SHARE // step if self.weight is None else round(WHOLE_SHARE * self.weight)
 
-    def mask(self, dim: int, step: int, label: int, seed: int) -> Tensor:
+    def mask(self, dim: int, step: Integers, label: Integers, seed: Integers) -> Tensor:
         """Draw the bits that a step replaces.
 
         Args:
@@ -132,11 +144,14 @@ class Merge(Superposition):
         """
         return mask_for(key_for(seed, Purpose.MERGE, label, step), dim, self.share(step))
 
-    def add(self, stored: Prototype, new: Prototype, label: int, seed: int) -> Prototype:
-        step, bits = stored.steps + 1, new.bits
-        if step > 1:
-            mask = self.mask(len(new.sums), step, label, seed)
-            bits = ops.merge(stored.bits, bits, mask.to(bits.device))
+    def add(self, stored: Prototype, new: Prototype, label: Integers, seed: Integers) -> Prototype:
+        step = stored.steps + 1
+        is_filled = torch.as_tensor(stored.steps, dtype=torch.bool)
+        if is_plain(is_filled) and not is_filled.any():  # Drawing masks is most of the work.
+            return Prototype(new.bits, stored.sums, step)
+        mask = self.mask(new.sums.shape[-1], step, label, seed).to(new.bits.device)
+        merged = ops.merge(stored.bits, new.bits, mask)
+        bits = torch.where(is_filled.to(merged.device).unsqueeze(-1), merged, new.bits)
         return Prototype(bits, stored.sums, step)
 
 
@@ -156,7 +171,7 @@ class MaskMerge(Merge):
         super().__init__()
         self.bits = bits
 
-    def mask(self, dim: int, step: int, label: int, seed: int) -> Tensor:
+    def mask(self, dim: int, step: Integers, label: Integers, seed: Integers) -> Tensor:
         if self.bits is not None:
             return self.bits
         return truncate(torch.full((ops.words(dim),), 0x5555_5555, dtype=torch.int32), dim)

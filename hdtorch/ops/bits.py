@@ -2,6 +2,7 @@
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
@@ -56,12 +57,16 @@ def pack(bits: Tensor) -> Tensor:
     if bits.dtype != torch.bool and has_values and (bits < 0).any():
         raise InputError("pack takes truth values, and -1 is as true as +1; give elements < 0")
     if is_plain(bits):  # NumPy does it thirty times as fast.
-        packed = np.zeros((*bits.shape[:-1], 4 * width), np.uint8)
-        packed[..., : (bits.shape[-1] + 7) // 8] = np.packbits(bits.bool().numpy(), -1, "little")
-        return torch.from_numpy(packed.view(np.int32))
+        return torch.from_numpy(_pack_array(bits.bool().numpy()))
     padded = pad(bits.bool().int(), (0, 32 * width - bits.shape[-1]))
     positions = torch.arange(32, dtype=torch.int32, device=bits.device)
     return (padded.unflatten(-1, (width, 32)) << positions).sum(-1, dtype=torch.int32)
+
+
+def _pack_array(bits: NDArray[np.bool_]) -> NDArray[np.int32]:
+    packed = np.zeros((*bits.shape[:-1], 4 * words(bits.shape[-1])), np.uint8)
+    packed[..., : (bits.shape[-1] + 7) // 8] = np.packbits(bits, -1, "little")
+    return packed.view(np.int32)
 
 
 def unpack(vectors: Tensor, dim: int) -> Tensor:
@@ -143,8 +148,12 @@ def threshold(counters: Tensor, tie_break: Tensor) -> Tensor:
     >>> unpack(threshold(torch.tensor([4, -2, 0]), pack(torch.ones(3))), dim=3)
     tensor([False,  True,  True])
     """
-    negative, tied = pack(torch.stack([counters < 0, counters == 0]))
-    return merge(negative, tie_break, tied)
+    if counters.dtype == torch.int32 and is_plain(counters) and is_plain(tie_break):
+        check_packed(tie_break, words(counters.shape[-1]))
+        values = counters.numpy()  # NumPy takes a third of the time.
+        ties = _pack_array(values == 0) & tie_break.numpy()
+        return torch.from_numpy(_pack_array(values < 0) | ties)
+    return merge(pack(counters < 0), tie_break, pack(counters == 0))
 
 
 def rotate(vectors: Tensor, dim: int, steps: int = 1) -> Tensor:

@@ -1,7 +1,7 @@
 """Random bits that a device can repeat: each is a 32-bit hash of the seed and a path to it."""
 
 from enum import IntEnum
-from typing import Any, TypeVar
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.errors import require_range
-from hdtorch.ops.bits import pack, words
+from hdtorch.ops.bits import pack, truncate, words
+from hdtorch.ops.dispatch import is_plain
 
-Keys = TypeVar("Keys", int, NDArray[Any])
+Keys: TypeAlias = int | NDArray[Any] | Tensor
 MAX_SEED = 0xFFFF_FFFF
 
 
@@ -31,42 +32,69 @@ class Purpose(IntEnum):
     EVOLUTION = 10
 
 
-def derive(key: Keys, value: Any) -> Keys:
-    """One step along a path. Works on Python integers and on ``uint32`` arrays.
+def derive(key: Any, value: Any) -> Any:
+    """One step along a path. Works on Python integers, ``uint32`` arrays and ``int64`` tensors.
 
     The mixing constants are those of Chris Wellons's public-domain ``lowbias32``.
     """
     x = ((key ^ value) + 0x9E37_79B9) & MAX_SEED
     x = ((x ^ (x >> 16)) * 0x7FEB_352D) & MAX_SEED
-    x = ((x ^ (x >> 15)) * 0x846C_A68B) & MAX_SEED
+    # The two are equal in their low 32 bits, and the negative one cannot overflow an int64.
+    factor = 0x846C_A68B - (1 << 32) if isinstance(x, Tensor) else 0x846C_A68B
+    x = ((x ^ (x >> 15)) * factor) & MAX_SEED
     return x ^ (x >> 16)
 
 
-def key_for(seed: int, purpose: Purpose, *path: int) -> int:
-    require_range("seed", seed, 0, MAX_SEED)
-    key = derive(0, seed)
-    for value in (int(purpose), *path):
-        key = derive(key, value)
+def key_for(seed: int | Tensor, purpose: Purpose, *path: Keys) -> Any:
+    """The key at the end of a path. Arrays or tensors on it broadcast, and give a key for each.
+
+    The keys are a tensor only if NumPy, which is several times as fast, cannot read those given.
+    """
+    if not isinstance(seed, Tensor):
+        require_range("seed", seed, 0, MAX_SEED)
+    key = 0
+    for value in _of_one_kind(seed, int(purpose), *path):
+        key = derive(value, key)
     return key
 
 
-def hashes(keys: int | NDArray[Any] | list[int], count: int) -> NDArray[np.uint32]:
-    """``(..., count)`` random numbers for each key."""
+def _of_one_kind(*values: Any) -> list[Any]:
+    """Integers and ``uint32`` arrays, or else integers and ``int64`` tensors."""
+    if any(isinstance(each, Tensor) and not is_plain(each) for each in values):
+        return [each.long() if isinstance(each, Tensor) else each for each in values]
+    return [each if isinstance(each, int) else _on_host(each) for each in values]
+
+
+def _on_host(values: Any) -> int | NDArray[np.uint32]:
+    array = values.numpy() if isinstance(values, Tensor) else np.asarray(values)
+    return array.astype(np.uint32) if array.ndim else int(array)
+
+
+def hashes(keys: Keys | list[int], count: int) -> Any:
+    """``(..., count)`` random numbers for each key: a tensor for a tensor, and else an array."""
+    if isinstance(keys, Tensor):
+        return derive(keys.long().unsqueeze(-1), torch.arange(count, device=keys.device))
     column = np.asarray(keys, dtype=np.uint32)[..., None]
     return derive(column, np.arange(count, dtype=np.uint32))
 
 
-def vectors_for(keys: int | NDArray[Any] | list[int], dim: int) -> Tensor:
+def vectors_for(keys: Keys | list[int], dim: int) -> Tensor:
     """The random hypervector of each key."""
     vectors = hashes(keys, words(dim))
+    if isinstance(vectors, Tensor):
+        signed = vectors - ((vectors >> 31) << 32)
+        return truncate(signed.int(), dim)
     if dim % 32:
         vectors[..., -1] &= (1 << dim % 32) - 1
     return torch.from_numpy(vectors.view(np.int32))
 
 
-def mask_for(key: int, dim: int, share: int) -> Tensor:
-    """A random mask whose bits are set with probability ``share / 65536``."""
-    return pack(torch.from_numpy((hashes(key, dim) >> 16) < share))
+def mask_for(keys: Keys, dim: int, share: Keys) -> Tensor:
+    """A random mask for each key, whose bits are set with probability ``share / 65536``."""
+    draws = hashes(keys, dim) >> 16
+    if not isinstance(draws, Tensor):
+        return pack(torch.from_numpy(draws < np.asarray(share)[..., None]))
+    return pack(draws < torch.as_tensor(share, device=draws.device).unsqueeze(-1))
 
 
 def random(count: int, dim: int, *, seed: int = 0) -> Tensor:
