@@ -3,6 +3,8 @@
 import math
 import re
 import zlib
+from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -11,8 +13,11 @@ from hdtorch import ops
 from hdtorch.errors import InputError, require_range
 from hdtorch.nn.growing import GrowingModule, with_rows
 from hdtorch.nn.items import LevelItems
-from hdtorch.ops.bits import truncate
+from hdtorch.nn.relaxation import check_signs, refuse_gradient
+from hdtorch.nn.seeds import Seed
+from hdtorch.ops.bits import bipolar, truncate
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
+from hdtorch.ops.tracing import layers_of
 
 CLASSIFIER_DIM = 316
 _NAMED = 1 << 30
@@ -42,6 +47,7 @@ class Context(GrowingModule):
     """No context binding, and the base of the others.
 
     A subclass defines ``forward``, and ``calibrate`` and ``learn`` if it has anything to learn.
+    To pass a gradient on, it defines ``relaxed`` too.
 
     >>> class SwapInOddContexts(Context):
     ...     def forward(self, vectors, accel, key):
@@ -50,6 +56,11 @@ class Context(GrowingModule):
     >>> len(SwapInOddContexts()(ops.random(10, dim=64), accel=None, key=None))
     2
     """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "forward" in vars(cls) and "relaxed" not in vars(cls):
+            cls.relaxed = Context.relaxed  # type: ignore[method-assign]  # A parent's would differ.
 
     def calibrate(self, accel: Tensor | None) -> None:
         """Learn from the first training data, if there is anything to learn.
@@ -79,6 +90,36 @@ class Context(GrowingModule):
         """
         return [vectors]
 
+    def relaxed(self, signs: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        """Bind as ``forward`` does, in floats that pass a gradient on to the signs.
+
+        A subclass that defines only ``forward`` gets the right values, and an error if the signs
+        ask for a gradient.
+
+        Args:
+            signs: ``(windows, dim)`` floats of +1 and -1, as an encoder's ``relaxed`` gives them.
+            accel: ``(windows, 3)`` mean accelerations, or ``None`` if there are none.
+            key: the number of the context, or ``None`` if it is not known.
+
+        Returns:
+            The ``(windows, dim)`` signs, once for each context that they may belong to.
+
+        >>> context, signs = OrthogonalContext(dim=64), torch.ones(10, 64)
+        >>> (bound,) = context.relaxed(signs, accel=None, key=2)
+        >>> ops.pack(bound < 0).equal(context(ops.pack(signs < 0), accel=None, key=2)[0])
+        True
+        """
+        if type(self).forward is Context.forward:
+            return [signs]
+        refuse_gradient(self, signs)
+        bound = self(ops.pack(signs < 0), accel, key)
+        return [bipolar(each, signs.shape[-1]).to(signs.dtype) for each in bound]
+
+
+def _bind_signs(signs: Tensor, vectors: Tensor, dim: int) -> Tensor:
+    check_signs(signs, dim)
+    return signs * bipolar(vectors, dim).to(signs.dtype)
+
 
 class AccelerometerContext(Context):
     """Binds with the levels of the three axes, so that near positions get similar vectors.
@@ -105,7 +146,7 @@ class AccelerometerContext(Context):
     ) -> None:
         super().__init__()
         require_range("accelerometer levels", levels, 2, 256)
-        self.levels = levels
+        self.dim, self.levels = dim, levels
         seeds = [key_for(seed, Purpose.LEVELS, 2 + axis) for axis in range(3)]
         self.axes = nn.ModuleList(LevelItems(levels, dim, distance=distance, seed=s) for s in seeds)
         self.register_buffer("scale", torch.tensor(1.0, dtype=torch.float32))
@@ -125,7 +166,7 @@ class AccelerometerContext(Context):
         Returns:
             ``(..., 3)`` codes.
         """
-        return (accel * self.scale).round().clamp(-32768, 32767).int()
+        return (accel.detach() * self.scale).round().clamp(-32768, 32767).int()
 
     def encode(self, accel: Tensor | None) -> Tensor:
         """Find each window's context vector.
@@ -138,12 +179,15 @@ class AccelerometerContext(Context):
         """
         span = (2 * self.gravity).clamp(min=1)
         levels = (self.codes(self._required(accel)) + self.gravity) * self.levels // span
-        levels = levels.clamp(0, self.levels - 1)
+        levels = levels.clamp(0, self.levels - 1).long()  # ONNX has no narrower indices.
         x, y, z = (items(levels[..., axis]) for axis, items in enumerate(self.axes))
         return x ^ y ^ z
 
     def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
         return [ops.bind(vectors, self.encode(accel))]
+
+    def relaxed(self, signs: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        return [_bind_signs(signs, self.encode(accel), self.dim)]
 
     @staticmethod
     def _required(accel: Tensor | None) -> Tensor:
@@ -159,7 +203,9 @@ class OrthogonalContext(Context):
     """Binds with a random vector for each context.
 
     When the caller does not give the context, a 316-bit classifier finds it from the
-    accelerometer. Without that either, every known context is tried.
+    accelerometer. Without that either, every known context is tried. A compiled or exported graph
+    cannot tell beforehand whether the classifier was trained. Given an acceleration and no key, it
+    has one result for each known context, and they are all the same if the classifier decides.
 
     Args:
         dim: the bits in a hypervector.
@@ -180,6 +226,8 @@ class OrthogonalContext(Context):
     vectors: Tensor
     counters: Tensor
     examples: Tensor
+    seed_tensor: Tensor
+    seed = Seed()
 
     def __init__(
         self, dim: int, *, levels: int = 8, distance: int | None = None, seed: int = 0
@@ -207,6 +255,8 @@ class OrthogonalContext(Context):
             index = self.keys.tolist().index(key)
             everyone = torch.ones(len(accel), 1, dtype=torch.bool, device=accel.device)
             sums = ops.accumulate(self._short(accel), everyone, self.classifier_dim)
+            # They are replaced, since inference mode may have made them, which forbids writing.
+            self.counters, self.examples = self.counters.clone(), self.examples.clone()
             self.counters[index] += sums[0]
             self.examples[index] += len(accel)
 
@@ -219,7 +269,7 @@ class OrthogonalContext(Context):
         Returns:
             ``(words,)``.
         """
-        return vectors_for(key_for(self.seed, Purpose.CONTEXT, key), self.dim).to(self.keys.device)
+        return vectors_for(key_for(self.seed_tensor, Purpose.CONTEXT, key), self.dim)
 
     def positions(self) -> Tensor:
         """Bundle the accelerations that were seen in each context.
@@ -227,9 +277,8 @@ class OrthogonalContext(Context):
         Returns:
             ``(contexts, words)`` prototypes of the small classifier.
         """
-        ties = [key_for(self.seed, Purpose.CONTEXT_TIE, key) for key in self.keys.tolist()]
-        tie_breaks = vectors_for(ties, self.classifier_dim).to(self.keys.device)
-        return ops.threshold(self.counters, tie_breaks)
+        ties = key_for(self.seed_tensor, Purpose.CONTEXT_TIE, self.keys)
+        return ops.threshold(self.counters, vectors_for(ties, self.classifier_dim))
 
     def classify(self, accel: Tensor) -> Tensor:
         """Find each window's context from its acceleration.
@@ -243,11 +292,36 @@ class OrthogonalContext(Context):
         return ops.nearest(self._short(accel), self.positions())[1]
 
     def forward(self, vectors: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        return [ops.bind(vectors, each) for each in self._choices(accel, key, self.classify)]
+
+    def relaxed(self, signs: Tensor, accel: Tensor | None, key: int | None) -> list[Tensor]:
+        choices = self._choices(accel, key, self._classify_without_a_kernel)
+        return [_bind_signs(signs, each, self.dim) for each in choices]
+
+    def _choices(
+        self, accel: Tensor | None, key: int | None, classify: Callable[[Tensor], Tensor]
+    ) -> list[Tensor]:
+        """The context vectors that come into question, each for all windows or for every one."""
         if key is not None:
-            return [ops.bind(vectors, self.vector(key))]
-        if accel is not None and len(self.keys) and self.examples.all():
-            return [ops.bind(vectors, self.vectors[self.classify(accel)])]
-        return [ops.bind(vectors, vector) for vector in self.vectors]
+            return [self.vector(key)]
+        if accel is None or len(self.keys) == 0:
+            return list(self.vectors.unbind())
+        if not (torch.compiler.is_compiling() or self.examples.is_meta):
+            is_trained = layers_of(self.examples)[-1] > 0  # Under vmap, of all stacked modules.
+            if is_trained.all():
+                return [self.vectors[classify(accel)]]
+            if not is_trained.any():
+                return list(self.vectors.unbind())
+        found, decides = self.vectors[classify(accel)], (self.examples > 0).all()
+        return [torch.where(decides, found, each) for each in self.vectors.unbind()]
+
+    def _classify_without_a_kernel(self, accel: Tensor) -> Tensor:
+        differing = self._short(accel).unsqueeze(-2) ^ self.positions()
+        return ops.unpack(differing, self.classifier_dim).sum(-1).argmin(-1)
+
+    def _load_from_state_dict(self, *arguments: Any) -> None:
+        self.seed = self.seed  # `to_empty` loses its buffer.
+        super()._load_from_state_dict(*arguments)
 
     def _short(self, accel: Tensor) -> Tensor:
         return truncate(self.accelerometer.encode(accel), self.classifier_dim)

@@ -16,6 +16,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from hdtorch.errors import InputError, require_range
+from hdtorch.nn import relaxation
 from hdtorch.nn.channels import ChannelMap, Layout
 from hdtorch.nn.encoders import WhiteningEncoder
 from hdtorch.nn.extractor import FeatureExtractor
@@ -196,6 +197,19 @@ class CovarianceEncoder(WhiteningEncoder):
         resolvents = list(map(resolvent, matrices, self.block_whiteners()))
         weighted = (torch.cat(resolvents, -1) * self.ngram) >> WEIGHT_BITS
         return torch.cat([super()._window_values(features, starts), weighted], -1)
+
+    def _relaxed_values(self, features: Tensor) -> Tensor:
+        sums = relaxation.window_sums(features[..., self.floor.shape[0] :], self.ngram)
+        matrices = sums.flatten(0, -2).split([triangle(size) for size in self.sizes], -1)
+        resolvents = []
+        for entries, whitener in zip(matrices, self.block_whiteners(), strict=True):
+            whole = entries.detach()
+            if features.is_floating_point():
+                whole = relaxation.to_fixed_point(whole.float(), _FLOAT_BITS)
+            resolvents.append(relaxation.resolvents(entries, whole.long(), whitener))
+        weighted = torch.cat(resolvents, -1).view(sums.shape) * (self.ngram / 2**WEIGHT_BITS)
+        rounded = relaxation.straight_through(weighted.floor(), weighted)
+        return torch.cat([super()._relaxed_values(features), rounded], -1)
 
     def _groups(self) -> list[Group]:
         # Whitened together, the many resolvents would crowd out the amplitudes, which hold up

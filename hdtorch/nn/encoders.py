@@ -10,10 +10,13 @@ from torch import Tensor, nn
 
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown, warn
+from hdtorch.nn import relaxation
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
 from hdtorch.nn.whitening import Group, WhitenedProjection
 from hdtorch.ops.algebra import log_sums
+from hdtorch.ops.bits import bipolar
 from hdtorch.ops.logarithm import LOG_TABLE, OCTAVE
+from hdtorch.ops.tracing import has_values
 
 MAX_NGRAM = 100
 ACCELERATOR_WINDOWS = 1 << 17  # At a time. Smaller batches suit a CPU's cache, but cost launches.
@@ -58,6 +61,27 @@ class Encoder(nn.Module):
             labels: the class index of each of those windows.
         """
 
+    def relaxed(self, features: Tensor) -> Tensor:
+        """Encode as ``forward`` does, in floats whose gradient reaches the features.
+
+        The values are exact, and the gradient is that of a smooth encoder. A subclass that defines
+        only ``forward`` gets the right values, and an error if the features ask for a gradient.
+
+        Args:
+            features: ``(..., segments, channels)``, which must be finite.
+
+        Returns:
+            ``(..., windows, dim)`` of +1 and -1, in ``float32`` unless the features are
+            ``float64``.
+
+        >>> encoder, features = SpatioTemporalEncoder(8, dim=100), torch.rand(20, 8)
+        >>> signs = encoder.relaxed(features.requires_grad_())
+        >>> ops.pack(signs < 0).equal(encoder(features)), signs.requires_grad
+        (True, True)
+        """
+        relaxation.refuse_gradient(self, features)
+        return bipolar(self(features), self.dim).to(relaxation.float_type(features))
+
     def device_tables(self) -> Mapping[str, Tensor] | None:
         """Describe an encoder of your own, so that it can be quantized and written as images.
 
@@ -67,6 +91,11 @@ class Encoder(nn.Module):
             to 32 bits. Its type sets the width of an element in the image.
         """
         return None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "forward" in vars(cls) and "relaxed" not in vars(cls):
+            cls.relaxed = Encoder.relaxed  # type: ignore[method-assign]  # A parent's would differ.
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         # torchhd's tensors, which a user's encoder may hold, can be cloned but not deep-copied.
@@ -146,6 +175,12 @@ class SpatioTemporalEncoder(Encoder):
         for start in range(0, len(sequences), size):
             vectors[start : start + size] = self._encode(sequences[start : start + size])
         return result
+
+    def relaxed(self, features: Tensor) -> Tensor:
+        self._check(features)
+        with relaxation.without_autocast(features):
+            spatial = relaxation.project(features, self.items.vectors, self.dim)
+            return relaxation.ngram(spatial, self.ngram).to(relaxation.float_type(features))
 
     def _encode(self, features: Tensor) -> Tensor:
         return ops.ngram(ops.project(features, self.items.vectors, self.dim), self.dim, self.ngram)
@@ -243,9 +278,38 @@ class WhiteningEncoder(Encoder):
         values = self._window_values(features.flatten(0, -2), starts.flatten())
         return self.projection(values).unflatten(0, starts.shape)
 
+    def relaxed(self, features: Tensor, starts: Tensor | None = None) -> Tensor:
+        """Encode as ``forward`` does, in floats whose gradient reaches the features.
+
+        Args:
+            features: ``(..., segments, channels)``, which must be finite.
+            starts: the first segments of the windows that are wanted, if not all are.
+
+        Returns:
+            ``(..., windows, dim)`` of +1 and -1, in ``float32`` unless the features are
+            ``float64``.
+
+        >>> encoder, features = WhiteningEncoder(channels=8, dim=1024), torch.rand(84, 8)
+        >>> encoder.calibrate(features, torch.arange(80), labels=torch.arange(80) // 40)
+        >>> ops.pack(encoder.relaxed(features) < 0).equal(encoder(features))
+        True
+        """
+        self._check(features)
+        if self._may_be_uncalibrated:
+            self._warn_if_uncalibrated()
+        with relaxation.without_autocast(features):
+            values = self._relaxed_values(features)
+            if starts is not None:
+                values = values.index_select(-2, starts.clone())  # Inference mode may have made it.
+            return self.projection.relaxed(values).to(relaxation.float_type(features))
+
+    def _relaxed_values(self, features: Tensor) -> Tensor:
+        """``_window_values`` of every window, as floats with a gradient."""
+        return relaxation.log_sums(features, self.floor, self.ngram)
+
     def _warn_if_uncalibrated(self) -> None:
         """The buffers tell, as a calibration may also have been loaded or swapped in."""
-        if self.floor.is_meta:
+        if not (has_values(self.floor) and has_values(self.projection.centre)):
             return
         if self.projection.centre.any() or (self.floor != 1).any():
             self._may_be_uncalibrated = False

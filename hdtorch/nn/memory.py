@@ -11,12 +11,16 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.growing import GrowingModule, with_buffers, with_rows
+from hdtorch.nn.open_step import slots_after_commit
+from hdtorch.nn.relaxation import check_signs, float_type, without_autocast
+from hdtorch.nn.seeds import Seed
 from hdtorch.nn.slots import FREE, MAX_SLOTS, SHARED, Eviction, Rules, Slots
 from hdtorch.nn.superposition import ExampleAccumulation, Prototype, Superposition, is_built_in
 from hdtorch.ops.algebra import count_saturating
-from hdtorch.ops.bits import check_packed, truncate
+from hdtorch.ops.bits import bipolar, check_packed, truncate
 from hdtorch.ops.dispatch import is_plain
 from hdtorch.ops.seeding import Purpose, derive, key_for, vectors_for
+from hdtorch.ops.tracing import has_values, is_traced
 
 MAX_CLASSES = 4096
 MAX_CONTEXT = 2**31 - 1
@@ -32,8 +36,9 @@ class PrototypeMemory(GrowingModule):
     step's candidate prototypes at ``commit``, or when another context begins. A new context gets
     a separate slot while one is free. After that, it or one of the separate contexts is
     superimposed on the shared slot. Answers always include the open counters. They follow from
-    the buffers alone, which learning replaces and never writes to. For ``torch.vmap`` and
-    ``torch.compile``, call ``commit`` first.
+    the buffers alone, which learning replaces and never writes to. So ``torch.vmap``,
+    ``torch.compile`` and ``torch.export`` work at any time, though ``commit`` makes their graphs
+    smaller. With a superposition of your own, they need ``commit`` first.
 
     Args:
         classes: the number of gestures.
@@ -71,6 +76,10 @@ class PrototypeMemory(GrowingModule):
     flips: Tensor  # (classes or 0, slots, words): the bits in which answers depart from `stored`.
     contexts: Tensor  # The keys of all contexts, in order of arrival.
     held: Tensor  # (separate_slots,): an index into `contexts`, or FREE.
+    seed_tensor: Tensor
+    eviction_seed_tensor: Tensor
+    seed = Seed()
+    eviction_seed = Seed()
 
     def __init__(
         self,
@@ -121,7 +130,7 @@ class PrototypeMemory(GrowingModule):
     @property
     def prototypes(self) -> Tensor:
         """``(classes, slots, words)``, the shared slot last. Empty places are zero."""
-        return committed(self)._flipped().clone()
+        return _all_slots(self)[0].clone()
 
     def add_classes(self, count: int) -> None:
         """Make room for new gestures, after the present ones.
@@ -215,6 +224,32 @@ class PrototypeMemory(GrowingModule):
         distances = distances.masked_fill_(is_empty, self.dim + 1)
         return distances.amin(-1) if is_empty.shape[1] > 1 else distances.squeeze(-1)
 
+    def relaxed(self, signs: Tensor) -> Tensor:
+        """Give the same distances as calling the memory does, as floats with a gradient.
+
+        The gradient reaches the signs, and the prototypes stay as they were counted.
+
+        Args:
+            signs: ``(..., dim)`` floats of +1 and -1, as an encoder's ``relaxed`` gives them.
+
+        Returns:
+            ``(..., classes)`` distances, in ``float32`` unless the signs are ``float64``.
+
+        >>> memory = PrototypeMemory(classes=1, dim=3)
+        >>> memory.learn(ops.pack(torch.tensor([[0, 0, 1]])), torch.tensor([0]))
+        >>> signs = torch.ones(3, requires_grad=True)
+        >>> memory.relaxed(signs).backward()
+        >>> signs.grad
+        tensor([-0.5000, -0.5000,  0.5000])
+        """
+        check_signs(signs, self.dim)
+        prototypes, is_empty = searched_slots(self)
+        signs = signs.to(float_type(signs))
+        with without_autocast(signs):
+            agreement = signs @ bipolar(prototypes.flatten(0, 1), self.dim).to(signs.dtype).T
+        distances = ((self.dim - agreement) / 2).unflatten(-1, is_empty.shape)
+        return torch.where(is_empty, self.dim + 1, distances).amin(-1)
+
     def extra_repr(self) -> str:
         sizes = f"classes={self.classes}, dim={self.dim}, separate_slots={len(self.held)}"
         return f"{sizes}, superposition={type(self.superposition).__name__}"
@@ -258,6 +293,7 @@ class PrototypeMemory(GrowingModule):
 
     def _load_from_state_dict(self, *arguments: Any) -> None:
         self.held = self.held.clone()  # Inference mode may have made it, which forbids writing.
+        self.seed, self.eviction_seed = self.seed, self.eviction_seed  # `to_empty` loses them.
         super()._load_from_state_dict(*arguments)
 
     def get_extra_state(self) -> Tensor:
@@ -314,12 +350,10 @@ class _Committed(NamedTuple):
 def committed(memory: PrototypeMemory) -> PrototypeMemory:
     """The memory as it would be after ``commit``, only to be read.
 
-    That takes a step for each class, so the result is kept for as long as the buffers are the same.
+    That takes longer than a search, so the result is kept for as long as the buffers are the same.
     """
     if len(memory.counts) == 0:
         return memory
-    if torch._C._functorch.is_batchedtensor(memory.counts):
-        raise InputError("vmap cannot end an open step; call commit before you stack memories")
     buffers, last = list(memory.buffers()), memory._last_committed
     writes = [0 if each.is_inference() else each._version for each in buffers]
     if last is None or writes != last.writes or not all(map(is_, buffers, last.buffers)):
@@ -329,16 +363,36 @@ def committed(memory: PrototypeMemory) -> PrototypeMemory:
     return last.memory
 
 
-def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
+def _all_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
     """The ``(classes, slots, words)`` prototypes that answer, and which of them are empty."""
+    if len(memory.counts) and (is_traced() or memory.counts.is_meta):
+        buffers: dict[str, Any] = memory._buffers
+        if is_built_in(memory.superposition):
+            rules = _rules(memory, memory.seed_tensor, memory.eviction_seed_tensor)
+            return slots_after_commit(buffers, rules)
+        if not all(has_values(each) for each in buffers.values()):
+            raise InputError(
+                f"{type(memory.superposition).__name__} cannot end an open step in a graph or "
+                "under vmap; call commit before you compile, export or stack the memory"
+            )
     memory = committed(memory)
-    prototypes, steps = memory._flipped(), memory.steps
-    if not is_plain(steps):  # A GPU would wait, and in a graph no shape may depend on values.
-        return prototypes, steps == 0
-    is_empty = steps.numpy() == 0
+    return memory._flipped(), memory.steps == 0
+
+
+def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
+    """The same, but without the slots that are empty in every class, where that is cheap."""
+    if not is_plain(memory.steps):  # A GPU would wait, and no shape in a graph may vary.
+        return _all_slots(memory)
+    memory = committed(memory)
+    prototypes, is_empty = memory._flipped(), memory.steps.numpy() == 0
     in_use = (~is_empty.all(0)).nonzero()[0].tolist() or [SHARED]
     prototypes = torch.from_numpy(prototypes.numpy().take(in_use, 1))
     return prototypes, torch.from_numpy(is_empty[:, in_use])
+
+
+def _rules(memory: PrototypeMemory, seed: int | Tensor, eviction_seed: int | Tensor) -> Rules:
+    eviction = Eviction(memory.eviction, eviction_seed, memory.protected_slots)
+    return Rules(memory.dim, seed, memory.saturate, memory.superposition, eviction)
 
 
 def slots_of(memory: PrototypeMemory) -> Slots:
@@ -347,8 +401,7 @@ def slots_of(memory: PrototypeMemory) -> Slots:
     tables = [buffers[name] for name in _SLOT_TABLES]
     if not tables[0].is_cpu and is_built_in(memory.superposition):  # A user's may need the device.
         tables = [each.cpu() for each in tables]
-    eviction = Eviction(memory.eviction, memory.eviction_seed, memory.protected_slots)
-    rules = Rules(memory.dim, memory.seed, memory.saturate, memory.superposition, eviction)
+    rules = _rules(memory, buffers["seed_tensor"].item(), buffers["eviction_seed_tensor"].item())
     stored, flips, steps, examples, sums = (each.clone() for each in tables)
     contexts, held = buffers["contexts"].tolist(), buffers["held"].tolist()
     return Slots(rules, stored, flips, steps, examples, sums, contexts, held)

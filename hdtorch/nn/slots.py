@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from hdtorch.nn.superposition import Merge, Prototype, Superposition, is_built_in
+from hdtorch.nn.superposition import Integers, Merge, Prototype, Superposition, is_built_in
 from hdtorch.ops.bits import bipolar
 from hdtorch.ops.seeding import Purpose, key_for
 
@@ -23,7 +23,7 @@ class Eviction(NamedTuple):
     """``rule`` is ``"oldest"`` or ``"random"``. The first ``protected`` slots are never vacated."""
 
     rule: str
-    seed: int
+    seed: Integers
     protected: int = 0
 
     def slot_for(self, arrival: int, held: list[int]) -> int:
@@ -41,7 +41,7 @@ class Rules(NamedTuple):
     """A memory's settings."""
 
     dim: int
-    seed: int
+    seed: Integers
     saturate: bool
     superposition: Superposition
     eviction: Eviction

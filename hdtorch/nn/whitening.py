@@ -36,6 +36,7 @@ from torch import Tensor, nn
 
 from hdtorch import ops
 from hdtorch.errors import require_range
+from hdtorch.nn import relaxation
 from hdtorch.nn.items import RandomItems
 from hdtorch.ops.algebra import whiten
 
@@ -132,6 +133,13 @@ class WhitenedProjection(nn.Module):
     def forward(self, values: Tensor) -> Tensor:
         inputs = whiten(values, self.centre, self.matrix, self.shift, self.offsets)
         return ops.project(inputs, self.items.vectors, self.dim)
+
+    def relaxed(self, values: Tensor) -> Tensor:
+        """``forward`` for ``(..., inputs)`` floats that are whole, as signs with a gradient."""
+        whitened = relaxation.whiten(values, self.centre, self.matrix, self.shift)
+        offsets = self.offsets.float().expand(*whitened.shape[:-1], -1)
+        inputs = torch.cat([whitened, offsets], -1)
+        return relaxation.project_bytes(inputs, self.items.vectors, self.dim)
 
     def _spread(self, within: Tensor, total: Tensor, examples: int) -> Tensor:
         """C, the covariance that is whitened."""

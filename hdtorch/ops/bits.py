@@ -8,6 +8,7 @@ from torch.nn.functional import pad
 
 from hdtorch.errors import InputError, require_range
 from hdtorch.ops.dispatch import is_plain
+from hdtorch.ops.tracing import has_values
 
 MAX_DIM = 1 << 20
 
@@ -53,14 +54,15 @@ def pack(bits: Tensor) -> Tensor:
     tensor([5], dtype=torch.int32)
     """
     width = words(bits.shape[-1])
-    has_values = not (torch.compiler.is_compiling() or bits.is_meta)
-    if bits.dtype != torch.bool and has_values and (bits < 0).any():
+    if bits.dtype != torch.bool and has_values(bits) and (bits < 0).any():
         raise InputError("pack takes truth values, and -1 is as true as +1; give elements < 0")
     if is_plain(bits):  # NumPy does it thirty times as fast.
         return torch.from_numpy(_pack_array(bits.bool().numpy()))
     padded = pad(bits.bool().int(), (0, 32 * width - bits.shape[-1]))
     positions = torch.arange(32, dtype=torch.int32, device=bits.device)
-    return (padded.unflatten(-1, (width, 32)) << positions).sum(-1, dtype=torch.int32)
+    # ONNX export knows a shift by a tensor under this name alone, here and in `unpack`.
+    shifted = padded.unflatten(-1, (width, 32)).bitwise_left_shift(positions)
+    return shifted.sum(-1, dtype=torch.int32)
 
 
 def _pack_array(bits: NDArray[np.bool_]) -> NDArray[np.int32]:
@@ -84,7 +86,7 @@ def unpack(vectors: Tensor, dim: int) -> Tensor:
     """
     check_packed(vectors, words(dim))
     positions = torch.arange(32, dtype=torch.int32, device=vectors.device)
-    return ((vectors.unsqueeze(-1) >> positions) & 1).bool().flatten(-2)[..., :dim]
+    return (vectors.unsqueeze(-1).bitwise_right_shift(positions) & 1).bool().flatten(-2)[..., :dim]
 
 
 def bipolar(vectors: Tensor, dim: int) -> Tensor:

@@ -35,12 +35,17 @@ def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
     ridge = (_trace(matrix).clamp(min=0) // size >> RIDGE_BITS) + 1
     half = _product(whitener, matrix + ridge * identity) >> WHITENER_BITS
     matrix = _normalized(_mirrored(_product(half, whitener)), WHITENED_BITS)
-    factor = (GAIN * size * ONE * ONE) // _trace(matrix).clamp(min=1 << (WHITENED_BITS - 1))
+    trace = _trace(matrix).clamp(min=1 << (WHITENED_BITS - 1))
+    factor = _quotient(GAIN * size * ONE * ONE, trace)
     matrix = ((matrix * factor) >> ONE_BITS) + ONE * identity
     for pivot in range(size):
         matrix = _swept(matrix, pivot)
-    rows, columns = torch.tril_indices(size, size, device=entries.device)
-    return matrix[:, rows, columns].clamp(-ONE, ONE).int()
+    return lower_triangles(matrix).clamp(-ONE, ONE).int()
+
+
+def lower_triangles(matrices: Tensor) -> Tensor:
+    """The ``(rows, entries)`` of ``(rows, size, size)`` matrices, row by row."""
+    return torch.cat([matrices[:, row, : row + 1] for row in range(matrices.shape[1])], 1)
 
 
 def symmetric(entries: Tensor, size: int) -> Tensor:
@@ -55,20 +60,27 @@ def _normalized(matrix: Tensor, bits: int) -> Tensor:
     """Scaled by the power of two that gives the largest diagonal entry this many bits."""
     largest = matrix.diagonal(dim1=1, dim2=2).amax(1).clamp(min=1)[:, None, None]
     places = torch.arange(63, device=matrix.device)
-    excess = ((largest >> places) > 0).sum(-1, keepdim=True) - bits
-    return (matrix.clamp(-largest, largest) >> excess.clamp(min=0)) << (-excess).clamp(min=0)
+    # ONNX export knows a shift by a tensor under these names alone.
+    excess = (largest.bitwise_right_shift(places) > 0).sum(-1, keepdim=True) - bits
+    shrunk = matrix.clamp(-largest, largest).bitwise_right_shift(excess.clamp(min=0))
+    return shrunk.bitwise_left_shift((-excess).clamp(min=0))
 
 
 def _swept(matrix: Tensor, pivot: int) -> Tensor:
     """One step of Gauss-Jordan elimination that keeps the symmetry. All give minus the inverse."""
     pivots = matrix[:, pivot]
-    reciprocal = (ONE << RECIPROCAL_BITS) // pivots[:, pivot, None].clamp(min=ONE)
+    reciprocal = _quotient(ONE << RECIPROCAL_BITS, pivots[:, pivot, None].clamp(min=ONE))
     ratios = (pivots * reciprocal) >> RECIPROCAL_BITS
     reduced = matrix - ((ratios[:, :, None] * pivots[:, None]) >> ONE_BITS)
     swept = _mirrored(reduced.clamp(-ENTRY_LIMIT, ENTRY_LIMIT))
     swept[:, pivot] = swept[:, :, pivot] = ratios
     swept[:, pivot, pivot] = -(reciprocal[:, 0] >> (RECIPROCAL_BITS - ONE_BITS))
     return swept
+
+
+def _quotient(dividend: int, divisors: Tensor) -> Tensor:
+    """``dividend // divisors``, which ONNX export cannot take with a plain number."""
+    return divisors.new_full((), dividend) // divisors
 
 
 def _product(first: Tensor, second: Tensor) -> Tensor:

@@ -1,0 +1,28 @@
+"""What Python may know of a tensor while torch traces or transforms a function."""
+
+import torch
+from torch import Tensor
+
+from hdtorch.ops.dispatch import is_plain
+
+_ON_THE_HOST = torch.empty(0, device="cpu")
+
+
+def is_traced() -> bool:
+    """Whether a graph, a transform or a dispatch mode follows the operators, on any device."""
+    return torch.compiler.is_compiling() or not is_plain(_ON_THE_HOST)
+
+
+def has_values(tensor: Tensor) -> bool:
+    """Whether Python may branch on its values: not in a graph, under ``vmap`` or on ``meta``."""
+    if torch.compiler.is_compiling() or tensor.is_meta:
+        return False
+    return not any(map(torch._C._functorch.is_batchedtensor, layers_of(tensor)))
+
+
+def layers_of(tensor: Tensor) -> list[Tensor]:
+    """The tensor, and then what each transform of ``torch.func`` has wrapped to make it."""
+    layers = [tensor]
+    while torch._C._functorch.is_functorch_wrapped_tensor(layers[-1]):
+        layers.append(torch._C._functorch.get_unwrapped(layers[-1]))
+    return layers
