@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     )
     from hdtorch.catalog import load
     from hdtorch.data import Recordings, simulate
-    from hdtorch.models import HDClassifier, rank_channels
+    from hdtorch.models import HDClassifier, fit_many, predict_many, rank_channels
     from hdtorch.models.estimator import HDEstimator
 
 
@@ -34,11 +34,13 @@ __all__ = [
     "evolvable",
     "experiments",
     "export",
+    "fit_many",
     "lightning",
     "live",
     "load",
     "nn",
     "ops",
+    "predict_many",
     "rank_channels",
     "simulate",
 ]
@@ -47,7 +49,9 @@ _HOMES = {
     "HDClassifier": "models",
     "HDEstimator": "models.estimator",
     "Recordings": "data",
+    "fit_many": "models",
     "load": "catalog",
+    "predict_many": "models",
     "rank_channels": "models",
     "simulate": "data",
 }

@@ -3,12 +3,14 @@
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
+from contextvars import ContextVar
 from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
 from typing import TypeVar
 
 T = TypeVar("T")
+warning_prefix = ContextVar("warning_prefix", default="")  # It says which of many models is meant.
 
 
 class InputError(ValueError):
@@ -63,4 +65,4 @@ def warn(message: str) -> None:
     frame, depth = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(("hdtorch.", "torch.")):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, stacklevel=depth)
+    warnings.warn(warning_prefix.get() + message, stacklevel=depth)

@@ -22,9 +22,10 @@ class Strict(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, values: Any) -> Any:
+        known = cls.model_fields
         for key in values if isinstance(values, dict) else ():
-            if key not in cls.model_fields:
-                raise unknown("setting", key, cls.model_fields)
+            if key not in known:
+                raise unknown("setting", key, known)
         return values
 
     @classmethod
@@ -42,5 +43,5 @@ class Strict(BaseModel):
 
     def changed(self, **changes: Any) -> Self:
         """A checked copy, with some values changed. Those that were never set stay so."""
-        given = {name: value for name, value in self if name in self.model_fields_set}
+        given = {name: getattr(self, name) for name in self.model_fields_set}
         return self.parse(given | changes)

@@ -12,8 +12,8 @@ from hdtorch.errors import InputError
 from hdtorch.lightning.datamodules import RecordingsDataset
 from hdtorch.models import HDClassifier
 from hdtorch.models.classifier import fit_or_update
+from hdtorch.models.embedding.module import Embedding
 from hdtorch.models.embedding.windows import Windows
-from hdtorch.models.hd.pipeline import Pipeline
 
 
 def from_all_processes(value: Any, trainer: Trainer) -> list[Any]:
@@ -43,7 +43,7 @@ def epoch_recordings(trainer: Trainer) -> Recordings:
 def teach(model: HDClassifier, recordings: Recordings, trainer: Trainer) -> None:
     """``fit``, or on a fitted model ``update``. Each process encodes a run of the windows."""
 
-    def encode_together(pipeline: Pipeline, windows: Windows) -> torch.Tensor:
+    def encode_together(pipeline: Embedding, windows: Windows) -> torch.Tensor:
         share = windows.part(trainer.global_rank, trainer.world_size)
         encoded = pipeline.encode(share).cpu() if len(share.starts) else None
         shares = [each for each in from_all_processes(encoded, trainer) if each is not None]

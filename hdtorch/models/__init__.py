@@ -7,6 +7,7 @@ from hdtorch.models.contract.evaluation import Evaluation
 from hdtorch.models.contract.interface import Classifier
 from hdtorch.models.decisions.stream import Stream
 from hdtorch.models.hd.footprint import Footprint, footprint
+from hdtorch.models.many import fit_many, predict_many
 from hdtorch.models.ranking import rank_channels
 from hdtorch.models.settings import Settings
 from hdtorch.models.wearing.reports import Adaptation, Alignment
@@ -21,7 +22,9 @@ __all__ = [
     "HDClassifier",
     "Settings",
     "Stream",
+    "fit_many",
     "footprint",
+    "predict_many",
     "rank_channels",
 ]
 

@@ -14,11 +14,12 @@ from hdtorch.data.channels import Named
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
-from hdtorch.models import training
+from hdtorch.models import fitting, updating
 from hdtorch.models.contract import modelfile
+from hdtorch.models.contract.batch import Batch
 from hdtorch.models.contract.checks import fitted, refuse_separate_labels
 from hdtorch.models.contract.decision import Decision
-from hdtorch.models.contract.labels import check_labels, sorted_order
+from hdtorch.models.contract.labels import sorted_order
 from hdtorch.models.contract.modelfile import ModelFile
 from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.contract.windowed import WindowedClassifier
@@ -29,7 +30,7 @@ from hdtorch.models.decisions.holder import Lock
 from hdtorch.models.decisions.stream import Stream
 from hdtorch.models.embedding.extraction import in_batches
 from hdtorch.models.embedding.parts import split_parts
-from hdtorch.models.embedding.windows import spans
+from hdtorch.models.embedding.together import Encode
 from hdtorch.models.hd import forgetting
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.effort import rest_index
@@ -181,9 +182,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         refuse_separate_labels(y)
         with self._changing:
-            self._pipeline = training.fit(
-                _asked_settings(self), self._parts, recordings, self._placeholder.device
-            )
+            self._pipeline = fitting.fit(Batch.of([task_of(self, recordings)])).only()
         return self
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
@@ -209,7 +208,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         refuse_separate_labels(y)
         with self._changing:
-            self._pipeline = training.update(self.pipeline, recordings)
+            self._pipeline = updating.update(self.pipeline, recordings)
         return self
 
     def forget(self, *, label: Name | None = None, context: Name | None = None) -> Self:
@@ -364,8 +363,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         return torch.cat([each.distances for each in self._evidence(recordings)])
 
     def classify(self, recordings: Signals) -> list[NDArray[np.int64]]:
-        parts = ((each.indices(), each.windows.counts) for each in self._evidence(recordings))
-        return [indices[span] for indices, counts in parts for span in spans(counts)]
+        return [indices for each in self._evidence(recordings) for indices in each.by_recording()]
 
     def decide(self, recordings: Signals) -> list[Decision]:
         """Decide each window as ``predict`` does, and say how clear each decision is.
@@ -500,13 +498,6 @@ def _configured(original: Pipeline, settings: Settings) -> Pipeline:
     return pipeline
 
 
-def _asked_settings(model: HDClassifier) -> Settings:
-    """What a new ``fit`` starts from, which is without the picks of the last one."""
-    if model._pipeline is None:
-        return model.settings
-    return model._pipeline.blueprint.asked_settings
-
-
 # What follows is for the library's other packages. As methods, these would be public.
 
 
@@ -530,19 +521,24 @@ def is_fitted(model: HDClassifier) -> bool:
     return model._pipeline is not None
 
 
-def fit_or_update(model: HDClassifier, recordings: Recordings, encode: training.Encode) -> None:
+def task_of(
+    model: HDClassifier, recordings: Recordings, encode: Encode | None = None
+) -> fitting.Task:
+    """A new ``fit`` starts without the picks of the last one."""
+    pipeline = model._pipeline
+    settings = model._settings if pipeline is None else pipeline.blueprint.asked_settings
+    return fitting.Task(settings, model._parts, recordings, model._placeholder.device, encode)
+
+
+def fit_or_update(model: HDClassifier, recordings: Recordings, encode: Encode) -> None:
     """``fit``, or on a fitted model ``update``, with ``encode`` in place of the usual encoding."""
     with model._changing:
         if is_fitted(model):
-            model._pipeline = training.update(model.pipeline, recordings, encode)
+            model._pipeline = updating.update(model.pipeline, recordings, encode)
         else:
-            model._pipeline = training.fit(
-                model.settings, model._parts, recordings, model._placeholder.device, encode
-            )
+            model._pipeline = fitting.fit(Batch.of([task_of(model, recordings, encode)])).only()
 
 
 def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:
     """The pipeline that ``fit`` would build for these recordings, before it learns them."""
-    check_labels(recordings)
-    device = model._placeholder.device
-    return training.calibrated(_asked_settings(model), model._parts, recordings, device)[0]
+    return fitting.empty_pipeline(task_of(model, recordings))

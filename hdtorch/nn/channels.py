@@ -32,6 +32,14 @@ class Rotation(NamedTuple):
         return Rotation(steps, self.mirrored != first.mirrored)
 
 
+def kept_channels(channels: int, exclude: Collection[int]) -> list[int]:
+    if outside := [channel for channel in exclude if not 0 <= channel < channels]:
+        raise InputError(f"cannot exclude channel {outside[0]}: there are 0 to {channels - 1}")
+    if not (kept := [channel for channel in range(channels) if channel not in exclude]):
+        raise InputError("every channel is excluded")
+    return kept
+
+
 def channels_around(
     channels: int, layout: Layout | None, exclude: Collection[int], places: int, direction: int = 1
 ) -> list[int]:
@@ -97,12 +105,8 @@ class ChannelMap(nn.Module):
         paired: Sequence[int] = (),
     ) -> None:
         super().__init__()
-        if outside := [channel for channel in exclude if not 0 <= channel < channels]:
-            raise InputError(f"cannot exclude channel {outside[0]}: there are 0 to {channels - 1}")
         self.channels, self.exclude, self.layout = channels, frozenset(exclude), layout
-        self.kept = [channel for channel in range(channels) if channel not in self.exclude]
-        if not self.kept:
-            raise InputError("every channel is excluded")
+        self.kept = kept_channels(channels, exclude)
         self.steps = 0
         self.mirrored = False
         # In a mirror, a channel's neighbour is the one whose neighbour it was.

@@ -8,6 +8,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -165,18 +166,13 @@ class CovarianceEncoder(WhiteningEncoder):
 
     def __init__(self, amplitudes: int, ring: Ring, *sizes: int, **options: Any) -> None:
         self.sizes = [len(block) for block in ring.blocks] * BANDS
+        # Successive matrices of one size take a single call.
+        self._runs = [(size, len(list(run))) for size, run in groupby(self.sizes)]
         super().__init__(amplitudes + sum(map(triangle, self.sizes)), *sizes, **options)
         require_range("directions", self.projection.matrix.shape[1], 2, MAX_WHITENED)
         self.floor = self.floor[:amplitudes].clone()
         whiteners = torch.zeros(sum(size**2 for size in self.sizes), dtype=torch.int16)
         self.register_buffer("whiteners", whiteners)
-
-    def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
-        some = starts[:: len(starts) // _CALIBRATION_WINDOWS + 1]
-        matrices = zip(self._matrices(features, some.to(features.device)), self.sizes, strict=True)
-        whiteners = [_whitener(entries.cpu(), size) for entries, size in matrices]
-        self.whiteners.copy_(torch.cat(whiteners))
-        super().calibrate(features, starts, labels)
 
     def block_whiteners(self) -> list[Tensor]:
         """A square matrix for each block, one band after the other."""
@@ -192,9 +188,23 @@ class CovarianceEncoder(WhiteningEncoder):
         whole = [each.any(-1, keepdim=True).expand_as(each) for each in matrices]
         return torch.cat([amplitudes, *whole], -1)
 
+    def _measure_scales(self, features: Tensor, starts: Tensor) -> None:
+        super()._measure_scales(features, starts)
+        some = starts[:: len(starts) // _CALIBRATION_WINDOWS + 1]
+        runs = self._matrices(features, some.to(features.device))
+        matrices = zip((each for run in runs for each in run.cpu()), self.sizes, strict=True)
+        self.whiteners = torch.cat([_whitener(*each) for each in matrices]).to(self.whiteners)
+
     def _window_values(self, features: Tensor, starts: Tensor) -> Tensor:
-        matrices = self._matrices(features, starts)
-        resolvents = list(map(resolvent, matrices, self.block_whiteners()))
+        whiteners = self.whiteners.split([count * size**2 for size, count in self._runs], -1)
+        resolvents = [
+            resolvent(entries, flat.unflatten(-1, (count, size, size)))
+            .transpose(-2, -3)
+            .flatten(-2)
+            for entries, flat, (size, count) in zip(
+                self._matrices(features, starts), whiteners, self._runs, strict=True
+            )
+        ]
         weighted = (torch.cat(resolvents, -1) * self.ngram) >> WEIGHT_BITS
         return torch.cat([super()._window_values(features, starts), weighted], -1)
 
@@ -222,14 +232,21 @@ class CovarianceEncoder(WhiteningEncoder):
         ]
 
     def _matrices(self, features: Tensor, starts: Tensor) -> list[Tensor]:
-        """Each matrix's ``(windows, entries)``, as integers."""
+        """The ``(..., matrices, windows, entries)`` of each run of matrices, as integers."""
         # One segment after the other, so that floats add up alike in any batch.
-        products = features[:, len(self.floor) :]
-        first, *later = (products.index_select(0, starts + age) for age in range(self.ngram))
-        matrices = sum(later, first).split([triangle(size) for size in self.sizes], -1)
-        if features.is_floating_point():
-            return [to_fixed_point(entries.float(), _FLOAT_BITS).long() for entries in matrices]
-        return [entries.long() for entries in matrices]
+        products, rows = features[:, self.floor.shape[-1] :], starts.flatten()
+        first, *later = (products.index_select(0, rows + age) for age in range(self.ngram))
+        sums = sum(later, first).unflatten(0, starts.shape)
+        runs = sums.split([count * triangle(size) for size, count in self._runs], -1)
+        matrices = []
+        for run, (_, count) in zip(runs, self._runs, strict=True):
+            entries = run.unflatten(-1, (count, -1))
+            if features.is_floating_point():
+                entries = to_fixed_point(entries.float(), _FLOAT_BITS)
+            matrices.append(
+                entries.transpose(-2, -3).to(torch.int64, memory_format=torch.contiguous_format)
+            )
+        return matrices
 
 
 def _whitener(entries: Tensor, size: int) -> Tensor:

@@ -1,8 +1,8 @@
 """Encoders: the features of a few successive segments to one hypervector."""
 
 import copy
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -12,8 +12,10 @@ from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown, warn
 from hdtorch.nn import relaxation
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
+from hdtorch.nn.stacking import end_to_end, stacked
 from hdtorch.nn.whitening import Group, WhitenedProjection
 from hdtorch.ops.algebra import log_sums
+from hdtorch.ops.arithmetic import quantile
 from hdtorch.ops.bits import bipolar
 from hdtorch.ops.logarithm import LOG_TABLE, OCTAVE
 from hdtorch.ops.tracing import has_values
@@ -23,6 +25,7 @@ ACCELERATOR_WINDOWS = 1 << 17  # At a time. Smaller batches suit a CPU's cache, 
 _CALIBRATION_ROWS = 8192
 _CHUNK_BITS = 1 << 25
 _FAINTEST = 2.0**-8  # Of a strong feature. Below that, 16-bit codes are mostly rounding.
+_STRONG = 0.95  # The quantile of each segment's largest feature.
 
 
 class Encoder(nn.Module):
@@ -161,7 +164,8 @@ class SpatioTemporalEncoder(Encoder):
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
-        if features.ndim == 2 or features.shape[:-1].numel() * self.dim <= _CHUNK_BITS:
+        is_small = features.shape[:-1].numel() * self.dim <= _CHUNK_BITS
+        if features.ndim == self.items.vectors.ndim or is_small:  # A sequence for each table.
             return self._encode(features)
         # A few sequences at a time, so that the spatial vectors never all exist.
         *batch, segments, _ = features.shape
@@ -239,13 +243,7 @@ class WhiteningEncoder(Encoder):
         self.register_buffer("log_table", torch.tensor(LOG_TABLE).int(), persistent=False)
 
     def calibrate(self, features: Tensor, starts: Tensor, labels: Tensor) -> None:
-        self._check(features)
-        self._may_be_uncalibrated = False
-        self.floor.copy_(self._floor_of(features))
-        size = _CALIBRATION_ROWS if features.is_cpu else ACCELERATOR_WINDOWS
-        parts = starts.to(features.device).split(size)
-        sums = torch.cat([self._window_values(features, part) for part in parts])
-        self.projection.calibrate(sums, labels, self._groups())
+        calibrate_together([self], [Sample(features, starts, labels)], features.device)
 
     def rescale(self, units: Tensor) -> None:
         """Adapt to integer features, when a model that was trained on floats is quantized.
@@ -327,23 +325,65 @@ class WhiteningEncoder(Encoder):
         """The parts of a window's values that are whitened apart, if any are."""
         return []
 
-    def _floor_of(self, features: Tensor) -> Tensor:
-        """What is added before the logarithm, so that the noise in a faint feature stays small."""
-        sample = (
-            features[:: len(features) // _CALIBRATION_ROWS + 1, : len(self.floor)].cpu().float()
+    def _measure_scales(self, features: Tensor, starts: Tensor) -> None:
+        """Learn all that ``_window_values`` needs.
+
+        The floor is added before the logarithm, so that the noise in a faint feature stays small.
+        """
+        sample = features[:: len(features) // _CALIBRATION_ROWS + 1, : len(self.floor)]
+        by_kind = (
+            sample.detach().cpu().float().numpy().T.copy().reshape(self.kinds, -1, len(sample))
         )
-        by_kind = sample.unflatten(1, (self.kinds, -1))
-        strong = by_kind.amax(2, keepdim=True).quantile(0.95, dim=0)
-        typical = by_kind.median(0).values
-        floor = (
-            torch.maximum(self.floor_share * typical, _FAINTEST * strong).flatten().clamp(min=1e-30)
-        )
-        return floor if features.is_floating_point() else floor.ceil()
+        strong = quantile(by_kind.max(1, keepdims=True), _STRONG)
+        middle = (len(sample) - 1) // 2
+        by_kind.partition(middle)
+        floor = np.maximum(self.floor_share * by_kind[..., middle], _FAINTEST * strong)
+        floor = floor.ravel().clip(min=1e-30)
+        floor = floor if features.is_floating_point() else np.ceil(floor)
+        self.floor = torch.from_numpy(floor).to(self.floor.device)
+
+
+class Sample(NamedTuple):
+    """The arguments of ``calibrate``."""
+
+    features: Tensor
+    starts: Tensor
+    labels: Tensor
+
+
+def calibrate_together(
+    encoders: Sequence[WhiteningEncoder], samples: Sequence[Sample], device: torch.device
+) -> None:
+    """Calibrate encoders of one shape. Their windows' values are computed at once, on ``device``.
+
+    The matrices are found on the host, one by one, as a batch or a GPU would round otherwise.
+    """
+    for encoder, (features, starts, _) in zip(encoders, samples, strict=True):
+        encoder._check(features)
+        encoder._measure_scales(features, starts)
+    features, starts = end_to_end(
+        [each.features for each in samples], [each.starts for each in samples]
+    )
+    features, starts, together = features.to(device), starts.to(device), stacked(encoders, device)
+    size = _CALIBRATION_ROWS if features.is_cpu else ACCELERATOR_WINDOWS
+    parts = [together._window_values(features, part) for part in starts.split(size, -1)]
+    values = parts[0] if len(parts) == 1 else torch.cat(parts, 1)
+    for encoder, own, (*_, labels) in zip(encoders, values.cpu(), samples, strict=True):
+        encoder.projection.calibrate(own[: len(labels)], labels, encoder._groups())
+        encoder._may_be_uncalibrated = False
 
 
 def encode_at(encoder: Encoder, features: Tensor, starts: Tensor) -> Tensor:
-    """The vectors of the windows at these of the ``(segments, channels)``, from any encoder."""
+    """The vectors of the windows at these of the ``(segments, channels)``, from any encoder.
+
+    A stacked encoder takes ``(models, windows)`` starts, of which none is before a model's first.
+    """
     if type(encoder).forward is WhiteningEncoder.forward:
-        return encoder(features, starts)
-    vectors = encoder(features)
-    return vectors if len(vectors) == len(starts) else vectors.index_select(0, starts)
+        return encoder(features, starts.to(features.device))
+    if starts.ndim == 1:
+        vectors = encoder(features)
+        return vectors if len(vectors) == len(starts) else vectors[starts]
+    firsts = starts[:, :1]
+    segments = firsts + torch.arange(int((starts - firsts).max()) + encoder.ngram)
+    vectors = encoder(features[segments.clamp(max=len(features) - 1)])
+    return vectors[torch.arange(len(starts)).unsqueeze(1), starts - firsts]

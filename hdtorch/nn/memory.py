@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from operator import is_
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -219,10 +220,7 @@ class PrototypeMemory(GrowingModule):
         return _majorities(sums.unsqueeze(0), [label], self.open_context, self.seed)[0]
 
     def forward(self, vectors: Tensor) -> Tensor:
-        prototypes, is_empty = searched_slots(self)
-        distances = ops.hamming(vectors, prototypes.flatten(0, 1)).unflatten(-1, is_empty.shape)
-        distances = distances.masked_fill_(is_empty, self.dim + 1)
-        return distances.amin(-1) if is_empty.shape[1] > 1 else distances.squeeze(-1)
+        return nearest_of_each_class(vectors, *searched_slots(self), self.dim)
 
     def relaxed(self, signs: Tensor) -> Tensor:
         """Give the same distances as calling the memory does, as floats with a gradient.
@@ -380,14 +378,31 @@ def _all_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
 
 
 def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
-    """The same, but without the slots that are empty in every class, where that is cheap."""
-    if not is_plain(memory.steps):  # A GPU would wait, and no shape in a graph may vary.
-        return _all_slots(memory)
-    memory = committed(memory)
-    prototypes, is_empty = memory._flipped(), memory.steps.numpy() == 0
-    in_use = (~is_empty.all(0)).nonzero()[0].tolist() or [SHARED]
-    prototypes = torch.from_numpy(prototypes.numpy().take(in_use, 1))
-    return prototypes, torch.from_numpy(is_empty[:, in_use])
+    return without_vacant_slots(*_all_slots(memory))
+
+
+def without_vacant_slots(prototypes: Tensor, is_empty: Tensor) -> tuple[Tensor, Tensor]:
+    """Leave out the slots that are empty in every class, where that is cheap."""
+    if not (
+        is_plain(is_empty) and is_plain(prototypes)
+    ):  # A GPU would wait, and no shape in a graph may vary.
+        return prototypes, is_empty
+    flags = is_empty.numpy()
+    in_use = np.flatnonzero(~flags.reshape(-1, flags.shape[-1]).all(0)).tolist() or [SHARED]
+    return torch.from_numpy(prototypes.numpy().take(in_use, -2)), torch.from_numpy(
+        flags.take(in_use, -1)
+    )
+
+
+def nearest_of_each_class(
+    vectors: Tensor, prototypes: Tensor, is_empty: Tensor, dim: int
+) -> Tensor:
+    """The distances to ``(classes, slots, words)``, or to such a table for each of the models."""
+    distances = ops.hamming(vectors, prototypes.flatten(-3, -2)).unflatten(-1, is_empty.shape[-2:])
+    distances = distances.masked_fill_(
+        is_empty if is_empty.ndim == 2 else is_empty.unsqueeze(1), dim + 1
+    )
+    return distances.amin(-1) if is_empty.shape[-1] > 1 else distances.squeeze(-1)
 
 
 def _rules(memory: PrototypeMemory, seed: int | Tensor, eviction_seed: int | Tensor) -> Rules:

@@ -29,8 +29,10 @@ Hamming distance between two vectors grows with their distance after whitening.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -92,10 +94,9 @@ class WhitenedProjection(nn.Module):
         self.dim, self.shrinkage = dim, shrinkage
         outputs = kept_directions(inputs) if directions is None else directions
         require_range("directions", outputs, 1, MAX_WHITENED)
-        offsets = torch.linspace(0.7, 1.3, 4 * math.ceil(outputs / 64), dtype=torch.float32)
-        offsets *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / offsets.norm()
+        offsets = torch.tensor(_offsets(outputs), dtype=torch.int8)
         self.items = RandomItems(outputs + len(offsets), dim, seed=seed)
-        self.register_buffer("offsets", offsets.round().to(torch.int8))
+        self.register_buffer("offsets", offsets)
         self.register_buffer("centre", torch.zeros(inputs, dtype=torch.int32))
         self.register_buffer("matrix", torch.eye(inputs, outputs, dtype=torch.int8))
         self.register_buffer("shift", torch.tensor(0, dtype=torch.int32))
@@ -122,13 +123,12 @@ class WhitenedProjection(nn.Module):
         matrix *= _OUTPUT_RMS / rms.clamp(min=0.1)
 
         # The weights are bytes, scaled up as far as they and their sums allow.
-        headroom = min(
-            _WEIGHT_LIMIT / matrix.abs().max(), _ROW_SUM_LIMIT / matrix.abs().sum(0).max()
-        )
+        sizes = np.abs(matrix.numpy())
+        headroom = float(min(_WEIGHT_LIMIT / sizes.max(), _ROW_SUM_LIMIT / sizes.sum(0).max()))
         shift = min(max(math.floor(math.log2(headroom)), 0), _MOST_SHIFT)
-        self.centre.copy_(centre)
-        self.matrix.copy_((matrix * min(2.0**shift, float(headroom))).round())
-        self.shift.fill_(shift)
+        self.centre = centre.to(self.centre)
+        self.matrix = (matrix * min(2.0**shift, headroom)).round_().to(self.matrix)
+        self.shift = self.shift.new_full((), shift)
 
     def forward(self, values: Tensor) -> Tensor:
         inputs = whiten(values, self.centre, self.matrix, self.shift, self.offsets)
@@ -151,18 +151,30 @@ class WhitenedProjection(nn.Module):
         return _shrunk(within, shrinkage) + total_share * total
 
 
+@lru_cache(maxsize=64)
+def _offsets(outputs: int) -> list[int]:
+    offsets = torch.linspace(
+        0.7, 1.3, 4 * math.ceil(outputs / 64), dtype=torch.float32, device="cpu"
+    )
+    offsets *= _OFFSET_SPREAD * _OUTPUT_RMS * math.sqrt(outputs) / offsets.norm()
+    return offsets.round().to(torch.int8).tolist()
+
+
 def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The rounded mean, the covariance, and the pooled covariance within classes."""
-    centre = (values.sum(0).double() / len(values)).round()
-    counts = labels.bincount().clamp(min=1).unsqueeze(1)
-    class_sums = centre.new_zeros(len(counts), len(centre))
+    rows, classes = values.numpy(), labels.numpy()
+    run_starts = np.flatnonzero(np.diff(classes, prepend=-1))
+    counts = np.bincount(classes)[:, None]
+    sums = np.zeros((len(counts), rows.shape[1]))
+    np.add.at(sums, classes[run_starts], np.add.reduceat(rows, run_starts, dtype=np.float64))
+    mean = np.rint(sums.sum(0) / len(rows))
+    centre, class_sums = torch.from_numpy(mean), torch.from_numpy(sums - counts * mean)
     total = centre.new_zeros(len(centre), len(centre))
-    for rows, classes in zip(values.split(_CHUNK_ROWS), labels.split(_CHUNK_ROWS), strict=True):
-        centred = rows - centre
-        class_sums.index_add_(0, classes, centred)
-        total += centred.T @ centred
-    total /= len(values)
-    between = class_sums.T @ (class_sums / counts) / len(values)
+    for first in range(0, len(rows), _CHUNK_ROWS):
+        centred = torch.from_numpy(rows[first : first + _CHUNK_ROWS] - mean)
+        total.addmm_(centred.T, centred)
+    total /= len(rows)
+    between = class_sums.T @ (class_sums / torch.from_numpy(counts.clip(min=1))) / len(rows)
     return centre, total, total - between
 
 
@@ -187,5 +199,10 @@ def _mixed(matrix: Tensor, outputs: int) -> Tensor:
 
     Random signs on just a few outputs would give the same few planes over and over.
     """
-    fourier = torch.fft.fft(torch.eye(outputs, dtype=torch.float64))
-    return matrix @ (fourier.real - fourier.imag)[-matrix.shape[1] :]
+    return matrix @ _hartley(outputs)[-matrix.shape[1] :]
+
+
+@lru_cache(maxsize=4)
+def _hartley(size: int) -> Tensor:
+    fourier = torch.fft.fft(torch.eye(size, dtype=torch.float64, device="cpu"))
+    return fourier.real - fourier.imag

@@ -10,7 +10,7 @@ import pytest
 
 import hdtorch
 from hdtorch import HDClassifier
-from hdtorch.models import training
+from hdtorch.models import updating
 from hdtorch.models.decisions import background
 from hdtorch.models.hd import learning
 
@@ -54,7 +54,7 @@ def test_background_adapting_gives_way_to_an_update(model, simulated, monkeypatc
 
 
 def test_changes_take_turns(model, simulated, monkeypatch):
-    update, has_begun = training.update, threading.Event()
+    update, has_begun = updating.update, threading.Event()
 
     def slowly(*arguments):
         has_begun.set()
@@ -62,13 +62,13 @@ def test_changes_take_turns(model, simulated, monkeypatch):
         threading.Event().wait(0.3)
         return updated
 
-    monkeypatch.setattr(training, "update", slowly)
+    monkeypatch.setattr(updating, "update", slowly)
     with ThreadPoolExecutor() as pool:
-        updating = pool.submit(model.update, simulated.select(context="up"))
+        learning_more = pool.submit(model.update, simulated.select(context="up"))
         has_begun.wait()
         configuring = pool.submit(model.configure, vote=3)
         model.stream().learn(simulated[4].signal, "new")
-        updating.result(), configuring.result()
+        learning_more.result(), configuring.result()
     assert "up" in model.contexts and "new" in model.labels and model.settings.vote == 3
 
 

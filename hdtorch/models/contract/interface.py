@@ -88,10 +88,8 @@ class Classifier(ABC):
         Returns:
             ``(windows,)`` labels, recording after recording; ``None`` for a rejected window.
         """
-        indices = np.concatenate(self.classify(recordings))
-        if (indices == REJECTED).any():
-            return label_array([*self.labels, None])[indices]
-        return label_array(self.labels)[indices]
+        indices = self.classify(recordings)  # Another thread may add labels until it has begun.
+        return as_labels(indices, self.labels)
 
     def evaluate(self, recordings: Recordings) -> Evaluation:
         """Compare the decision on each window with its recording's label.
@@ -108,15 +106,8 @@ class Classifier(ABC):
         >>> model.evaluate(data.select(trial=3)).confusion.shape
         (3, 3)
         """
-        truths = labels_of(recordings)
-        indices = self.classify(recordings)  # Another thread may add labels until it has begun.
-        evaluation = tally(self.labels, truths, indices)
-        if set(map(str, truths)).isdisjoint(map(str, self.labels)):
-            raise InputError(
-                f"the model knows none of the labels {listing(distinct(truths))}; "
-                f"it has {listing(self.labels)}"
-            )
-        return evaluation
+        truths, indices = labels_of(recordings), self.classify(recordings)
+        return evaluated(self.labels, truths, indices)
 
     def score(self, recordings: Recordings, y: None = None) -> float:
         """Measure the accuracy.
@@ -135,6 +126,24 @@ class Classifier(ABC):
         """
         refuse_separate_labels(y)
         return self.evaluate(recordings).accuracy
+
+
+def as_labels(by_recording: list[NDArray[np.int64]], labels: list[Name]) -> NDArray[Any]:
+    """What ``predict`` makes of what ``classify`` gave."""
+    indices = np.concatenate(by_recording)
+    return label_array([*labels, None] if (indices == REJECTED).any() else labels)[indices]
+
+
+def evaluated(
+    labels: list[Name], truths: list[Name], by_recording: list[NDArray[np.int64]]
+) -> Evaluation:
+    """What ``evaluate`` makes of what ``classify`` gave."""
+    if set(map(str, truths)).isdisjoint(map(str, labels)):
+        raise InputError(
+            f"the model knows none of the labels {listing(distinct(truths))}; "
+            f"it has {listing(labels)}"
+        )
+    return tally(labels, truths, by_recording)
 
 
 class Model(Protocol):

@@ -52,7 +52,7 @@ class Evidence:
     """What the decisions on some windows rest on.
 
     Args:
-        distances: ``(windows, classes)``, at the present rotation.
+        distances: ``(windows, classes)``, at the present rotation. They may be on the host.
         deciders: one for each recording, or just one if it keeps nothing from window to window.
 
     Attributes:
@@ -76,8 +76,11 @@ class Evidence:
         self.worn: NDArray[np.int64] | None = None
 
         earlier = criteria.rotated[1:]
+        bridges = faults is not None and criteria.bridges
+        if earlier or bridges:
+            distances = distances.to(criteria.pipeline.device)
         by_rotation = [distances, *(each.head(each.encode(windows), windows) for each in earlier)]
-        if faults is not None and criteria.bridges:
+        if faults is not None and bridges:
             broken = faults >= Fault.FLAT
             pairs = zip(criteria.rotated, by_rotation, strict=True)
             by_rotation = [bridged(rotated, windows, broken, each) for rotated, each in pairs]
@@ -90,9 +93,10 @@ class Evidence:
             )
             self.distances = stacked[torch.arange(len(stacked)), torch.from_numpy(self.worn)]
 
-    def indices(self) -> NDArray[np.int64]:
-        """Each window's class. It advances the deciders."""
-        return self._choices(self.distances.numpy(force=True)).indices
+    def by_recording(self) -> list[NDArray[np.int64]]:
+        """The class of each of a recording's windows. It advances the deciders."""
+        indices = self._choices(self.distances.numpy(force=True)).indices
+        return [indices[span] for span in spans(self.windows.counts)]
 
     def decisions(self) -> list[Decision]:
         distances = self.distances.numpy(force=True)

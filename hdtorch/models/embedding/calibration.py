@@ -1,7 +1,7 @@
 """Measuring the training data, and choosing integer scales from what was measured."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -13,17 +13,17 @@ from hdtorch.errors import InputError, warn
 from hdtorch.models.contract.channel_names import ChannelNames
 from hdtorch.models.contract.checks import check_lengths
 from hdtorch.models.contract.samples import HEADROOM, SampleRange, input_scale
-from hdtorch.models.embedding.blueprint import Calibration, EmbeddingBlueprint
-from hdtorch.models.embedding.extraction import extract
+from hdtorch.models.embedding.blueprint import Calibration
 from hdtorch.models.embedding.parts import Parts, build_extractor
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.settings import PICKED_BY_FIT, Settings, takes_levels
-from hdtorch.nn import ChannelMap, FeatureExtractor, FixedPoint
-from hdtorch.nn.channels import channels_around
+from hdtorch.nn import FeatureExtractor, FixedPoint
+from hdtorch.nn.channels import channels_around, kept_channels
 from hdtorch.nn.context import measure_gravity
 from hdtorch.nn.covariance import Ring, ring_order
 from hdtorch.nn.extractor import most_fraction_bits, segment_length
 from hdtorch.nn.features import ABSOLUTE_SUMS
+from hdtorch.ops.arithmetic import quantile
 from hdtorch.quality.survey import Survey
 
 _BASELINE_MARGIN = 0.02  # Later samples may dip below those of training.
@@ -31,71 +31,77 @@ _FRACTION_BITS = 4
 _COARSE_BITS = 8
 _MOST_SHIFT = 30
 _SAMPLE_SEGMENTS = 8192
+_HIGH = 0.99
 
 
-class Measured(NamedTuple):
-    """A blueprint, its extractor, and the training windows as that computes them."""
+class Draft(NamedTuple):
+    """What is known of an embedding before its features are. The recordings need no labels."""
 
-    blueprint: EmbeddingBlueprint
-    extractor: FeatureExtractor
-    windows: Windows
+    asked: Settings
+    settings: Settings
+    parts: Parts
+    recordings: Recordings
+    excluded: dict[int, str]
+    neighbours: list[int]
+    ring: Ring
+    calibration: Calibration
 
+    @classmethod
+    def of(
+        cls,
+        asked: Settings,
+        parts: Parts,
+        recordings: Recordings,
+        survey: Survey,
+        faulty: dict[int, str],
+    ) -> Self:
+        """The ``faulty`` channels are left out."""
+        settings, layout = _suited_to(recordings, asked), _layout_of(recordings)
+        excluded = _excluded_channels(settings, faulty)
+        kept = kept_channels(recordings.channels, excluded)
+        samples = SampleRange.of(survey, kept)
+        calibration = Calibration(
+            samples=samples,
+            swing=float(survey.swing[kept].max()),
+            baseline=_baseline(settings, samples),
+            accel_scale=_accel_scale(settings, recordings),
+        )
+        neighbours = channels_around(recordings.channels, layout, excluded, 1)
+        ring = Ring(ring_order(recordings.channels, layout, excluded))
+        return cls(asked, settings, parts, recordings, excluded, neighbours, ring, calibration)
 
-def measure(
-    asked: Settings,
-    parts: Parts,
-    recordings: Recordings,
-    survey: Survey,
-    faulty: dict[int, str],
-    device: torch.device,
-) -> Measured:
-    """The ``faulty`` channels are left out. The recordings need no labels."""
-    settings, rate = _suited_to(recordings, asked), recordings.rate
-    layout = None if recordings.layout is None else recordings.layout.tolist()
-    excluded = _excluded_channels(settings, faulty)
-    kept = ChannelMap(recordings.channels, excluded).kept
-    neighbours = channels_around(recordings.channels, layout, excluded, 1)
-    ring = Ring(ring_order(recordings.channels, layout, excluded))
+    def extractor(self, fixed_point: FixedPoint | None = None) -> FeatureExtractor:
+        """It refuses recordings that are shorter than its windows."""
+        arguments = self.recordings.rate, self.neighbours, self.ring, fixed_point
+        extractor = build_extractor(
+            self.settings, self.parts, *arguments, self.calibration.baseline
+        )
+        check_lengths(self.recordings, extractor.segment * self.settings.ngram)
+        return extractor
 
-    samples = SampleRange.of(survey, kept)
-    baseline = _baseline(settings, samples)
-
-    def extractor_with(fixed_point: FixedPoint | None) -> FeatureExtractor:
-        built = build_extractor(settings, parts, rate, neighbours, ring, fixed_point, baseline)
-        return built.to(device)
-
-    extractor = extractor_with(None)
-    check_lengths(recordings, extractor.segment * settings.ngram)
-    windows = extract(extractor, recordings, settings.ngram, device)
-    largest_sums = _largest_sums(settings, extractor.segment, windows, kept)
-    calibration = Calibration(
-        samples=samples,
-        swing=float(survey.swing[kept].max()),
-        baseline=baseline,
-        accel_scale=_accel_scale(settings, recordings),
-        **largest_sums,
-    )
-
-    fixed_point = None
-    if bits := settings.feature_bits:  # Its scales follow from the float features.
-        fixed_point = choose_fixed_point(settings, rate, calibration, bits, sees_level(settings))
-        extractor = extractor_with(fixed_point)
-        windows = extract(extractor, recordings, settings.ngram, device)
-
-    blueprint = {
-        "settings": settings,
-        "rate": rate,
-        "channels": recordings.channels,
-        "channel_names": ChannelNames.of(recordings),
-        "excluded": excluded,
-        "layout": layout,
-        "neighbours": neighbours,
-        "ring": ring.order,
-        "asked": asked.model_dump(mode="json", include=PICKED_BY_FIT, exclude_unset=True),
-        "calibration": calibration,
-        "fixed_point": fixed_point,
-    }
-    return Measured(EmbeddingBlueprint.parse(blueprint), extractor, windows)
+    def measured(self, windows: Windows) -> dict[str, Any]:
+        """The fields of a blueprint, given the windows of features in floats."""
+        settings, recordings, rate = self.settings, self.recordings, self.recordings.rate
+        segment, kept = segment_length(rate, settings.segment_ms), sorted(self.ring.order)
+        calibration = self.calibration.changed(**_largest_sums(settings, segment, windows, kept))
+        fixed_point = None
+        if bits := settings.feature_bits:
+            fixed_point = choose_fixed_point(
+                settings, rate, calibration, bits, sees_level(settings)
+            )
+        return {
+            "settings": settings,
+            "rate": rate,
+            "channels": recordings.channels,
+            "channel_names": ChannelNames.of(recordings),
+            "excluded": self.excluded,
+            "layout": _layout_of(recordings),
+            "neighbours": self.neighbours,
+            "ring": self.ring.order,
+            "asked": self.asked.model_dump(mode="json", include=PICKED_BY_FIT, exclude_unset=True),
+            "calibration": calibration,
+            "fixed_point": fixed_point,
+        }
 
 
 def choose_fixed_point(
@@ -142,6 +148,10 @@ def mean_accelerations(recordings: Recordings) -> Tensor | None:
     return torch.from_numpy(np.stack(means)) if len(means) == len(recordings) else None
 
 
+def _layout_of(recordings: Recordings) -> list[list[int]] | None:
+    return None if recordings.layout is None else recordings.layout.tolist()
+
+
 def _baseline(settings: Settings, samples: SampleRange) -> float:
     """An offset that is large beside an envelope would flatten its logarithm."""
     span = samples.high - samples.low
@@ -163,7 +173,7 @@ def _largest_sums(
     settings: Settings, segment: int, windows: Windows, kept: list[int]
 ) -> dict[str, Any]:
     """What ``Calibration`` notes of the sums behind the features, if a device can take them."""
-    if not torch.stack(windows.features.aminmax()).isfinite().all():
+    if not all(map(math.isfinite, windows.features.aminmax())):
         raise InputError("a feature came out as NaN or infinity; check the samples' scale")
     if not set(settings.features) <= ABSOLUTE_SUMS.keys():
         return {}
@@ -174,7 +184,7 @@ def _largest_sums(
     peaks = features.max(0)[:, kept] * divisors
     sums: dict[str, Any] = {
         "peak_sum": float(peaks.max()),
-        "high_sum": float(np.percentile(sample, 99)),
+        "high_sum": float(quantile(sample.ravel(), _HIGH)),
     }
     # Under a logarithm a feature's scale is free, so each can fill its bits.
     if settings.encoder in ("whitening", "covariance"):

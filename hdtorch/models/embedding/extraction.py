@@ -4,12 +4,13 @@ from collections import OrderedDict
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import Tensor
 
 from hdtorch.data import Recordings
 from hdtorch.models.embedding.windows import Windows
@@ -23,6 +24,7 @@ from hdtorch.nn.extractor import (
     of_batch,
 )
 from hdtorch.nn.fixed_point import narrows
+from hdtorch.nn.stacking import is_customised
 from hdtorch.ops.dispatch import backend_for, is_plain
 from hdtorch.ops.plan import FeaturePlan
 
@@ -52,34 +54,63 @@ def sharing_features(enabled: bool = True) -> Iterator[None]:
         _shared.reset(token)
 
 
-def is_customised(module: nn.Module) -> bool:
-    """Whether it has hooks or is of a user's class, so that it must really be called."""
-    is_ours = type(module).__module__.startswith("hdtorch.")
-    return bool(module._forward_hooks or module._forward_pre_hooks) or not is_ours
-
-
 def extract(
     extractor: FeatureExtractor, recordings: Recordings, ngram: int, device: torch.device
 ) -> Windows:
-    signals = [recording.signal for recording in recordings]
+    return extract_together(extractor, [recordings], ngram, device, home=device)[0]
+
+
+def extract_together(
+    extractor: FeatureExtractor,
+    sets: Sequence[Recordings],
+    ngram: int,
+    device: torch.device,
+    home: torch.device,
+) -> list[Windows]:
+    """The windows of each set of recordings, computed on ``device`` and then kept at ``home``."""
+    by_set = [[recording.signal for recording in recordings] for recordings in sets]
     if is_customised(extractor):
-        parts = [extractor(torch.from_numpy(signal).to(device)) for signal in signals]
-        return Windows.of(torch.cat(parts), list(map(len, parts)), ngram)
+        return [_by_calling(extractor, signals, ngram, device) for signals in by_set]
 
-    plan, shared = feature_plan(extractor, recordings.channels), _shared.get()
-    segments = [len(signal) // plan.segment for signal in signals]
-    if shared is None or not all(isinstance(each, str) for each in extractor.features):
-        return Windows.of(_features(extractor, plan, signals, device), segments, ngram)
+    plan, kind = (
+        feature_plan(extractor, sets[0].channels),
+        extractor_kind(extractor, sets[0].channels),
+    )
+    shared = _shared.get()
+    if shared is None or kind is None:
+        shared = OrderedDict()
+    keys = [(kind, home, tuple(map(id, signals))) for signals in by_set]
+    if missing := {
+        key: signals for key, signals in zip(keys, by_set, strict=True) if key not in shared
+    }:
+        features = _features(extractor, plan, list(chain(*missing.values())), device).to(home)
+        rows = [sum(len(each) // plan.segment for each in signals) for signals in missing.values()]
+        shared.update(zip(missing, map(_Kept, missing.values(), features.split(rows)), strict=True))
 
-    steps = plan, extractor.fixed_point, extractor.features, extractor.threshold
-    key = steps, device, tuple(map(id, signals))
-    if key not in shared:
-        shared[key] = _Kept(signals, _features(extractor, plan, signals, device))
-    shared.move_to_end(key)
-    features = shared[key].features
-    while sum(each.features.nbytes for each in shared.values()) > _SHARED_BYTES:
-        shared.popitem(last=False)
-    return Windows.of(features, segments, ngram)
+    found = []
+    for key, signals in zip(keys, by_set, strict=True):
+        shared.move_to_end(key)
+        segments = [len(signal) // plan.segment for signal in signals]
+        found.append(Windows.of(shared[key].features, segments, ngram))
+    kept_bytes = sum(each.features.nbytes for each in shared.values()) if missing else 0
+    while kept_bytes > _SHARED_BYTES:
+        kept_bytes -= shared.popitem(last=False)[1].features.nbytes
+    return found
+
+
+def extractor_kind(extractor: FeatureExtractor, channels: int) -> Hashable | None:
+    """Equal for extractors that give the same features. ``None`` if a user's code has a part."""
+    if is_customised(extractor) or not all(isinstance(each, str) for each in extractor.features):
+        return None
+    plan = feature_plan(extractor, channels)
+    return plan, extractor.fixed_point, extractor.features, extractor.threshold
+
+
+def _by_calling(
+    extractor: FeatureExtractor, signals: list[Signal], ngram: int, device: torch.device
+) -> Windows:
+    parts = [extractor(torch.from_numpy(signal).to(device)) for signal in signals]
+    return Windows.of(torch.cat(parts), list(map(len, parts)), ngram)
 
 
 def in_batches(recordings: Recordings, device: torch.device) -> Iterator[Recordings]:

@@ -106,11 +106,6 @@ class Embedding(nn.Module):
         """A row for each of the ``(windows, words)`` hypervectors."""
         return vectors
 
-    def calibrate(self, windows: Windows, classes: Tensor | None = None) -> None:
-        """Fit the encoder to the training windows. Their class indices help, if there are any."""
-        classes = torch.zeros_like(windows.starts) if classes is None else classes
-        self.encoder.calibrate(self.channels(windows.features), windows.starts, classes)
-
     def extract(self, signal: Recordings | Chunk, with_tones: bool = False) -> Windows:
         """The windows of recordings, or those that a chunk ends."""
         if isinstance(signal, Chunk):
@@ -141,7 +136,7 @@ class Embedding(nn.Module):
             encode_at(self.encoder, self.channels(features), starts)
             for features, starts in windows.chunks(size)
         ]
-        return parts[0] if len(parts) == 1 else torch.cat(parts)
+        return parts[0] if len(parts) == 1 else torch.cat(parts, -2)
 
     def encode_steady(self, features: Tensor, rotations: Sequence[Rotation]) -> Tensor:
         """Encode windows whose segments are all alike, with the channels turned in several ways.

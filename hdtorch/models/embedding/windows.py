@@ -25,12 +25,14 @@ class Windows:
 
     Attributes:
         features: ``(segments, features, channels)``.
-        starts: each window's first segment; on the host, so that slicing needs no waiting.
+        starts: each window's first segment; on the host, so that slicing needs no waiting. For
+            a stacked encoder, they are ``(models, windows)``.
         counts: the windows in each recording.
         ngram: the segments in a window.
         tonal: ``(windows, channels)``, whether each is mostly a mains tone, if that was tested.
         contexts: each recording's, or ``None`` where it is not known.
         accels: each recording's ``(windows, 3)`` mean accelerations on the host, if they are used.
+        fetched: the features on the host, if they were brought there with other models'.
     """
 
     features: Tensor
@@ -40,6 +42,7 @@ class Windows:
     tonal: Flags | None = None
     contexts: Sequence[Name | None] = ()
     accels: Sequence[Tensor | None] = ()
+    fetched: Tensor | None = None
 
     @classmethod
     def of(cls, features: Tensor, segments: Sequence[int], ngram: int) -> "Windows":
@@ -51,20 +54,24 @@ class Windows:
     def chunks(self, size: int) -> Iterator[tuple[Tensor, Tensor]]:
         """The segments of some windows at a time, and those windows' starts within them.
 
-        They are ``size`` windows on the CPU, for its cache. Elsewhere they are many more.
+        They are ``size`` windows on the CPU, for its cache. Elsewhere they are many more. The
+        windows of several models come all at once, as a batch of models is bounded already.
         """
-        for starts in self.starts.split(size if self.features.is_cpu else ACCELERATOR_WINDOWS):
-            first, last = int(starts[0]), int(starts[-1])
-            yield (
-                self.features[first : last + self.ngram],
-                (starts - first).to(self.features.device),
-            )
+        size, starts = size if self.features.is_cpu else ACCELERATOR_WINDOWS, self.starts.numpy()
+        if starts.size > starts.shape[-1]:
+            yield self.features, self.starts
+            return
+        for window in range(0, starts.size, size):
+            some = starts[..., window : window + size]
+            first, last = some.item(0), some.item(-1)
+            yield self.features[first : last + self.ngram], torch.from_numpy(some - first)
 
     def on_host(self, rows: int) -> NDArray[Any]:
         """The first ``rows`` features."""
-        if self.features.is_cpu:
-            return self.features.numpy(force=True)[:, :rows]
-        return self.features[:, :rows].cpu().numpy()
+        features = self.features if self.fetched is None else self.fetched
+        if features.is_cpu:
+            return features.numpy(force=True)[:, :rows]
+        return features[:, :rows].cpu().numpy()
 
     def segment_indices(self) -> NDArray[np.int64]:
         """``segments`` of all windows, as an array."""

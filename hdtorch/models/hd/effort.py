@@ -73,6 +73,7 @@ def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
     if is_quantized := pipeline.blueprint.is_quantized:
         windows, classes = _without_faults(pipeline, windows, classes)
     for features, starts in windows.chunks(_CHUNK_WINDOWS) if len(classes) else ():
+        starts = starts.to(features.device)
         labels, classes = classes[: len(starts)], classes[len(starts) :]
         if not is_quantized:  # Nobody checks a device's lessons, so none may hide a fault for good.
             named = window_means(features[:, : profile.features], ngram)

@@ -112,7 +112,8 @@ def _class_means(pipeline: Pipeline) -> Tensor:
     """``(classes, inputs)``. A class that was never shown with sound channels has the others'."""
     profile, classes = pipeline.profile, pipeline.memory.classes
     means, is_shown = with_rows(profile.means, classes), with_rows(profile.counts, classes) > 0
-    return torch.where(is_shown.unsqueeze(1), means, means.sum(0) / is_shown.sum().clamp(min=1))
+    means = torch.where(is_shown.unsqueeze(1), means, means.sum(0) / is_shown.sum().clamp(min=1))
+    return means.to(pipeline.device)
 
 
 def _filled_in(

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import torch
 
-from hdtorch.models.embedding.extraction import is_customised
 from hdtorch.models.embedding.module import Chunk, Output
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import WhiteningEncoder
@@ -13,6 +12,7 @@ from hdtorch.nn.channels import STEPS_PER_ELECTRODE, source_table
 from hdtorch.nn.extractor import as_planned, feature_plan, is_fused
 from hdtorch.nn.fixed_point import narrows
 from hdtorch.nn.memory import searched_slots
+from hdtorch.nn.stacking import is_customised
 from hdtorch.ops.dispatch import backend_for
 
 _MOST_SEGMENTS = 8  # Longer chunks are quicker in batches.

@@ -1,55 +1,128 @@
 """Teaching encoded windows to a pipeline's memory. Each context is one incremental step."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
+from hdtorch.models.contract.batch import Batch
 from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import MOST_ROTATIONS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.hd.reach import note_reach
+from hdtorch.models.hd.reach import measured_windows, note_reach
+from hdtorch.models.settings import CUSTOM
 from hdtorch.nn.context import context_key
+from hdtorch.nn.memory import store_step
+from hdtorch.nn.refinement import refined
+from hdtorch.nn.searching import distances_together
+from hdtorch.nn.steps import counted
 
 
-class _Step(NamedTuple):
-    """A context, and the indices of its recordings."""
+class Encoded(NamedTuple):
+    """Recordings whose labels have their places in the pipeline, and their windows' vectors."""
 
-    context: Name | None
-    members: list[int]
+    pipeline: Pipeline
+    recordings: Recordings
+    windows: Windows
+    vectors: Tensor
 
 
-def learn(pipeline: Pipeline, recordings: Recordings, windows: Windows, vectors: Tensor) -> None:
-    """Learn the ``(windows, words)`` vectors of recordings, whose labels have their places."""
+class Step(NamedTuple):
+    """The bound windows of one context, and their classes.
+
+    Attributes:
+        key: the context's number.
+        trials: how many each gesture is taken to have, if the guards' limits are to be widened.
+    """
+
+    pipeline: Pipeline
+    bound: Tensor
+    labels: NDArray[np.int64]
+    key: int
+    trials: float | None = None
+
+
+def learn(lessons: Batch[Encoded]) -> None:
+    """The models' first steps are stored together, then their second ones, and so on."""
+    remaining = lessons.each(_steps)
+    while (upcoming := remaining.each(lambda steps: next(steps, None)).where(bool)).items():
+        steps = cast(Batch[Step], upcoming)
+        steps.together(store, _step_kind, lambda step: len(step.labels), can_repeat=False)
+
+
+def store(steps: Sequence[Step]) -> Sequence[Step]:
+    """Count, refine and store steps of one kind. No memory may have an open step."""
+    pipelines = [each.pipeline for each in steps]
+    memories = [each.memory for each in pipelines]
+    counts = counted(memories, [each.bound for each in steps], [each.labels for each in steps])
+    counters = counts.counters
+    if pipelines[0].settings.refine_passes:
+        counters = refined([each.refiner for each in pipelines], memories, counts)
+    at_home = counters.to(pipelines[0].device)
+    for step, memory, own, examples in zip(
+        steps, memories, at_home, counts.counts.tolist(), strict=True
+    ):
+        store_step(memory, own[: memory.classes], examples[: memory.classes], step.key)
+    _widen_reach([each for each in steps if each.trials is not None])
+    return steps
+
+
+def _widen_reach(steps: Sequence[Step]) -> None:
+    if not steps:
+        return
+    memories = [each.pipeline.memory for each in steps]
+    found = distances_together(memories, [measured_windows(each.bound) for each in steps])
+    for step, distances in zip(steps, found, strict=True):
+        assert step.trials is not None
+        gestures = np.count_nonzero(np.bincount(step.labels))
+        note_reach(step.pipeline, distances, len(step.labels) / gestures, step.trials)
+
+
+def _step_kind(step: Step) -> Hashable | None:
+    settings, memory = step.pipeline.settings, step.pipeline.memory
+    if settings.superposition == CUSTOM:
+        return None
+    counting = settings.dim, settings.separate_slots, settings.refine_passes, memory.saturate
+    return counting, step.pipeline.device, step.bound.device
+
+
+def _steps(lesson: Encoded) -> Iterator[Step]:
+    """Each is bound only once the one before it has been stored."""
+    pipeline, recordings, windows, vectors = lesson
     classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
-    rest_index(pipeline)  # It refuses a rest class that is not among the labels.
-    counts, is_fit = windows.counts, not pipeline.blueprint.contexts
+    if pipeline.settings.rest is not None:
+        rest_index(pipeline)  # It refuses a rest class that is not among the labels.
+    is_fit = not pipeline.blueprint.contexts
     # Without refinement, an update learns as a device does, which keeps the limits that it has.
     has_reach = pipeline.blueprint.reach is not None
     widens_reach = is_fit or (has_reach and pipeline.settings.refine_passes > 0)
-    for context, members in _steps(pipeline, recordings):
-        step_vectors = vectors
+    for context, members in _by_context(pipeline, recordings):
+        own_vectors = vectors
         if len(members) < len(recordings):
-            step_vectors = vectors[windows.of_recordings(members).to(vectors.device)]
-        labels = torch.from_numpy(np.repeat(classes[members], np.take(counts, members)))
+            own_vectors = vectors[windows.of_recordings(members).to(vectors.device)]
+        labels = np.repeat(classes[members], np.take(windows.counts, members))
+        gestures = sorted(set(classes[members].tolist()))
         pipeline.memory.commit()  # A stream may have left a step open.
         if context is None:
-            context = unnamed_context(pipeline, labels.unique().tolist())
-        bound = bind(pipeline, step_vectors, windows.accel(members), context)
-        store(pipeline, bound, labels.to(pipeline.device), context_key(context))
-        if widens_reach:
-            # The encoder was not fitted to an update's windows, which is worth one more trial.
-            gestures = len(set(classes[members]))
-            note_reach(pipeline, bound, gestures, trials=len(members) / gestures + (not is_fit))
+            context = unnamed_context(pipeline, gestures)
+        bound = bind(pipeline, own_vectors, windows.accel(members), context)
+        # The encoder was not fitted to an update's windows, which is worth one more trial.
+        trials = len(members) / len(gestures) + (not is_fit)
+        yield Step(pipeline, bound, labels, context_key(context), trials if widens_reach else None)
+
+
+def window_classes(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> Tensor:
+    return windows.spread(label_indices(pipeline.blueprint.labels, recordings))
 
 
 def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
@@ -92,17 +165,11 @@ def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Nam
     # Labels now rest on the rotation and the equalization, so those stay.
     if blueprint.unadapted is not None:
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)
-    pipeline.taught_equalizer = pipeline.equalizer.set_to(pipeline.equalizer.setting)
+    equalizer = pipeline.equalizer
+    if not (equalizer.setting.is_neutral and pipeline.taught_equalizer.setting.is_neutral):
+        pipeline.taught_equalizer = equalizer.set_to(equalizer.setting)
     pipeline.context.learn(accel, key)
     return bound
-
-
-def store(pipeline: Pipeline, bound: Tensor, labels: Tensor, key: int) -> None:
-    """Count, refine and commit the bound windows of one step, in the context with this key."""
-    pipeline.memory.learn(bound, labels, key)
-    if pipeline.settings.refine_passes:
-        pipeline.refiner.refine(pipeline.memory, bound, labels)
-    pipeline.memory.commit()
 
 
 def count(
@@ -134,14 +201,13 @@ def unnamed_context(pipeline: Pipeline, labels: list[int]) -> Name:
     return next(number for number in itertools.count(1) if not blueprint.has_context(number))
 
 
-def _steps(pipeline: Pipeline, recordings: Recordings) -> list[_Step]:
-    """The contexts in order of appearance, or all as one if ``fit`` is to pool them."""
-    steps: dict[str, _Step] = {}
+def _by_context(pipeline: Pipeline, recordings: Recordings) -> list[tuple[Name | None, list[int]]]:
+    """Each context with its recordings' indices, or all as one if ``fit`` is to pool them."""
+    contexts: dict[str, tuple[Name | None, list[int]]] = {}
     for index, recording in enumerate(recordings):
-        step = steps.setdefault(str(recording.context), _Step(recording.context, []))
-        step.members.append(index)
+        contexts.setdefault(str(recording.context), (recording.context, []))[1].append(index)
     first_fit = not pipeline.blueprint.contexts
     pooled = pipeline.settings.pool_contexts and pipeline.settings.context != "orthogonal"
-    if first_fit and pooled and len(steps) > 1:
-        return [_Step(POOL_SEPARATOR.join(steps), list(range(len(recordings))))]
-    return list(steps.values())
+    if first_fit and pooled and len(contexts) > 1:
+        return [(POOL_SEPARATOR.join(contexts), list(range(len(recordings))))]
+    return list(contexts.values())

@@ -9,7 +9,7 @@ import numpy as np
 from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
 from hdtorch.data.names import Name
-from hdtorch.data.recordings import like
+from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError, listing, warn
 from hdtorch.models.contract.samples import HEADROOM
 from hdtorch.models.embedding.windows import Windows, spans
@@ -56,6 +56,15 @@ class LessonWindows(NamedTuple):
 
 class NothingSoundError(InputError):
     """No window of the recordings can be learned."""
+
+
+def after_reaction(recordings: Recordings, settings: Settings) -> Recordings:
+    """Each recording without its first ``reaction_ms``, but with at least half of its samples."""
+    reaction = round(settings.reaction_ms * recordings.rate / 1000)
+    if reaction == 0:
+        return recordings
+    later = (cut(each, slice(min(reaction, len(each.signal) // 2), None)) for each in recordings)
+    return like(recordings, later)
 
 
 def screen_alone(

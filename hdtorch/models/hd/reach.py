@@ -26,13 +26,21 @@ _LEAST_ROOM = 1.1  # For the papers' encoder, whose distances are all near a hal
 _UNTAUGHT_SHARE = 0.58
 
 
-def note_reach(pipeline: Pipeline, bound: Tensor, gestures: int, trials: float) -> None:
-    """Widen the limits for the bound windows that were just stored, of so many trials each."""
+def measured_windows(bound: Tensor) -> Tensor:
+    """Enough of a step's windows to measure their distances by."""
+    return bound[:: len(bound) // _MOST_WINDOWS + 1]
+
+
+def note_reach(pipeline: Pipeline, distances: Tensor, windows: float, trials: float) -> None:
+    """Widen the limits for a step that was just stored, with so many windows and trials of each
+    gesture. The ``distances`` are those of its ``measured_windows``, on the host.
+    """
     dim, known = pipeline.settings.dim, pipeline.blueprint.reach
-    distances = pipeline.memory(bound[:: len(bound) // _MOST_WINDOWS + 1]).cpu().numpy()
-    best, second = np.sort(np.column_stack([distances, np.full(len(distances), dim)]))[:, :2].T
+    best, second = np.full((2, len(distances)), dim, np.int32)
+    for of_class in distances.numpy().T:
+        best, second = np.minimum(best, of_class), np.minimum(second, np.maximum(best, of_class))
     high, unclear = _quantile(best, _HIGH_QUANTILE), _quantile(2 * best - second, _UNCLEAR_QUANTILE)
-    windows = max(len(bound) / gestures, _LEAST_WINDOWS)
+    windows = max(windows, _LEAST_WINDOWS)
     allowance = (_NEW_TRIAL + _FEW_TRIALS / trials**2 + _FEW_WINDOWS / windows) * dim
     distant = min(max(allowance + _OF_TRAINING * high, _LEAST_ROOM * high), dim)
     limits = [round(distant), round(max(_UNTAUGHT_SHARE * distant, unclear))]

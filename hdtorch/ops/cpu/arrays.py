@@ -51,7 +51,9 @@ def _array_at(context: Any, builder: Any, kind: Any, sizes: Any, data: Any, owne
         strides.insert(0, builder.mul(strides[0], size))
     array = context.make_array(kind)(context, builder)
     data = builder.bitcast(data, array.data.type)
-    context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=owner)
+    context.populate_array(
+        array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=owner
+    )
     return array._getvalue()
 
 

@@ -1,0 +1,31 @@
+"""The answers of several memories at once."""
+
+from collections.abc import Sequence
+
+from torch import Tensor
+
+from hdtorch.nn.memory import (
+    PrototypeMemory,
+    committed,
+    nearest_of_each_class,
+    without_vacant_slots,
+)
+from hdtorch.nn.stacking import padded
+
+
+def distances_together(
+    memories: Sequence[PrototypeMemory], vectors: Sequence[Tensor]
+) -> list[Tensor]:
+    """What each memory answers to its ``(windows, words)``, on the host.
+
+    The memories have the same dimension and slots, and are on one device.
+    """
+    memories, device = list(map(committed, memories)), vectors[0].device
+    prototypes = padded([each._flipped() for each in memories])
+    is_empty = padded([each.steps for each in memories]) == 0
+    tables = (each.to(device) for each in without_vacant_slots(prototypes, is_empty))
+    distances = nearest_of_each_class(padded(vectors), *tables, memories[0].dim).cpu()
+    return [
+        found[: len(own), : memory.classes]
+        for found, own, memory in zip(distances, vectors, memories, strict=True)
+    ]
