@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch import ops
-from hdtorch.nn.steps import NO_CLASS, class_counts, members_of
+from hdtorch.nn.steps import NO_CLASS, Steps, class_counts, members_of
 from hdtorch.ops.plan import offsets_of
 
 ANCHORS_PER_CLASS = 8
@@ -20,13 +19,12 @@ class Anchors(NamedTuple):
     labels: Tensor
 
 
-def bundled_stretches(
-    vectors: Tensor, labels: NDArray[np.int64], classes: int, dim: int, home: torch.device
-) -> list[Anchors]:
-    """Each model's new anchors, from ``(models, windows, words)`` and those windows' labels.
+def bundled_stretches(steps: Steps, home: torch.device) -> list[Anchors]:
+    """Each model's new anchors.
 
     A class's windows are cut into stretches of about one length. The first of each breaks ties.
     """
+    vectors, labels, (_, classes, dim) = steps.vectors, steps.labels, steps.counters.shape
     counts = class_counts(labels, classes)[..., None]
     places = np.arange(ANCHORS_PER_CLASS)
     lengths = counts // ANCHORS_PER_CLASS + (places < counts % ANCHORS_PER_CLASS)
@@ -49,13 +47,13 @@ def bundled_stretches(
     return anchors
 
 
-def latest_anchors(old: tuple[Tensor, Tensor], new: Anchors, steps_kept: int) -> Anchors:
+def latest_anchors(old: Anchors, new: Anchors, steps_kept: int) -> Anchors:
     """Each class that has new ones goes last, with those of its latest steps."""
-    if len(old[0]) == 0:
+    if len(old.labels) == 0:
         return new
     vectors, labels = map(torch.cat, zip(old, new, strict=True))
     on_host = labels.cpu().numpy()
-    learned, most = np.unique(on_host[len(old[0]) :]), ANCHORS_PER_CLASS * steps_kept
+    learned, most = np.unique(on_host[len(old.labels) :]), ANCHORS_PER_CLASS * steps_kept
     latest = [np.flatnonzero(on_host == label)[-most:] for label in learned]
     kept = torch.from_numpy(np.concatenate([np.flatnonzero(~np.isin(on_host, learned)), *latest]))
     return Anchors(vectors[kept], labels[kept])

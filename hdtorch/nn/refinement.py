@@ -21,7 +21,7 @@ passes, the result changes only for a loss that is 5 % lower, as less than that 
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -29,18 +29,17 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from hdtorch import ops
-from hdtorch.nn.anchors import ANCHORS_PER_CLASS, bundled_stretches, latest_anchors
+from hdtorch.nn.anchors import Anchors, bundled_stretches, latest_anchors
 from hdtorch.nn.growing import GrowingModule
 from hdtorch.nn.memory import PrototypeMemory
-from hdtorch.nn.stacking import filled_up, padded
-from hdtorch.nn.steps import NO_CLASS, Steps, members_of
+from hdtorch.nn.objective import CERTAIN, Objective, Rivals, objective_for
+from hdtorch.nn.steps import Steps
 from hdtorch.ops.algebra import softmax
 
 TEMPERATURE = 0.025  # As a share of the dimension.
 _MOMENTUM = 0.5
 _SLOWING_PASSES = 16
 _LEAST_LATE_GAIN = 0.05
-CERTAIN = 127  # A probability of 1, so that an error fits in a signed byte.
 _NOISE = 2 * CERTAIN**2  # In a loss, it is taken to be what one wrong window costs.
 
 
@@ -83,12 +82,12 @@ def refined(
     """The steps' counters after refinement. The refiners are alike, and each keeps its anchors."""
     counts = torch.from_numpy(steps.counts).to(steps.counters.device).unsqueeze(-1)
     means = steps.counters.float() / counts.clamp(min=1)
-    means = _descend(_Objective(refiners, memories, steps), means, refiners[0].passes)
+    rivals = Rivals.of(memories, steps, refiners[0].likelihoods)
+    anchors = [Anchors(each.anchors, each.anchor_labels) for each in refiners]
+    means = _descend(objective_for(means)(steps, means, rivals, anchors), refiners[0].passes)
 
-    home = refiners[0].anchors.device
-    new_anchors = bundled_stretches(steps.vectors, steps.labels, *means.shape[1:], home)
-    for refiner, new in zip(refiners, new_anchors, strict=True):
-        old = refiner.anchors, refiner.anchor_labels
+    new_anchors = bundled_stretches(steps, home=refiners[0].anchors.device)
+    for refiner, old, new in zip(refiners, anchors, new_anchors, strict=True):
         refiner.anchors, refiner.anchor_labels = latest_anchors(old, new, refiner.steps_kept)
     # Round away from zero: the signs are what was refined.
     return ((means.abs() * counts).ceil() * means.sign()).int()
@@ -117,108 +116,18 @@ class _Attempt(NamedTuple):
         return _Attempt(means, torch.where(condition, self.loss, otherwise.loss))
 
 
-class _Objective:
-    """The errors and the loss of the steps' prototypes, among those that are stored already.
-
-    A new window's target is the new prototype of its class, even if a stored one is right about
-    it; otherwise nothing would pull the new one. An anchor is content with any prototype of its
-    class, so its target is shared among them.
-    """
-
-    def __init__(
-        self, refiners: Sequence[Refiner], memories: Sequence[PrototypeMemory], steps: Steps
-    ) -> None:
-        self._device = device = steps.vectors.device
-        (models, self._windows), classes = steps.labels.shape, steps.counts.shape[1]
-        self._dim, self._likelihoods = refiners[0].dim, refiners[0].likelihoods.to(device)
-        self._vectors, self._anchors = (
-            steps.vectors,
-            padded([each.anchors for each in refiners]).to(device),
-        )
-        self._queries = (
-            torch.cat([self._vectors, self._anchors], 1) if self._anchors.numel() else self._vectors
-        )
-        anchor_labels = filled_up([each.anchor_labels.cpu().numpy() for each in refiners], NO_CLASS)
-
-        stored, stored_classes = zip(*map(_stored_prototypes, memories), strict=True)
-        self._stored_distances = ops.hamming(self._queries, padded(stored).to(device))
-        new_classes = np.where(steps.counts > 0, np.arange(classes), NO_CLASS)
-        owners = np.hstack([new_classes, filled_up(stored_classes, NO_CLASS)])[:, None]
-        self._is_vacant = self._flags(owners == NO_CLASS)
-        self._is_foreign = self._moved(owners != anchor_labels[..., None])
-        self._is_padding = self._flags(
-            np.hstack([steps.labels, anchor_labels])[..., None] == NO_CLASS
-        )
-        self._targets = CERTAIN * members_of(steps.labels, classes, device)
-
-        per_class = (steps.labels != NO_CLASS).sum(1) / np.count_nonzero(steps.counts, axis=1)
-        anchor_weights = np.rint(per_class / ANCHORS_PER_CLASS).clip(min=1).astype(np.int32)
-        self._anchor_weights = self._moved(anchor_weights).view(models, 1, 1)
-        self._divisors = self._moved((CERTAIN * per_class).astype(np.float32)).view(models, 1, 1)
-        self._errors = self._pulled_errors = torch.zeros_like(self._targets)
-        self._sums = torch.zeros_like(steps.counters)
-
-    def attempt(self, means: Tensor) -> _Attempt:
-        windows, classes, out_of_reach = self._windows, means.shape[1], 2 * self._dim + 1
-        distances = ops.hamming(self._queries, ops.pack(means < 0))
-        if self._stored_distances.numel():
-            distances = torch.cat([distances, self._stored_distances], -1)
-        if self._is_vacant is not None:
-            distances.masked_fill_(self._is_vacant, out_of_reach)
-        targets = self._targets
-        if self._anchors.numel():
-            within_class = distances[:, windows:].masked_fill(self._is_foreign, out_of_reach)
-            shares = self._softmax(within_class).masked_fill_(self._is_foreign, 0)
-            targets = torch.cat([targets, shares[..., :classes]], 1)
-        self._errors = targets - self._softmax(distances)[..., :classes]
-        if self._is_padding is not None:
-            self._errors.masked_fill_(self._is_padding, 0)
-        squares = self._errors.short().square_()
-        loss = squares[:, :windows].sum((1, 2), keepdim=True)
-        if self._anchors.numel():
-            loss += self._anchor_weights * squares[:, windows:].sum((1, 2), keepdim=True)
-        return _Attempt(means, loss)
-
-    def pull(self) -> Tensor:
-        """The direction in which the last attempt's means should move."""
-        # Most errors stay as they were, and a weight of zero costs next to nothing.
-        errors = self._errors[:, : self._windows]
-        self._sums += ops.accumulate(self._vectors, errors - self._pulled_errors, self._dim)
-        self._pulled_errors, total = errors, self._sums.float()
-        if self._anchors.numel():
-            of_anchors = ops.accumulate(self._anchors, self._errors[:, self._windows :], self._dim)
-            total += self._anchor_weights * of_anchors
-        return total.div_(self._divisors)
-
-    def _softmax(self, distances: Tensor) -> Tensor:
-        return softmax(distances, self._likelihoods, CERTAIN)
-
-    def _moved(self, values: NDArray[Any]) -> Tensor:
-        return torch.from_numpy(values).to(self._device)
-
-    def _flags(self, flags: NDArray[np.bool_]) -> Tensor | None:
-        return self._moved(flags) if flags.any() else None
-
-
-def _stored_prototypes(memory: PrototypeMemory) -> tuple[Tensor, NDArray[np.int64]]:
-    """``(prototypes, words)``, and the class of each."""
-    steps = memory.steps.cpu().numpy()
-    filled = np.flatnonzero(steps)
-    return memory.stored.flatten(0, 1)[torch.from_numpy(filled)], filled // steps.shape[1]
-
-
 @torch.inference_mode()  # It spares each of the many small steps some bookkeeping.
-def _descend(objective: "_Objective", means: Tensor, passes: int) -> Tensor:
-    current = best = result = objective.attempt(means)
-    velocity, caution = torch.zeros_like(means), means.new_ones(len(means), 1, 1)
-    has_overshot = torch.zeros_like(caution, dtype=torch.bool)
+def _descend(objective: Objective, passes: int) -> Tensor:
+    current = best = result = _Attempt(objective.means, objective.loss())
+    caution = torch.ones_like(current.loss, dtype=torch.float32)
+    momentum = torch.zeros_like(caution)
     for done in range(1, passes + 1):
         rate = max(_SLOWING_PASSES + 1 - done, 1) / _SLOWING_PASSES
-        velocity = velocity.mul_(~has_overshot * _MOMENTUM).add_(objective.pull())
-        step = velocity * (caution * rate)
-        previous, current = current, objective.attempt(step.add_(current.means))
+        objective.move(momentum, caution * rate)
+        previous, current = current, _Attempt(objective.means, objective.loss())
         best = current.where(current.loss <= best.loss, best)
         has_overshot = current.is_worse_than(previous)
+        momentum = torch.full_like(caution, _MOMENTUM).masked_fill_(has_overshot, 0)
         caution = torch.where(has_overshot, caution / 2, caution)
         if done == min(passes, _SLOWING_PASSES):
             result = best.where(current.is_worse_than(best), current)

@@ -23,8 +23,8 @@ def distances_together(
     memories, device = list(map(committed, memories)), vectors[0].device
     prototypes = padded([each._flipped() for each in memories])
     is_empty = padded([each.steps for each in memories]) == 0
-    tables = (each.to(device) for each in without_vacant_slots(prototypes, is_empty))
-    distances = nearest_of_each_class(padded(vectors), *tables, memories[0].dim).cpu()
+    prototypes, is_empty = (each.to(device) for each in without_vacant_slots(prototypes, is_empty))
+    distances = nearest_of_each_class(padded(vectors), prototypes, is_empty, memories[0].dim).cpu()
     return [
         found[: len(own), : memory.classes]
         for found, own, memory in zip(distances, vectors, memories, strict=True)

@@ -21,7 +21,7 @@ _CPU_NUMBERS, _NUMBERS = 1 << 23, 1 << 28
 
 
 def batch_numbers(device: torch.device) -> int:
-    """The 32-bit numbers in a batch. On the CPU they stay in the cache; a GPU needs few launches."""
+    """The 32-bit numbers in a batch. A CPU needs them in its cache, and a GPU few launches."""
     return _CPU_NUMBERS if device == HOST else _NUMBERS
 
 
@@ -37,7 +37,7 @@ def buffer_shapes(module: nn.Module) -> Hashable | None:
     if is_customised(module) or None in children:
         return None
     buffers = [(each.shape, each.device) for each in module._buffers.values() if each is not None]
-    return type(module), *buffers, *children
+    return type(module).__name__, *buffers, *children
 
 
 def stacked(modules: Sequence[Module], device: torch.device) -> Module:

@@ -32,7 +32,7 @@ def calibrate(
     classes: Sequence[Tensor],
     device: torch.device,
 ) -> None:
-    """Fit the encoders, which are of one kind, to their training windows and the classes of those."""
+    """Fit the encoders, which are of one kind, to their training windows and classes."""
     samples = [
         encoders.Sample(embedding.channels(own.features), own.starts, labels)
         for embedding, own, labels in zip(embeddings, windows, classes, strict=True)

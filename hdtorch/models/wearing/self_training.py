@@ -20,7 +20,7 @@ from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.wearing import thresholds
 from hdtorch.models.wearing.thresholds import part
-from hdtorch.nn.refinement import CERTAIN
+from hdtorch.nn.objective import CERTAIN
 from hdtorch.ops.bits import bipolar
 
 _HOLD_UNIT = 64

@@ -107,6 +107,17 @@ def as_doubles(typing: Any, floats: Any) -> Any:
     return doubles(floats), generate
 
 
+@intrinsic
+def below_zero(typing: Any, floats: Any) -> Any:
+    """An integer with a bit for each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        flags = builder.fcmp_ordered("<", values[0], floats.vector(None))
+        return builder.zext(builder.bitcast(flags, ir.IntType(floats.vector.count)), ir.IntType(64))
+
+    return types.int64(floats), generate
+
+
 def _rounding(name: str) -> Any:
     def rounded(typing: Any, lanes: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
