@@ -5,6 +5,7 @@ tell them apart: raw codes sit on an offset, and that may drift by far more than
 """
 
 import math
+import statistics
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,8 +39,8 @@ def _moves_as_an_envelope(recordings: Recordings) -> bool:
     blocks = _stretches(recordings)
     if blocks.size == 0:
         return False
-    block_levels = blocks.mean(2)
-    levels, fast = block_levels.mean(1), _fast_swings(blocks)
+    block_levels, fast = _levels_and_swings(blocks)
+    levels = block_levels.mean(1)
     if not _levels_differ(levels, fast):
         return False
     if len(recordings.values("label")) > 1 and not _swings_differ(fast):
@@ -52,39 +53,48 @@ def _moves_as_an_envelope(recordings: Recordings) -> bool:
 
 
 def _stretches(recordings: Recordings) -> Floats:
-    """``(stretches, 3, samples, channels)``: three blocks at a time, from all over the recordings.
+    """``(samples, stretches, 3, channels)``: three blocks at a time, from all over the recordings.
 
-    A few channels stand for many, and those that never move are left out.
+    A few channels stand for many, and those that never move are left out. Each is counted from
+    its first sample.
     """
     block = round(_BLOCK_SECONDS * recordings.rate)
-    length = 3 * block
-    places = [
-        (recording.signal, start)
-        for recording in recordings
-        for start in range(0, len(recording.signal) - length + 1, length)
-    ]
-    chosen = places[:: len(places) // _MOST_STRETCHES + 1]
-    channels = range(0, recordings.channels, math.ceil(recordings.channels / _MOST_CHANNELS))
-    stretches = [signal[start : start + length, :: channels.step] for signal, start in chosen]
-    blocks = np.array(stretches, np.float64).reshape(len(chosen), 3, block, len(channels))
-    if (blocks[:1] != blocks[:1, :1, :1]).any((0, 1, 2)).all():  # As is usual, all move at once.
+    counts = [len(each.signal) // (3 * block) for each in recordings]
+    apart, channels = (
+        sum(counts) // _MOST_STRETCHES + 1,
+        math.ceil(recordings.channels / _MOST_CHANNELS),
+    )
+    parts, earlier = [], 0
+    for recording, count in zip(recordings, counts, strict=True):
+        if (first := -earlier % apart) < count:
+            stretches = recording.signal[: count * 3 * block].reshape(count, 3, block, -1)
+            parts.append(stretches[first::apart, ..., ::channels])
+        earlier += count
+    if not parts:
+        return np.zeros(0)
+    blocks = np.concatenate(parts).transpose(2, 0, 1, 3).astype(np.float64, order="C")
+    rows = blocks.reshape(block, -1)
+    rows -= np.tile(blocks[0, 0, 0], rows.shape[1] // blocks.shape[3])
+    if blocks[:, 0].any((0, 1)).all():  # As is usual, all move at once.
         return blocks
-    return blocks[..., (blocks != blocks[:1, :1, :1]).any((0, 1, 2))]
+    return blocks[..., blocks.any((0, 1, 2))]
 
 
-def _fast_swings(blocks: Floats) -> Floats:
-    """``(stretches, channels)``: the deviation from a straight line through each block."""
-    times = np.linspace(-1, 1, blocks.shape[2])
-    centred = blocks - blocks.mean(2, keepdims=True)
-    slopes = times / np.linalg.norm(times) @ centred
-    variances = (np.einsum("sbtc,sbtc->sbc", centred, centred) - np.square(slopes)) / len(times)
-    return np.sqrt(variances.mean(1).clip(min=0))
+def _levels_and_swings(blocks: Floats) -> tuple[Floats, Floats]:
+    """Each block's mean, and each stretch's deviation from straight lines through its blocks."""
+    rows, times = blocks.reshape(len(blocks), -1), np.linspace(-1, 1, len(blocks))
+    means, slopes = rows.mean(0), np.einsum("t,tn->n", times / math.hypot(*times), rows)
+    variances = (np.einsum("tn,tn->n", rows, rows) - np.square(slopes)) / len(times) - np.square(
+        means
+    )
+    swings = np.sqrt(variances.reshape(blocks.shape[1:]).mean(1).clip(min=0))
+    return means.reshape(blocks.shape[1:]), swings
 
 
 def _levels_differ(levels: Floats, swings: Floats) -> bool:
-    moving = (levels.std(0) > 0) | (swings.max(0) > 0)
-    spreads = _ratio(levels.std(0), np.sqrt(np.square(swings).mean(0)))[moving]
-    return bool(moving.any() and np.median(spreads) > _LEAST_LEVEL_SPREAD)
+    of_levels, of_swings = levels.std(0), np.sqrt(np.square(swings).mean(0))
+    spreads = _ratio(of_levels, of_swings)[(of_levels > 0) | (of_swings > 0)]
+    return len(spreads) > 0 and statistics.median(spreads.tolist()) > _LEAST_LEVEL_SPREAD
 
 
 def _level_follows_label(recordings: Recordings) -> bool:

@@ -95,7 +95,7 @@ class _Fit:
 
     def __init__(self, task: Task) -> None:
         lesson = screen_alone(task.recordings, task.settings, task.settings.exclude)
-        self.task, self.recordings = task, lesson.recordings
+        self.task, self.recordings, self._tones = task, lesson.recordings, lesson.tones
         self.draft = Draft.of(
             task.settings, task.parts, self.recordings, lesson.survey, lesson.faulty
         )
@@ -110,7 +110,7 @@ class _Fit:
         self.pipeline = _at_home(Pipeline(blueprint, self.task.parts, self.extractor), self.task)
 
     def note(self) -> None:
-        windows = self.pipeline.annotated(self.windows, self.recordings, with_tones=True)
+        windows = self.pipeline.annotated(self.windows, self.recordings, True, self._tones)
         note_lesson(self.pipeline, windows, self.classes())
         note_hum(self.pipeline, windows)
 

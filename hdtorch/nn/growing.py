@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, ClassVar, TypeVar
 
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 Module = TypeVar("Module", bound=nn.Module)
@@ -41,6 +42,13 @@ def keep_rows(module: nn.Module, names: Iterable[str], wanted: Tensor) -> None:
     for name in names:
         buffer = module.get_buffer(name)
         setattr(module, name, buffer[wanted.to(buffer.device)])
+
+
+def replace_buffers(module: nn.Module, **arrays: NDArray[Any]) -> None:
+    """Each array becomes the buffer of its name, on the device that this is on."""
+    buffers: dict[str, Any] = module._buffers
+    for name, array in arrays.items():
+        buffers[name] = torch.from_numpy(array).to(buffers[name].device)
 
 
 def with_buffers(module: Module, **buffers: Tensor) -> Module:

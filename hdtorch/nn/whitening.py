@@ -48,7 +48,7 @@ _ROW_SUM_LIMIT = 60_000  # With INPUT_LIMIT and rounding, a row's product stays 
 _MOST_SHIFT = 24
 _OUTPUT_RMS = 16  # In a signed byte, this leaves room for eight deviations.
 _OFFSET_SPREAD = 1.5
-_CHUNK_ROWS = 4096
+_CHUNK_ROWS = 2048
 _LEAST_SHRINKAGE = 0.15
 _TOTAL_SHARE = 0.012
 _FEW_INPUTS = 32
@@ -163,17 +163,20 @@ def _offsets(outputs: int) -> list[int]:
 def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """The rounded mean, the covariance, and the pooled covariance within classes."""
     rows, classes = values.numpy(), labels.numpy()
-    run_starts = np.flatnonzero(np.diff(classes, prepend=-1))
     counts = np.bincount(classes)[:, None]
-    sums = np.zeros((len(counts), rows.shape[1]))
-    np.add.at(sums, classes[run_starts], np.add.reduceat(rows, run_starts, dtype=np.float64))
-    mean = np.rint(sums.sum(0) / len(rows))
-    centre, class_sums = torch.from_numpy(mean), torch.from_numpy(sums - counts * mean)
-    total = centre.new_zeros(len(centre), len(centre))
+    sums, products = np.zeros((len(counts), rows.shape[1])), np.zeros((rows.shape[1],) * 2)
+    # These are whole numbers, and so exact. NumPy's threads would compete with those of torch.
     for first in range(0, len(rows), _CHUNK_ROWS):
-        centred = torch.from_numpy(rows[first : first + _CHUNK_ROWS] - mean)
-        total.addmm_(centred.T, centred)
-    total /= len(rows)
+        chunk = torch.from_numpy(rows[first : first + _CHUNK_ROWS].astype(np.float64))
+        members = np.arange(len(counts))[:, None] == classes[first : first + _CHUNK_ROWS]
+        sums += (torch.from_numpy(members.astype(np.float64)) @ chunk).numpy()
+        products += (chunk.T @ chunk).numpy()
+    overall = sums.sum(0)
+    mean = np.rint(overall / len(rows))
+    products -= mean[:, None] * overall + (overall - len(rows) * mean)[:, None] * mean
+    centre, total, class_sums = map(
+        torch.from_numpy, (mean, products / len(rows), sums - counts * mean)
+    )
     between = class_sums.T @ (class_sums / torch.from_numpy(counts.clip(min=1))) / len(rows)
     return centre, total, total - between
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hdtorch.ops.arithmetic import quantile
 from hdtorch.ops.logarithm import integer_log
 from hdtorch.quality.faults import Flags
 from hdtorch.quality.survey import Survey
@@ -28,7 +29,8 @@ Levels = NDArray[Any]
 def dead(survey: Survey) -> Flags:
     """Those that move far less than the median channel, in every recording."""
     most = survey.recording_levels.max(0)
-    return np.asarray(most <= _DEAD * np.median(most[most > 0] if most.any() else 0))
+    median = quantile(most[most > 0], 0.5) if most.any() else 0
+    return np.asarray(most <= _DEAD * median)
 
 
 def clipped(survey: Survey, has_floor: bool) -> Flags:

@@ -55,9 +55,16 @@ class ToneTest(NamedTuple):
 
     def tonal(self, signals: Sequence[NDArray[Any]], in_integers: bool = False) -> Flags:
         """``(windows, channels)``, for signals that each hold at least one window."""
-        from hdtorch.ops.cpu.quality import tonal_windows  # It loads Numba.
+        from hdtorch.ops.cpu.tones import tonal_windows  # It loads Numba.
 
         return tonal_windows(signals, *self, in_integers)
+
+
+class Tones(NamedTuple):
+    """What a test found in the windows of some recordings, as they are."""
+
+    test: ToneTest
+    tonal: Flags
 
 
 @lru_cache(maxsize=64)

@@ -3,7 +3,7 @@
 The limits come from what is usual in each gesture's middle trial, so no fault can widen them.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
 from hdtorch.data.envelopes import is_envelope
+from hdtorch.data.names import Name
 from hdtorch.ops.plan import offsets_of
 from hdtorch.quality import channels
 from hdtorch.quality.faults import LOUD, NOISY, STILL, Fault, Flags, Limits, in_most_channels
-from hdtorch.quality.mains import HumLimits, tone_test
+from hdtorch.quality.mains import HumLimits, Tones, tone_test
 from hdtorch.quality.survey import Survey
 
 WINDOW_SEGMENTS = 5
@@ -38,7 +39,10 @@ class Stretches(NamedTuple):
 
     def in_channels(self, kept: list[int]) -> Self:
         """Without the faults of all other channels."""
-        is_kept = np.isin(np.arange(next(iter(self.flags.values())).shape[1]), kept)
+        is_kept = np.zeros(next(iter(self.flags.values())).shape[1], np.bool_)
+        if len(kept) == len(is_kept):
+            return self
+        is_kept[kept] = True
         return self._replace(flags={kind: each & is_kept for kind, each in self.flags.items()})
 
 
@@ -49,22 +53,26 @@ class Screening(NamedTuple):
         channels: those that are of no use, each ``"dead"``, ``"saturated"`` or ``"noisy"``.
         stretches: the faults of the other channels.
         has_floor: whether the sensors give one value for all activity below some level.
+        tones: what the test for a tone found in every window, if it could be made.
     """
 
     channels: dict[int, str]
     stretches: Stretches
     has_floor: bool
+    tones: Tones | None
 
     @classmethod
     def of(cls, recordings: Recordings, survey: Survey, is_of_envelope: Callable[[], bool]) -> Self:
         """``is_of_envelope`` takes time, and is asked only where the answer matters."""
         dead = channels.dead(survey)
-        gestures = _grouped(recordings, range(len(recordings)), by="label")
+        gestures = _grouped([each.label for each in recordings])
         alive = np.flatnonzero(~dead).tolist()
         flat, glitch = _flat_and_glitch(recordings, survey, gestures, alive)
-        has_floor = bool(_runs(flat).max() >= _LEAST_FLOOR_VISITS) and is_of_envelope()
-        is_dropout = in_most_channels(flat, len(alive))[:, None]
-        flat &= (is_dropout | _in_long_runs(flat, _LEAST_FLAT_SEGMENTS)) & (not has_floor)
+        has_floor = False
+        if flat.any():
+            has_floor = bool(_runs(flat).max() >= _LEAST_FLOOR_VISITS) and is_of_envelope()
+            is_dropout = in_most_channels(flat, len(alive))[:, None]
+            flat &= (is_dropout | _in_long_runs(flat, _LEAST_FLAT_SEGMENTS)) & (not has_floor)
         clipped = channels.clipped(survey, has_floor=False) & ~dead
         if clipped.any() and is_of_envelope():
             clipped &= channels.clipped(survey, has_floor=True)
@@ -76,14 +84,15 @@ class Screening(NamedTuple):
         }
         found: dict[int, str] = {}
         for word, flags in verdicts.items():
-            if not in_most_channels(flags, len(alive)):  # That is no fault of single electrodes.
+            # In most channels, it is no fault of single electrodes.
+            if flags.any() and not in_most_channels(flags, len(alive)):
                 found |= dict.fromkeys(np.flatnonzero(flags).tolist(), word)
         found |= dict.fromkeys(np.flatnonzero(dead).tolist(), "dead")
-        hum = _off_the_arm(recordings, survey, gestures, alive)
+        hum, tones = _off_the_arm(recordings, survey, gestures, alive)
         faults = {FLAT: flat, "a glitch": glitch, HUM: hum}
         stretches = Stretches(survey.segment, survey.counts, faults)
         sound = [channel for channel in alive if channel not in found]
-        return cls(dict(sorted(found.items())), stretches.in_channels(sound), has_floor)
+        return cls(dict(sorted(found.items())), stretches.in_channels(sound), has_floor, tones)
 
 
 def faulty_channels(recordings: Recordings) -> dict[int, str]:
@@ -106,10 +115,11 @@ def with_neighbours(flags: Flags) -> Flags:
     return wider
 
 
-def _grouped(recordings: Recordings, indices: Iterable[int], by: str) -> list[list[int]]:
+def _grouped(names: Sequence[Name | None]) -> list[list[int]]:
+    """The places of each name."""
     groups: dict[str, list[int]] = {}
-    for index in indices:
-        groups.setdefault(str(getattr(recordings[index], by)), []).append(index)
+    for index, name in enumerate(names):
+        groups.setdefault(str(name), []).append(index)
     return list(groups.values())
 
 
@@ -119,15 +129,16 @@ def _flat_and_glitch(
     """``(segments, channels)``, each."""
     faults = np.zeros(survey.levels.shape, np.int8)
     if kept:
-        trials = _trial_levels(survey.levels, survey.counts)
+        trials = _trial_levels(survey.levels, survey.counts)[..., kept]
         middles, highs = _of_middle_trials(trials, gestures)
-        quiet = _in_the_quietest_context(middles.min(0)[kept], recordings, trials[..., kept])
+        quiet = _in_the_quietest_context(middles, recordings, trials)
         # Neither one loose electrode nor one gesture in another unit may set the limit for itself.
-        high, by_gesture = _restrained(highs.max(0)[kept]), highs[:, kept].max(1)
+        high, by_gesture = _restrained(highs.max(0)), highs.max(1)
         if np.count_nonzero(by_gesture > LOUD * by_gesture.min()) > 1:  # The others may be rest.
             high = min(high, _restrained(by_gesture))
         limits = Limits.unbounded(1, survey.levels.shape[1], kept)
         limits.bound(0, quiet.clip(min=STILL), PEAK * high or np.inf)
+        limits = limits._replace(faint=limits.flat)  # A faint channel is no fault here.
         if (found := limits.faults(survey.levels[:, None])) is not None:
             faults = found
     return faults == Fault.FLAT, (faults == Fault.LOUD) | (faults == Fault.NOISY)
@@ -135,35 +146,44 @@ def _flat_and_glitch(
 
 def _off_the_arm(
     recordings: Recordings, survey: Survey, gestures: list[list[int]], kept: list[int]
-) -> Flags:
+) -> tuple[Flags, Tones | None]:
     """The segments where most channels hum above the median gesture. Weaker hum is learned."""
-    from hdtorch.ops.cpu.quality import segment_steps  # It loads Numba.
+    from hdtorch.ops.cpu.survey import surveyed  # It loads Numba.
 
     hum = np.zeros(survey.levels.shape, np.bool_)
     test = tone_test(recordings.rate, survey.segment, WINDOW_SEGMENTS)
-    segments = window_segments(survey.counts, WINDOW_SEGMENTS)
-    if test is None or len(segments) == 0 or not kept:
-        return hum
-    signals = [each.signal for each in recordings]
-    tonal = test.tonal([each for each in signals if len(each) >= WINDOW_SEGMENTS * test.segment])
+    if test is None or max(survey.counts) < WINDOW_SEGMENTS or not kept:
+        return hum, None
+    signals, window = [each.signal for each in recordings], WINDOW_SEGMENTS * test.segment
+    tonal = test.tonal([each for each in signals if len(each) >= window])
     suspects = np.flatnonzero(in_most_channels(tonal, len(kept)))
     if len(suspects) == 0:
-        return hum
+        return hum, Tones(test, tonal)
     # From one sample to the next, a tone moves far less than EMG of its size does.
-    levels = segment_steps(signals, survey.segment, test.stride)
+    _, levels = surveyed(signals, survey.segment, test.stride)
+    segments = window_segments(survey.counts, WINDOW_SEGMENTS)
     middles, _ = _of_middle_trials(_trial_levels(levels, survey.counts), gestures)
     usual = np.sort(middles, 0)
     limits = HumLimits.of(quiet=usual[0], loudest=0, hum=np.zeros_like(usual[0]), kept=kept)
     limits = limits._replace(humming=limits.humming.clip(min=usual[(len(usual) - 1) // 2]))
     if found := limits.hum(levels[segments[suspects]].mean(1), tonal[suspects]):
         hum[segments[suspects[found.everywhere]]] = True
-    return hum
+    return hum, Tones(test, tonal)
 
 
 def _trial_levels(levels: Levels, counts: list[int]) -> Levels:
     """``(recordings, 2, channels)``: the median and the high level."""
-    ordered = [np.sort(each, 0) for each in np.split(levels, offsets_of(counts)[1:])]
-    return np.array([each[[len(each) // 2, int(_HIGH * len(each))]] for each in ordered])
+    lengths, result = np.array(counts), np.empty((len(counts), 2, levels.shape[1]), np.float32)
+    firsts, octaves = offsets_of(lengths), np.frexp(lengths)[1]
+    for octave in set(octaves.tolist()):  # Recordings of about one length are sorted together.
+        chosen = np.flatnonzero(octaves == octave)
+        own_lengths, places = lengths[chosen, None], np.arange(lengths[chosen].max())
+        table = levels.take(firsts[chosen, None] + places, 0, mode="clip")
+        table[places >= own_lengths] = np.inf
+        table.sort(1)
+        ranks = (own_lengths * [0.5, _HIGH]).astype(np.int64)
+        result[chosen] = table[np.arange(len(chosen))[:, None], ranks]
+    return result
 
 
 def _of_middle_trials(trials: Levels, groups: list[list[int]]) -> Levels:
@@ -171,11 +191,19 @@ def _of_middle_trials(trials: Levels, groups: list[list[int]]) -> Levels:
     return np.stack([np.sort(trials[group], 0)[len(group) // 2] for group in groups], 1)
 
 
-def _in_the_quietest_context(usual: Levels, recordings: Recordings, trials: Levels) -> Levels:
-    """Each channel's quiet level, which is far below the usual one where the arm hangs relaxed."""
-    quiet = usual
-    for context in _grouped(recordings, range(len(recordings)), by="context"):
-        middles, _ = _of_middle_trials(trials, _grouped(recordings, context, by="label"))
+def _in_the_quietest_context(overall: Levels, recordings: Recordings, trials: Levels) -> Levels:
+    """Each channel's quiet level, which is far below the usual one where the arm hangs relaxed.
+
+    ``overall`` is the median level in each gesture's middle trial, of all contexts together.
+    """
+    quiet = usual = overall.min(0)
+    contexts, labels = (
+        _grouped([each.context for each in recordings]),
+        [each.label for each in recordings],
+    )
+    for context in contexts if len(contexts) > 1 else ():
+        gestures = _grouped([labels[index] for index in context])
+        middles, _ = _of_middle_trials(trials[context], gestures)
         if middles.max() <= np.median(usual):
             continue  # Even its gestures are quiet, as in a smaller unit.
         median_channel = np.median(middles, axis=1, keepdims=True)

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from hdtorch.data import Recordings
 from hdtorch.ops.plan import offsets_of
 
-_BLOCK = 1 << 15
 _SEGMENT_SECONDS = 0.05
 _LEAST_SEGMENT = 4
 _RESOLUTION_SAMPLES = 256
@@ -40,31 +39,29 @@ class Survey(NamedTuple):
 
     @classmethod
     def of(cls, recordings: Recordings) -> Self:
-        from hdtorch.ops.cpu.quality import segment_steps  # They load Numba.
-        from hdtorch.ops.cpu.statistics import block_statistics
+        from hdtorch.ops.cpu.survey import surveyed  # It loads Numba.
 
         signals = [recording.signal for recording in recordings]
-        blocks = [each[at : at + _BLOCK] for each in signals for at in range(0, len(each), _BLOCK)]
-        low, high, lows, highs, fractional = block_statistics(blocks).swapaxes(0, 1)
+        segment = max(round(_SEGMENT_SECONDS * recordings.rate), _LEAST_SEGMENT)
+        (low, high, lows, highs, fractions), levels = surveyed(signals, segment)
         lowest, highest, samples = low.min(0), high.max(0), sum(map(len, signals))
         first_steps = abs(np.diff(signals[0][:_RESOLUTION_SAMPLES], axis=0))
-        segment = max(round(_SEGMENT_SECONDS * recordings.rate), _LEAST_SEGMENT)
         return cls(
             lowest=lowest,
             highest=highest,
             swing=(high - low).max(0),
             at_lowest=(lows * (low == lowest)).sum(0, dtype=np.float64) / samples,
             at_highest=(highs * (high == highest)).sum(0, dtype=np.float64) / samples,
-            whole=~fractional.any(0),
+            whole=~fractions.any(0),
             resolution=float(first_steps[first_steps > 0].min()) if first_steps.any() else 0,
             segment=segment,
             counts=[max(len(signal) // segment, 1) for signal in signals],
-            levels=segment_steps(signals, segment),
+            levels=levels,
         )
 
     @property
     def recording_levels(self) -> NDArray[np.float64]:
         """``(recordings, channels)``, the mean of each one's levels."""
         return np.asarray(
-            np.add.reduceat(self.levels, offsets_of(self.counts)) / np.c_[self.counts]
+            np.add.reduceat(self.levels, offsets_of(self.counts)) / np.array(self.counts)[:, None]
         )

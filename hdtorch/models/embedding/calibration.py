@@ -173,15 +173,18 @@ def _largest_sums(
     settings: Settings, segment: int, windows: Windows, kept: list[int]
 ) -> dict[str, Any]:
     """What ``Calibration`` notes of the sums behind the features, if a device can take them."""
-    if not all(map(math.isfinite, windows.features.aminmax())):
+    features = windows.features.numpy(force=True)
+    most = features.max(0)
+    if not (np.isfinite(most).all() and np.isfinite(features.min())):
         raise InputError("a feature came out as NaN or infinity; check the samples' scale")
     if not set(settings.features) <= ABSOLUTE_SUMS.keys():
         return {}
     terms = [[ABSOLUTE_SUMS[name].divisor(segment)] for name in settings.features]
     divisors = np.array(terms, np.float32)
-    features = windows.on_host(len(divisors))
-    sample = features[:: len(features) // _SAMPLE_SEGMENTS + 1][..., kept] * divisors
-    peaks = features.max(0)[:, kept] * divisors
+    sample = features[:: len(features) // _SAMPLE_SEGMENTS + 1, : len(divisors)] * divisors
+    if len(kept) < features.shape[2]:
+        sample = sample.take(kept, 2)
+    peaks = most[: len(divisors), kept] * divisors
     sums: dict[str, Any] = {
         "peak_sum": float(peaks.max()),
         "high_sum": float(quantile(sample.ravel(), _HIGH)),

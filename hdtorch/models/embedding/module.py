@@ -27,7 +27,7 @@ from hdtorch.nn.encoders import encode_at
 from hdtorch.nn.equalizer import Equalizer
 from hdtorch.nn.extractor import Carry, FeatureExtractor, as_planned, feature_plan
 from hdtorch.ops.filters import filtered, scaled
-from hdtorch.quality.mains import ToneTest, tone_test
+from hdtorch.quality.mains import Tones, ToneTest, tone_test
 
 # So much is encoded at a time.
 _CHUNK_BITS, _CHUNK_WINDOWS = 1 << 25, 8192
@@ -155,12 +155,18 @@ class Embedding(nn.Module):
             parts.append(self.encoder(inputs.unsqueeze(1).expand(-1, ngram, -1))[:, 0])
         return torch.cat(parts).unflatten(0, (-1, count))
 
-    def annotated(self, windows: Windows, recordings: Recordings, with_tones: bool) -> Windows:
+    def annotated(
+        self, windows: Windows, recordings: Recordings, with_tones: bool, known: Tones | None = None
+    ) -> Windows:
         """With what these recordings tell of their windows, beside the features."""
-        tonal = None
-        if with_tones and self.tone_test is not None:
-            signals = [self._filtered(each.signal, Carry()) for each in recordings]
-            tonal = self.tone_test.tonal(signals, self.in_integers)
+        test, tonal = self.tone_test if with_tones else None, None
+        if known is not None and known.test is test and not self._filters_samples:
+            tonal = known.tonal
+        elif test is not None:
+            signals = [each.signal for each in recordings]
+            if self._filters_samples:
+                signals = [self._filtered(each, Carry()) for each in signals]
+            tonal = test.tonal(signals, self.in_integers)
         contexts = [each.context for each in recordings]
         accels = self._accel_means([each.accel for each in recordings])
         return replace(windows, tonal=tonal, contexts=contexts, accels=accels)
@@ -216,9 +222,13 @@ class Embedding(nn.Module):
         """With the channels in the order and the units of training, where they have names."""
         return matched(recordings, self.blueprint.channel_names.named)
 
+    @property
+    def _filters_samples(self) -> bool:
+        return bool(self.in_integers or self.settings.notch or self.settings.bandpass)
+
     def _filtered(self, signal: Signal, carry: Carry) -> Signal:
         """As the features take it, so that hum which a notch removes does not count."""
-        if not (self.in_integers or self.settings.notch or self.settings.bandpass):
+        if not self._filters_samples:
             return signal
         extractor = self.extractor
         plan = feature_plan(extractor, signal.shape[1])

@@ -100,7 +100,11 @@ class Windows:
         """``(windows, features, channels)`` means over the chosen windows, or over all."""
         if chosen is None:
             return window_means(self.features, self.ngram)[self.starts]
-        return window_means(self.stacked(chosen).transpose(0, 1), self.ngram)[0]
+        segments = self.starts.numpy()[chosen.numpy()] + np.arange(self.ngram)[:, None]
+        by_age = self.features.index_select(
+            0, torch.from_numpy(segments.ravel()).to(self.features.device)
+        )
+        return window_means(by_age.unflatten(0, segments.shape), self.ngram)[0]
 
     def of_recordings(self, members: Sequence[int]) -> Tensor:
         """The indices of these recordings' windows. ``members`` is in rising order."""

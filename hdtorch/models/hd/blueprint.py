@@ -71,6 +71,10 @@ class Blueprint(EmbeddingBlueprint):
         pooled = names[0].split(POOL_SEPARATOR) if names else []
         return list(dict.fromkeys(pooled + names))
 
+    def with_learned(self, **changes: Any) -> Self:
+        """As ``changed``, but unchecked, which is quicker. It is for what learning has found."""
+        return self.model_copy(update=changes)
+
     def has_learned(self, context: Name) -> bool:
         """Whether the context was learned, by itself or pooled with others."""
         return str(context) in self.learned_contexts

@@ -12,7 +12,7 @@ from torch import Tensor
 from hdtorch.data.names import Name
 from hdtorch.errors import unknown
 from hdtorch.models.contract.decision import REJECTED
-from hdtorch.models.embedding.windows import Windows, window_means
+from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.faults import fault_limits
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.settings import Settings
@@ -23,7 +23,7 @@ _REST_LEVEL = 0.6  # At most this share of the median gesture's level.
 _CLEARLY = 0.75  # And of the quietest gesture's.
 FULL_STRENGTH = 1024
 _PATTERN_BITS = 10
-_CHUNK_WINDOWS = 2048
+_CHUNK_WINDOWS = 4096
 _ALL_SOUND = np.ones((0, 0), np.bool_)
 
 
@@ -73,14 +73,10 @@ def note_profile(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
     if is_quantized := pipeline.blueprint.is_quantized:
         windows, classes = _without_faults(pipeline, windows, classes)
     for features, starts in windows.chunks(_CHUNK_WINDOWS) if len(classes) else ():
-        starts = starts.to(features.device)
         labels, classes = classes[: len(starts)], classes[len(starts) :]
         if not is_quantized:  # Nobody checks a device's lessons, so none may hide a fault for good.
-            named = window_means(features[:, : profile.features], ngram)
-            profile.note_range(named.index_select(0, starts), pipeline.channels.kept)
-        inputs = pipeline.channels(features).float()
-        levels = window_means(inputs[:, : profile.kept], ngram).index_select(0, starts)
-        profile.note_gestures(labels, inputs.index_select(0, starts), levels)
+            profile.note_range(features, starts, ngram, pipeline.channels.kept)
+        profile.note_gestures(pipeline.channels(features), starts, ngram, labels)
 
 
 def _without_faults(
@@ -217,6 +213,6 @@ def _level_sources(channels: ChannelMap) -> NDArray[np.int64]:
 
 @cache
 def _kernel() -> Callable[..., NDArray[np.float64]]:
-    from hdtorch.ops.cpu.statistics import strengths  # It loads Numba.
+    from hdtorch.ops.cpu.profile import strengths  # It loads Numba.
 
     return strengths

@@ -152,7 +152,7 @@ def note_rotation(pipeline: Pipeline) -> None:
     present, taught = pipeline.channels.rotation, pipeline.blueprint.rotations
     if pipeline.settings.turns_in_updates and taught[-1:] != [present]:
         rotations = [*(each for each in taught if each != present), present]
-        pipeline.blueprint = pipeline.blueprint.changed(rotations=rotations[-MOST_ROTATIONS:])
+        pipeline.blueprint = pipeline.blueprint.with_learned(rotations=rotations[-MOST_ROTATIONS:])
 
 
 def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Name) -> Tensor:
@@ -161,7 +161,7 @@ def bind(pipeline: Pipeline, vectors: Tensor, accel: Tensor | None, context: Nam
     key, blueprint = context_key(context), pipeline.blueprint
     (bound,) = pipeline.context(vectors, accel, key)
     if not blueprint.has_context(context):
-        pipeline.blueprint = blueprint.changed(contexts=[*blueprint.contexts, context])
+        pipeline.blueprint = blueprint.with_learned(contexts=[*blueprint.contexts, context])
     # Labels now rest on the rotation and the equalization, so those stay.
     if blueprint.unadapted is not None:
         pipeline.blueprint = pipeline.blueprint.changed(unadapted=None)

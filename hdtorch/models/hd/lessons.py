@@ -18,6 +18,7 @@ from hdtorch.models.hd.faults import fault_limits, hum_everywhere
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.settings import Settings, amplitude_rows
 from hdtorch.quality.faults import STILL, Fault, Faults, Flags, in_most_channels, too_many
+from hdtorch.quality.mains import Tones
 from hdtorch.quality.mending import sound_parts
 from hdtorch.quality.screening import FLAT, HUM, MOSTLY, PEAK, Screening, Stretches
 from hdtorch.quality.survey import Survey
@@ -34,12 +35,14 @@ class Lesson(NamedTuple):
     Attributes:
         faulty: the channels that are of no use in them.
         has_floor: whether it is normal for a channel to stand still.
+        tones: what screening found, if it looked.
     """
 
     recordings: Recordings
     survey: Survey
     faulty: dict[int, str]
     has_floor: bool = False
+    tones: Tones | None = None
 
 
 class LessonWindows(NamedTuple):
@@ -96,7 +99,7 @@ def screen_alone(
         return screen_alone(sound, settings, excluded, model)
     if is_gated:
         warn("the signal stands still at rest, so the model cannot tell rest from a lead off")
-    return Lesson(recordings, survey, found.channels, found.has_floor or is_gated)
+    return Lesson(recordings, survey, found.channels, found.has_floor or is_gated, found.tones)
 
 
 def screen_against(pipeline: Pipeline, lesson: Lesson, windows: Windows) -> Lesson:
@@ -119,7 +122,7 @@ def screen_against(pipeline: Pipeline, lesson: Lesson, windows: Windows) -> Less
     stretches = Stretches(pipeline.extractor.segment, counts, {FLAT: flat, HUM: hum})
     stretches = stretches.in_channels([channel for channel in kept if channel not in faulty])
     sound = _without(recordings, stretches, pipeline.settings, pipeline.blueprint.labels)
-    return lesson._replace(recordings=sound, faulty=faulty)
+    return lesson._replace(recordings=sound, faulty=faulty, tones=None)
 
 
 def screen_windows(pipeline: Pipeline, windows: Windows, label: Name) -> LessonWindows:
@@ -196,6 +199,8 @@ def _may_be_gated(model: Pipeline | None) -> bool:
 
 def _spare_a_still_rest(recordings: Recordings, stretches: Stretches, settings: Settings) -> bool:
     """Whether all of rest is flat, as behind a noise gate. It then no longer counts as a fault."""
+    if not stretches.flags[FLAT].any():
+        return False
     is_rest = [is_named_rest(each.label, settings) for each in recordings]
     at_rest, flat = np.repeat(is_rest, stretches.counts), stretches.flags[FLAT]
     is_still = bool(at_rest.any() and flat[at_rest].any(1).mean() > 1 - MOSTLY)

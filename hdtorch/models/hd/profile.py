@@ -12,11 +12,11 @@ from torch.nn.functional import pad
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import MOST_ROTATIONS
 from hdtorch.nn.channels import Rotation
-from hdtorch.nn.growing import GrowingModule, keep_rows, with_rows
+from hdtorch.nn.growing import GrowingModule, keep_rows, replace_buffers, with_rows
 from hdtorch.ops.arithmetic import divided
 
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
-_MOST_UNITS = 2**36
+_MOST_UNITS = np.float32(2**36)
 _EXAMPLES = 48  # Of each gesture, at each rotation.
 
 Floats = NDArray[np.floating]
@@ -89,32 +89,44 @@ class Profile(GrowingModule):
 
     def calibrate(self, inputs: Tensor) -> None:
         """Choose the units from ``(segments, inputs)``. Integers are added up as they are."""
-        largest = torch.maximum(inputs.amax(0), -inputs.amin(0)).float()
-        self.units = (largest / _FULL_SCALE).clamp(min=1e-30)
-        if not inputs.is_floating_point():
-            self.units.fill_(1)
+        units = np.ones(inputs.shape[1], np.float32)
+        if inputs.is_floating_point():
+            values = inputs.numpy(force=True)
+            units = (np.maximum(values.max(0), -values.min(0)) / _FULL_SCALE).clip(min=1e-30)
+        replace_buffers(self, units=units)
 
-    def note_range(self, windows: Tensor, channels: list[int]) -> None:
-        """Take ``(windows, features, channels)`` means, of which these channels are kept."""
-        quiet, loudest = windows.amin(0), windows.amax(0)[:, channels].amax(1)
+    def note_range(self, features: Tensor, starts: Tensor, ngram: int, kept: list[int]) -> None:
+        """Take the windows at ``starts`` in ``(segments, rows, channels)``."""
+        from hdtorch.ops.cpu.profile import widen_extremes  # It loads Numba.
+
+        extremes = np.full((2, 1, self.features * features.shape[2]), np.inf, np.float32)
+        extremes[1] = -np.inf
+        one_group = np.zeros(len(starts), np.int64)
+        widen_extremes(_floats(features.flatten(1)), starts.numpy(), ngram, one_group, *extremes)
+        quiet, most = extremes.reshape(2, self.features, -1)
+        loudest = most[:, kept].max(1)
         if len(self.quiet):
-            quiet, loudest = quiet.minimum(self.quiet), loudest.maximum(self.loudest)
-        self.quiet, self.loudest = quiet, loudest
+            quiet = np.minimum(quiet, self.quiet.numpy(force=True))
+            loudest = np.maximum(loudest, self.loudest.numpy(force=True))
+        replace_buffers(self, quiet=quiet.copy(), loudest=loudest)
 
     def note_hum(self, levels: Tensor) -> None:
         """Take the ``(features, channels)`` levels that training had under a tone."""
         self.hum = levels.maximum(self.hum) if len(self.hum) else levels
 
-    def note_gestures(self, classes: Tensor, inputs: Tensor, levels: Tensor) -> None:
-        """Take windows' classes (on the host), their first segments' inputs, and their levels."""
-        if (rows := int(classes.max()) + 1) > len(self.counts):
-            for name in ("sums", "counts", "peaks"):
-                setattr(self, name, with_rows(self.get_buffer(name), rows))
-        self.counts += classes.bincount(minlength=len(self.counts)).to(inputs.device)
-        classes = classes.to(inputs.device)
-        in_units = (inputs / self.units).clamp_(-_MOST_UNITS, _MOST_UNITS).round_().long()
-        self.sums.index_add_(0, classes, in_units)
-        self.peaks.scatter_reduce_(0, classes.unsqueeze(1).expand_as(levels), levels, "amax")
+    def note_gestures(self, inputs: Tensor, starts: Tensor, ngram: int, classes: Tensor) -> None:
+        """Take the windows at ``starts`` in ``(segments, inputs)``. Classes are on the host."""
+        from hdtorch.ops.cpu.profile import add_in_units, widen_extremes
+
+        values, firsts, labels = _floats(inputs), starts.numpy(), classes.numpy()
+        counts = np.bincount(labels, minlength=len(self.counts))
+        counts[: len(self.counts)] += self.counts.numpy(force=True)
+        sums, peaks = (
+            with_rows(each.cpu(), len(counts)).numpy() for each in (self.sums, self.peaks)
+        )
+        add_in_units(values, firsts, labels, self.units.numpy(force=True), _MOST_UNITS, sums)
+        widen_extremes(values, firsts, ngram, labels, np.zeros_like(peaks), peaks)
+        replace_buffers(self, sums=sums, counts=counts, peaks=peaks)
 
     def gestures(self) -> tuple[Floats, Floats]:
         """The ``(up to classes, kept)`` mean and peak levels, on the host."""
@@ -199,18 +211,20 @@ class Examples(GrowingModule):
 
     def note(self, windows: Windows, classes: Tensor, rotation: Rotation) -> None:
         """Take some of these windows. ``classes`` is on the host."""
-        labels = classes.numpy()
-        rows = [
-            row for each in np.unique(labels) for row in _evenly(np.flatnonzero(labels == each))
-        ]
-        new = torch.tensor(rows)
-        self.features = torch.cat([self.features, windows.means(new)])
-        self.classes = torch.cat([self.classes, classes[new].to(self.classes.device)])
-        worn = self.rotations.new_tensor(rotation).expand(len(new), 2)
-        self.rotations = torch.cat([self.rotations, worn])
+        labels, is_first = classes.numpy(), len(self.classes) == 0
+        shown = np.flatnonzero(np.bincount(labels))
+        rows = np.concatenate([_evenly(np.flatnonzero(labels == each)) for each in shown])
+        new = {
+            "features": windows.means(torch.from_numpy(rows)),
+            "classes": torch.from_numpy(labels[rows]).to(self.classes.device),
+            "rotations": self.rotations.new_tensor(rotation).expand(len(rows), 2),
+        }
+        self._buffers.update({name: torch.cat([getattr(self, name), new[name]]) for name in new})
+        if is_first:
+            return
         latest = [list(each.values())[-MOST_ROTATIONS:] for each in self.by_class().values()]
-        kept = [row for of_class in latest for rows in of_class for row in _evenly(rows)]
-        keep_rows(self, self.growing, torch.tensor(kept))
+        kept = np.concatenate([_evenly(rows) for of_class in latest for rows in of_class])
+        keep_rows(self, self.growing, torch.from_numpy(kept))
 
     def by_class(self) -> dict[int, dict[Rotation, list[int]]]:
         """The rows of each class at each of its rotations, the latest last."""
@@ -226,8 +240,12 @@ class Examples(GrowingModule):
         return len(self.features) == len(self.classes) == len(self.rotations) and bool(known.all())
 
 
-def _evenly(rows: ArrayLike) -> list[int]:
+def _floats(values: Tensor) -> NDArray[np.float32]:
+    return np.ascontiguousarray(values.numpy(force=True), np.float32)
+
+
+def _evenly(rows: ArrayLike) -> NDArray[np.int64]:
     """As many as are kept, at even steps."""
     given = np.asarray(rows)
     count = min(len(given), _EXAMPLES)
-    return list(given[np.arange(count) * len(given) // count].tolist())
+    return given[np.arange(count) * len(given) // count]

@@ -46,7 +46,7 @@ def note_reach(pipeline: Pipeline, distances: Tensor, windows: float, trials: fl
     limits = [round(distant), round(max(_UNTAUGHT_SHARE * distant, unclear))]
     if known is not None:
         limits = [max(limits[0], known.distant), max(limits[1], known.untaught)]
-    pipeline.blueprint = pipeline.blueprint.changed(
+    pipeline.blueprint = pipeline.blueprint.with_learned(
         reach=Reach(distant=limits[0], untaught=limits[1])
     )
 

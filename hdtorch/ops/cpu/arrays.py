@@ -1,5 +1,6 @@
 """Arrays in kernels. NumPy's own ways to make them take Numba a quarter of a second to compile."""
 
+import ctypes
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,7 +29,11 @@ def by_model(tensor: Tensor, ndim: int) -> NDArray[Any]:
 def located(signals: Sequence[NDArray[Any]]) -> tuple[list[NDArray[np.float32]], NDArray[np.int64]]:
     """The signals as ``floats_at`` reads them, and their addresses. Keep the first alive."""
     arrays = [np.ascontiguousarray(signal, np.float32) for signal in signals]
-    return arrays, np.array([each.ctypes.data for each in arrays], np.int64)
+    try:  # It takes a quarter of the time, but only arrays that can be written to.
+        addresses = [ctypes.addressof(ctypes.c_char.from_buffer(each)) for each in arrays]
+    except (TypeError, ValueError):
+        addresses = [each.ctypes.data for each in arrays]
+    return arrays, np.array(addresses, np.int64)
 
 
 def _sizes(context: Any, builder: Any, kind: Any, shape: Any) -> list[Any]:

@@ -128,7 +128,29 @@ def _rounding(name: str) -> Any:
     return intrinsic(rounded)
 
 
+def _choosing(comparison: str) -> Any:
+    def chosen(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.select(builder.fcmp_ordered(comparison, *values), *values)
+
+        return first(first, second), generate
+
+    return intrinsic(chosen)
+
+
 towards_zero, downwards = _rounding("trunc"), _rounding("floor")
+lesser, greater = _choosing("<"), _choosing(">")
+
+
+@intrinsic
+def where_equal(typing: Any, first: Any, second: Any, values: Any) -> Any:
+    """``values``, with zero in each lane in which the two floats differ."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        is_equal = builder.fcmp_ordered("==", *arguments[:2])
+        return builder.select(is_equal, arguments[2], values.vector(None))
+
+    return values(first, second, values), generate
 
 
 @intrinsic

@@ -1,7 +1,6 @@
-"""Kernels that judge a signal's quality. They stay on the host, whichever device a model is on."""
+"""The test for a mains tone. It stays on the host, whichever device a model is on."""
 
 from collections.abc import Sequence
-from functools import partial
 from itertools import accumulate
 
 import numpy as np
@@ -14,32 +13,16 @@ from hdtorch.ops.cpu.lanes import (
     load_some,
     load_wide,
     magnitude,
+    prefetch,
     splat_wide,
     store,
     towards_zero,
 )
 from hdtorch.ops.cpu.launch import Array, kernel, launch, step
-from hdtorch.ops.plan import offsets_of
 
 _TURN_UNIT = 64.0
 _LANES = WIDE_BYTES // 8
 _TINY = 1e-300  # It keeps a sum of sizes from being zero, and is lost in any other.
-
-
-def segment_steps(signals: Sequence[Array], segment: int, stride: int = 1) -> Array:
-    """``(segments, channels)``: the mean size of the steps that lead to a segment's samples.
-
-    A step spans ``stride`` samples.
-    Samples after a signal's last whole segment join that one. A shorter signal is one segment.
-    """
-    signals, addresses = located(signals)
-    lengths = np.array([len(signal) for signal in signals], np.int64)
-    counts = np.maximum(lengths // segment, 1)
-    result = np.empty((counts.sum(), signals[0].shape[1]), np.float32)
-    places = addresses, lengths, offsets_of(counts), counts
-    work = result.size * segment // len(signals)
-    launch(_segment_steps, len(signals), work, *places, segment, stride, result)
-    return result
 
 
 def tonal_windows(
@@ -63,41 +46,6 @@ def tonal_windows(
     work = result.size * waves.size // len(signals)
     launch(_tonal, len(signals), work, addresses, bounds, result, *test)
     return result
-
-
-@partial(kernel, fastmath=True)
-def _segment_steps(
-    start: int,
-    stop: int,
-    addresses: Array,
-    lengths: Array,
-    first_rows: Array,
-    counts: Array,
-    segment: int,
-    stride: int,
-    result: Array,
-) -> None:
-    channels = result.shape[1]
-    sizes = zeros(2 * segment * channels, np.float32)
-    for signal in range(start, stop):
-        values = floats_at(addresses[signal], lengths[signal] * channels)
-        for index in range(counts[signal]):
-            first = max(index * segment - stride, 0)
-            end = lengths[signal] if index == counts[signal] - 1 else (index + 1) * segment
-            steps = max(end - stride - first, 0)
-            before, after = values[first * channels :], values[(first + stride) * channels :]
-            for at in range(steps * channels):
-                sizes[at] = abs(after[at] - before[at])
-            # Folding the rows in half keeps the loops long, however few channels there are.
-            rows = steps
-            while rows > 1:
-                half = rows // 2
-                rows -= half
-                upper = sizes[rows * channels :]
-                for at in range(half * channels):
-                    sizes[at] += upper[at]
-            for channel in range(channels):
-                result[first_rows[signal] + index, channel] = sizes[channel] / steps if steps else 0
 
 
 @kernel
@@ -145,6 +93,7 @@ def _segment_parts(
     cos_a = sin_a = cos_b = sin_b = splat_wide(parts, 0)
     sizes, before = splat_wide(parts, _TINY), load_some(samples, 0, count)
     for probe in range(len(waves)):
+        prefetch(samples, (probe + len(waves) + 2) * apart)  # About the same, a segment later.
         after = load_some(samples, (probe + 1) * apart, count)
         rise, before = as_doubles(after - before), after
         cos_a = cos_a + rise * splat_wide(parts, waves[probe, 0])
