@@ -6,11 +6,14 @@ from hdtorch.lightning.datamodules import (
     IncrementalDataModule,
     RecordingsDataModule,
 )
+from hdtorch.lightning.folds import AllFoldsDataModule, HDFoldsModule
 from hdtorch.lightning.module import HDModule
 
 __all__ = [
+    "AllFoldsDataModule",
     "FewShotDataModule",
     "FoldDataModule",
+    "HDFoldsModule",
     "HDModule",
     "IncrementalDataModule",
     "RecordingsDataModule",

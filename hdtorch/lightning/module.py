@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
 from hdtorch.data.recordings import data_digest, like
+from hdtorch.lightning.checkpoints import keep_hyperparameters_plain, keep_tensors_plain
 from hdtorch.lightning.datamodules import Batch
 from hdtorch.lightning.lessons import epoch_recordings, teach
 from hdtorch.lightning.progress import allow_another_epoch, resume_at_next_epoch
 from hdtorch.lightning.scores import Scores
 from hdtorch.models import HDClassifier, Settings
 from hdtorch.models.classifier import is_fitted
-from hdtorch.models.embedding.parts import split_parts
 
 _LEARNED_KEY = "hdtorch_learned"
 
@@ -52,7 +52,7 @@ class HDModule(LightningModule):
         super().__init__()
         self.model = HDClassifier.from_preset(preset, **settings)
         self.save_hyperparameters(logger=False)
-        self._keep_hyperparameters_plain(settings)
+        keep_hyperparameters_plain(self, self.model, settings)
         self.automatic_optimization = False
         # DistributedDataParallel refuses a module without parameters.
         self.unused = torch.nn.Parameter(torch.zeros(()))
@@ -68,10 +68,7 @@ class HDModule(LightningModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         if self._learned is not None:
             checkpoint[_LEARNED_KEY] = sorted(self._learned)
-        state = checkpoint["state_dict"]
-        for name, value in state.items():
-            if isinstance(value, torch.Tensor):  # A subclass, such as torchhd's, would be pickled.
-                state[name] = value.as_subclass(torch.Tensor)
+        keep_tensors_plain(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self._learned = set(checkpoint[_LEARNED_KEY]) if _LEARNED_KEY in checkpoint else None
@@ -114,17 +111,6 @@ class HDModule(LightningModule):
     ) -> NDArray[Any]:
         return self.model.predict(batch.recordings)
 
-    def _keep_hyperparameters_plain(self, settings: dict[str, Any]) -> None:
-        """A user's own objects are named ``"custom"``, or left out if a subclass passed them on."""
-        _, parts = split_parts(dict(self.model.settings) | settings)
-        own_objects = [settings[name] for name in parts]
-        plain = self.model.settings.model_dump(mode="json")
-        for name, value in list(self.hparams.items()):
-            if name in settings and value is settings[name]:
-                self.hparams[name] = plain[name]
-            elif any(value is each for each in own_objects):
-                del self.hparams[name]
-
     def _learn_what_is_new(self, recordings: Recordings) -> bool:
         """Whether any of the recordings was new."""
         digests = {each: data_digest(like(recordings, [each])) for each in recordings}
@@ -162,5 +148,5 @@ class HDModule(LightningModule):
 
 # LightningCLI makes its options from the constructor's annotations, and `**settings: Any` names
 # none. So at run time it is annotated with every setting; `Settings` checks the values.
-_Keywords = TypedDict("_Keywords", dict.fromkeys(Settings.model_fields, Any), total=False)  # type: ignore[misc]
-HDModule.__init__.__annotations__["settings"] = Unpack[_Keywords]
+Keywords = TypedDict("Keywords", dict.fromkeys(Settings.model_fields, Any), total=False)  # type: ignore[misc]
+HDModule.__init__.__annotations__["settings"] = Unpack[Keywords]

@@ -1,8 +1,8 @@
 """Fitting and predicting with many models at once, as a sweep does."""
 
-from collections.abc import Sequence, Sized
+from collections.abc import Callable, Sequence, Sized
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,14 @@ from hdtorch.errors import InputError
 from hdtorch.models import fitting
 from hdtorch.models.classifier import HDClassifier, task_of
 from hdtorch.models.contract.batch import Batch, named
-from hdtorch.models.contract.interface import as_labels
+from hdtorch.models.contract.evaluation import Evaluation
+from hdtorch.models.contract.interface import as_labels, evaluated
+from hdtorch.models.contract.labels import labels_of
 from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.decisions import together
 
+Indices = list[NDArray[np.int64]]
+Result = TypeVar("Result")
 _MOST_EXPLAINED = 3
 
 
@@ -71,12 +75,10 @@ def predict_many(
     ['rest', 'rest']
     """
     pairs = _paired(models, recordings)
-    by_model = dict(pairs.items())
-    joined = classify_together(pairs, inherited=("predict", "classify")).items()
-    labels = {key: as_labels(indices, by_model[key][0].labels) for key, indices in joined}
-    others = pairs.holding(pair for pair in by_model.items() if pair[0] not in labels)
-    labels.update(others.each(lambda pair: pair[0].predict(pair[1])).items())
-    return _outcomes(pairs.holding(labels.items()), len(models), return_exceptions)
+    predictions = _decided(
+        pairs, "predict", lambda model, _, indices: as_labels(indices, model.labels)
+    )
+    return _outcomes(predictions, len(models), return_exceptions)
 
 
 # What follows is for the library's other packages.
@@ -97,17 +99,31 @@ def fit_all(pairs: Batch[tuple[Any, Recordings]]) -> None:
     )
 
 
-def classify_together(
-    pairs: Batch[tuple[Any, Signals]], inherited: Sequence[str]
-) -> Batch[list[NDArray[np.int64]]]:
-    """What ``classify`` gives, for those of the models that can join a batch.
+def evaluate_all(pairs: Batch[tuple[Any, Recordings]]) -> Batch[Evaluation]:
+    """What each of the models' ``evaluate`` gives on the recordings beside it."""
 
-    A subclass cannot, if it has its own version of one of the ``inherited`` methods.
-    """
-    ours = pairs.where(lambda pair: _inherits(pair[0], inherited))
+    def evaluation(model: HDClassifier, recordings: Recordings, indices: Indices) -> Evaluation:
+        return evaluated(model.labels, labels_of(recordings), indices)
+
+    return _decided(pairs, "evaluate", evaluation)
+
+
+def _decided(
+    pairs: Batch[tuple[Any, Any]], method: str, finish: Callable[[Any, Any, Indices], Result]
+) -> Batch[Result]:
+    """What a method gives. ``finish`` makes that from ``classify``, for the models of a batch."""
+    ours = pairs.where(lambda pair: _inherits(pair[0], [method, "classify"]))
     work = ours.each(lambda pair: (pair[0].pipeline, as_recordings(pair[1], pair[0].rate)))
     joining = work.where(lambda pair: together.can_join(*pair))
-    return together.classify(joining.each(lambda pair: together.Query(*pair)))
+    classified = dict(together.classify(joining.each(lambda pair: together.Query(*pair))).items())
+
+    def result(model: Any, recordings: Any, indices: Indices | None) -> Result:
+        if indices is None:
+            return getattr(model, method)(recordings)
+        return finish(model, recordings, indices)
+
+    arguments = pairs.holding((key, (*pair, classified.get(key))) for key, pair in pairs.items())
+    return arguments.each(lambda each: result(*each))
 
 
 def _inherits(model: Any, methods: Sequence[str]) -> bool:

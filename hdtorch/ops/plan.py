@@ -100,7 +100,9 @@ class Runs(NamedTuple):
     rows: NDArray[np.int64]
 
     @classmethod
-    def of(cls, lengths: Sequence[int], lead: int, segment: int, most: int) -> "Runs":
+    def of(
+        cls, lengths: Sequence[int] | NDArray[np.int64], lead: int, segment: int, most: int
+    ) -> "Runs":
         """Runs of at most ``most`` segments, which begin after each signal's first ``lead``."""
         segments = (np.asarray(lengths, np.int64) - lead) // segment
         runs = -(-segments // most)

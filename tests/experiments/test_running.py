@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from hdtorch import Recordings, experiments
-from hdtorch.experiments.running import runner
+from hdtorch.experiments.running import computing
 from hdtorch.experiments.running.cluster import gpu_ranks
 from tests.support import HDTORCH, require_module, run
 
@@ -27,9 +27,9 @@ grid: {seed: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]}
 
 @pytest.fixture
 def computed(monkeypatch):
-    cells, compute = [], runner.compute
+    cells, compute = [], computing.compute
     monkeypatch.setattr(
-        runner, "compute", lambda cell, *rest: cells.append(cell) or compute(cell, *rest)
+        computing, "compute", lambda cell, *rest: cells.append(cell) or compute(cell, *rest)
     )
     return cells
 

@@ -1,9 +1,9 @@
 """What a protocol is, and steps that several share."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, NamedTuple
 
 from hdtorch.data import Recording, Recordings
 from hdtorch.data.recordings import like
@@ -98,6 +98,28 @@ class Scored(Protocol):
 
             row["quantized_accuracy"] = quantize(learner.model).score(test)
         return row
+
+
+class Sides(NamedTuple):
+    """What a cell is trained on, the tests by name, and any lesson that follows the first tests."""
+
+    train: Recordings
+    tests: dict[str, Recordings]
+    lesson: Recordings | None = None
+
+
+class FitsFirst(Scored):
+    """A protocol whose cells each begin with a fit and its tests, which the runner can batch."""
+
+    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
+        yield from self._rows(self._sides(part, recordings), Learner(variant.create()))
+
+    def _sides(self, part: Row, recordings: Recordings) -> Sides:
+        raise NotImplementedError
+
+    def _rows(self, sides: Sides, learner: Learner) -> Iterator[Row]:
+        (test,) = sides.tests.values()
+        yield self.teach_and_score(learner, "fit", sides.train, test)
 
 
 def contexts_of(recordings: Recordings, fewest: int) -> list[Any]:

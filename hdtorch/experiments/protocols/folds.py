@@ -13,14 +13,21 @@ from hdtorch.data import FewShotSplit, GroupSplit, Recording, Recordings
 from hdtorch.data.folds import Split
 from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
-from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, first_trials, hd_model
+from hdtorch.experiments.protocols.base import (
+    FitsFirst,
+    Row,
+    Sides,
+    contexts_of,
+    first_trials,
+    hd_model,
+)
 from hdtorch.experiments.protocols.learner import Learner
 from hdtorch.experiments.variants import Variant
 from hdtorch.nn import BlockFeatures
 from hdtorch.validation import OneOrMore
 
 
-class Folds(Scored):
+class Folds(FitsFirst):
     """Leaves out each subject, context or trial in turn.
 
     Attributes:
@@ -50,9 +57,9 @@ class Folds(Scored):
         train, test = self._splits(arranged)[fold]
         return arranged[train], arranged[test]
 
-    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
+    def _sides(self, part: Row, recordings: Recordings) -> Sides:
         train, test = self.split(recordings, part["fold"])
-        yield self.teach_and_score(Learner(variant.create()), "fit", train, test)
+        return Sides(train, {"left out": test})
 
     def _splits(self, recordings: Recordings) -> list[Split]:
         if self.shots is None:

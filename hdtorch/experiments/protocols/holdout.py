@@ -1,6 +1,5 @@
 """Training on some recordings and testing on others, as a benchmark lays them down."""
 
-from collections.abc import Iterator
 from typing import Any, Self
 
 from pydantic import Field, model_validator
@@ -9,9 +8,8 @@ from hdtorch.data import Recordings
 from hdtorch.data.names import Selection
 from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
-from hdtorch.experiments.protocols.base import Row, Scored
-from hdtorch.experiments.protocols.learner import Learner, require_unseen
-from hdtorch.experiments.variants import Variant
+from hdtorch.experiments.protocols.base import FitsFirst, Row, Sides
+from hdtorch.experiments.protocols.learner import require_unseen
 from hdtorch.validation import Strict
 
 
@@ -28,7 +26,7 @@ class Split(Strict):
         return self
 
 
-class Holdout(Scored):
+class Holdout(FitsFirst):
     """One part for each split.
 
     Attributes:
@@ -46,13 +44,13 @@ class Holdout(Scored):
             sides(recordings, split)  # It refuses a split that these recordings cannot serve.
         return [{"fold": fold} for fold in range(len(splits))]
 
-    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        train, test = self._fold(part, recordings)
-        yield self.teach_and_score(Learner(variant.create()), "fit", train, self.settled(test))
-
     def settled(self, test: Recordings) -> Recordings:
         later = slice(round(self.settle_ms * test.rate / 1000), None)
         return like(test, (cut(recording, later) for recording in test))
+
+    def _sides(self, part: Row, recordings: Recordings) -> Sides:
+        train, test = self._fold(part, recordings)
+        return Sides(train, {"held out": self.settled(test)})
 
     def _fold(self, part: Row, recordings: Recordings) -> tuple[Recordings, Recordings]:
         train, test = sides(recordings, self._splits(recordings)[part["fold"]])

@@ -48,4 +48,26 @@ class Learner:
 
     def score(self, test: Recordings) -> float:
         require_unseen(test, self.shown)
+        return self._accuracy(test)
+
+    def _accuracy(self, test: Recordings) -> float:
         return self.model.score(test)
+
+
+class Prepared(Learner):
+    """A learner whose first fit, and the scores that follow it, were computed in a batch."""
+
+    def __init__(self, model: Model, train: Recordings) -> None:
+        super().__init__(model)
+        self._train = train
+        self.scores: dict[Recordings, float] = {}
+
+    def teach(self, method: Method, recordings: Recordings) -> None:
+        if method == "fit" and recordings is self._train and not self.shown:
+            self.shown += recordings
+        else:
+            self.scores = {}
+            super().teach(method, recordings)
+
+    def _accuracy(self, test: Recordings) -> float:
+        return self.scores[test] if test in self.scores else super()._accuracy(test)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,9 +10,8 @@ from hdtorch.data import FewShotSplit, Recordings
 from hdtorch.data.names import Name, Selection
 from hdtorch.data.recordings import like
 from hdtorch.errors import InputError
-from hdtorch.experiments.protocols.base import Row, Scored, contexts_of, first_trials
+from hdtorch.experiments.protocols.base import FitsFirst, Row, Sides, contexts_of, first_trials
 from hdtorch.experiments.protocols.learner import Learner
-from hdtorch.experiments.variants import Variant
 from hdtorch.validation import OneOrMore, Strict
 
 
@@ -38,15 +37,7 @@ class Move(Strict):
         return " to ".join("+".join(map(str, side)) for side in (self.train, self.test))
 
 
-class _Sides(NamedTuple):
-    """``tests`` has the ``"new"`` contexts and, with ``shots``, the rest of the ``"old"`` ones."""
-
-    train: Recordings
-    lesson: Recordings
-    tests: dict[str, Recordings]
-
-
-class Transfer(Scored):
+class Transfer(FitsFirst):
     """One part for each move and fold.
 
     Attributes:
@@ -67,10 +58,11 @@ class Transfer(Scored):
             for fold in range(len(self._folds(recordings, move)))
         ]
 
-    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
-        move = self._moves(recordings)[part["move"]]
-        train, lesson, tests = self._folds(recordings, move)[part["fold"]]
-        learner = Learner(variant.create())
+    def _sides(self, part: Row, recordings: Recordings) -> Sides:
+        return self._folds(recordings, self._moves(recordings)[part["move"]])[part["fold"]]
+
+    def _rows(self, sides: Sides, learner: Learner) -> Iterator[Row]:
+        train, tests, lesson = sides
 
         def rows(stage: str, taught: Row) -> Iterator[Row]:
             for name, test in tests.items():
@@ -78,7 +70,7 @@ class Transfer(Scored):
 
         yield from rows("before" if self.adapt else "after", self.teach(learner, "fit", train))
         # A baseline cannot align, and so has no figure after it.
-        if self.adapt and learner.can(self.adapt):
+        if self.adapt and lesson and learner.can(self.adapt):
             yield from rows("after", self.teach(learner, self.adapt, lesson))
 
     def _moves(self, recordings: Recordings) -> dict[str, Move]:
@@ -97,7 +89,8 @@ class Transfer(Scored):
             named[name] = move
         return named
 
-    def _folds(self, recordings: Recordings, move: Move) -> list[_Sides]:
+    def _folds(self, recordings: Recordings, move: Move) -> list[Sides]:
+        """The tests are of the ``"new"`` contexts and, with ``shots``, the rest of the ``"old"``."""
         old, new = recordings.select(context=move.train), recordings.select(context=move.test)
         source = new if move.via is None else recordings.select(context=move.via)
         lesson = first_trials(source, "context", 1)
@@ -112,8 +105,8 @@ class Transfer(Scored):
             return like(test, others)
 
         if self.shots is None:
-            return [_Sides(old, lesson, {"new": unseen(new)})]
+            return [Sides(old, {"new": unseen(new)}, lesson)]
         return [
-            _Sides(old[chosen], lesson, {"new": unseen(new), "old": unseen(old[rest])})
+            Sides(old[chosen], {"new": unseen(new), "old": unseen(old[rest])}, lesson)
             for chosen, rest in FewShotSplit(self.shots).split(old)
         ]

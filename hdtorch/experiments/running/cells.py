@@ -2,9 +2,8 @@
 
 import json
 import platform
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from itertools import product
@@ -149,18 +148,6 @@ def plan(recipe: Recipe, tasks: list[TaskData], notes: list[str]) -> Plan:
                 row = columns | variant.columns() | part
                 whole.cells.append(Cell(row, protocol, part, variant, digest, key))
     return whole
-
-
-def compute(cell: Cell, recordings: Recordings, device: str) -> Outcome:
-    """Whatever goes wrong in a cell is its outcome, so that the others go on."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variant = replace(cell.variant, device=device)
-            rows = list(cell.protocol.run(cell.part, recordings, variant))
-        return Outcome(json.loads(json.dumps(rows, default=lambda number: number.item())))
-    except Exception as error:
-        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return Outcome([], f"{kind}{error}")
 
 
 class Store:

@@ -14,9 +14,10 @@ from hdtorch.experiments.protocols.base import Row
 from hdtorch.experiments.recipe.loading import load_recipe
 from hdtorch.experiments.recipe.schema import Recipe
 from hdtorch.experiments.reporting.results import Results, tidy
-from hdtorch.experiments.running.cells import Cell, Outcome, Plan, Store, compute, plan, versions
+from hdtorch.experiments.running.cells import Cell, Outcome, Plan, Store, plan, versions
 from hdtorch.experiments.running.choosing import choose_models
 from hdtorch.experiments.running.cluster import on_cluster
+from hdtorch.experiments.running.computing import compute_group, in_groups
 from hdtorch.experiments.running.task_data import DataFinder, TaskData
 from hdtorch.experiments.variants import Variant
 from hdtorch.files import PathLike, write_file
@@ -119,16 +120,15 @@ def _resolved(variant: Variant) -> dict[str, Any]:
 def _outcomes(work: Plan, store: Store, scheduler: str | None, device: str) -> dict[str, Outcome]:
     cells = {cell.key: cell for cell in work.cells}
     outcomes = {key: outcome for key in cells if (outcome := store.get(key)) is not None}
-    waiting = {key: cell for key, cell in cells.items() if key not in outcomes}
+    waiting = [cell for key, cell in cells.items() if key not in outcomes]
     write_file(store.folder / ".gitignore", "*\n")  # Finds an unwritable folder before any work.
 
     finishing: Iterator[tuple[str, Outcome]]
     if scheduler and waiting:
         finishing = on_cluster(scheduler, waiting, work.data, device)
     else:
-        finishing = (
-            (key, compute(cell, work.data[cell.data], device)) for key, cell in waiting.items()
-        )
+        groups = in_groups(waiting, work.data, choose_device("cpu" if scheduler else device))
+        finishing = (pair for group in groups for pair in compute_group(group, work.data, device))
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True), speed_estimate_period=3600) as progress:
         bar = progress.add_task("cells", total=len(cells), completed=len(outcomes))

@@ -30,7 +30,7 @@ def located(signals: Sequence[NDArray[Any]]) -> tuple[list[NDArray[np.float32]],
     """The signals as ``floats_at`` reads them, and their addresses. Keep the first alive."""
     arrays = [np.ascontiguousarray(signal, np.float32) for signal in signals]
     try:  # It takes a quarter of the time, but only arrays that can be written to.
-        addresses = [ctypes.addressof(ctypes.c_char.from_buffer(each)) for each in arrays]
+        addresses = [ctypes.addressof(ctypes.c_char.from_buffer(each)) for each in arrays]  # type: ignore[arg-type]
     except (TypeError, ValueError):
         addresses = [each.ctypes.data for each in arrays]
     return arrays, np.array(addresses, np.int64)

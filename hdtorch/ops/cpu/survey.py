@@ -105,7 +105,7 @@ def _add_samples(
     column: int,
     sizes: Array,
 ) -> None:
-    """Take one segment of ``count`` channels into a ``column`` of ``found``, and add up its steps."""
+    """Take a segment of ``count`` channels into a ``column`` of ``found``, and sum its steps."""
     width, one, total = found.shape[1], splat(found, 1), splat(found, 0)
     low, high = load(found, _LOW * width + column), load(found, _HIGH * width + column)
     lows, highs = load(found, _LOWS * width + column), load(found, _HIGHS * width + column)
