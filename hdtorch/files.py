@@ -17,16 +17,20 @@ def scratch_beside(path: Path) -> Path:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path, and move it over ``path`` once the block has filled it."""
+def replacing(path: PathLike, flush: bool = True) -> Iterator[Path]:
+    """Yield a scratch path, and move it over ``path`` once the block has filled it.
+
+    Without ``flush`` it is quicker, but a power cut may leave the new file incomplete.
+    """
     target = Path(path).resolve()
     scratch = scratch_beside(target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
+            if flush:
+                with scratch.open("rb+") as written:
+                    os.fsync(written.fileno())
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)

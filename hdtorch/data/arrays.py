@@ -61,7 +61,7 @@ def as_layout(layout: ArrayLike | None, channels: int) -> NDArray[np.int64] | No
             "a layout is an integer array of channel numbers shaped (around the limb, along it), "
             "with at least two around"
         )
-    if grid.min() < 0 or grid.max() >= channels or len(np.unique(grid)) < grid.size:
+    if grid.min() < 0 or grid.max() >= channels or len(set(grid.ravel().tolist())) < grid.size:
         raise InputError(f"a layout lists channels from 0 to {channels - 1}, each at most once")
     return grid.astype(np.int64).reshape(len(grid), -1)
 

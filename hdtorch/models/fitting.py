@@ -25,7 +25,7 @@ from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import Blueprint
 from hdtorch.models.hd.learning import Encoded, learn, note_hum, note_lesson, window_classes
 from hdtorch.models.hd.lessons import after_reaction, learns_every_window, screen_alone
-from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.hd.pipeline import Pipeline, with_seed
 from hdtorch.models.settings import Settings
 from hdtorch.nn.items import Items
 from hdtorch.nn.stacking import HOST, Module, batch_numbers, move_buffers
@@ -151,11 +151,8 @@ class _Sharer(NamedTuple):
     def own_fit(self) -> _Fit:
         if self.is_last:
             return self.shared
-        own, original = copy.copy(self.shared), self.shared.pipeline
-        blueprint = original.blueprint.changed(settings=original.settings.changed(seed=self.seed))
-        own.pipeline = _at_home(Pipeline(blueprint, {}), own.task)
-        for name in ("encoder", "profile", "examples"):
-            _copy_unseeded(getattr(original, name), getattr(own.pipeline, name))
+        own = copy.copy(self.shared)
+        own.pipeline = with_seed(self.shared.pipeline, self.seed)
         return own
 
 
@@ -205,15 +202,6 @@ def _on_their_device(fits: list[_Fit]) -> list[Pipeline]:
 def _at_home(module: Module, task: Task) -> Module:
     is_there = task.home == HOST == torch.get_default_device() and not task.parts
     return module if is_there else module.to(task.home)
-
-
-def _copy_unseeded(source: nn.Module, target: nn.Module) -> None:
-    """Copy all buffers but the item memories, which are what the seed changes."""
-    for theirs, own in zip(source.modules(), target.modules(), strict=True):
-        if not isinstance(own, Items):
-            own._buffers.update(
-                {name: each.clone() for name, each in theirs.named_buffers(recurse=False)}
-            )
 
 
 def _checked(task: Task) -> Task:

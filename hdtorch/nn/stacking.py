@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
+from torch.nn.utils.rnn import pad_sequence
 
 from hdtorch.ops.plan import offsets_of
 
@@ -62,6 +63,8 @@ def padded(tensors: Sequence[Tensor]) -> Tensor:
     lengths = [each.shape[0] for each in tensors]
     if len(tensors) == 1:
         return tensors[0].unsqueeze(0)
+    if tensors[0].is_cpu and max(lengths):  # A GPU would take a launch for each.
+        return pad_sequence(list(tensors), batch_first=True)
     if min(lengths) == max(lengths):
         return torch.stack(list(tensors))
     rows = np.minimum(offsets_of(lengths)[:, None] + np.arange(max(lengths)), sum(lengths) - 1)

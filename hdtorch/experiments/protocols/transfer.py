@@ -90,7 +90,7 @@ class Transfer(FitsFirst):
         return named
 
     def _folds(self, recordings: Recordings, move: Move) -> list[Sides]:
-        """The tests are of the ``"new"`` contexts and, with ``shots``, the rest of the ``"old"``."""
+        """The tests are ``"new"`` contexts and, with ``shots``, the rest of the ``"old"``."""
         old, new = recordings.select(context=move.train), recordings.select(context=move.test)
         source = new if move.via is None else recordings.select(context=move.via)
         lesson = first_trials(source, "context", 1)

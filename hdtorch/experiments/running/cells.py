@@ -20,7 +20,7 @@ from hdtorch.experiments.recipe.schema import Recipe
 from hdtorch.experiments.running.fingerprint import fingerprint
 from hdtorch.experiments.running.task_data import TaskData
 from hdtorch.experiments.variants import Variant
-from hdtorch.files import write_file
+from hdtorch.files import replacing
 
 MAX_CELLS = 1_000_000
 _PACKAGE_FOLDER = Path(__file__).parents[2]
@@ -164,4 +164,6 @@ class Store:
 
     def put(self, key: str, outcome: Outcome) -> None:
         if outcome.failure is None:
-            write_file(self.folder / f"{key}.json", json.dumps(outcome.rows))
+            # An incomplete file is no JSON, and so its cell is just run again.
+            with replacing(self.folder / f"{key}.json", flush=False) as scratch:
+                scratch.write_bytes(json.dumps(outcome.rows).encode())

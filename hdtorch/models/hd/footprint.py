@@ -86,8 +86,9 @@ def footprint(
 
 def inference_bytes(pipeline: Pipeline) -> int:
     """The bytes of the filled prototypes, and of the encoder's and the context's tables."""
-    filled = int(pipeline.memory.prototypes.any(-1).sum())
-    total = filled * pipeline.memory.stored[0, 0].nbytes + _encoder_bytes(pipeline.encoder)
+    prototypes = pipeline.memory.prototypes.numpy(force=True)
+    filled = int(prototypes.any(-1).sum())
+    total = filled * prototypes[0, 0].nbytes + _encoder_bytes(pipeline.encoder)
     # Without an accelerometer, all that a context needs follows from the seed.
     if pipeline.blueprint.calibration.accel_scale is not None:
         total += _state_bytes(pipeline.context)

@@ -1,5 +1,6 @@
 """The modules of a fitted HD classifier: an embedding, with prototypes as its head."""
 
+import copy
 from typing import Any
 
 import torch
@@ -8,7 +9,7 @@ from torch import Tensor
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.models.embedding.module import Embedding
-from hdtorch.models.embedding.parts import Parts, custom_part
+from hdtorch.models.embedding.parts import Parts, build_encoder, custom_part
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import NAMES_UP_TO_VERSION_3, Blueprint
 from hdtorch.models.hd.profile import Examples, Profile
@@ -23,11 +24,15 @@ from hdtorch.nn import (
     OrthogonalContext,
     PrototypeAccumulation,
     PrototypeMemory,
+    RandomItems,
     Superposition,
+    WhiteningEncoder,
 )
 from hdtorch.nn.channels import Rotation
 from hdtorch.nn.context import context_key
+from hdtorch.nn.covariance import Ring
 from hdtorch.nn.equalizer import Equalizer
+from hdtorch.nn.growing import cloned
 from hdtorch.nn.refinement import Refiner
 
 
@@ -116,6 +121,21 @@ class Pipeline(Embedding):
         """Whether a window that is said to be of this context is bound with it."""
         is_known = context is not None and self.blueprint.has_context(context)
         return is_known and self.settings.context_source == "auto"
+
+
+def with_seed(original: Pipeline, seed: int) -> Pipeline:
+    """A copy for another seed. It must have learned nothing, and have no context or custom part."""
+    pipeline, settings = cloned(original), original.settings.model_copy(update={"seed": seed})
+    pipeline.blueprint = original.blueprint.model_copy(update={"settings": settings})
+    if isinstance(pipeline.encoder, WhiteningEncoder):
+        projection = pipeline.encoder.projection
+        projection.items = RandomItems(len(projection.items.vectors), settings.dim, seed=seed)
+    else:
+        pipeline.encoder = build_encoder(settings, {}, Ring(pipeline.blueprint.ring))
+    memory = pipeline.memory
+    memory.seed, memory.superposition = seed, copy.copy(memory.superposition)
+    memory.eviction_seed = seed if settings.eviction_seed is None else settings.eviction_seed
+    return pipeline
 
 
 def build_context(settings: Settings, parts: Parts) -> Context:
