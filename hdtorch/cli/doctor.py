@@ -17,7 +17,7 @@ def doctor(device: Device = "auto") -> None:
 
     chosen = choose_device(device)
     print(describe(chosen), end="\n\n", flush=True)
-    print("Kernels are compiled on their first use, which takes about a minute.", file=sys.stderr)
+    print("Kernels are compiled on their first use, so this may take a minute.", file=sys.stderr)
     failures = 0
     for work, problem, *seconds in examine(chosen):
         places = zip((chosen.type, "cpu", "torchhd"), seconds, strict=True)

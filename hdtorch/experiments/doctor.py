@@ -3,21 +3,24 @@
 import platform
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.metadata import version
+from itertools import cycle, islice
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from hdtorch import nn, ops
-from hdtorch.data import simulate
-from hdtorch.models import HDClassifier
+from hdtorch.data import GroupSplit, simulate
+from hdtorch.models import HDClassifier, fit_many, predict_many
 from hdtorch.ops.checks import Call, agree, calls
 from hdtorch.ops.dispatch import backend_for, take_triton_failure
 
 _CPU = torch.device("cpu")
 _TIMED_ROWS = 8000
 _TIMED_SECONDS = 0.2
+_SWEPT = 256
 _TRIALS, _SEGMENTS, _CHANNELS, _DIM, _NGRAM = 52, 84, 64, 10_000, 5
 
 
@@ -42,11 +45,12 @@ def describe(device: torch.device) -> str:
 
 
 def examine(device: torch.device) -> Iterator[Finding]:
-    """Each kernel against the reference, then a whole model, and then torchhd."""
+    """Each kernel against the reference, then a whole model, a sweep, and torchhd."""
     timed = calls(_TIMED_ROWS)
     for name, call in calls().items():
         yield _guarded(name, _kernel, call, timed[name], device)
     yield _guarded("default: fit and predict, from samples", _whole_model, device)
+    yield _guarded(f"a sweep: {_SWEPT} small models, from samples", _sweep, device)
     yield _guarded("moin2021: encode and search, from features", _beside_torchhd, device)
 
 
@@ -75,6 +79,23 @@ def _whole_model(device: torch.device) -> Finding:
     with ops.use_backend("reference"):
         expected = work(_CPU)()
     return _finding(agree(work(device)(), expected), device, work)
+
+
+def _sweep(device: torch.device) -> Finding:
+    """Each model has a seed of its own, and one of five folds of 3 s trials at 200 Hz."""
+    data = simulate(gestures=5, positions=1, trials=5, seconds=3, rate=200)
+    splits = list(GroupSplit("trial").split(data))
+    trains, tests = zip(
+        *((data[train], data[test]) for train, test in islice(cycle(splits), _SWEPT)), strict=True
+    )
+
+    def swept(place: torch.device) -> list[HDClassifier]:
+        models = fit_many([HDClassifier(seed=seed).to(place) for seed in range(_SWEPT)], trains)
+        predict_many(models, tests)
+        return models
+
+    last, alone = swept(device)[-1], HDClassifier(seed=_SWEPT - 1).fit(trains[-1])
+    return _finding(agree(last(data), alone(data)), device, lambda place: partial(swept, place))
 
 
 def _beside_torchhd(device: torch.device) -> Finding:

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from hdtorch import ops
 from hdtorch.data import Recordings
@@ -27,7 +27,6 @@ from hdtorch.models.hd.learning import Encoded, learn, note_hum, note_lesson, wi
 from hdtorch.models.hd.lessons import after_reaction, learns_every_window, screen_alone
 from hdtorch.models.hd.pipeline import Pipeline, with_seed
 from hdtorch.models.settings import Settings
-from hdtorch.nn.items import Items
 from hdtorch.nn.stacking import HOST, Module, batch_numbers, move_buffers
 
 _NUMBERS_OF_AN_ELEMENT = 16  # For each class: counters, means, their steps and anchors.

@@ -14,6 +14,7 @@ def briefly(monkeypatch):
         "_TIMED_ROWS": 50,
         "_TIMED_SECONDS": 0,
         "_TRIALS": 2,
+        "_SWEPT": 6,
         "_CHANNELS": 8,
     }.items():
         monkeypatch.setattr(doctor, name, value)
@@ -28,7 +29,7 @@ def printed(capsys):
 def test_it_names_the_back_end_and_checks_and_times_everything(capsys):
     status, text = printed(capsys)
     assert status == 0 and "back end: cpu; Numba" in text and ", torchhd " in text
-    assert text.count(" right   cpu ") == len(calls()) + 2
+    assert text.count(" right   cpu ") == len(calls()) + 3 and "a sweep: 6 small" in text
 
 
 def test_a_wrong_and_a_failing_kernel_are_reported(capsys, monkeypatch):

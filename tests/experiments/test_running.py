@@ -9,8 +9,10 @@ import pandas as pd
 import pytest
 
 from hdtorch import Recordings, experiments
+from hdtorch.experiments.protocols import PROTOCOLS
 from hdtorch.experiments.running import computing
 from hdtorch.experiments.running.cluster import gpu_ranks
+from hdtorch.models import fitting
 from tests.support import HDTORCH, require_module, run
 
 RECIPE = {
@@ -138,3 +140,48 @@ def test_a_users_protocol_and_odd_names_that_stay_text(simulated, tmp_path):
         next(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))["subject"]
         == "'=1+1"
     )
+
+
+@pytest.mark.parametrize(
+    "protocol",
+    [
+        {"kind": "folds", "training_accuracy": True},
+        {"kind": "holdout", "settle_ms": 100, "splits": [{"train": {"trial": 1}}]},
+        {"kind": "transfer", "adapt": "update", "shots": 2},
+    ],
+    ids=lambda protocol: protocol["kind"],
+)
+def test_batched_cells_give_the_table_of_lone_ones(protocol, simulated, tmp_path, monkeypatch):
+    grid = {"seed": [0, 1], "dim": [24], "notch": [None, 900]}  # The last fails.
+    recipe = {"tasks": [{"name": "t", "protocol": protocol}], "models": ["default"], "grid": grid}
+    sizes, fit = [], fitting.fit
+    monkeypatch.setattr(
+        fitting, "fit", lambda tasks: sizes.append(len(tasks.items())) or fit(tasks)
+    )
+    batched = experiments.run(recipe, tmp_path / "batched", simulated)
+    assert sizes == [2 * len(batched.failures)] + [1] * len(batched.failures)
+
+    monkeypatch.setattr(computing, "_can_be_batched", lambda _: False)
+    pd.testing.assert_frame_equal(
+        batched.table, experiments.run(recipe, tmp_path / "alone", simulated).table
+    )
+    assert batched.table["accuracy"].nunique() > 1
+
+
+def test_a_batched_cell_still_refuses_to_test_what_it_was_taught(simulated, tmp_path):
+    class Leaky(PROTOCOLS["folds"]):
+        def split(self, recordings, fold):
+            return recordings, recordings[:3]
+
+    results = experiments.run(
+        RECIPE | {"tasks": [{"name": "t", "protocol": Leaky()}]}, tmp_path, simulated
+    )
+    assert len(results.failures) == 6 and "would be tested" in results.failures[0]
+
+
+def test_an_incomplete_cell_runs_again(simulated, computed, tmp_path):
+    whole = experiments.run(RECIPE, tmp_path, simulated).table
+    for length, path in zip((0, -1), tmp_path.glob("cells/*.json"), strict=False):
+        path.write_bytes(path.read_bytes()[:length])
+    pd.testing.assert_frame_equal(experiments.run(RECIPE, tmp_path, simulated).table, whole)
+    assert len(computed) == 6 + 2

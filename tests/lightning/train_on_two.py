@@ -5,7 +5,7 @@ import sys
 from lightning import Trainer
 
 import hdtorch
-from hdtorch.lightning import HDModule, RecordingsDataModule
+from hdtorch.lightning import AllFoldsDataModule, HDFoldsModule, HDModule, RecordingsDataModule
 
 
 def data():
@@ -30,4 +30,13 @@ if __name__ == "__main__":
     accuracy = trainer.test(module, data(), verbose=False)[0]["accuracy"]
     trainer.fit(module, RecordingsDataModule(data().test[:1], data().test))  # One has no share.
     module.model.save(f"{sys.argv[1]}/rank{trainer.global_rank}")
+    folds, all_folds = HDFoldsModule(dim=16), AllFoldsDataModule(data().train, by="context")
+    trainer.fit(folds, all_folds)
+    figures = trainer.test(folds, all_folds, verbose=False)[0]
+    for name, model in folds.models.items():
+        train, test = all_folds.splits[name]
+        alone = hdtorch.HDClassifier(dim=16).fit(train)
+        assert model(test).equal(alone(test))
+        assert abs(figures[f"accuracy/{name}"] - alone.score(test)) < 1e-6
+    assert len(folds.models) == 3
     print("accuracy", accuracy)

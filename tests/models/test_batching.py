@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import hdtorch
 from hdtorch import HDClassifier, Recordings, ops
 from hdtorch.data.recordings import like
+from hdtorch.experiments.running import computing
 from hdtorch.models.embedding import extraction
 from hdtorch.models.hd.fused import FusedForward
 from hdtorch.models.wearing.search import all_rotations
@@ -146,7 +147,9 @@ def test_a_sweep_computes_features_once_for_the_models_that_share_them(
     simulated, tmp_path, monkeypatch
 ):
     calls, compute = [], extraction._features
-    monkeypatch.setattr(extraction, "_features", lambda *given: calls.append(1) or compute(*given))
+    monkeypatch.setattr(
+        extraction, "_features", lambda *given: calls.append(len(given[2])) or compute(*given)
+    )
 
     def run(name, models, **protocol):
         calls.clear()
@@ -155,17 +158,18 @@ def test_a_sweep_computes_features_once_for_the_models_that_share_them(
             "models": models,
         }
         table = hdtorch.experiments.run(recipe, tmp_path / name, simulated).table
-        return len(calls), table["accuracy"].tolist()
+        return sum(calls) / len(simulated), table["accuracy"].tolist()
 
     models = [
         {"name": f"m{dim}", "preset": "default", "settings": {"dim": dim}} for dim in (32, 64)
     ]
     other = {"name": "other", "preset": "default", "settings": {"dim": 32, "features": "wl"}}
     shared, accuracies = run("shared", [*models, other])
-    assert shared == 2 * 6  # Two kinds of features, of each side of three folds.
-    assert run("timed", models, timed=True)[0] == 6 + 3
+    assert shared == 2 * 3  # Two kinds of features, in each of three folds.
+    assert run("timed", models, timed=True)[0] == 2 * 2 + 1
     monkeypatch.setattr(extraction, "_SHARED_BYTES", 0)
-    assert run("apart", [*models, other]) == (3 * 6, accuracies)
+    monkeypatch.setattr(computing, "_BATCHES_OF_SAMPLES", 1e-9)
+    assert run("apart", [*models, other]) == (3 * 3, accuracies)
 
 
 @given(

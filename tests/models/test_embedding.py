@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 
 from hdtorch import HDClassifier, Recordings, ops
 from hdtorch.models import Settings
-from hdtorch.models.embedding.calibration import measure
+from hdtorch.models.embedding import together
+from hdtorch.models.embedding.blueprint import EmbeddingBlueprint
+from hdtorch.models.embedding.calibration import Draft
+from hdtorch.models.embedding.extraction import extract
 from hdtorch.models.embedding.module import Chunk, Embedding, Past
 from hdtorch.nn import ChannelMap
 from hdtorch.nn.channels import Rotation, turned
@@ -18,11 +21,14 @@ from hdtorch.quality.survey import Survey
 @pytest.mark.parametrize("settings", [{}, {"encoder": "covariance"}, {"feature_bits": 12}])
 def test_it_needs_no_labels_and_takes_chunks_as_it_takes_recordings(settings, simulated):
     data = Recordings.from_arrays([each.signal for each in simulated[:12]], rate=simulated.rate)
-    blueprint, extractor, windows = measure(
-        Settings(dim=512, **settings), {}, data, Survey.of(data), {}, torch.device("cpu")
+    draft, cpu = (
+        Draft.of(Settings(dim=512, **settings), {}, data, Survey.of(data), {}),
+        torch.device("cpu"),
     )
-    embedding = Embedding(blueprint, {}, extractor)
-    embedding.calibrate(windows)
+    measured = draft.measured(extract(draft.extractor(), data, 5, cpu))
+    embedding = Embedding(EmbeddingBlueprint.parse(measured), {})
+    windows = embedding.windows(data)
+    together.calibrate([embedding], [windows], [torch.zeros_like(windows.starts)], cpu)
     vectors = embedding(data).values.unflatten(0, (12, -1))
     _, nearest = ops.nearest(vectors[1::3, 0], vectors[::3, 0])
     assert nearest.tolist() == [0, 1, 2, 3]  # Two trials of a gesture lie close together.

@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import HDClassifier, nn, ops
-from hdtorch.nn.refinement import TEMPERATURE, Refiner, _Attempt, _Objective
+from hdtorch.nn.anchors import Anchors
+from hdtorch.nn.objective import Objective, Rivals
+from hdtorch.nn.refinement import TEMPERATURE, Refiner, _descend
+from hdtorch.nn.steps import counted
 from hdtorch.ops.bits import bipolar
-from tests.support import envelope_task
+from tests.support import envelope_task, same_state
 
 DIM = 512
 
@@ -103,32 +108,60 @@ class Scripted:
 
     def __init__(self, losses):
         self.losses, self.tried = iter(losses), []
+        self.means = self.velocity = torch.zeros(1)
 
-    def attempt(self, means):
-        self.tried.append(means.item())
-        return _Attempt(means, None, torch.tensor(next(self.losses) * 10**6))
+    def loss(self):
+        self.tried.append(self.means.item())
+        return torch.tensor([next(self.losses) * 10**6])
 
-    def pull(self, errors):
-        return torch.ones(1)
+    def move(self, momentum, rate):
+        self.velocity = self.velocity * momentum + 1
+        self.means = self.means + rate * self.velocity
 
 
 def test_a_rise_in_the_loss_halves_the_rate_and_the_best_pass_is_kept():
     objective = Scripted([9, 5, 8, 7])
-    kept = Refiner(DIM, 3, 1)._descend(objective, torch.zeros(1))
+    kept = _descend(objective, passes=3)
     assert np.diff(objective.tried).tolist() == [1, 1.5 * 15 / 16, 14 / 16 / 2] and kept == 1
 
 
 @pytest.mark.parametrize(("last_loss", "kept_pass"), [(96, 16), (94, 17)])
 def test_a_late_pass_must_gain_clearly(last_loss, kept_pass):
     objective = Scripted([100] * 17 + [last_loss])
-    assert Refiner(DIM, 17, 1)._descend(objective, torch.zeros(1)) == objective.tried[kept_pass]
+    assert _descend(objective, passes=17) == objective.tried[kept_pass]
 
 
 def test_the_loss_counts_an_anchor_for_the_windows_that_it_stands_for():
     old = ops.random(1, DIM)
     memory, refiner = taught([(old.expand(80, -1), torch.zeros(80).long())])
-    memory.learn(old.expand(80, -1), torch.ones(80).long(), 1)
-    objective = _Objective(refiner, memory, old.expand(80, -1), torch.ones(80).long())
+    steps = counted([memory], [old.expand(80, -1)], [np.ones(80, np.int64)])
+    rivals = Rivals.of([memory], steps, refiner.likelihoods)
+    anchors = Anchors(refiner.anchors, refiner.anchor_labels)
     # Both classes get a half, for the 80 new windows and the 80 old ones alike.
-    loss = objective.attempt(bipolar(old, DIM).float()).loss
-    assert loss / 127**2 == pytest.approx(160 * 0.5**2, rel=0.02)
+    loss = Objective(steps, steps.counters / 80, rivals, [anchors]).loss()
+    assert loss.item() / 127**2 == pytest.approx(160 * 0.5**2, rel=0.02)
+
+
+@given(
+    st.sampled_from([1, 33, 100, 512]),
+    st.lists(st.integers(1, 300), min_size=1, max_size=3),
+    st.integers(0, 99),
+)
+def test_the_cpu_kernels_refine_as_plain_torch_does(dim, counts, seed):
+    generator, centres = torch.manual_seed(seed), ops.random(4, dim, seed=seed)
+
+    def step(count):
+        labels = torch.randint(4, (count,), generator=generator)
+        return centres[labels] ^ ops.pack(
+            torch.rand(count, dim, generator=generator) < 0.45
+        ), labels
+
+    steps, states = list(map(step, counts)), []
+    for backend in ("cpu", "reference"):
+        memory, refiner = nn.PrototypeMemory(4, dim, separate_slots=1), Refiner(dim, 5, 2)
+        for context, (vectors, labels) in enumerate(steps):
+            memory.learn(vectors, labels, context)
+            with ops.use_backend(backend):
+                refiner.refine(memory, vectors, labels)
+        states.append(torch.nn.ModuleList([memory, refiner]))
+    assert same_state(*states)

@@ -24,7 +24,12 @@ PTXAS = Path(triton.__file__).parent / "backends/nvidia/bin/ptxas"
 
 class Driver:
     def __init__(self, architecture):
-        self.target = GPUTarget("cuda", architecture, 32)
+        is_amd = architecture.startswith("gfx")
+        self.target = (
+            GPUTarget("hip", architecture, 64)
+            if is_amd
+            else GPUTarget("cuda", int(architecture), 32)
+        )
 
     def get_current_target(self):
         return self.target
@@ -37,15 +42,19 @@ class Driver:
 
 
 def resources(compiled):
+    metadata = compiled.metadata
+    found = {"shared": metadata.shared, "threads": metadata.num_warps * metadata.target.warp_size}
+    if "amdgcn" in compiled.asm:
+        return found | {
+            "spilled": int(re.search(r"vgpr_spill_count: *(\d+)", compiled.asm["amdgcn"])[1])
+        }
     ptx = compiled.asm["ptx"]
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "kernel.ptx").write_text(ptx)
         target = re.search(r"\.target (\w+)", ptx)[1]
         command = PTXAS, "-v", f"--gpu-name={target}", "kernel.ptx"
         log = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stderr
-    return {
-        "kernel": compiled.name,
-        "shared": compiled.metadata.shared,
+    return found | {
         "registers": int(re.search(r"Used (\d+) registers", log)[1]),
         "spilled": int(re.search(r"(\d+) bytes spill stores", log)[1]),
         "instructions": sorted(set(re.findall(r"mma|popc|tf32|fma\.|div\.(?:full|approx)", ptx))),
@@ -66,4 +75,4 @@ def compile_all(architecture):
 
 
 if __name__ == "__main__":
-    print(json.dumps({each: compile_all(int(each)) for each in sys.argv[1:]}))
+    print(json.dumps({each: compile_all(each) for each in sys.argv[1:]}))

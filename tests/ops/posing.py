@@ -23,6 +23,7 @@ GPU = torch.device("cuda", 0)
 WRAPPERS = [path.stem for path in (ROOT / "hdtorch/ops/cuda").glob("[a-z]*.py")]
 FREE = {"empty", "new_empty", "empty_like", "lift_fresh", "detach", "_unsafe_view"}
 WAITING = {"_local_scalar_dense", "nonzero", "_unique2", "bincount", "equal", "repeat_interleave"}
+TENSORS_IN_A_LAUNCH = 64
 MIXING = {"__getitem__", "__setitem__", "copy_"}
 
 
@@ -52,7 +53,9 @@ class Launches(TorchDispatchMode):
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         name = function.overloadpacket.__name__
         if self.on_gpu and not function.is_view and name not in FREE:
-            self.launches[name] += 1
+            # CUDA takes a long list of tensors a part at a time.
+            tensors = sum(map(torch.is_tensor, tree_leaves((args, kwargs))))
+            self.launches[name] += max(-(-tensors // TENSORS_IN_A_LAUNCH), 1)
             has_mask = name.startswith("index") and any(
                 torch.is_tensor(each) and each.dtype == torch.bool for each in tree_leaves(args[1])
             )

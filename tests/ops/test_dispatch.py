@@ -2,6 +2,7 @@ import json
 import multiprocessing
 import os
 import shutil
+import subprocess
 import sys
 
 import pytest
@@ -120,13 +121,19 @@ def test_kernels_compile_for_gpus_and_fit_them(tmp_path):
     require_module("triton")
     environment = os.environ | {"TRITON_INTERPRET": "0", "TRITON_CACHE_DIR": str(tmp_path)}
     architectures, script = (75, 80, 86, 90), ROOT / "tests/ops/compile_kernels.py"
-    compiled = json.loads(run(sys.executable, script, *architectures, env=environment).stdout)
+    compiled = json.loads(
+        run(sys.executable, script, *architectures, "gfx90a", env=environment).stdout
+    )
     for architecture in architectures:
         assert_fit(compiled[str(architecture)], architecture)
+    for name, found in compiled["gfx90a"].items():
+        assert found["shared"] <= 64 * 1024 and found["spilled"] == 0, name
+        if "features" in name:  # Each of its 128 lanes must have just one thread.
+            assert found["threads"] == compiled["80"][name]["threads"] == 128
 
 
 def assert_fit(compiled, architecture):
-    assert set(calls()) - set(compiled) == {"log_sums", "whiten", "softmax"}  # These are torch's.
+    assert set(calls()) == set(compiled)
     for name, found in compiled.items():
         assert found["shared"] <= 48 * 1024 and found["spilled"] == 0, name
         instructions = set(found["instructions"])
@@ -205,6 +212,25 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     path, value = run(sys.executable, "-c", script, cwd=tmp_path, env=environment).stdout.split()
     assert path.startswith(str(tmp_path))
     assert int(value) == ops.ngram(ops.random(2, 9), 9, 2).item()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="this system has no pseudo-terminals")
+def test_a_terminal_is_told_once_while_kernels_compile_and_never_after(tmp_path):
+    script = "from hdtorch import ops; v = ops.random(2, 9); ops.ngram(v, 9, 2); ops.hamming(v, v)"
+
+    def told(cache):
+        screen, terminal = os.openpty()
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        subprocess.run([sys.executable, "-c", script], stderr=terminal, env=environment, check=True)
+        os.write(terminal, b"end")
+        return os.read(screen, 9999).count(b"compiling")
+
+    assert [told("first"), told("first")] == [1, 0]
+    in_a_pipe = run(
+        sys.executable, "-c", script, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    )
+    assert in_a_pipe.stderr == ""
 
 
 def test_an_unknown_device_is_refused():

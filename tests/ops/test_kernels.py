@@ -1,13 +1,17 @@
 """Every back end against the plain definition, bit for bit, on ragged sizes."""
 
+import inspect
+from functools import partial
 from importlib import import_module
 
 import pytest
 import torch
 from hypothesis import example, given
 from hypothesis import strategies as st
+from torch.utils._pytree import tree_map
 
 from hdtorch import InputError, ops
+from hdtorch.ops import kernels
 from hdtorch.ops.algebra import count_saturating, log_sums, resolvent, segment_sum, softmax, whiten
 from hdtorch.ops.bits import bipolar
 from hdtorch.ops.checks import agree, calls
@@ -83,6 +87,7 @@ def test_ngram_rotates_each_vector_by_its_age(on_backend, dim, n, more, context_
 
 @given(st.integers(0, 300), st.integers(1, 20), dims, st.sampled_from([0, -128]), seeds)
 @example(2100, 2, 33, 127, 0)
+@example(600, 1, 1100, -128, 0)
 def test_accumulate_is_a_matrix_product(on_backend, count, sums, dim, lowest, seed):
     vectors = ops.random(count, dim, seed=seed)
     weights = integers((count, sums), lowest, 127 if lowest else 1, seed, torch.int8)
@@ -209,6 +214,8 @@ def test_strided_input_gives_the_same(on_backend):
         (lambda: ops.project(torch.zeros(2, 5), ops.random(4, 64), 64), r"\(\.\.\., 4\)"),
         (lambda: ops.project(torch.zeros(2, 4), ops.random(4, 64), 65), "3 words"),
         (lambda: ops.hamming(torch.zeros(2, 2), ops.random(4, 64)), "packed int32"),
+        (lambda: ops.hamming(ops.random(3, 64), ops.random(4, 64).view(2, 2, 2)), "leading dim"),
+        (lambda: ops.bundle(ops.random(1, 64)[0], 64), "count, words"),
         (lambda: ops.ngram(ops.random(3, 64), 64, 5), "at least 5 steps"),
         (lambda: ops.nearest(ops.random(3, 64), ops.random(0, 64)), "no prototypes"),
         (lambda: ops.random(1, 10**9), "dim must be between"),
@@ -217,3 +224,122 @@ def test_strided_input_gives_the_same(on_backend):
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def of_each_model(name, seed):
+    """A kernel's arguments for one model."""
+    vectors, items = ops.random(35, 600, seed=seed), ops.random(7, 600, seed=seed + 9)
+    numbers = partial(integers, seed=seed)
+    whitening = (
+        numbers((7,), 0, 99),
+        numbers((7, 3), -127, 127).char(),
+        torch.tensor(seed + 8).int(),
+    )
+    return {
+        "project": (ops.project, numbers((35, 7), -9, 9), items, 600),
+        "hamming": (ops.hamming, vectors, items),
+        "nearest": (ops.nearest, vectors, items),
+        "accumulate": (ops.accumulate, vectors, numbers((35, 3), -9, 9).char(), 600),
+        "bundle": (ops.bundle, vectors[:4], 600, items[0]),
+        "whiten": (whiten, numbers((35, 7), 0, 999), *whitening, numbers((2,), 0, 99).char()),
+        "resolvent": (resolvent, numbers((35, 6), 0, 999).long(), numbers((3, 3), -9999, 9999)),
+        "count": (
+            count_saturating,
+            vectors,
+            numbers((35,), -1, 3),
+            numbers((3, 600), -2, 2),
+            -3,
+            2,
+        ),
+        "log_sums": (summed_logs, numbers((5,), 1, 99), numbers((9,), 0, 15).long()),
+    }[name]
+
+
+def summed_logs(floor, starts):
+    return log_sums(integers((20, 6), 0, 999, 0).to(floor.device), floor, starts, 5)
+
+
+@pytest.mark.parametrize(
+    "name", "project hamming nearest accumulate bundle whiten resolvent count log_sums".split()
+)
+def test_many_models_in_one_call_are_each_by_itself(on_backend, name):
+    each = [of_each_model(name, seed) for seed in range(4)]
+    alone = [function(*arguments) for function, *arguments in each]
+    stacked = (
+        torch.stack(column).unflatten(0, (2, 2)) if torch.is_tensor(column[0]) else column[0]
+        for column in zip(*each, strict=True)
+    )
+    expected = tree_map(lambda *parts: torch.stack(parts).unflatten(0, (2, 2)), *alone)
+    assert agree(on_backend(*stacked), expected)
+
+
+@pytest.mark.parametrize("name", calls())
+def test_vmap_takes_one_call_whichever_arguments_are_batched(name, monkeypatch):
+    function, arguments = calls(12)[name]
+    places = [at for at, each in enumerate(arguments) if torch.is_tensor(each)]
+    places = places[:1] if name == "softmax" else places  # Its table follows from the dimension.
+    runs, run = [], kernels.run
+    monkeypatch.setattr(kernels, "run", lambda *given: runs.append(1) or run(*given))
+    for batched in [places, *([at] for at in places)]:
+        versions = [
+            [
+                each.flatten().roll(turn).view_as(each) if at in batched else each
+                for at, each in enumerate(arguments)
+            ]
+            for turn in (0, 32, 64)
+        ]
+        expected = tree_map(
+            lambda *parts: torch.stack(parts), *(function(*each) for each in versions)
+        )
+        columns = enumerate(zip(*versions, strict=True))
+        stacked = [torch.stack(each, -1) if at in batched else each[0] for at, each in columns]
+        dims = tuple(-1 if at in batched else None for at in range(len(arguments)))
+        runs.clear()
+        assert agree(torch.vmap(function, dims)(*stacked), expected) and len(runs) == 1
+
+
+def test_vmap_within_vmap():
+    queries, tables = ops.random(30, 64).view(2, 3, 5, 2), ops.random(8, 64, seed=1).view(2, 4, 2)
+    expected = torch.stack(list(map(ops.hamming, queries, tables)))
+    assert torch.vmap(torch.vmap(ops.hamming, (0, None)))(queries, tables).equal(expected)
+    swapped = torch.vmap(torch.vmap(ops.hamming), (1, None), 1)
+    assert swapped(queries, tables).equal(expected)
+
+
+def test_sizes_beyond_32_bits_reach_the_gpu_whole(monkeypatch):
+    """Triton would cut an argument that is annotated ``int``. Meta tensors need no memory."""
+    require_triton_kernels()
+    from hdtorch.ops import cuda
+
+    def huge(*shape, dtype=torch.int32):
+        return torch.empty(shape, dtype=dtype, device="meta")
+
+    def launch(kernel, programs, *arguments, **constants):
+        annotations = inspect.signature(kernel.fn).parameters.values()
+        given = zip(arguments, annotations, strict=False)
+        wide.append(
+            {each.annotation for value, each in given if isinstance(value, int) and value >= 2**31}
+        )
+
+    for name in (
+        "ngram",
+        "segment_sum",
+        "hamming",
+        "accumulate",
+        "project",
+        "whiten",
+        "softmax",
+        "resolvent",
+    ):
+        monkeypatch.setattr(import_module(f"hdtorch.ops.cuda.{name}"), "launch", launch)
+    wide, rows, table = [], 2**31, huge(4, 2)
+    cuda.ngram(huge(2, 2**30 + 4, 2), 64, 5, None)
+    cuda.segment_sum(huge(2**29, 3, 4), [0], True)
+    cuda.hamming(huge(rows, 2), table)
+    cuda.accumulate(huge(rows, 2), huge(rows, 1), 64)
+    cuda.project(huge(rows, 4), table, 64)
+    cuda.log_sums(huge(rows, 1), huge(1), huge(rows), 1)
+    cuda.whiten(huge(rows, 4), huge(4), table, huge(), huge(1))
+    cuda.softmax(huge(rows, 2), huge(9), 127)
+    cuda.resolvent(huge(rows, 3), huge(2, 2))
+    assert wide == [{import_module("triton.language").int64}] * 9

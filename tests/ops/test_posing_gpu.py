@@ -36,7 +36,20 @@ def repeated(data, count):
     return Recordings([data[index % len(data)] for index in range(count)], data.rate, data.layout)
 
 
-@pytest.mark.parametrize("preset", ["default", "moin2021-device", "zhou2021"])
+def costs_of_many(sets, tests):
+    with posing_gpu() as counts:
+        models = [HDClassifier(seed=seed).to(GPU) for seed in range(len(sets))]
+        fit = counted(counts, lambda: hdtorch.fit_many(models, sets))
+        return *fit, *counted(counts, lambda: hdtorch.predict_many(models, tests))
+
+
+def test_launches_do_not_grow_with_the_models(simulated):
+    sets = [simulated[: len(simulated) - index] for index in range(12)]
+    few, many = (costs_of_many(some, some) for some in (sets[:2], sets))
+    assert few == many and many[0] <= 1500 and many[1] <= 40
+
+
+@pytest.mark.parametrize("preset", ["default", "precise", "moin2021-device", "zhou2021"])
 def test_launches_are_few_and_do_not_grow_with_the_recordings(preset):
     data = hdtorch.simulate(gestures=13, trials=2, seconds=4.2, channels=64, rings=4, positions=1)
     small, large = costs(preset, data), costs(preset, repeated(data, 312))
