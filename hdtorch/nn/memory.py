@@ -366,7 +366,8 @@ def committed(memory: PrototypeMemory) -> PrototypeMemory:
 def _all_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
     """The ``(classes, slots, words)`` prototypes that answer, and which of them are empty."""
     if len(memory.counts) and (is_traced() or memory.counts.is_meta):
-        buffers: dict[str, Any] = memory._buffers
+        # Read as attributes, their shapes would be fixed, and each new context would compile anew.
+        buffers: dict[str, Any] = memory.__dict__["_buffers"]
         if is_built_in(memory.superposition):
             rules = _rules(memory, memory.seed_tensor, memory.eviction_seed_tensor)
             return slots_after_commit(buffers, rules)

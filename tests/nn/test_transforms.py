@@ -125,7 +125,7 @@ def test_a_users_rule_asks_for_commit_only_where_it_must():
 
     memory, vectors = Network("whitening", rule=Own()).memory, ops.random(5, DIM)
     assert torch.vmap(memory)(vectors).equal(memory(vectors))
-    with pytest.raises(InputError, match="Own cannot end an open step.*call commit"):
+    with pytest.raises(InputError, match=r"Own cannot end an open step.*call commit"):
         vmapped([memory], vectors)
     with pytest.raises(InputError, match="call commit"):
         torch.export.export(memory, (vectors,))
