@@ -11,7 +11,7 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown
 from hdtorch.nn.growing import GrowingModule, with_buffers, with_rows
-from hdtorch.nn.open_step import slots_after_commit
+from hdtorch.nn.open_step import arrival_of, slots_after_commit
 from hdtorch.nn.relaxation import check_signs, float_type, without_autocast
 from hdtorch.nn.seeds import Seed
 from hdtorch.nn.slots import FREE, MAX_SLOTS, SHARED, Eviction, Rules, Slots
@@ -73,6 +73,7 @@ class PrototypeMemory(GrowingModule):
     counters: Tensor  # (classes or 0, dim), of the open step.
     counts: Tensor  # (classes or 0,)
     open_key: Tensor  # (1 or 0,): its context. `learn` asks `open_context`, and so never waits.
+    open_arrival: Tensor  # (2 or 0,): that context's index in `contexts`, and their number.
     flips: Tensor  # (classes or 0, slots, words): the bits in which answers depart from `stored`.
     contexts: Tensor  # The keys of all contexts, in order of arrival.
     held: Tensor  # (separate_slots,): an index into `contexts`, or FREE.
@@ -120,6 +121,7 @@ class PrototypeMemory(GrowingModule):
         }
         for name, shape in shapes.items():
             self.register_buffer(name, torch.zeros(shape, dtype=torch.int32))
+        self.register_buffer("open_arrival", torch.zeros(0, dtype=torch.int64), persistent=False)
         self.register_buffer("held", torch.full((separate_slots,), FREE, dtype=torch.int32))
 
     @property
@@ -160,6 +162,7 @@ class PrototypeMemory(GrowingModule):
             self.commit()
         if len(self.counts) == 0:
             self.open_context, self.open_key = context, self.counts.new_full((1,), context)
+            self.open_arrival = arrival_of(self.open_key, self.contexts)
             self.counters = with_rows(self.counters, self.classes)
             self.counts = with_rows(self.counts, self.classes)
         members = labels.unsqueeze(1) == torch.arange(self.classes, device=labels.device)
@@ -204,7 +207,8 @@ class PrototypeMemory(GrowingModule):
         *counts, context = torch.cat([self.counts, self.open_key]).tolist()
         store_step(self, self.counters, counts, context)
         self.counters, self.counts = self.counters[:0].clone(), self.counts[:0].clone()
-        self.open_key, self._last_committed = self.open_key[:0].clone(), None
+        self.open_key, self.open_arrival = self.open_key[:0].clone(), self.open_arrival[:0].clone()
+        self._last_committed = None
 
     def candidate(self, label: int, sums: Tensor) -> Tensor:
         """Take the majority of a class's counters, with the tie bits of the open context.
@@ -302,6 +306,7 @@ class PrototypeMemory(GrowingModule):
     def set_extra_state(self, state: Any) -> None:
         self.open_context = int(state)
         self.open_key = self.counts.new_full((min(len(self.counts), 1),), self.open_context)
+        self.open_arrival = arrival_of(self.open_key, self.contexts)
 
 
 def _check_size(classes: int, dim: int, slots: int) -> None:
@@ -366,8 +371,7 @@ def committed(memory: PrototypeMemory) -> PrototypeMemory:
 def _all_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
     """The ``(classes, slots, words)`` prototypes that answer, and which of them are empty."""
     if len(memory.counts) and (is_traced() or memory.counts.is_meta):
-        # Read as attributes, their shapes would be fixed, and each new context would compile anew.
-        buffers: dict[str, Any] = memory.__dict__["_buffers"]
+        buffers: dict[str, Any] = memory._buffers
         if is_built_in(memory.superposition):
             rules = _rules(memory, memory.seed_tensor, memory.eviction_seed_tensor)
             return slots_after_commit(buffers, rules)
@@ -418,3 +422,5 @@ def editing(memory: PrototypeMemory) -> Iterator[Slots]:
         tables = {name: table.to(held.device) for name, table in tables.items()}
     contexts, held = held.new_tensor(slots.contexts), held.new_tensor(slots.held)
     memory._buffers.update(tables, contexts=contexts, held=held)
+    if memory.open_key.numel():
+        memory.open_arrival = arrival_of(memory.open_key, contexts)

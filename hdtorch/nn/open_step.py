@@ -15,6 +15,17 @@ from hdtorch.ops.bits import threshold
 from hdtorch.ops.seeding import Purpose, key_for, vectors_for
 
 
+def arrival_of(open_key: Tensor, contexts: Tensor) -> Tensor:
+    """The open context's index among the known ones, and their number. Both are equal if it is new.
+
+    A graph reads these two, as it would be compiled anew for each length of ``contexts``.
+    """
+    if len(open_key) == 0:
+        return open_key.long()
+    index = _index_of(open_key, contexts)
+    return torch.cat([index, torch.full_like(index, len(contexts))])
+
+
 def slots_after_commit(buffers: Mapping[str, Tensor], rules: Rules) -> tuple[Tensor, Tensor]:
     """The ``(classes, slots, words)`` prototypes, flips included, and which of them are empty.
 
@@ -66,9 +77,8 @@ def _placement(buffers: Mapping[str, Tensor], eviction: Eviction) -> tuple[Tenso
 
     This is ``Slots.place``, with the shared slot as the one after the separate ones.
     """
-    contexts, held = buffers["contexts"], buffers["held"]
-    arrival = _index_of(buffers["open_key"], contexts)
-    is_new = arrival == contexts.shape[0]
+    held, arrival = buffers["held"], buffers["open_arrival"][:1]
+    is_new = arrival == buffers["open_arrival"][1:]
 
     separate = held.shape[0]
     protected = min(eviction.protected, separate)

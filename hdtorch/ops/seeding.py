@@ -42,7 +42,11 @@ def derive(key: Any, value: Any) -> Any:
     # The two are equal in their low 32 bits, and the negative one cannot overflow an int64.
     factor = 0x846C_A68B - (1 << 32) if isinstance(x, Tensor) else 0x846C_A68B
     x = ((x ^ (x >> 15)) * factor) & MAX_SEED
-    return x ^ (x >> 16)
+    x = x ^ (x >> 16)
+    if isinstance(x, Tensor) and torch.compiler.is_dynamo_compiling():
+        # This makes Inductor store the keys. Inlined, each step's code is eight times the last's.
+        return x.as_strided(x.shape, x.stride())
+    return x
 
 
 def key_for(seed: int | Tensor, purpose: Purpose, *path: Keys) -> Any:

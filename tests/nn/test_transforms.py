@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from torch.func import functional_call, stack_module_state
 
 from hdtorch import InputError, nn, ops
+from hdtorch.nn.memory import editing
 from hdtorch.ops.bits import bipolar
 from tests.nn import lessons
 from tests.nn.parts import DIM, WINDOWS, Network, context_for, encoder_for, features_for, randn
@@ -41,6 +42,17 @@ def test_an_open_step_answers_under_vmap_as_it_does_after_commit(options, taught
     )
     memory.commit()
     assert prototypes[0].equal(memory.prototypes) and distances[0].equal(memory(vectors))
+
+
+def test_an_open_step_is_placed_anew_after_loading_and_after_editing():
+    taught = [lessons.Lesson(context, [0, 1, 2], context) for context in range(3)]
+    original, vectors = lessons.taught({"separate_slots": 3}, taught), ops.random(8, lessons.DIM)
+    memory = lessons.taught({"separate_slots": 3}, taught[:1] * 2)
+    memory.load_state_dict(original.state_dict())
+    assert torch.vmap(memory)(vectors).equal(original(vectors))
+    with editing(memory) as slots:
+        slots.contexts[0] = taught[-1].context
+    assert torch.vmap(memory)(vectors).equal(memory(vectors))
 
 
 def test_a_vacated_slot_weighs_no_more_than_a_device_can_count():
