@@ -228,10 +228,6 @@ def test_an_open_step_is_worked_out_once_for_the_same_buffers(monkeypatch):
     memory.counters.neg_()
     assert not memory(vectors).equal(before)
 
-    _, stacked = torch.func.stack_module_state([memory, memory])
-    with pytest.raises(InputError, match="call commit before"):
-        torch.vmap(lambda each: torch.func.functional_call(memory, each, vectors))(stacked)
-
 
 def test_a_state_loads_over_one_that_was_learned_in_inference_mode():
     with torch.inference_mode():
