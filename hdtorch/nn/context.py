@@ -146,7 +146,8 @@ class AccelerometerContext(Context):
     ) -> None:
         super().__init__()
         require_range("accelerometer levels", levels, 2, 256)
-        self.dim, self.levels = dim, levels
+        self.dim = dim
+        self.levels = levels
         seeds = [key_for(seed, Purpose.LEVELS, 2 + axis) for axis in range(3)]
         self.axes = nn.ModuleList(LevelItems(levels, dim, distance=distance, seed=s) for s in seeds)
         self.register_buffer("scale", torch.tensor(1.0, dtype=torch.float32))
