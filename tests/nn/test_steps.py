@@ -56,6 +56,13 @@ def test_a_users_rule_that_writes_to_its_arguments_leaves_the_open_counters_alon
     assert memory.counters.all()
 
 
+def test_a_context_that_takes_a_free_slot_ends_its_flips_and_the_shared_ones():
+    memory = nn.PrototypeMemory(2, 32, separate_slots=2)
+    memory.flip(torch.ones_like(memory.stored))
+    store_step(memory, torch.ones(2, 32).int(), [1, 0], context=0)
+    assert memory.flips[..., 0].tolist() == [[0, 0, 0], [0, 1, 0]]
+
+
 WORDS = st.integers(0, MAX_SEED) | st.just(MAX_SEED)
 
 
