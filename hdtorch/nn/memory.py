@@ -120,7 +120,7 @@ class PrototypeMemory(GrowingModule):
             "contexts": (0,),
         }
         for name, shape in shapes.items():
-            self.register_buffer(name, torch.zeros(shape, dtype=torch.int32))
+            self._buffers[name] = torch.zeros(shape, dtype=torch.int32)  # Sweeps build thousands.
         self.register_buffer("open_arrival", torch.zeros(0, dtype=torch.int64), persistent=False)
         self.register_buffer("held", torch.full((separate_slots,), FREE, dtype=torch.int32))
 
