@@ -155,8 +155,10 @@ class AccelerometerContext(Context):
 
     def calibrate(self, accel: Tensor | None) -> None:
         scale, gravity = measure_gravity(self._required(accel))
-        self.scale.fill_(scale)
-        self.gravity.fill_(gravity)
+        self.scale, self.gravity = (
+            self.scale.new_full((), scale),
+            self.gravity.new_full((), gravity),
+        )
 
     def codes(self, accel: Tensor) -> Tensor:
         """Turn accelerations into the 16-bit codes that a device takes.

@@ -17,8 +17,9 @@ from hdtorch.nn.whitening import Group, WhitenedProjection
 from hdtorch.ops.algebra import log_sums
 from hdtorch.ops.arithmetic import quantile
 from hdtorch.ops.bits import bipolar
+from hdtorch.ops.dispatch import is_plain
 from hdtorch.ops.logarithm import LOG_TABLE, OCTAVE
-from hdtorch.ops.tracing import has_values
+from hdtorch.ops.tracing import has_values, is_batched
 
 MAX_NGRAM = 100
 ACCELERATOR_WINDOWS = 1 << 17  # At a time. Smaller batches suit a CPU's cache, but cost launches.
@@ -165,12 +166,13 @@ class SpatioTemporalEncoder(Encoder):
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
         is_small = features.shape[:-1].numel() * self.dim <= _CHUNK_BITS
-        if features.ndim == self.items.vectors.ndim or is_small:  # A sequence for each table.
+        has_one_sequence = features.ndim == self.items.vectors.ndim  # For each model.
+        if has_one_sequence or is_small or is_batched(features, self.items.vectors):
             return self._encode(features)
         # A few sequences at a time, so that the spatial vectors never all exist.
         *batch, segments, _ = features.shape
         shape = (*batch, segments - self.ngram + 1, ops.words(self.dim))
-        if features.is_cpu and not torch.compiler.is_compiling():
+        if is_plain(features):
             result = torch.from_numpy(np.empty(shape, np.int32))  # NumPy asks for huge pages.
         else:
             result = self.items.vectors.new_empty(shape)

@@ -17,7 +17,15 @@ def has_values(tensor: Tensor) -> bool:
     """Whether Python may branch on its values: not in a graph, under ``vmap`` or on ``meta``."""
     if torch.compiler.is_compiling() or tensor.is_meta:
         return False
-    return not any(map(torch._C._functorch.is_batchedtensor, layers_of(tensor)))
+    return not is_batched(tensor)
+
+
+def is_batched(*tensors: Tensor) -> bool:
+    """Whether ``vmap`` maps over any of them. That cannot be told while compiling."""
+    if torch.compiler.is_compiling():
+        return False
+    layers = [layer for each in tensors for layer in layers_of(each)]
+    return any(map(torch._C._functorch.is_batchedtensor, layers))
 
 
 def layers_of(tensor: Tensor) -> list[Tensor]:

@@ -7,6 +7,7 @@ import torch
 import torchhd
 
 from hdtorch import InputError, nn, ops
+from hdtorch.nn import encoders
 from hdtorch.nn.whitening import WhitenedProjection
 from tests.support import data_path
 
@@ -147,3 +148,9 @@ def test_a_whitening_encoder_warns_until_it_is_calibrated_or_loaded():
     twin.load_state_dict(encoder.state_dict())
     with warnings.catch_warnings(action="error"):
         assert encoder(features).equal(twin(features))
+
+
+def test_vmap_takes_a_batch_that_is_large_enough_to_go_in_parts(monkeypatch):
+    monkeypatch.setattr(encoders, "_CHUNK_BITS", 1000)
+    encoder, features = nn.SpatioTemporalEncoder(8, 100), torch.rand(2, 3, 9, 8)
+    assert torch.vmap(encoder)(features).equal(encoder(features))

@@ -18,10 +18,6 @@ from tests.nn.parts import (
 )
 from tests.support import same_state
 
-WRITES_IN_PLACE = pytest.mark.xfail(
-    raises=RuntimeError, strict=True, reason="calibrate writes to its buffers"
-)
-
 
 def made_both_ways(make):
     with torch.inference_mode():
@@ -55,7 +51,6 @@ def test_a_context_and_a_memory_learn():
     assert same_state(*networks)
 
 
-@WRITES_IN_PLACE
 @pytest.mark.parametrize("kind", ["whitening", "covariance"])
 def test_an_encoder_is_calibrated_anew(kind):
     encoders = made_both_ways(lambda: encoder_for(kind))
@@ -64,7 +59,6 @@ def test_an_encoder_is_calibrated_anew(kind):
     assert same_state(*encoders)
 
 
-@WRITES_IN_PLACE
 def test_a_context_is_calibrated_anew():
     contexts = made_both_ways(lambda: context_for("orthogonal"))
     for context in contexts:

@@ -109,6 +109,8 @@ class Gpu(TorchFunctionMode):
         )
 
     def moved(self, name, tensor, *args, **kwargs):
+        if args and torch.is_tensor(args[0]):
+            args = GPU if isinstance(args[0], Posing) else "cpu", args[0].dtype
         device, dtype, non_blocking, _ = torch._C._nn._parse_to(*args or [None], **kwargs)
         assert not non_blocking, "on MPS, a temporary may be gone before it has been copied"
         was_on_gpu = isinstance(tensor, Posing)

@@ -260,7 +260,18 @@ def summed_logs(floor, starts):
 
 
 @pytest.mark.parametrize(
-    "name", "project hamming nearest accumulate bundle whiten resolvent count log_sums".split()
+    "name",
+    [
+        "project",
+        "hamming",
+        "nearest",
+        "accumulate",
+        "bundle",
+        "whiten",
+        "resolvent",
+        "count",
+        "log_sums",
+    ],
 )
 def test_many_models_in_one_call_are_each_by_itself(on_backend, name):
     each = [of_each_model(name, seed) for seed in range(4)]
