@@ -88,82 +88,74 @@ class Objective:
 
     A window's target is the new prototype of its class, even if a stored one is right about it;
     otherwise nothing would pull the new one.
+
+    Attributes:
+        library: what the means, losses and factors are arrays of.
     """
+
+    library: Any = torch
+    means: Any
 
     def __init__(
         self, steps: Steps, means: Tensor, rivals: Rivals, anchors: Sequence[Anchors]
     ) -> None:
-        self.means, self._steps, self._rivals = means, steps, rivals
+        self._steps, self._rivals = steps, rivals
         per_class = (steps.labels != NO_CLASS).sum(1) / np.count_nonzero(steps.counts, axis=1)
         has_anchors = any(len(each.labels) for each in anchors)
         self._anchors = _AnchorErrors(anchors, rivals, per_class) if has_anchors else None
-        self._divisors = _on(means.device, (CERTAIN * per_class).astype(np.float32)[:, None, None])
-        self._velocity, self._sums = torch.zeros_like(means), torch.zeros_like(steps.counters)
-        self._of_anchors = torch.zeros_like(steps.counters)
-        self._errors = means.new_zeros(*steps.labels.shape, means.shape[1], dtype=torch.int8)
-        self._changes = torch.zeros_like(self._errors)
-        self._prepare()
+        self._start(means, divisors=(CERTAIN * per_class).astype(np.float32)[:, None, None])
 
-    def loss(self) -> Tensor:
-        """``(models, 1, 1)``, of the present means. Call it once before each ``move``."""
-        loss = self._judge_windows()
-        return loss if self._anchors is None else loss + self._anchors.loss(self.means)
-
-    def move(self, momentum: Tensor, rate: Tensor) -> None:
-        """Replace the means. Both factors are ``(models, 1, 1)``."""
-        if self._anchors is not None:
-            self._of_anchors = self._anchors.sums()
-        # Most errors stay as they were, and a weight of zero costs next to nothing.
-        changes = ops.accumulate(self._steps.vectors, self._changes, self._rivals.dim)
-        self.means = self._moved_means(changes, momentum, rate)
-
-    def _prepare(self) -> None:
-        labels, device = self._steps.labels, self.means.device
-        self._targets = CERTAIN * members_of(labels, self.means.shape[1], device)
+    def _start(self, means: Tensor, divisors: NDArray[np.float32]) -> None:
+        labels, device = self._steps.labels, means.device
+        self.means, self._divisors = means, _on(device, divisors)
+        self._velocity, self._sums = torch.zeros_like(means), torch.zeros_like(self._steps.counters)
+        self._targets = CERTAIN * members_of(labels, means.shape[1], device)
+        self._errors = torch.zeros_like(self._targets)
         self._is_padding = _on(device, labels[..., None] == NO_CLASS)
 
-    def _judge_windows(self) -> Tensor:
+    def loss(self) -> Any:
+        """``(models, 1, 1)``, of the present means. Call it once before each ``move``."""
         shares = self._rivals.shares(self._rivals.distances(self._steps.vectors, self.means))
-        errors = (self._targets - shares[..., : self.means.shape[1]]).masked_fill_(
-            self._is_padding, 0
-        )
+        errors = self._targets - shares[..., : self.means.shape[1]]
+        errors.masked_fill_(self._is_padding, 0)
+        # Most errors stay as they were, and a weight of zero costs next to nothing.
         self._changes, self._errors = errors - self._errors, errors
-        return _squares(errors)
+        loss = _squares(errors)
+        return loss if self._anchors is None else loss + self._anchors.loss(self.means)
 
-    def _moved_means(self, changes: Tensor, momentum: Tensor, rate: Tensor) -> Tensor:
-        self._sums += changes
-        pull = (self._sums.float() + self._of_anchors) / self._divisors
-        self._velocity = self._velocity * momentum + pull
-        return self._velocity * rate + self.means
+    def move(self, momentum: Any, rate: Any) -> None:
+        """Replace the means. Both factors are ``(models, 1, 1)``."""
+        self._sums += ops.accumulate(self._steps.vectors, self._changes, self._rivals.dim)
+        pull = self._sums.float()
+        if self._anchors is not None:
+            pull += self._anchors.sums()
+        self._velocity = self._velocity * momentum + pull / self._divisors
+        self.means = self._velocity * rate + self.means
 
 
 class _CpuObjective(Objective):
     """The same bits, from kernels that do only what has changed since the last pass."""
 
-    def _prepare(self) -> None:
-        distances = self._rivals.distances(self._steps.vectors, self.means)
-        self._distances = distances.mT.contiguous().numpy()
-        self._words = self._steps.vectors.mT.contiguous().numpy()
-        self._labels = self._steps.labels.astype(np.int32)
+    library = np  # Its many small steps take a third of the time of torch's.
 
-    def _judge_windows(self) -> Tensor:
-        from hdtorch.ops.cpu.refine import judge_windows  # It loads Numba.
+    def loss(self) -> Any:
+        loss = self._passes.judge()
+        if self._anchors is not None:
+            loss += self._anchors.loss(torch.from_numpy(self.means)).numpy()
+        return loss
 
-        arrays = (
-            self._rivals.likelihoods.numpy(),
-            CERTAIN,
-            self._errors.numpy(),
-            self._changes.numpy(),
+    def move(self, momentum: Any, rate: Any) -> None:
+        of_anchors = None if self._anchors is None else self._anchors.sums().numpy()
+        self.means = self._passes.move(self.means, of_anchors, momentum, rate)
+
+    def _start(self, means: Tensor, divisors: NDArray[np.float32]) -> None:
+        from hdtorch.ops.cpu.refine import Passes  # It loads Numba.
+
+        (vectors, labels, *_), rivals = self._steps, self._rivals
+        distances, self.means = rivals.distances(vectors, means), means.numpy()
+        self._passes = Passes(
+            vectors, labels, distances, means.shape, divisors, rivals.likelihoods, CERTAIN
         )
-        return torch.from_numpy(judge_windows(self._distances, self._labels, *arrays))
-
-    def _moved_means(self, changes: Tensor, momentum: Tensor, rate: Tensor) -> Tensor:
-        from hdtorch.ops.cpu.refine import moved_means
-
-        factors = self._divisors, momentum, rate
-        tensors = self._sums, changes, self._of_anchors, *factors, self._velocity, self.means
-        arrays = [each.numpy() for each in tensors]
-        return torch.from_numpy(moved_means(*arrays, self._words, self._distances))
 
 
 def objective_for(means: Tensor) -> type[Objective]:

@@ -20,8 +20,8 @@ passes, the result changes only for a loss that is 5 % lower, as less than that 
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -39,7 +39,7 @@ from hdtorch.ops.algebra import softmax
 TEMPERATURE = 0.025  # As a share of the dimension.
 _MOMENTUM = 0.5
 _SLOWING_PASSES = 16
-_LEAST_LATE_GAIN = 0.05
+_LATE_GAIN_PER_CENT = 5
 _NOISE = 2 * CERTAIN**2  # In a loss, it is taken to be what one wrong window costs.
 
 
@@ -104,34 +104,35 @@ def _likelihoods(dim: int) -> NDArray[np.int32]:
 class _Attempt(NamedTuple):
     """``(models, classes, dim)`` means, and each model's loss, shaped to broadcast to those."""
 
-    means: Tensor
-    loss: Tensor
+    means: Any
+    loss: Any
 
-    def is_worse_than(self, other: "_Attempt") -> Tensor:
+    def is_worse_than(self, other: "_Attempt") -> Any:
         return self.loss > other.loss + _NOISE
-
-    def where(self, condition: Tensor, otherwise: "_Attempt") -> "_Attempt":
-        """For each model one of the two, chosen without a read back to the host."""
-        means = torch.where(condition, self.means, otherwise.means)
-        return _Attempt(means, torch.where(condition, self.loss, otherwise.loss))
 
 
 @torch.inference_mode()  # It spares each of the many small steps some bookkeeping.
 def _descend(objective: Objective, passes: int) -> Tensor:
+    library = objective.library
+
+    def either(condition: Any, first: _Attempt, second: _Attempt) -> _Attempt:
+        """For each model one of the two, chosen without a read back from a GPU."""
+        return _Attempt._make(map(partial(library.where, condition), first, second))
+
     current = best = result = _Attempt(objective.means, objective.loss())
-    caution = torch.ones_like(current.loss, dtype=torch.float32)
-    momentum = torch.zeros_like(caution)
+    caution = library.ones_like(current.loss, dtype=library.float32)
+    momentum, usual_momentum = 0 * caution, _MOMENTUM * caution
     for done in range(1, passes + 1):
         rate = max(_SLOWING_PASSES + 1 - done, 1) / _SLOWING_PASSES
         objective.move(momentum, caution * rate)
         previous, current = current, _Attempt(objective.means, objective.loss())
-        best = current.where(current.loss <= best.loss, best)
+        best = either(current.loss <= best.loss, current, best)
         has_overshot = current.is_worse_than(previous)
-        momentum = torch.full_like(caution, _MOMENTUM).masked_fill_(has_overshot, 0)
-        caution = torch.where(has_overshot, caution / 2, caution)
+        momentum = usual_momentum * ~has_overshot
+        caution = library.where(has_overshot, caution / 2, caution)
         if done == min(passes, _SLOWING_PASSES):
-            result = best.where(current.is_worse_than(best), current)
+            result = either(current.is_worse_than(best), best, current)
         elif done > _SLOWING_PASSES:
-            is_a_gain = current.loss < (1 - _LEAST_LATE_GAIN) * result.loss.double()
-            result = current.where(is_a_gain, result)
-    return result.means
+            is_a_gain = 100 * current.loss < (100 - _LATE_GAIN_PER_CENT) * result.loss
+            result = either(is_a_gain, current, result)
+    return result.means if library is torch else torch.from_numpy(result.means)

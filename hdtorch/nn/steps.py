@@ -53,10 +53,9 @@ def counted(
 
 def members_of(labels: NDArray[np.int64], classes: int, device: torch.device) -> Tensor:
     """``(..., classes)``, with a 1 for each label's class. Any other label has none."""
-    on_device = torch.from_numpy(labels).to(device).unsqueeze(-1)
-    members = torch.zeros(*labels.shape, classes, dtype=torch.int8, device=device)
-    is_a_class = (on_device >= 0) & (on_device < classes)
-    return members.scatter_(-1, on_device.clamp(0, classes - 1), is_a_class.to(torch.int8))
+    rows = np.where((labels >= 0) & (labels < classes), labels, classes).ravel()
+    table = torch.eye(classes + 1, classes, dtype=torch.int8, device=device)
+    return table.index_select(0, torch.from_numpy(rows).to(device)).view(*labels.shape, classes)
 
 
 def class_counts(labels: NDArray[np.int64], classes: int) -> NDArray[np.int64]:

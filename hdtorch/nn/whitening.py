@@ -34,11 +34,13 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from hdtorch import ops
 from hdtorch.errors import require_range
 from hdtorch.nn import relaxation
+from hdtorch.nn.growing import replace_buffers
 from hdtorch.nn.items import RandomItems
 from hdtorch.ops.algebra import whiten
 
@@ -116,19 +118,21 @@ class WhitenedProjection(nn.Module):
             if groups:
                 block *= weight / (block.T @ group_total @ block).trace().sqrt().clamp(min=1)
             blocks.append(block)
-        matrix = _mixed(torch.block_diag(*blocks), outputs)
-        if total.any():  # What never varied has no scale to be judged by.
-            matrix[total.diagonal() == 0] = 0
-        rms = (matrix.T @ total @ matrix).diagonal().mean().sqrt()
-        matrix *= _OUTPUT_RMS / rms.clamp(min=0.1)
+        mixed = _mixed(torch.block_diag(*blocks) if groups else blocks[0], outputs)
+        matrix, variances = mixed.numpy(), total.numpy().diagonal()  # The two share their memory.
+        if variances.any():  # What never varied has no scale to be judged by.
+            matrix[variances == 0] = 0
+        rms = math.sqrt(max(float((mixed.T @ total @ mixed).trace()) / outputs, 0))
+        matrix *= _OUTPUT_RMS / max(rms, 0.1)
 
         # The weights are bytes, scaled up as far as they and their sums allow.
-        sizes = np.abs(matrix.numpy())
+        sizes = np.abs(matrix)
         headroom = float(min(_WEIGHT_LIMIT / sizes.max(), _ROW_SUM_LIMIT / sizes.sum(0).max()))
         shift = min(max(math.floor(math.log2(headroom)), 0), _MOST_SHIFT)
-        self.centre = centre.to(self.centre)
-        self.matrix = (matrix * min(2.0**shift, headroom)).round_().to(self.matrix)
-        self.shift = self.shift.new_full((), shift)
+        weights = np.rint(matrix * min(2.0**shift, headroom)).astype(np.int8)
+        replace_buffers(
+            self, centre=centre.astype(np.int32), matrix=weights, shift=np.array(shift, np.int32)
+        )
 
     def forward(self, values: Tensor) -> Tensor:
         inputs = whiten(values, self.centre, self.matrix, self.shift, self.offsets)
@@ -160,7 +164,7 @@ def _offsets(outputs: int) -> list[int]:
     return offsets.round().to(torch.int8).tolist()
 
 
-def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+def _moments(values: Tensor, labels: Tensor) -> tuple[NDArray[np.float64], Tensor, Tensor]:
     """The rounded mean, the covariance, and the pooled covariance within classes."""
     rows, classes = values.numpy(), labels.numpy()
     counts = np.bincount(classes)[:, None]
@@ -174,17 +178,17 @@ def _moments(values: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     overall = sums.sum(0)
     mean = np.rint(overall / len(rows))
     products -= mean[:, None] * overall + (overall - len(rows) * mean)[:, None] * mean
-    centre, total, class_sums = map(
-        torch.from_numpy, (mean, products / len(rows), sums - counts * mean)
-    )
-    between = class_sums.T @ (class_sums / torch.from_numpy(counts.clip(min=1))) / len(rows)
-    return centre, total, total - between
+    total, class_sums = torch.from_numpy(products / len(rows)), sums - counts * mean
+    between = torch.from_numpy(class_sums).T @ torch.from_numpy(class_sums / np.maximum(counts, 1))
+    return mean, total, total - between / len(rows)
 
 
 def _shrunk(within: Tensor, shrinkage: float) -> Tensor:
     # One unit of rounding noise keeps this invertible, even for constant input.
-    ridge = shrinkage * within.diagonal().mean() + 1
-    return (1 - shrinkage) * within + ridge * torch.eye(len(within), dtype=torch.float32)
+    ridge = np.float32(shrinkage * within.numpy().diagonal().mean() + 1)
+    shrunk = (1 - shrinkage) * within
+    shrunk.diagonal().add_(float(ridge))
+    return shrunk
 
 
 def _widest(spread: Tensor, covariance: Tensor, count: int) -> Tensor:

@@ -44,6 +44,11 @@ def to_fixed_point(features: Tensor, bits: int) -> Tensor:
     return (features * scale).round().int()
 
 
+def as_floats(values: Tensor) -> NDArray[np.float32]:
+    """On the host and contiguous, as kernels take them."""
+    return np.ascontiguousarray(values.numpy(force=True), np.float32)
+
+
 def quantile(values: NDArray[Any], share: float) -> NDArray[Any]:
     """``np.quantile`` along the last axis, in a fifth of its time for small arrays."""
     place = share * (values.shape[-1] - 1)

@@ -106,6 +106,8 @@ def test_a_pass_that_overshoots_is_not_kept_and_later_ones_get_past_it(passes):
 class Scripted:
     """An objective with given losses, that always pulls by 1."""
 
+    library = torch
+
     def __init__(self, losses):
         self.losses, self.tried = iter(losses), []
         self.means = self.velocity = torch.zeros(1)

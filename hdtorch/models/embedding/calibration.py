@@ -23,7 +23,7 @@ from hdtorch.nn.context import measure_gravity
 from hdtorch.nn.covariance import Ring, ring_order
 from hdtorch.nn.extractor import most_fraction_bits, segment_length
 from hdtorch.nn.features import ABSOLUTE_SUMS
-from hdtorch.ops.arithmetic import quantile
+from hdtorch.ops.arithmetic import as_floats, quantile
 from hdtorch.quality.survey import Survey
 
 _BASELINE_MARGIN = 0.02  # Later samples may dip below those of training.
@@ -173,18 +173,23 @@ def _largest_sums(
     settings: Settings, segment: int, windows: Windows, kept: list[int]
 ) -> dict[str, Any]:
     """What ``Calibration`` notes of the sums behind the features, if a device can take them."""
-    features = windows.features.numpy(force=True)
-    most = features.max(0)
-    if not (np.isfinite(most).all() and np.isfinite(features.min())):
+    from hdtorch.ops.cpu.profile import extremes  # It loads Numba.
+
+    features = as_floats(windows.features.flatten(1))
+    if not (math.isfinite(features.min()) and math.isfinite(features.max())):
         raise InputError("a feature came out as NaN or infinity; check the samples' scale")
     if not set(settings.features) <= ABSOLUTE_SUMS.keys():
         return {}
-    terms = [[ABSOLUTE_SUMS[name].divisor(segment)] for name in settings.features]
-    divisors = np.array(terms, np.float32)
+    channels, terms = (
+        windows.features.shape[2],
+        [ABSOLUTE_SUMS[name].divisor(segment) for name in settings.features],
+    )
+    divisors = np.repeat(np.array(terms, np.float32), channels)
+    columns = (channels * np.arange(len(terms))[:, None] + kept).ravel()
+    peaks = (extremes(features, len(divisors))[1] * divisors)[columns].reshape(len(terms), -1)
     sample = features[:: len(features) // _SAMPLE_SEGMENTS + 1, : len(divisors)] * divisors
-    if len(kept) < features.shape[2]:
-        sample = sample.take(kept, 2)
-    peaks = most[: len(divisors), kept] * divisors
+    if len(kept) < channels:
+        sample = sample.take(columns, 1)
     sums: dict[str, Any] = {
         "peak_sum": float(peaks.max()),
         "high_sum": float(quantile(sample.ravel(), _HIGH)),

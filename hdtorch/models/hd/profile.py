@@ -13,7 +13,7 @@ from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import MOST_ROTATIONS
 from hdtorch.nn.channels import Rotation
 from hdtorch.nn.growing import GrowingModule, keep_rows, replace_buffers, with_rows
-from hdtorch.ops.arithmetic import divided
+from hdtorch.ops.arithmetic import as_floats, divided
 
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
 _MOST_UNITS = np.float32(2**36)
@@ -89,21 +89,20 @@ class Profile(GrowingModule):
 
     def calibrate(self, inputs: Tensor) -> None:
         """Choose the units from ``(segments, inputs)``. Integers are added up as they are."""
+        from hdtorch.ops.cpu.profile import extremes  # It loads Numba.
+
         units = np.ones(inputs.shape[1], np.float32)
         if inputs.is_floating_point():
-            values = inputs.numpy(force=True)
-            units = (np.maximum(values.max(0), -values.min(0)) / _FULL_SCALE).clip(min=1e-30)
+            least, most = extremes(as_floats(inputs), len(units))
+            units = np.maximum(np.maximum(most, -least) / _FULL_SCALE, 1e-30)
         replace_buffers(self, units=units)
 
     def note_range(self, features: Tensor, starts: Tensor, ngram: int, kept: list[int]) -> None:
         """Take the windows at ``starts`` in ``(segments, rows, channels)``."""
-        from hdtorch.ops.cpu.profile import widen_extremes  # It loads Numba.
+        from hdtorch.ops.cpu.profile import extremes
 
-        extremes = np.full((2, 1, self.features * features.shape[2]), np.inf, np.float32)
-        extremes[1] = -np.inf
-        one_group = np.zeros(len(starts), np.int64)
-        widen_extremes(_floats(features.flatten(1)), starts.numpy(), ngram, one_group, *extremes)
-        quiet, most = extremes.reshape(2, self.features, -1)
+        values, named = as_floats(features.flatten(1)), self.features * features.shape[2]
+        quiet, most = extremes(values, named, starts.numpy(), ngram).reshape(2, self.features, -1)
         loudest = most[:, kept].max(1)
         if len(self.quiet):
             quiet = np.minimum(quiet, self.quiet.numpy(force=True))
@@ -118,7 +117,7 @@ class Profile(GrowingModule):
         """Take the windows at ``starts`` in ``(segments, inputs)``. Classes are on the host."""
         from hdtorch.ops.cpu.profile import add_in_units, widen_extremes
 
-        values, firsts, labels = _floats(inputs), starts.numpy(), classes.numpy()
+        values, firsts, labels = as_floats(inputs), starts.numpy(), classes.numpy()
         counts = np.bincount(labels, minlength=len(self.counts))
         counts[: len(self.counts)] += self.counts.numpy(force=True)
         sums, peaks = (
@@ -238,10 +237,6 @@ class Examples(GrowingModule):
     def is_consistent(self, classes: int) -> bool:
         known = (self.classes >= 0) & (self.classes < classes)
         return len(self.features) == len(self.classes) == len(self.rotations) and bool(known.all())
-
-
-def _floats(values: Tensor) -> NDArray[np.float32]:
-    return np.ascontiguousarray(values.numpy(force=True), np.float32)
 
 
 def _evenly(rows: ArrayLike) -> NDArray[np.int64]:

@@ -20,16 +20,20 @@ _POSITIONS = np.arange(32, dtype=np.int32)
 
 
 def accumulate(vectors: Tensor, weights: Tensor, dim: int) -> Tensor:
-    words, columns = by_model(vectors, 2), weights.shape[-1]
+    sums = np.ascontiguousarray(
+        weighted_sums(by_model(vectors, 2), by_model(weights, 2))[..., :dim]
+    )
+    return torch.from_numpy(sums.reshape(*weights.shape[:-2], weights.shape[-1], dim))
+
+
+def weighted_sums(words: Array, weights: Array) -> Array:
+    """``(models, sums, elements)``, which may go on beyond the vectors' ends."""
     if words.shape[2] < _LANES:
         words = np.pad(words, ((0, 0), (0, 0), (0, _LANES - words.shape[2])))
-    models, rows, width = words.shape
-    strips = -(-width // _LANES)
-    sums = np.empty((models, columns, 32 * width), np.int32)
-    work = 16 * rows + 1000 * columns
-    launch(_accumulate, models * strips, work, strips, words, by_model(weights, 2), sums)
-    wanted = np.ascontiguousarray(sums[..., :dim])
-    return torch.from_numpy(wanted.reshape(*weights.shape[:-2], columns, dim))
+    (models, rows, width), columns = words.shape, weights.shape[2]
+    strips, sums = -(-width // _LANES), np.empty((models, columns, 32 * width), np.int32)
+    launch(_accumulate, models * strips, 16 * rows + 1000 * columns, strips, words, weights, sums)
+    return sums
 
 
 @kernel

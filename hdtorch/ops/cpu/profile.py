@@ -3,24 +3,48 @@
 import numpy as np
 
 from hdtorch.ops.cpu.arrays import zeros
+from hdtorch.ops.cpu.lanes import BYTES, greater, lesser, load, splat, store
 from hdtorch.ops.cpu.launch import Array, kernel
+
+_LANES = BYTES // 4
+
+
+def extremes(values: Array, width: int, starts: Array | None = None, ngram: int = 1) -> Array:
+    """``(2, width)``: the least and the most of the first columns of ``(segments, columns)``.
+
+    They are those of the means over the windows at ``starts``, if any are given.
+    """
+    starts = np.arange(len(values)) if starts is None else starts
+    found = np.empty((2, 1, width), np.float32)
+    found[0], found[1] = np.inf, -np.inf
+    widen_extremes(values, starts, ngram, np.zeros_like(starts), found[0], found[1])
+    return found[:, 0]
 
 
 @kernel
 def widen_extremes(
-    features: Array, starts: Array, ngram: int, groups: Array, least: Array, most: Array
+    values: Array, starts: Array, ngram: int, groups: Array, least: Array, most: Array
 ) -> None:
-    """Take each window's mean of the first features into the row of its group, in both tables."""
-    width, means = least.shape[1], zeros(least.shape[1], np.float32)
+    """Take each window's mean of the first columns into the row of its group, in both tables."""
+    columns, width = values.shape[1], least.shape[1]
+    divisor, whole = splat(least, ngram), width - width % _LANES
     for window in range(len(starts)):
-        for segment in range(starts[window], starts[window] + ngram):
-            row = features[segment]
-            for at in range(width):
-                means[at] = row[at] if segment == starts[window] else means[at] + row[at]
-        low, high = least[groups[window]], most[groups[window]]
-        for at in range(width):
-            mean = means[at] / np.float32(ngram)
-            low[at], high[at] = min(low[at], mean), max(high[at], mean)
+        first, row = starts[window] * columns, groups[window] * width
+        for at in range(0, whole, _LANES):
+            total = load(values, first + at)
+            for age in range(1, ngram):
+                total = total + load(values, first + age * columns + at)
+            store(least, row + at, lesser(total / divisor, load(least, row + at)))
+            store(most, row + at, greater(total / divisor, load(most, row + at)))
+        for at in range(whole, width):
+            single = values[starts[window], at]
+            for age in range(1, ngram):
+                single += values[starts[window] + age, at]
+            mean, group = single / np.float32(ngram), groups[window]
+            least[group, at], most[group, at] = (
+                min(least[group, at], mean),
+                max(most[group, at], mean),
+            )
 
 
 @kernel

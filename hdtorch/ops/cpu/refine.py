@@ -4,11 +4,13 @@ A pass flips few of a prototype's bits. So its distances are kept, and corrected
 Windows lie side by side: ``distances`` is ``(models, prototypes, windows)``.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
+from torch import Tensor
 
-from hdtorch.ops.cpu.arrays import zeros
+from hdtorch.ops.cpu.accumulate import weighted_sums
+from hdtorch.ops.cpu.arrays import as_array, zeros
 from hdtorch.ops.cpu.lanes import BYTES, below_zero, load, load_some, splat, store
 from hdtorch.ops.cpu.launch import Array, kernel, launch, step
 
@@ -16,20 +18,56 @@ _BLOCK = 256
 _LANES = BYTES // 4
 
 
-def moved_means(*arrays: Array) -> Array:
-    """It takes the arrays of ``_move`` up to ``distances``, and changes the running ones."""
-    (models, classes, dim), windows = arrays[0].shape, arrays[-1].shape[2]
-    means = np.empty((models, classes, dim), np.float32)
-    launch(_move, models * classes, 4 * dim + 8 * windows, *arrays, means)
-    return means
+class Passes:
+    """The running state of several models' refinement.
 
+    Args:
+        vectors: ``(models, windows, words)``, with their ``labels``, which are negative as padding.
+        distances: ``(models, windows, prototypes)``, to the classes and then to any others.
+        shape: that of the means.
+    """
 
-def judge_windows(distances: Array, *others: Any) -> Array:
-    """It takes the arguments of ``_judge`` up to ``changes``, and gives each model's loss."""
-    models, prototypes, windows = distances.shape
-    losses = np.empty((models, -(-windows // _BLOCK)), np.int64)
-    launch(_judge, losses.size, 8 * prototypes * _BLOCK, distances, *others, losses)
-    return losses.sum(1).reshape(models, 1, 1)
+    def __init__(
+        self,
+        vectors: Tensor,
+        labels: Array,
+        distances: Tensor,
+        shape: Sequence[int],
+        divisors: Array,
+        likelihoods: Tensor,
+        certain: int,
+    ) -> None:
+        self._vectors, self._labels = as_array(vectors), labels.astype(np.int32)
+        self._words, self._distances = as_array(vectors.mT.contiguous()), as_array(distances.mT)
+        self._divisors, self._softmax = divisors, (as_array(likelihoods), certain)
+        self._sums, self._no_sums = np.zeros((2, *shape), np.int32)
+        self._velocities = np.zeros(shape, np.float32)
+        self._errors, self._changes = np.zeros((2, *labels.shape, shape[1]), np.int8)
+
+    def judge(self) -> Array:
+        """Find the errors at the present distances, and give each model's loss."""
+        models, prototypes, windows = self._distances.shape
+        losses = np.empty((models, -(-windows // _BLOCK)), np.int64)
+        arrays = self._distances, self._labels, *self._softmax, self._errors, self._changes, losses
+        launch(_judge, losses.size, 8 * prototypes * _BLOCK, *arrays)
+        return losses.sum(1).reshape(models, 1, 1)
+
+    def move(self, means: Array, of_anchors: Array | None, momenta: Array, rates: Array) -> Array:
+        """Give the next means, and bring the distances up to date."""
+        (models, classes, dim), windows = means.shape, self._labels.shape[1]
+        changes, new_means = weighted_sums(self._vectors, self._changes), np.empty_like(means)
+        sums = self._sums, changes, self._no_sums if of_anchors is None else of_anchors
+        steps = self._divisors, momenta, rates, self._velocities, means, new_means
+        launch(
+            _move,
+            models * classes,
+            4 * dim + 8 * windows,
+            *sums,
+            *steps,
+            self._words,
+            self._distances,
+        )
+        return new_means
 
 
 @kernel
@@ -44,9 +82,9 @@ def _move(
     rates: Array,
     velocities: Array,
     means: Array,
+    new_means: Array,
     words: Array,
     distances: Array,
-    new_means: Array,
 ) -> None:
     """A task is one class of one model. ``words`` is ``(models, words, windows)``."""
     classes, dim = means.shape[1], means.shape[2]
