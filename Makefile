@@ -16,7 +16,7 @@ CPU_TORCH = torch==$(shell sed -n 's/^torch==//p' $(CONSTRAINTS))+cpu
 CUDA_NOTICE := Installing torch with CUDA, a download of about 3 GB. Ctrl-C stops it.
 
 .PHONY: demo test test-slow test-lowest fuzz lint docs wheel platforms
-.PHONY: bench bench-accuracy bench-raw bench-speed bench-scale bench-mcu bench-device bench-fpga bench-refinement bench-calibration bench-wearing bench-live
+.PHONY: bench bench-accuracy bench-sweeps bench-raw bench-speed bench-scale bench-mcu bench-device bench-fpga bench-refinement bench-calibration bench-wearing bench-live
 
 demo: $(VENV)/library
 	$(BIN)/hdtorch demo -o demo
@@ -52,9 +52,9 @@ docs: $(VENV)/tools
 wheel: $(VENV)/tools
 	tests/check_wheel.sh $(BIN)/python
 
-bench: bench-raw bench-speed bench-scale
+bench: bench-sweeps bench-raw bench-speed bench-scale
 
-bench-raw bench-speed: bench-%: $(VENV)/peers .venv-libemg/ready
+bench-sweeps bench-raw bench-speed: bench-%: $(VENV)/peers .venv-libemg/ready
 	$(BIN)/python -m tests.benchmarks.$*
 
 bench-accuracy bench-device bench-refinement bench-calibration bench-wearing bench-live: bench-%: $(VENV)/tools

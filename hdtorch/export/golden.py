@@ -49,15 +49,19 @@ class Script:
     def predict(self, recording: Recording, context: Name | None = None) -> None:
         self.add("r")
         self._set_context(context)
-        stream = self.model.stream(context)
+        # Deciding it whole gives what a stream would, and needs no kernel of its own compiled.
+        is_a_window = len(recording.signal) >= self.model.window_samples
+        decisions = iter(
+            self.model.decide(replace(recording, context=context)) if is_a_window else ()
+        )
         command, samples = self._as_given(recording.signal)
         length, accel = self.model.pipeline.extractor.segment, self._accel_of(recording)
         for start in range(0, len(samples), length):
             segment = slice(start, start + length)
             tilts = None if accel is None else accel[segment]
             self._add_samples(command, samples[segment], tilts)
-            for decision in stream.push(recording.signal[segment], tilts):
-                self._expect(decision)
+            if self.model.window_samples <= segment.stop <= len(samples):
+                self._expect(next(decisions))
 
     def learn(self, recording: Recording, label: Name, context: Name) -> None:
         """The signal is not restarted first, as beginning a lesson must do that."""

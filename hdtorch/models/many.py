@@ -1,7 +1,8 @@
 """Fitting and predicting with many models at once, as a sweep does."""
 
-from collections.abc import Callable, Sequence, Sized
-from contextlib import ExitStack
+import gc
+from collections.abc import Callable, Iterator, Sequence, Sized
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -88,7 +89,7 @@ def fit_all(pairs: Batch[tuple[Any, Recordings]]) -> None:
     """Fit each of the models to the recordings beside it."""
     ours = pairs.where(lambda pair: _inherits(pair[0], ["fit"]))
     models = {key: model for key, (model, _) in ours.items()}
-    with ExitStack() as locks:
+    with ExitStack() as locks, _collection_paused():
         for model in sorted(models.values(), key=id):  # In one order, so that no two calls block.
             locks.enter_context(model._changing)
         pipelines = fitting.fit(ours.each(lambda pair: task_of(*pair)))
@@ -124,6 +125,18 @@ def _decided(
 
     arguments = pairs.holding((key, (*pair, classified.get(key))) for key, pair in pairs.items())
     return arguments.each(lambda each: result(*each))
+
+
+@contextmanager
+def _collection_paused() -> Iterator[None]:
+    """Each model is hundreds of new objects. Searching those for garbage would add a tenth."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _inherits(model: Any, methods: Sequence[str]) -> bool:

@@ -117,6 +117,8 @@ def _descend(objective: Objective, passes: int) -> Tensor:
 
     def either(condition: Any, first: _Attempt, second: _Attempt) -> _Attempt:
         """For each model one of the two, chosen without a read back from a GPU."""
+        if library is np and condition.all():
+            return first
         return _Attempt._make(map(partial(library.where, condition), first, second))
 
     current = best = result = _Attempt(objective.means, objective.loss())

@@ -114,7 +114,8 @@ class Runs(NamedTuple):
 
 def offsets_of(lengths: Sequence[int] | NDArray[np.int64]) -> NDArray[np.int64]:
     """Where each stretch begins, when stretches of these lengths follow one another."""
-    return np.cumsum(lengths, dtype=np.int64) - np.asarray(lengths, np.int64)
+    lengths = np.asarray(lengths, np.int64)
+    return lengths.cumsum() - lengths
 
 
 def longest_run(plan: FeaturePlan, usual: int) -> int:

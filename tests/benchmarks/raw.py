@@ -1,4 +1,4 @@
-"""From raw samples: beside the first release, beside peers, and on a stand-in for a GPU.
+"""From raw samples: beside the first release, and beside peers.
 
 All data is simulated, so the accuracies only show that both sides do their job.
 """
@@ -36,9 +36,10 @@ BESIDE_THE_RELEASE = [
 ]
 
 
-def unpack_release(folder):
-    for tree, place in (("hdtorch", "hdtorch"), ("recipes", "hdtorch/recipes")):
-        command = "git", "archive", f"{RELEASE}:{tree}"
+def unpack_release(folder, commit):
+    places = {"hdtorch": "hdtorch", "recipes": "hdtorch/recipes", "export": "hdtorch/targets"}
+    for tree, place in places.items():
+        command = "git", "archive", f"{commit}:{tree}"
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as tar:
             tar.extractall(folder / place, filter="data")
@@ -53,10 +54,10 @@ def timed_in(folder, workload):
     return taken
 
 
-def release(folder, works=BESIDE_THE_RELEASE, rounds=2):
+def release(folder, works=BESIDE_THE_RELEASE, rounds=2, commit=RELEASE):
     """The two take turns, so that a busy machine slows both."""
-    unpack_release(folder)
-    header("work", "now", RELEASE, "faster by", "target")
+    unpack_release(folder, commit)
+    header("work", "now", commit, "faster by", "target")
     for name, workload, target in works:
         times = [[timed_in(each, workload) for each in (ROOT, folder)] for _ in range(rounds)]
         now, then = np.min(times, 0)
@@ -177,20 +178,8 @@ def memory(folder):
         row(f"{len(many):,}", *(f"{each:,.0f} MB" for each in sizes))
 
 
-def launches(folder):
-    os.environ["TRITON_INTERPRET"] = "1"
-    from tests.ops.test_posing_gpu import costs
-
-    header("on a stand-in for a GPU", "fit: launches", "waits", "predict: launches", "waits")
-    data = workloads.recordings("long")
-    for preset in ("default", "precise", "moin2021-device"):
-        for some in (data.select(trial=[1, 2]), data):
-            row(f"`{preset}`, {len(some)} recordings", *costs(preset, some))
-    row("target", "1,000", "", 100, "")
-
-
 if __name__ == "__main__":
     print_machine()
-    for name in sys.argv[1:] or ["release", "grid", "peers", "kernel", "memory", "launches"]:
+    for name in sys.argv[1:] or ["release", "grid", "peers", "kernel", "memory"]:
         with tempfile.TemporaryDirectory() as scratch:
             globals()[name](Path(scratch))

@@ -54,7 +54,7 @@ def encode(
 ) -> list[Tensor]:
     """Each one's ``(windows, words)``, on ``device``. The embeddings are of one kind."""
     first = embeddings[0]
-    if buffer_shapes(first.encoder) is None:
+    if len(embeddings) == 1 and first.device == device:  # It needs no leading dimension.
         return [first.encode(*windows)]
     features, starts = end_to_end(
         [each.features for each in windows], [each.starts for each in windows]

@@ -40,7 +40,8 @@ def rest_index(pipeline: Pipeline) -> int | None:
         if label.casefold() == "rest":
             return index
     means, peaks = pipeline.profile.gestures()
-    levels = {index: means[index].mean() for index in np.flatnonzero(peaks.any(1)).tolist()}
+    mean_levels = means.mean(1).tolist()
+    levels = {index: mean_levels[index] for index in np.flatnonzero(peaks.any(1)).tolist()}
     if len(levels) < 2:
         return None
     ordered = sorted(levels, key=levels.__getitem__)
