@@ -37,7 +37,7 @@ def release(folder):
 
 
 def by_lda(train, test):
-    """The logarithms of MAV and waveform length. Each segment is added up once, its quickest way."""
+    """On the logarithms of MAV and waveform length. For speed, each segment is added up once."""
     from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
     def features(recordings):
