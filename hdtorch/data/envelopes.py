@@ -15,6 +15,7 @@ from hdtorch.data.recordings import Recordings
 _LOWEST_RAW_RATE = 100  # Below this, hardly any of the EMG's band is left.
 _BLOCK_SECONDS = 0.08
 _MOST_STRETCHES = 512
+_CACHED_STRETCHES = 64  # So many are transposed at a time.
 _MOST_CHANNELS = 10
 _LEAST_LEVEL_SPREAD = 0.4  # Of the swings. Raw EMG on a steady offset has under a quarter.
 _LEAST_SWING_RANGE = 1.5
@@ -72,7 +73,11 @@ def _stretches(recordings: Recordings) -> Floats:
         earlier += count
     if not parts:
         return np.zeros(0)
-    blocks = np.concatenate(parts).transpose(2, 0, 1, 3).astype(np.float64, order="C")
+    by_sample = np.concatenate(parts).transpose(2, 0, 1, 3)
+    blocks = np.empty(by_sample.shape)
+    for first in range(0, blocks.shape[1], _CACHED_STRETCHES):
+        some = slice(first, first + _CACHED_STRETCHES)
+        blocks[:, some] = by_sample[:, some]
     rows = blocks.reshape(block, -1)
     rows -= np.tile(blocks[0, 0, 0], rows.shape[1] // blocks.shape[3])
     if blocks[:, 0].any((0, 1)).all():  # As is usual, all move at once.

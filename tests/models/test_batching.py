@@ -16,6 +16,7 @@ from hdtorch.models.embedding import extraction
 from hdtorch.models.hd.fused import FusedForward
 from hdtorch.models.wearing.search import all_rotations
 from hdtorch.quality.survey import Survey
+from tests.support import same_state
 
 
 @pytest.mark.parametrize("settings", [{}, {"notch": 50}, {"features": ["zc", "mav"]}])
@@ -190,3 +191,17 @@ def test_a_survey_is_that_of_numpy(channels, lengths, seed):
         levels += [each.sum(0) / max(len(each), 1) for each in segments]
     np.testing.assert_allclose(survey.levels, levels, rtol=1e-5)
     assert np.array_equal(survey.whole, (samples % 1 == 0).all(0))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        np.asfortranarray,
+        np.float64,
+        lambda each: each.repeat(2, 1)[:, ::2],
+        lambda each: np.broadcast_to(each, each.shape),
+    ],
+)
+def test_samples_may_lie_in_memory_in_any_way(change, simulated):
+    changed = like(simulated, (replace(each, signal=change(each.signal)) for each in simulated))
+    assert same_state(HDClassifier(dim=64).fit(changed), HDClassifier(dim=64).fit(simulated))

@@ -1,5 +1,6 @@
 """Many models in a batch end as each would by itself, and fail alone."""
 
+import gc
 import warnings
 from dataclasses import replace
 
@@ -274,3 +275,19 @@ def test_a_gpu_gives_the_same_bits(chosen):
         on_gpu, from_gpu = sweep(GPU)
     on_cpu, models = sweep(torch.device("cpu"))
     assert on_gpu == on_cpu and all(map(same_state, from_gpu, models))
+
+
+@pytest.mark.parametrize("is_enabled", [True, False])
+def test_garbage_collection_is_left_as_it_was_even_after_an_interrupt(is_enabled, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(learning, "store", interrupt)
+    model = HDClassifier(dim=64)
+    gc.enable() if is_enabled else gc.disable()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            fit_many([model], [DATA])
+        assert gc.isenabled() == is_enabled and "not fitted" in repr(model)
+    finally:
+        gc.enable()

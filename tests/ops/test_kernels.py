@@ -338,8 +338,8 @@ def test_sizes_beyond_32_bits_reach_the_gpu_whole(monkeypatch):
         "hamming",
         "accumulate",
         "project",
-        "whiten",
-        "softmax",
+        "whitening",
+        "probabilities",
         "resolvent",
     ):
         monkeypatch.setattr(import_module(f"hdtorch.ops.cuda.{name}"), "launch", launch)

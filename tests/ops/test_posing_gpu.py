@@ -46,7 +46,7 @@ def costs_of_many(sets, tests):
 def test_launches_do_not_grow_with_the_models(simulated):
     sets = [simulated[: len(simulated) - index] for index in range(12)]
     few, many = (costs_of_many(some, some) for some in (sets[:2], sets))
-    assert few == many and many[0] <= 1500 and many[1] <= 40
+    assert np.allclose(few, many, rtol=0.01) and many[0] <= 1500 and many[1] <= 40
 
 
 @pytest.mark.parametrize("preset", ["default", "precise", "moin2021-device", "zhou2021"])

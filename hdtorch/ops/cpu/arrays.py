@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 _CACHE_LINE = 64
+_FLOAT = np.dtype(np.float32)
 
 
 def as_array(tensor: Tensor) -> NDArray[Any]:
@@ -28,10 +29,11 @@ def by_model(tensor: Tensor, ndim: int) -> NDArray[Any]:
 
 def located(signals: Sequence[NDArray[Any]]) -> tuple[list[NDArray[np.float32]], NDArray[np.int64]]:
     """The signals as ``floats_at`` reads them, and their addresses. Keep the first alive."""
-    arrays = [np.ascontiguousarray(signal, np.float32) for signal in signals]
-    try:  # It takes a quarter of the time, but only arrays that can be written to.
-        addresses = [ctypes.addressof(ctypes.c_char.from_buffer(each)) for each in arrays]  # type: ignore[arg-type]
+    arrays: list[Any] = [each if each.dtype is _FLOAT else each.astype(_FLOAT) for each in signals]
+    try:  # It takes a fifth of the time, but only contiguous arrays that can be written to.
+        addresses = [ctypes.addressof(ctypes.c_char.from_buffer(each)) for each in arrays]
     except (TypeError, ValueError):
+        arrays = list(map(np.ascontiguousarray, arrays))
         addresses = [each.ctypes.data for each in arrays]
     return arrays, np.array(addresses, np.int64)
 

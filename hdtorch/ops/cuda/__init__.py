@@ -4,12 +4,12 @@ from hdtorch.ops.cuda.accumulate import accumulate
 from hdtorch.ops.cuda.count_saturating import count_saturating
 from hdtorch.ops.cuda.hamming import hamming, nearest
 from hdtorch.ops.cuda.ngram import ngram
+from hdtorch.ops.cuda.probabilities import softmax
 from hdtorch.ops.cuda.project import project
 from hdtorch.ops.cuda.resolvent import resolvent
 from hdtorch.ops.cuda.segment_features import segment_features
 from hdtorch.ops.cuda.segment_sum import segment_sum
-from hdtorch.ops.cuda.softmax import softmax
-from hdtorch.ops.cuda.whiten import log_sums, whiten
+from hdtorch.ops.cuda.whitening import log_sums, whiten
 
 __all__ = [
     "accumulate",
