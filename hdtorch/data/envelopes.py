@@ -74,7 +74,7 @@ def _stretches(recordings: Recordings) -> Floats:
     if not parts:
         return np.zeros(0)
     by_sample = np.concatenate(parts).transpose(2, 0, 1, 3)
-    blocks = np.empty(by_sample.shape)
+    blocks: Floats = np.empty(by_sample.shape)
     for first in range(0, blocks.shape[1], _CACHED_STRETCHES):
         some = slice(first, first + _CACHED_STRETCHES)
         blocks[:, some] = by_sample[:, some]
