@@ -185,3 +185,13 @@ def test_an_incomplete_cell_runs_again(simulated, computed, tmp_path):
         path.write_bytes(path.read_bytes()[:length])
     pd.testing.assert_frame_equal(experiments.run(RECIPE, tmp_path, simulated).table, whole)
     assert len(computed) == 6 + 2
+
+
+def test_a_protocol_with_a_run_of_its_own_is_run(simulated, tmp_path):
+    class Halved(PROTOCOLS["folds"]):
+        def run(self, part, recordings, variant):
+            for row in super().run(part, recordings, variant):
+                yield row | {"accuracy": row["accuracy"] / 2}
+
+    recipe = RECIPE | {"tasks": [{"name": "t", "protocol": Halved()}]}
+    assert 0.25 < experiments.run(recipe, tmp_path, simulated).table["accuracy"].max() <= 0.5

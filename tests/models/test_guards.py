@@ -13,6 +13,7 @@ from hdtorch import HDClassifier, InputError, Recordings
 from hdtorch.export import quantize
 from hdtorch.models.contract.decision import REJECTED, Reason
 from hdtorch.models.decisions.decider import Decider, Vetoes
+from hdtorch.models.hd import learning
 from hdtorch.models.settings import Settings
 from hdtorch.quality.mains import HumLimits, tone_test
 from tests.bad_signals import changed, gesture_size, hissing, humming, moved, reasons, setting
@@ -269,3 +270,17 @@ def test_strong_hum_is_loud_on_one_channel_or_weak_on_most(
     limits = HumLimits.of(np.ones(channels), 100, np.zeros(channels), list(range(channels)))
     tonal = np.arange(channels)[None] < humming_channels
     assert limits.hum(np.full(tonal.shape, level), tonal).strong.tolist() == [is_strong]
+
+
+def test_hum_that_a_notch_removes_is_not_noted_as_hum_of_training():
+    data = hdtorch.simulate(gestures=3, positions=1, trials=1, seconds=3)
+    signals = [each.signal.copy() for each in data]
+    for signal in signals:
+        signal[:, 2] += 3 * signal[:, 2].std() * np.sin(np.pi * np.arange(len(signal)) / 10)
+    humming = hdtorch.Recordings.from_arrays(signals, data.values("label"), rate=data.rate)
+    plain, notched = (HDClassifier(notch=each).fit(humming).pipeline for each in (None, 50))
+    assert plain.profile.hum[0, 2] > 0
+    retested = notched.windows(humming, with_tones=True)
+    noted, notched.profile.hum = notched.profile.hum, notched.profile.hum[:0]
+    learning.note_hum(notched, retested)
+    assert notched.profile.hum.equal(noted)

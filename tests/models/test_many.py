@@ -94,6 +94,22 @@ def test_settings_that_do_not_fit_together_go_in_separate_batches():
     )
 
 
+def test_what_shares_its_samples_or_its_shapes_may_still_differ():
+    long = hdtorch.simulate(gestures=2, positions=1, trials=1, seconds=9, rate=400)
+    others = Recordings(long, 500, long.layout), Recordings(long, 400, long.layout[::-1])
+    chosen = [
+        {},
+        {},
+        {},
+        {"exclude": 2},
+        {"exclude": 5},
+        {"feature_bits": 12},
+    ]  # The last saturates.
+    sets = [long, *others, long, long, long]
+    shared = {"dim": 64, "separate_slots": 0, "superposition": "examples"}
+    assert_as_alone(lambda index: HDClassifier(**shared, **chosen[index]), sets, sets)
+
+
 def test_real_subjects_folds_and_seeds():
     data = real("electrode_shift", subject=(0, 1, 2), context="training")
     folds = [
@@ -108,6 +124,7 @@ def test_models_that_have_lived_on_predict_together_as_alone():
     models = fit_many([HDClassifier(dim=256, seed=seed) for seed in range(7)], [DATA] * 7)
     models[0].update(turned), models[1].adapt(louder), models[2].align(turned)
     models[3].stream().learn(turned[3].signal, "new"), models[4].forget(label="fist")
+    models[6].pipeline.channels.turn(3)
     models[5].pipeline.memory.register_forward_hook(lambda *given: -given[2])
     for tests in (turned, louder[3], DATA[0].signal):
         expected = [model.predict(tests).tolist() for model in models]
@@ -238,7 +255,8 @@ def test_other_classifiers_and_subclasses_run_their_own_methods():
     assert [each.tolist() for each in found] == [each.predict(DATA).tolist() for each in models]
 
 
-def test_a_model_that_is_given_twice_ends_with_its_last_recordings():
+def test_a_model_that_is_given_twice_ends_with_its_last_recordings(monkeypatch):
+    monkeypatch.setattr(stacking, "_CPU_NUMBERS", 1)
     model = HDClassifier(dim=64)
     fit_many([HDClassifier(dim=64), model, model], [DATA, DATA[:6], DATA])
     assert same_state(model, HDClassifier(dim=64).fit(DATA))
