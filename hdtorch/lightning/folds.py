@@ -1,24 +1,32 @@
 """All folds of a cross-validation in one run of a ``Trainer``, with a model for each."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from operator import attrgetter
 from statistics import fmean
 from typing import Any, NamedTuple, Unpack
 
 import torch
 from lightning import LightningDataModule, LightningModule
+from numpy.typing import NDArray
+from torch import Tensor
 from torch.utils.data import DataLoader
 
-from hdtorch.data import GroupSplit, Recordings
-from hdtorch.errors import InputError, listing
+from hdtorch.data import GroupSplit, Recording, Recordings
+from hdtorch.data.copies import require_unseen
+from hdtorch.data.recordings import data_digest, like
+from hdtorch.errors import InputError, listing, unknown
 from hdtorch.lightning.checkpoints import keep_hyperparameters_plain, keep_tensors_plain
 from hdtorch.lightning.lessons import from_all_processes
 from hdtorch.lightning.module import Keywords
-from hdtorch.lightning.progress import allow_another_epoch
+from hdtorch.lightning.progress import allow_another_epoch, resume_at_next_epoch
 from hdtorch.models import HDClassifier
 from hdtorch.models.contract.batch import Batch
-from hdtorch.models.many import evaluate_all, fit_all
+from hdtorch.models.contract.modelfile import from_json_tensor, json_tensor
+from hdtorch.models.many import evaluate_all, fit_all, predict_all
 
-_NAMES_KEY = "hdtorch_folds"
+_FIELDS = ("subject", "context", "trial")
 
 
 class Fold(NamedTuple):
@@ -54,6 +62,8 @@ class AllFoldsDataModule(LightningDataModule):
             raise InputError("by must name subject, context or trial")
         self.splits: dict[str, Fold] = {}
         for field in fields:
+            if field not in _FIELDS:
+                raise unknown("field to leave out", field, _FIELDS)
             self.splits.update(_folds(recordings, field, folds))
 
     def train_dataloader(self) -> DataLoader[Any]:
@@ -62,13 +72,17 @@ class AllFoldsDataModule(LightningDataModule):
     def test_dataloader(self) -> DataLoader[Any]:
         return _whole(self.splits)
 
+    def predict_dataloader(self) -> DataLoader[Any]:
+        return _whole(self.splits)
+
 
 class HDFoldsModule(LightningModule):
     """Fits a model for each fold of an ``AllFoldsDataModule``, in batches as ``fit_many`` does.
 
     Each ``Trainer.fit`` starts afresh, and takes one step. Processes share the folds, and each
     ends with all models. ``Trainer.test`` logs ``accuracy/FOLD`` for each fold, and their mean as
-    ``accuracy``.
+    ``accuracy``. ``Trainer.predict`` gives a list of one dictionary, with the labels of each fold's
+    test windows. Both refuse a fold whose model was fitted on other recordings.
 
     Args:
         preset: the name of a preset, as in ``HDClassifier.from_preset``.
@@ -92,52 +106,73 @@ class HDFoldsModule(LightningModule):
         # DistributedDataParallel refuses a module without parameters.
         self.unused = torch.nn.Parameter(torch.zeros(()))
         # A `ModuleDict` would refuse a fold with a full stop in its name.
-        self._names: list[str] = []
         self._models = torch.nn.ModuleList()
+        self._trained_on: dict[str, str] = {}  # For each fold's name, a digest.
+        self._resumed_loop: dict[str, Any] | None = None
 
     @property
     def models(self) -> dict[str, HDClassifier]:
         """The model of each fold, by the fold's name."""
-        return dict(zip(self._names, self._models, strict=True))  # type: ignore[arg-type]
+        return dict(zip(self._trained_on, self._models, strict=True))  # type: ignore[arg-type]
 
     def configure_optimizers(self) -> None:
         return None
 
+    def get_extra_state(self) -> Tensor:
+        return json_tensor(list(self._trained_on.items()))
+
+    def set_extra_state(self, state: Tensor) -> None:
+        """Build the models, which ``load_state_dict`` goes on to fill."""
+        self._trained_on = dict(from_json_tensor(state))
+        self._models = torch.nn.ModuleList(self._new_model() for _ in self._trained_on)
+
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        checkpoint[_NAMES_KEY] = self._names
         keep_tensors_plain(checkpoint)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self._names = list(checkpoint[_NAMES_KEY])
-        self._models = torch.nn.ModuleList(self._new_model() for _ in self._names)
+        self._resumed_loop = checkpoint.pop("loops", {}).get("fit_loop")
 
     def on_fit_start(self) -> None:
+        if self.trainer.ckpt_path is not None and self._resumed_loop is not None:
+            resume_at_next_epoch(self.trainer, self._resumed_loop)
         allow_another_epoch(self.trainer)
 
     def training_step(self, batch: "_AllFolds") -> None:
         own = {name: (self._new_model(), fold.train) for name, fold in self._share(batch).items()}
         fits = Batch.of(own.values())
         fit_all(fits)
-        models = self._gathered(list(own), fits.each(lambda pair: pair[0]), self._for_others)
-        self._names = list(batch.splits)
-        self._models = torch.nn.ModuleList(self._from_another(models[name]) for name in self._names)
+        models = self._gathered(list(own), fits.each(lambda pair: self._for_others(pair[0])))
+        self._models = torch.nn.ModuleList(
+            self._from_another(models[name]) for name in batch.splits
+        )
+        self._trained_on = batch.training_digests
         self.optimizers().step()  # type: ignore[union-attr]  # Lightning checkpoints only after steps.
         self.trainer.should_stop = True
 
     def test_step(self, batch: "_AllFolds") -> None:
-        models = self.models
-        if missing := [name for name in batch.splits if name not in models]:
-            raise InputError(
-                f"there is no model for the fold {missing[0]!r}; fit on these folds first"
-            )
-        own = {name: (models[name], fold.test) for name, fold in self._share(batch).items()}
-        found = self._gathered(
-            list(own), evaluate_all(Batch.of(own.values())), lambda each: each.accuracy
-        )
-        figures = {f"accuracy/{name}": found[name] for name in batch.splits}
+        found = self._tested(batch, lambda pairs: evaluate_all(pairs).each(attrgetter("accuracy")))
+        figures = {f"accuracy/{name}": accuracy for name, accuracy in found.items()}
         for name, value in ({"accuracy": fmean(found.values())} | figures).items():
             figure = torch.tensor(value, dtype=torch.float32)
             self.log(name, figure, batch_size=1, sync_dist=self.trainer.world_size > 1)
+
+    def predict_step(self, batch: "_AllFolds") -> dict[str, NDArray[Any]]:
+        return self._tested(batch, predict_all)
+
+    def _tested(
+        self, batch: "_AllFolds", decide: Callable[[Batch[Any]], Batch[Any]]
+    ) -> dict[str, Any]:
+        """What ``decide`` makes of each fold's model and test recordings."""
+        share, models = self._share(batch), self.models
+        for name, digest in batch.training_digests.items():
+            if self._trained_on.get(name) != digest:
+                raise InputError(
+                    f"no model was fitted on the training recordings of the fold {name!r}; "
+                    "fit on these folds first"
+                )
+        pairs = Batch.of((models[name], fold.test) for name, fold in share.items())
+        found = self._gathered(list(share), decide(pairs))
+        return {name: found[name] for name in batch.splits}
 
     def _new_model(self) -> HDClassifier:
         return HDClassifier.from_preset(self._preset, **self._settings).to(self.device)
@@ -147,11 +182,9 @@ class HDFoldsModule(LightningModule):
             raise InputError("HDFoldsModule takes the loaders of an AllFoldsDataModule")
         return dict(list(batch.splits.items())[self.global_rank :: self.trainer.world_size])
 
-    def _gathered(
-        self, names: list[str], results: Batch[Any], sent: Callable[[Any], Any]
-    ) -> dict[str, Any]:
+    def _gathered(self, names: list[str], results: Batch[Any]) -> dict[str, Any]:
         """The results of all processes, by fold. If any fold has failed, every process raises."""
-        own = {names[index]: sent(result) for (index,), result in results.items()}
+        own = {names[index]: result for (index,), result in results.items()}
         failed = [f"{names[index]}: {error}" for index, error in results.failures.items()]
         shares = from_all_processes((own, failed), self.trainer)
         if failures := [each for _, of_a_process in shares for each in of_a_process]:
@@ -172,6 +205,17 @@ class _AllFolds:
     def __init__(self, splits: dict[str, Fold]) -> None:
         self.splits = splits
 
+    @cached_property
+    def training_digests(self) -> dict[str, str]:
+        """Folds share their recordings, so the samples of each are read once."""
+        known: dict[Recording, str] = {}
+        digests = {}
+        for name, (train, _) in self.splits.items():
+            known |= {each: data_digest(like(train, [each])) for each in train if each not in known}
+            joined = "".join(known[each] for each in train)
+            digests[name] = hashlib.sha256(joined.encode()).hexdigest()
+        return digests
+
 
 def _whole(splits: dict[str, Fold]) -> DataLoader[Any]:
     return DataLoader([_AllFolds(splits)], batch_size=None)  # type: ignore[arg-type]
@@ -188,6 +232,7 @@ def _folds(recordings: Recordings, field: str, count: int | None) -> Iterator[tu
             raise InputError(f"{prefix}{error}") from None
         for train, test in splits:
             tested = "+".join(map(str, group[test].values(field)))
+            require_unseen(group[test], group[train])
             yield f"{prefix}{field} {tested}", Fold(group[train], group[test])
 
 

@@ -53,7 +53,27 @@ def test_one_run_fits_and_tests_every_subject_and_context_fold(tmp_path):
     by_subject = AllFoldsDataModule(data, by="subject")
     run.fit(module, by_subject)
     assert list(module.models) == ["subject a.1", "subject b"]
-    with pytest.raises(InputError, match=r"no model for the fold 'subject a\.1, context down'"):
+    with pytest.raises(InputError, match=r"no model .* fold 'subject a\.1, context down'"):
+        run.test(module, folds)
+
+
+def test_a_fit_from_a_checkpoint_is_done_and_the_old_folds_are_then_refused(tmp_path):
+    data, module, run = study(), HDFoldsModule(dim=64), trainer(max_epochs=1)
+    folds, fewer = (AllFoldsDataModule(each, "subject") for each in (data, data[1:]))
+    run.fit(module, folds)
+    run.save_checkpoint(tmp_path / "folds.ckpt")
+
+    resumed = HDFoldsModule(dim=64)
+    trainer(max_epochs=1).fit(resumed, fewer, ckpt_path=tmp_path / "folds.ckpt")
+    train, test = fewer.splits["subject b"]
+    alone = HDClassifier(dim=64).fit(train)
+    assert same_state(resumed.models["subject b"], alone)
+
+    module.load_state_dict(resumed.state_dict())
+    (predictions,) = run.predict(module, fewer)
+    assert list(predictions) == list(fewer.splits)
+    assert predictions["subject b"].tolist() == alone.predict(test).tolist()
+    with pytest.raises(InputError, match=r"no model .* fold 'subject b'"):
         run.test(module, folds)
 
 
@@ -63,5 +83,9 @@ def test_errors_name_the_fold():
         AllFoldsDataModule(data)
     with pytest.raises(InputError, match=r"subject a\.1: unknown rest class"):
         trainer(max_epochs=1).fit(HDFoldsModule(rest="x"), AllFoldsDataModule(data, "subject"))
+    with pytest.raises(InputError, match="unknown field to leave out 'label'"):
+        AllFoldsDataModule(data, "label")
+    with pytest.raises(InputError, match="on the same samples"):
+        AllFoldsDataModule(data + Recordings([replace(data[0], subject="c")], 1000), "subject")
     with pytest.raises(InputError, match="loaders of an AllFoldsDataModule"):
         trainer(max_epochs=1).fit(HDFoldsModule(), FoldDataModule(data, "subject"))
