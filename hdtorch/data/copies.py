@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hdtorch.data.recordings import Recording
+from hdtorch.errors import InputError
 
 _OPENING_SAMPLES = 16
 
@@ -43,6 +44,17 @@ def find_copies(recordings: Iterable[Recording]) -> dict[Recording, Recording]:
         else:
             originals[recording] = original
     return originals
+
+
+def require_unseen(test: Iterable[Recording], shown: Iterable[Recording]) -> None:
+    """Refuse a test recording with the samples of one that was shown, under whatever name."""
+    index = SampleIndex(shown)
+    for tested in test:
+        if (original := index.original_of(tested)) is not None:
+            raise InputError(
+                f"{tested.source} would be tested, but the model was trained or adapted on "
+                f"the same samples, in {original.source}"
+            )
 
 
 def _opening(recording: Recording) -> bytes:

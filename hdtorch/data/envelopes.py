@@ -61,15 +61,13 @@ def _stretches(recordings: Recordings) -> Floats:
     """
     block = round(_BLOCK_SECONDS * recordings.rate)
     counts = [len(each.signal) // (3 * block) for each in recordings]
-    apart, channels = (
-        sum(counts) // _MOST_STRETCHES + 1,
-        math.ceil(recordings.channels / _MOST_CHANNELS),
-    )
+    apart = sum(counts) // _MOST_STRETCHES + 1
+    channel_stride = math.ceil(recordings.channels / _MOST_CHANNELS)
     parts, earlier = [], 0
     for recording, count in zip(recordings, counts, strict=True):
         if (first := -earlier % apart) < count:
             stretches = recording.signal[: count * 3 * block].reshape(count, 3, block, -1)
-            parts.append(stretches[first::apart, ..., ::channels])
+            parts.append(stretches[first::apart, ..., ::channel_stride])
         earlier += count
     if not parts:
         return np.zeros(0)

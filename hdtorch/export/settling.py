@@ -59,9 +59,7 @@ def _teach_earlier_rotations(pipeline: Pipeline) -> None:
         vectors, classes = _examples_as_if_worn(pipeline, rotation)
         context = f"earlier wearing {number}"
         bound = learning.bind(pipeline, vectors, None, context)
-        learning.store(
-            [learning.Step(pipeline, bound, classes.cpu().numpy(), context_key(context))]
-        )
+        learning.store(learning.Step(pipeline, bound, classes.cpu().numpy(), context_key(context)))
 
 
 def _examples_as_if_worn(pipeline: Pipeline, wanted: Rotation) -> tuple[Tensor, Tensor]:

@@ -182,7 +182,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """
         refuse_separate_labels(y)
         with self._changing:
-            self._pipeline = fitting.fit(Batch.of([task_of(self, recordings)])).only()
+            self._pipeline = fitting.fit(Batch.lone(task_of(self, recordings))).only()
         return self
 
     def update(self, recordings: Recordings, y: None = None) -> Self:
@@ -536,7 +536,7 @@ def fit_or_update(model: HDClassifier, recordings: Recordings, encode: Encode) -
         if is_fitted(model):
             model._pipeline = updating.update(model.pipeline, recordings, encode)
         else:
-            model._pipeline = fitting.fit(Batch.of([task_of(model, recordings, encode)])).only()
+            model._pipeline = fitting.fit(Batch.lone(task_of(model, recordings, encode))).only()
 
 
 def empty_pipeline(model: HDClassifier, recordings: Recordings) -> Pipeline:

@@ -6,7 +6,7 @@ All that grows with the windows is computed on its device, for many models in on
 
 import copy
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -14,7 +14,7 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.data import Recordings
 from hdtorch.data.recordings import named_channels
-from hdtorch.models.contract.batch import Batch
+from hdtorch.models.contract.batch import Batch, collection_paused
 from hdtorch.models.contract.checks import check_lengths
 from hdtorch.models.contract.labels import check_labels, with_new_labels
 from hdtorch.models.embedding import together
@@ -58,19 +58,22 @@ def fit(tasks: Batch[Task]) -> Batch[Pipeline]:
     tasks = tasks.each(_checked)
     seeds, pipelines = {model: task.settings.seed for (model,), task in tasks.items()}, []
     for some in tasks.shared(_calibration_kind).in_parts(_share_of_samples):
-        shared = _calibrated(some.each(_after_reaction))
-        shared.each(_Fit.note)
-        shared.where(_Fit.restore_what_was_cut).together(_extract, _extraction_kind)
+        with collection_paused():
+            shared = _calibrated(some.each(_after_reaction))
+            shared.each(_Fit.note)
+            uncut = shared.where(_Fit.learns_what_was_cut).each(_Fit.restore_recordings)
+            uncut.together(_extract, _extraction_kind)
         for part in _apart(shared, seeds).in_parts(lambda each: each.shared.share_of_vectors()):
-            fits = part.each(_Sharer.own_fit)
-            learn(fits.together(_encode, _encoding_kind, _Fit.window_count))
-            pipelines += fits.together(_on_their_device, lambda each: each.task.device).items()
+            with collection_paused():
+                fits = part.each(_Sharer.own_fit)
+                learn(fits.together(_encode, _encoding_kind, _Fit.window_count))
+                pipelines += fits.together(_on_their_device, lambda each: each.task.device).items()
     return tasks.holding(pipelines)
 
 
 def empty_pipeline(task: Task) -> Pipeline:
     """The one that ``fit`` would build, before it learns."""
-    return _calibrated(Batch.of([task]).each(_checked)).only().pipeline.to(task.device)
+    return _calibrated(Batch.lone(task).each(_checked)).only().pipeline.to(task.device)
 
 
 def _calibrated(tasks: Batch[Task]) -> Batch["_Fit"]:
@@ -109,16 +112,19 @@ class _Fit:
         self.pipeline = _at_home(Pipeline(blueprint, self.task.parts, self.extractor), self.task)
 
     def note(self) -> None:
-        windows = self.pipeline.annotated(self.windows, self.recordings, True, self._tones)
+        windows = self.pipeline.annotated(
+            self.windows, self.recordings, with_tones=True, known=self._tones
+        )
         note_lesson(self.pipeline, windows, self.classes())
         note_hum(self.pipeline, windows)
 
-    def restore_what_was_cut(self) -> bool:
-        """Go back to all of the task's recordings, if the model learns every window."""
+    def learns_what_was_cut(self) -> bool:
         was_cut = self.recordings is not self.task.recordings
-        if is_due := was_cut and learns_every_window(self.pipeline.settings):
-            self.recordings = self.task.recordings
-        return is_due
+        return was_cut and learns_every_window(self.pipeline.settings)
+
+    def restore_recordings(self) -> Self:
+        self.recordings = self.task.recordings
+        return self
 
     def encoded(self, vectors: Tensor) -> Encoded:
         windows = self.pipeline.annotated(self.windows, self.recordings, with_tones=False)
@@ -133,11 +139,10 @@ class _Fit:
     def share_of_vectors(self) -> float:
         """How much of a batch its vectors, errors and counters fill."""
         dim, classes = self.pipeline.settings.dim, len(self.pipeline.blueprint.labels)
-        of_a_window = (
-            ops.words(dim) + _NUMBERS_OF_A_DISTANCE * classes + self.windows.features[0].numel()
-        )
-        numbers = self.window_count() * of_a_window + _NUMBERS_OF_AN_ELEMENT * classes * dim
-        return numbers / batch_numbers(self.task.device)
+        features = self.windows.features.shape[1:].numel()
+        of_a_window = features + ops.words(dim) + _NUMBERS_OF_A_DISTANCE * classes
+        of_tables = _NUMBERS_OF_AN_ELEMENT * classes * dim + together.table_numbers(self.pipeline)
+        return (self.window_count() * of_a_window + of_tables) / batch_numbers(self.task.device)
 
 
 class _Sharer(NamedTuple):

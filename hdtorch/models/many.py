@@ -1,11 +1,9 @@
 """Fitting and predicting with many models at once, as a sweep does."""
 
-import gc
-from collections.abc import Callable, Iterator, Sequence, Sized
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping, Sequence, Sized
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data import Recordings
@@ -14,12 +12,11 @@ from hdtorch.models import fitting
 from hdtorch.models.classifier import HDClassifier, task_of
 from hdtorch.models.contract.batch import Batch, named
 from hdtorch.models.contract.evaluation import Evaluation
-from hdtorch.models.contract.interface import as_labels, evaluated
+from hdtorch.models.contract.interface import Classified
 from hdtorch.models.contract.labels import labels_of
 from hdtorch.models.contract.signals import Signals, as_recordings
 from hdtorch.models.decisions import together
 
-Indices = list[NDArray[np.int64]]
 Result = TypeVar("Result")
 _MOST_EXPLAINED = 3
 
@@ -41,7 +38,7 @@ def fit_many(
             fails stays as it was.
 
     Returns:
-        The models.
+        The models; with ``return_exceptions``, an error in place of each that failed.
 
     >>> import hdtorch
     >>> data = hdtorch.simulate(positions=1)
@@ -50,7 +47,7 @@ def fit_many(
     >>> min(model.score(data.select(trial=3)) for model in models) > 0.9
     True
     """
-    pairs = _paired(models, recordings)
+    pairs = _paired(models, recordings, "fit")
     fit_all(pairs)
     return _outcomes(pairs.each(lambda pair: pair[0]), len(models), return_exceptions)
 
@@ -61,7 +58,7 @@ def predict_many(
     """Let each model decide the windows of its own recordings, in batches as ``fit_many`` does.
 
     Args:
-        models: fitted classifiers.
+        models: fitted classifiers. An error that ``fit_many`` gave counts as a model that fails.
         recordings: for each model, whatever its ``predict`` takes.
         return_exceptions: whether a model that fails has its error in the result. Otherwise, an
             error that names all such models is raised.
@@ -75,68 +72,48 @@ def predict_many(
     >>> [labels[0].item() for labels in predict_many(models, [data[0], data[0]])]
     ['rest', 'rest']
     """
-    pairs = _paired(models, recordings)
-    predictions = _decided(
-        pairs, "predict", lambda model, _, indices: as_labels(indices, model.labels)
-    )
-    return _outcomes(predictions, len(models), return_exceptions)
+    pairs = _paired(models, recordings, "predict")
+    return _outcomes(predict_all(pairs), len(models), return_exceptions)
 
 
-# What follows is for the library's other packages.
+# What follows is for the library's other packages. Each takes models beside their recordings.
 
 
 def fit_all(pairs: Batch[tuple[Any, Recordings]]) -> None:
-    """Fit each of the models to the recordings beside it."""
     ours = pairs.where(lambda pair: _inherits(pair[0], ["fit"]))
+    others = pairs.where(lambda pair: not _inherits(pair[0], ["fit"]))
     models = {key: model for key, (model, _) in ours.items()}
-    with ExitStack() as locks, _collection_paused():
+    with ExitStack() as locks:
         for model in sorted(models.values(), key=id):  # In one order, so that no two calls block.
             locks.enter_context(model._changing)
         pipelines = fitting.fit(ours.each(lambda pair: task_of(*pair)))
         for key, pipeline in sorted(pipelines.items(), key=lambda found: found[0]):
             models[key]._pipeline = pipeline
-    pairs.where(lambda pair: not _inherits(pair[0], ["fit"])).each(
-        lambda pair: pair[0].fit(pair[1])
-    )
+    others.each(lambda pair: pair[0].fit(pair[1]))
+
+
+def predict_all(pairs: Batch[tuple[Any, Signals]]) -> Batch[NDArray[Any]]:
+    return _decided(pairs, "predict", lambda found, _: found.predictions())
 
 
 def evaluate_all(pairs: Batch[tuple[Any, Recordings]]) -> Batch[Evaluation]:
-    """What each of the models' ``evaluate`` gives on the recordings beside it."""
-
-    def evaluation(model: HDClassifier, recordings: Recordings, indices: Indices) -> Evaluation:
-        return evaluated(model.labels, labels_of(recordings), indices)
-
-    return _decided(pairs, "evaluate", evaluation)
+    return _decided(pairs, "evaluate", lambda found, tested: found.evaluation(labels_of(tested)))
 
 
 def _decided(
-    pairs: Batch[tuple[Any, Any]], method: str, finish: Callable[[Any, Any, Indices], Result]
+    pairs: Batch[tuple[Any, Any]], method: str, finish: Callable[[Classified, Any], Result]
 ) -> Batch[Result]:
-    """What a method gives. ``finish`` makes that from ``classify``, for the models of a batch."""
+    """What a method gives. ``finish`` makes that for the models that can join a batch."""
     ours = pairs.where(lambda pair: _inherits(pair[0], [method, "classify"]))
     work = ours.each(lambda pair: (pair[0].pipeline, as_recordings(pair[1], pair[0].rate)))
     joining = work.where(lambda pair: together.can_join(*pair))
     classified = dict(together.classify(joining.each(lambda pair: together.Query(*pair))).items())
 
-    def result(model: Any, recordings: Any, indices: Indices | None) -> Result:
-        if indices is None:
-            return getattr(model, method)(recordings)
-        return finish(model, recordings, indices)
+    def result(model: Any, recordings: Any, found: Classified | None) -> Result:
+        return getattr(model, method)(recordings) if found is None else finish(found, recordings)
 
     arguments = pairs.holding((key, (*pair, classified.get(key))) for key, pair in pairs.items())
     return arguments.each(lambda each: result(*each))
-
-
-@contextmanager
-def _collection_paused() -> Iterator[None]:
-    """Each model is hundreds of new objects. Searching those for garbage would add a tenth."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _inherits(model: Any, methods: Sequence[str]) -> bool:
@@ -146,18 +123,26 @@ def _inherits(model: Any, methods: Sequence[str]) -> bool:
     )
 
 
-def _paired(models: Sequence[Any], recordings: Sequence[Any]) -> Batch[tuple[Any, Any]]:
+def _paired(
+    models: Sequence[Any], recordings: Sequence[Any], method: str
+) -> Batch[tuple[Any, Any]]:
     if isinstance(recordings, Recordings):
         raise InputError(
             "give a list with the recordings of each model; for the same to all, "
             "[recordings] * len(models)"
         )
     for name, values in {"models": models, "recordings": recordings}.items():
-        if not isinstance(values, Sized):
+        if not isinstance(values, Sized) or isinstance(values, Mapping):
             raise InputError(f"{name} must be a list, not {type(values).__name__}")
     if len(models) != len(recordings):
         raise InputError(f"there are {len(models)} models, but recordings for {len(recordings)}")
-    return Batch.of(zip(models, recordings, strict=True), names_models=True)
+    pairs = Batch.of(zip(models, recordings, strict=True))
+    for (index,), (model, _) in pairs.items():
+        if isinstance(model, Exception):
+            pairs.failures[index] = model
+        elif not hasattr(model, method):
+            raise InputError(f"model {index} is a {type(model).__name__}, which has no {method}")
+    return pairs
 
 
 def _outcomes(results: Batch[Any], count: int, return_exceptions: bool) -> list[Any]:

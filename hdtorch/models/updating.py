@@ -76,7 +76,7 @@ def _updated(pipeline: Pipeline, recordings: Recordings, encode: Encode) -> Pipe
         note_hum(pipeline, windows)
     if sound is not recordings and learns_every_window(settings):
         sound, windows = recordings, pipeline.windows(recordings)
-    lessons = Batch.of([Encoded(pipeline, sound, windows, encode(pipeline, windows))])
+    lessons = Batch.lone(Encoded(pipeline, sound, windows, encode(pipeline, windows)))
     learn(lessons)
     return lessons.only().pipeline
 

@@ -11,11 +11,12 @@ from torch import Tensor, nn
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range, unknown, warn
 from hdtorch.nn import relaxation
+from hdtorch.nn.growing import LoadableModule
 from hdtorch.nn.items import AutomatonItems, Items, RandomItems
 from hdtorch.nn.stacking import end_to_end, stacked
 from hdtorch.nn.whitening import Group, WhitenedProjection
 from hdtorch.ops.algebra import log_sums
-from hdtorch.ops.arithmetic import quantile
+from hdtorch.ops.arithmetic import as_floats, quantile
 from hdtorch.ops.bits import bipolar
 from hdtorch.ops.dispatch import is_plain
 from hdtorch.ops.logarithm import LOG_TABLE, OCTAVE
@@ -29,7 +30,7 @@ _FAINTEST = 2.0**-8  # Of a strong feature. Below that, 16-bit codes are mostly 
 _STRONG = 0.95  # The quantile of each segment's largest feature.
 
 
-class Encoder(nn.Module):
+class Encoder(LoadableModule):
     """The base of encoders. Subclass it, and define ``forward``.
 
     Each window's hypervector may depend on its own segments alone. Keep what ``calibrate`` learns
@@ -165,9 +166,10 @@ class SpatioTemporalEncoder(Encoder):
 
     def forward(self, features: Tensor) -> Tensor:
         self._check(features)
-        is_small = features.shape[:-1].numel() * self.dim <= _CHUNK_BITS
         has_one_sequence = features.ndim == self.items.vectors.ndim  # For each model.
-        if has_one_sequence or is_small or is_batched(features, self.items.vectors):
+        if has_one_sequence or is_batched(features, self.items.vectors):
+            return self._encode(features)
+        if features.shape[:-1].numel() * self.dim <= _CHUNK_BITS:
             return self._encode(features)
         # A few sequences at a time, so that the spatial vectors never all exist.
         *batch, segments, _ = features.shape
@@ -333,9 +335,7 @@ class WhiteningEncoder(Encoder):
         The floor is added before the logarithm, so that the noise in a faint feature stays small.
         """
         sample = features[:: len(features) // _CALIBRATION_ROWS + 1, : len(self.floor)]
-        by_kind = (
-            sample.detach().cpu().float().numpy().T.copy().reshape(self.kinds, -1, len(sample))
-        )
+        by_kind = as_floats(sample.float()).T.copy().reshape(self.kinds, -1, len(sample))
         strong = quantile(by_kind.max(1, keepdims=True), _STRONG)
         middle = (len(sample) - 1) // 2
         by_kind.partition(middle)
@@ -366,7 +366,8 @@ def calibrate_together(
     features, starts = end_to_end(
         [each.features for each in samples], [each.starts for each in samples]
     )
-    features, starts, together = features.to(device), starts.to(device), stacked(encoders, device)
+    features, starts = features.to(device), starts.to(device)
+    together = stacked(encoders, device)
     size = _CALIBRATION_ROWS if features.is_cpu else ACCELERATOR_WINDOWS
     parts = [together._window_values(features, part) for part in starts.split(size, -1)]
     values = parts[0] if len(parts) == 1 else torch.cat(parts, 1)

@@ -2,16 +2,17 @@
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from hdtorch.errors import InputError
+from hdtorch.nn.growing import LoadableModule
 from hdtorch.ops.plan import COEFFICIENT_BITS
 
 _NOTCH_QUALITY = 30
 _BAND_ORDER = 2
 
 
-class Filters(nn.Module):
+class Filters(LoadableModule):
     """The coefficients of second-order sections, which the feature kernel runs."""
 
     sections: Tensor

@@ -13,7 +13,17 @@ Module = TypeVar("Module", bound=nn.Module)
 _CONTAINERS = {dict, list, OrderedDict, set}
 
 
-class GrowingModule(nn.Module):
+class LoadableModule(nn.Module):
+    """Lets ``load_state_dict`` fill buffers that inference mode has made, which forbids writing."""
+
+    def _load_from_state_dict(self, *arguments: Any) -> None:
+        for name, buffer in self._buffers.items():
+            if buffer is not None and buffer.is_inference():
+                self._buffers[name] = buffer.clone()
+        super()._load_from_state_dict(*arguments)
+
+
+class GrowingModule(LoadableModule):
     """Lets ``load_state_dict`` accept any number of rows in the buffers named in ``growing``.
 
     Those that are also in ``added_later`` have no rows if a state from an older release lacks them.

@@ -2,10 +2,11 @@
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from hdtorch import ops
 from hdtorch.errors import InputError, require_range
+from hdtorch.nn.growing import LoadableModule
 from hdtorch.ops.algebra import MAX_INPUTS
 from hdtorch.ops.bits import check_packed
 from hdtorch.ops.seeding import Purpose, hashes, key_for, vectors_for
@@ -13,7 +14,7 @@ from hdtorch.ops.seeding import Purpose, hashes, key_for, vectors_for
 MAX_ITEM_BITS = 1 << 30
 
 
-class Items(nn.Module):
+class Items(LoadableModule):
     """A ``(count, words)`` table in the buffer ``vectors``. Calling it looks rows up."""
 
     vectors: Tensor

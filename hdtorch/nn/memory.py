@@ -294,7 +294,6 @@ class PrototypeMemory(GrowingModule):
         return self.stored ^ self.flips if len(self.flips) else self.stored
 
     def _load_from_state_dict(self, *arguments: Any) -> None:
-        self.held = self.held.clone()  # Inference mode may have made it, which forbids writing.
         self.seed, self.eviction_seed = self.seed, self.eviction_seed  # `to_empty` loses them.
         super()._load_from_state_dict(*arguments)
 
@@ -388,15 +387,13 @@ def searched_slots(memory: PrototypeMemory) -> tuple[Tensor, Tensor]:
 
 def without_vacant_slots(prototypes: Tensor, is_empty: Tensor) -> tuple[Tensor, Tensor]:
     """Leave out the slots that are empty in every class, where that is cheap."""
-    if not (
-        is_plain(is_empty) and is_plain(prototypes)
-    ):  # A GPU would wait, and no shape in a graph may vary.
+    # A GPU would wait, and no shape in a graph may vary.
+    if not (is_plain(is_empty) and is_plain(prototypes)):
         return prototypes, is_empty
     flags = is_empty.numpy()
     in_use = np.flatnonzero(~flags.reshape(-1, flags.shape[-1]).all(0)).tolist() or [SHARED]
-    return torch.from_numpy(prototypes.numpy().take(in_use, -2)), torch.from_numpy(
-        flags.take(in_use, -1)
-    )
+    searched = prototypes.numpy().take(in_use, -2)
+    return torch.from_numpy(searched), torch.from_numpy(flags.take(in_use, -1))
 
 
 def nearest_of_each_class(
@@ -404,9 +401,8 @@ def nearest_of_each_class(
 ) -> Tensor:
     """The distances to ``(classes, slots, words)``, or to such a table for each of the models."""
     distances = ops.hamming(vectors, prototypes.flatten(-3, -2)).unflatten(-1, is_empty.shape[-2:])
-    distances = distances.masked_fill_(
-        is_empty if is_empty.ndim == 2 else is_empty.unsqueeze(1), dim + 1
-    )
+    for_each_window = is_empty if is_empty.ndim == 2 else is_empty.unsqueeze(1)
+    distances = distances.masked_fill_(for_each_window, dim + 1)
     return distances.amin(-1) if is_empty.shape[-1] > 1 else distances.squeeze(-1)
 
 

@@ -69,7 +69,9 @@ class Refiner(GrowingModule):
         """Correct the open counters of ``memory``, which has just learned these examples."""
         classes, counts = (each.cpu().numpy()[None] for each in (labels, memory.counts))
         steps = Steps(vectors[None], classes, memory.counters[None], counts)
-        memory.counters = refined([self], [memory], steps)[0]
+        counters, anchors = refined([self], [memory], steps)
+        memory.counters = counters[0]
+        self.anchors, self.anchor_labels = anchors[0]
 
     def softmax(self, distances: Tensor) -> Tensor:
         """Each row's probabilities, as whole numbers up to 127."""
@@ -78,8 +80,8 @@ class Refiner(GrowingModule):
 
 def refined(
     refiners: Sequence[Refiner], memories: Sequence[PrototypeMemory], steps: Steps
-) -> Tensor:
-    """The steps' counters after refinement. The refiners are alike, and each keeps its anchors."""
+) -> tuple[Tensor, list[Anchors]]:
+    """The steps' counters after refinement, and the anchors to keep. The refiners are alike."""
     counts = torch.from_numpy(steps.counts).to(steps.counters.device).unsqueeze(-1)
     means = steps.counters.float() / counts.clamp(min=1)
     rivals = Rivals.of(memories, steps, refiners[0].likelihoods)
@@ -87,10 +89,9 @@ def refined(
     means = _descend(objective_for(means)(steps, means, rivals, anchors), refiners[0].passes)
 
     new_anchors = bundled_stretches(steps, home=refiners[0].anchors.device)
-    for refiner, old, new in zip(refiners, anchors, new_anchors, strict=True):
-        refiner.anchors, refiner.anchor_labels = latest_anchors(old, new, refiner.steps_kept)
+    kept = list(map(latest_anchors, anchors, new_anchors, [each.steps_kept for each in refiners]))
     # Round away from zero: the signs are what was refined.
-    return ((means.abs() * counts).ceil() * means.sign()).int()
+    return ((means.abs() * counts).ceil() * means.sign()).int(), kept
 
 
 @lru_cache(maxsize=64)

@@ -152,7 +152,8 @@ def _exponents(values: Tensor) -> Tensor:
 def _power(exponents: Tensor) -> Tensor:
     """Powers of two from a table, since ``exp2`` is not exact on every device."""
     powers = torch.tensor(_POWERS, dtype=torch.float32, device=exponents.device)
-    return powers[exponents + _MOST_EXPONENT]
+    # Only NaN or infinity leads beyond it, and the smooth path then makes the result NaN.
+    return powers[(exponents + _MOST_EXPONENT).clamp(0, len(_POWERS) - 1)]
 
 
 def _signs(sums: Tensor, normalized: Tensor) -> Tensor:

@@ -1,6 +1,6 @@
 """The answers of several memories at once."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 from torch import Tensor
 
@@ -12,13 +12,21 @@ from hdtorch.nn.memory import (
 )
 from hdtorch.nn.stacking import padded
 
+_FEW_CLASSES = 16
+
+
+def memory_kind(memory: PrototypeMemory) -> Hashable:
+    """Equal for memories that can go together. All are padded to the most classes of any."""
+    classes, slots, _ = memory.stored.shape
+    return memory.dim, slots, (classes // _FEW_CLASSES).bit_length(), memory.stored.device
+
 
 def distances_together(
     memories: Sequence[PrototypeMemory], vectors: Sequence[Tensor]
 ) -> list[Tensor]:
     """What each memory answers to its ``(windows, words)``, on the host.
 
-    The memories have the same dimension and slots, and are on one device.
+    The memories are of one kind.
     """
     memories, device = list(map(committed, memories)), vectors[0].device
     prototypes = padded([each._flipped() for each in memories])

@@ -35,12 +35,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import Tensor
 
 from hdtorch import ops
 from hdtorch.errors import require_range
 from hdtorch.nn import relaxation
-from hdtorch.nn.growing import replace_buffers
+from hdtorch.nn.growing import LoadableModule, replace_buffers
 from hdtorch.nn.items import RandomItems
 from hdtorch.ops.algebra import whiten
 
@@ -69,7 +69,7 @@ def kept_directions(inputs: int) -> int:
     return min(inputs, max(16, inputs // 3))
 
 
-class WhitenedProjection(nn.Module):
+class WhitenedProjection(LoadableModule):
     """Cuts the whitened space with ``dim`` random planes, and tells which side a point is on.
 
     The planes' offsets are constant extra inputs with random signs, which spares a device a

@@ -79,8 +79,9 @@ def segment_sum(segments: Tensor, differences: list[int], absolute: bool) -> Ten
 
 def log_sums(features: Tensor, floor: Tensor, starts: Tensor, ngram: int) -> Tensor:
     amplitudes = features[:, : floor.shape[-1]].float().clamp(min=0)
+    by_age = (amplitudes.index_select(0, starts.flatten() + age) for age in range(ngram))
     first, *later = (
-        float_log(amplitudes[starts + age] + floor.unsqueeze(-2)) for age in range(ngram)
+        float_log(each.unflatten(0, starts.shape) + floor.unsqueeze(-2)) for each in by_age
     )
     return sum(later, first)
 

@@ -55,7 +55,8 @@ def _log_sums(info: Any, dims: Dims, features: Tensor, *others: Any) -> Any:
     if dims[0] is not None:
         features = features.movedim(dims[0], 0)
         firsts = features.shape[1] * torch.arange(info.batch_size, device=starts.device)
-        starts = starts + firsts.view(-1, *[1] * (starts.ndim - 1))
+        is_there = (starts >= 0) & (starts <= features.shape[1] - ngram)
+        starts = torch.where(is_there, starts + firsts.view(-1, *[1] * (starts.ndim - 1)), -1)
         features = features.flatten(0, 1)
     return _operators.log_sums(features, floor, starts, ngram), 0
 

@@ -2,6 +2,7 @@
 
 import gc
 import warnings
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,7 @@ import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings, fit_many, nn, predict_many
 from hdtorch.data.recordings import cut, like
 from hdtorch.models import fitting
+from hdtorch.models.decisions.evidence import Evidence
 from hdtorch.models.hd import learning
 from hdtorch.nn import stacking
 from tests.benchmarks.measure import added_megabytes
@@ -146,8 +148,8 @@ def test_models_that_shared_a_calibration_share_no_memory():
 
 
 def test_a_batch_takes_one_call_of_each_stage_and_seeds_are_screened_once(monkeypatch):
-    calls, store, screen = [], learning.store, fitting.screen_alone
-    monkeypatch.setattr(learning, "store", lambda steps: calls.append(len(steps)) or store(steps))
+    calls, count, screen = [], learning._count, fitting.screen_alone
+    monkeypatch.setattr(learning, "_count", lambda steps: calls.append(len(steps)) or count(steps))
     monkeypatch.setattr(fitting, "screen_alone", lambda *given: calls.append(0) or screen(*given))
     sets = [DATA.select(trial=trial) for _ in range(4) for trial in (1, 2)]
     fit_many([HDClassifier(dim=64, seed=seed) for seed in range(9)], [*sets, DATA])
@@ -216,18 +218,62 @@ def test_a_failure_within_a_batched_stage_spares_the_others(monkeypatch):
     assert [type(each) for each in outcomes] == [HDClassifier, AssertionError, HDClassifier]
 
 
-def test_a_step_that_was_stored_in_part_is_not_stored_again(monkeypatch):
-    failures = iter([MemoryError()])
+@pytest.mark.parametrize(
+    ("stage", "first_fails"), [("refined", False), ("store_step", True), ("note_reach", True)]
+)
+def test_a_passing_failure_leaves_nothing_learned_twice(stage, first_fails, monkeypatch):
+    alone = HDClassifier(dim=64).fit(DATA)
+    failures, original = iter([MemoryError()]), getattr(learning, stage)
 
-    def failing_once(*_):
+    def failing_once(*given):
+        result = original(*given)
         if error := next(failures, None):
             raise error
+        return result
 
-    monkeypatch.setattr(learning, "note_reach", failing_once)
-    outcomes = fit_many(
+    monkeypatch.setattr(learning, stage, failing_once)
+    first, second = fit_many(
         [HDClassifier(dim=64), HDClassifier(dim=64)], [DATA] * 2, return_exceptions=True
     )
-    assert [type(each) for each in outcomes] == [MemoryError] * 2
+    assert isinstance(first, MemoryError) if first_fails else same_state(first, alone)
+    assert same_state(second, alone)
+
+
+def test_an_error_keeps_no_vectors_alive_and_passes_through_a_prediction(monkeypatch):
+    vectors = []
+
+    def failing(step, _):
+        vectors.append(weakref.ref(step.bound))
+        raise MemoryError
+
+    monkeypatch.setattr(learning, "_widen_reach", failing)
+    outcomes = fit_many([HDClassifier(dim=64)], [DATA], return_exceptions=True)
+    gc.collect()
+    assert vectors[0]() is None and "in failing" in outcomes[0].__notes__[0]
+    assert predict_many(outcomes, [DATA], return_exceptions=True) == outcomes
+
+
+def test_few_classes_are_not_padded_to_very_many(monkeypatch):
+    calls, count = [], learning._count
+    monkeypatch.setattr(learning, "_count", lambda steps: calls.append(len(steps)) or count(steps))
+    many = like(DATA, (replace(each, label=index) for index, each in enumerate(DATA)))
+    fit_many([HDClassifier(dim=64) for _ in range(3)], [DATA, many, DATA])
+    assert sorted(calls) == [1, 2]
+
+
+@pytest.mark.parametrize("in_a_batch", [False, True])
+def test_a_gesture_that_is_forgotten_meanwhile_shifts_no_label(in_a_batch, monkeypatch):
+    model = HDClassifier(dim=256).fit(DATA)
+    tested, by_recording = DATA.select(label=model.labels[-1]), Evidence.by_recording
+
+    def forgetting(evidence):
+        if len(model.labels) == 5:
+            model.forget(label=model.labels[0])
+        return by_recording(evidence)
+
+    monkeypatch.setattr(Evidence, "by_recording", forgetting)
+    found = predict_many([model], [tested])[0] if in_a_batch else model.predict(tested)
+    assert np.mean(found == model.labels[-1]) > 0.9
 
 
 def test_a_warning_names_its_models_and_points_to_the_caller():
@@ -269,6 +315,8 @@ def test_lists_that_do_not_match_are_refused(function, model):
         (([model], [DATA, DATA]), "1 models, but recordings for 2"),
         (([model] * len(DATA), DATA), r"\[recordings\] \* len"),
         ((model, [DATA]), "models must be a list"),
+        (({"a": model}, [DATA]), "models must be a list"),
+        (([DATA], [model]), "model 0 is a Recordings"),
     ]:
         with pytest.raises(InputError, match=cause):
             function(*arguments)
@@ -300,7 +348,7 @@ def test_garbage_collection_is_left_as_it_was_even_after_an_interrupt(is_enabled
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(learning, "store", interrupt)
+    monkeypatch.setattr(learning, "_count", interrupt)
     model = HDClassifier(dim=64)
     gc.enable() if is_enabled else gc.disable()
     try:

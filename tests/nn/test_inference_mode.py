@@ -59,6 +59,14 @@ def test_an_encoder_is_calibrated_anew(kind):
     assert same_state(*encoders)
 
 
+@pytest.mark.parametrize("kind", ENCODERS)
+def test_modules_load_a_state(kind):
+    made_inside, _ = made_both_ways(lambda: Network(kind, "accelerometer"))
+    other = Network(kind, "accelerometer", seed=1)
+    made_inside.load_state_dict(other.state_dict())
+    assert same_state(made_inside, other)
+
+
 def test_a_context_is_calibrated_anew():
     contexts = made_both_ways(lambda: context_for("orthogonal"))
     for context in contexts:

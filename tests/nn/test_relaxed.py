@@ -55,6 +55,15 @@ def test_features_of_any_size_give_the_same_bits_and_a_finite_gradient(kind, sca
     assert features.grad.isfinite().all() and features.grad.any()
 
 
+@pytest.mark.parametrize("kind", ENCODERS)
+def test_a_feature_that_is_no_number_spoils_only_its_own_windows(kind):
+    encoder, features = encoder_for(kind), features_for(kind, 1)
+    expected = encoder.relaxed(features)
+    features[0] = torch.nan
+    signs = encoder.relaxed(features)
+    assert signs[0].isnan().all() and signs[1:].equal(expected[1:])
+
+
 def test_sums_that_float32_would_round_keep_their_sign():
     encoder = nn.SpatioTemporalEncoder(4, DIM, ngram=1)
     for features in (torch.tensor([[2**28 + 1, 2**28, 0, 0]]), torch.tensor([[1, 1, 1e-7, 0]])):

@@ -179,6 +179,15 @@ def test_the_packed_path_compiles_and_exports_with_an_open_step(kind):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", NETWORKS)
+def test_a_packed_encoder_exports_for_any_number_of_segments(kind):
+    encoder, features = encoder_for(kind), features_for(kind, 5).repeat(2000, 1)
+    any_length = ({0: torch.export.Dim.AUTO},)
+    exported = torch.export.export(encoder, (features[:20],), dynamic_shapes=any_length).module()
+    assert exported(features).equal(encoder(features))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", NETWORKS)
 def test_the_relaxed_path_compiles_with_its_gradient(kind):
     network = Network(kind, relaxed=True, **NETWORKS[kind])
     features = features_for(kind, 5).requires_grad_()

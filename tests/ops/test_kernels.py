@@ -138,6 +138,16 @@ def test_log_sums_are_those_of_a_device(on_backend, ngram, inputs, starts, seed)
     assert found.tolist() == [logs[start : start + ngram].sum(0).tolist() for start in starts]
 
 
+@pytest.mark.parametrize("start", [-1, 16])
+def test_a_window_outside_its_own_segments_is_refused_under_vmap_too(start):
+    features, floor = torch.rand(3, 20, 4), torch.ones(4)
+    starts = torch.tensor([[0], [start], [0]])
+    with pytest.raises((InputError, IndexError)):
+        log_sums(features[1], floor, starts[1], 5)
+    with pytest.raises((InputError, IndexError)):
+        torch.vmap(lambda own, first: log_sums(own, floor, first, 5))(features, starts)
+
+
 @given(st.integers(0, 5), st.integers(1, 70), st.integers(1, 40), st.integers(0, 20), seeds)
 def test_whiten_is_a_rounded_matrix_product(on_backend, rows, inputs, outputs, shift, seed):
     values, centre = (

@@ -72,5 +72,5 @@ def _fit_bound(model: HDClassifier, train: Recordings) -> HDClassifier:
         windows = pipeline.windows(recordings)
         bound.append(learning.bind(pipeline, pipeline.encode(windows), windows.accel(), context))
         labels.append(windows.spread(label_indices(pipeline.blueprint.labels, recordings)))
-    learning.store([learning.Step(pipeline, torch.cat(bound), torch.cat(labels).numpy(), key=0)])
+    learning.store(learning.Step(pipeline, torch.cat(bound), torch.cat(labels).numpy(), key=0))
     return from_pipeline(pipeline)

@@ -5,11 +5,11 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from hdtorch.data import Recordings
+from hdtorch.data.copies import require_unseen
 from hdtorch.data.names import Selection
 from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import FitsFirst, Row, Sides
-from hdtorch.experiments.protocols.learner import require_unseen
 from hdtorch.validation import Strict
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from hdtorch.data import Recording, Recordings
+from hdtorch.data.copies import require_unseen
 from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import Row, contexts_of, hd_model
@@ -21,7 +22,6 @@ from hdtorch.experiments.protocols.batch_training import (
     batch_scores,
 )
 from hdtorch.experiments.protocols.folds import Folds
-from hdtorch.experiments.protocols.learner import require_unseen
 from hdtorch.experiments.protocols.metrics import Floats, incremental_metrics
 from hdtorch.experiments.protocols.sequences import (
     Arrangement,

@@ -4,22 +4,10 @@ from collections.abc import Iterable
 from typing import Literal
 
 from hdtorch.data import Recording, Recordings
-from hdtorch.data.copies import SampleIndex
-from hdtorch.errors import InputError
+from hdtorch.data.copies import require_unseen
 from hdtorch.models.contract.interface import Adapting, Aligning, Model
 
 Method = Literal["fit", "update", "align", "adapt"]
-
-
-def require_unseen(test: Recordings, shown: Iterable[Recording]) -> None:
-    """Refuse a test recording with the samples of one that was shown, under whatever name."""
-    index = SampleIndex(shown)
-    for tested in test:
-        if (original := index.original_of(tested)) is not None:
-            raise InputError(
-                f"{tested.source} would be tested, but the model was trained or adapted on "
-                f"the same samples, in {original.source}"
-            )
 
 
 class Learner:

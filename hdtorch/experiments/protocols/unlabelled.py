@@ -9,11 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from hdtorch.data import Recordings
+from hdtorch.data.copies import require_unseen
 from hdtorch.data.recordings import joined, like
 from hdtorch.errors import InputError
 from hdtorch.experiments.protocols.base import Row, Scored, contexts_of
 from hdtorch.experiments.protocols.holdout import Holdout, Split, sides
-from hdtorch.experiments.protocols.learner import Learner, Method, require_unseen
+from hdtorch.experiments.protocols.learner import Learner, Method
 from hdtorch.experiments.variants import Variant
 
 _HARM = 0.05

@@ -96,8 +96,9 @@ def _started(cells: Sequence[Cell], data: Data) -> dict[int, _Start]:
 
 def _can_be_batched(cell: Cell) -> bool:
     protocol = cell.protocol
-    is_plain = isinstance(protocol, FitsFirst) and type(protocol).run is FitsFirst.run
-    return is_plain and not getattr(protocol, "timed", False) and cell.variant.preset in PRESETS
+    if not isinstance(protocol, FitsFirst) or type(protocol).run is not FitsFirst.run:
+        return False
+    return not protocol.timed and cell.variant.preset in PRESETS
 
 
 def _part_of(cell: Cell) -> Hashable:

@@ -1,12 +1,15 @@
 """Taking many models through the same steps, so that one which fails leaves the others to go on."""
 
+import gc
+import traceback
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Generic, TypeVar
 
-from hdtorch.errors import listing, warning_prefix
+from hdtorch.errors import InputError, listing, warning_prefix
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,23 +25,28 @@ class Batch(Generic[Item]):
     Attributes:
         failures: the error of each model that has failed. All batches that come from this one share
             it, and have no item for those models.
-        names_models: whether a warning begins with the numbers of its models.
+        is_lone: whether it is just one model's own call. Otherwise, a warning begins with the
+            numbers of its models, and an error lets go of its traceback.
     """
 
     _items: dict[Models, Item]
     failures: dict[int, Exception] = field(default_factory=dict)
-    names_models: bool = False
+    is_lone: bool = False
 
     @classmethod
-    def of(cls, items: Iterable[Item], names_models: bool = False) -> "Batch[Item]":
-        return cls({(model,): item for model, item in enumerate(items)}, {}, names_models)
+    def of(cls, items: Iterable[Item]) -> "Batch[Item]":
+        return cls({(model,): item for model, item in enumerate(items)})
+
+    @classmethod
+    def lone(cls, item: Item) -> "Batch[Item]":
+        return cls({(0,): item}, is_lone=True)
 
     def items(self) -> list[tuple[Models, Item]]:
         return [pair for pair in self._items.items() if pair[0][0] not in self.failures]
 
     def holding(self, items: Iterable[tuple[Models, Result]]) -> "Batch[Result]":
         """Other items, for some of the same models."""
-        return Batch(dict(items), self.failures, self.names_models)
+        return Batch(dict(items), self.failures, self.is_lone)
 
     def only(self) -> Item:
         """The item of a batch of one. If that has failed, its error is raised."""
@@ -54,10 +62,12 @@ class Batch(Generic[Item]):
         """What the step makes of each item by itself."""
         results = []
         for models, item in self.items():
-            token = warning_prefix.set(f"{named(models)}: ") if self.names_models else None
+            token = None if self.is_lone else warning_prefix.set(f"{named(models)}: ")
             try:
                 results.append((models, step(item)))
             except Exception as error:
+                if not self.is_lone:
+                    _drop_frames(error)
                 self.failures.update(dict.fromkeys(models, error))
             finally:
                 if token is not None:
@@ -69,25 +79,20 @@ class Batch(Generic[Item]):
         step: Callable[[list[Item]], Sequence[Result]],
         kind: Callable[[Item], Hashable | None],
         length: Callable[[Item], int] = lambda _: 1,
-        can_repeat: bool = True,
     ) -> "Batch[Result]":
         """What the step makes of each item, when it is given several at a time.
 
         Args:
-            step: gives a result for each item.
+            step: gives a result for each item. If it fails, each is tried again by itself.
             kind: items of one kind go together. One of the kind ``None`` goes alone.
             length: the rows of an item, if the step pads them to those of the longest.
-            can_repeat: whether, if the step fails, each item is tried again by itself.
         """
         results: list[tuple[Models, Result]] = []
         for group in self._groups(kind, length):
             if len(group) > 1:
-                try:
+                with suppress(Exception):
                     results += zip(group, step(list(group.values())), strict=True)
                     continue
-                except Exception as error:
-                    if not can_repeat:
-                        self.failures.update(dict.fromkeys(chain(*group), error))
             results += self.holding(group.items()).each(lambda item: step([item])[0]).items()
         return self.holding(sorted(results, key=lambda pair: pair[0]))
 
@@ -128,3 +133,22 @@ class Batch(Generic[Item]):
 
 def named(models: Sequence[int]) -> str:
     return f"model {models[0]}" if len(models) == 1 else f"models {listing(models, 4)}"
+
+
+@contextmanager
+def collection_paused() -> Iterator[None]:
+    """For one part of a sweep. Searching its many new objects for garbage would add a tenth."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _drop_frames(error: BaseException) -> None:
+    """They would keep the other models' windows alive. A fault of ours keeps them as text."""
+    if not isinstance(error, InputError):
+        error.add_note("".join(traceback.format_tb(error.__traceback__)))
+    error.__traceback__ = error.__cause__ = error.__context__ = None

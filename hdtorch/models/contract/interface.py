@@ -1,7 +1,7 @@
 """The base of all classifiers, and protocols for what only some of them can do."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,8 +88,7 @@ class Classifier(ABC):
         Returns:
             ``(windows,)`` labels, recording after recording; ``None`` for a rejected window.
         """
-        indices = self.classify(recordings)  # Another thread may add labels until it has begun.
-        return as_labels(indices, self.labels)
+        return Classified.by(self, recordings).predictions()
 
     def evaluate(self, recordings: Recordings) -> Evaluation:
         """Compare the decision on each window with its recording's label.
@@ -106,8 +105,8 @@ class Classifier(ABC):
         >>> model.evaluate(data.select(trial=3)).confusion.shape
         (3, 3)
         """
-        truths, indices = labels_of(recordings), self.classify(recordings)
-        return evaluated(self.labels, truths, indices)
+        truths = labels_of(recordings)
+        return Classified.by(self, recordings).evaluation(truths)
 
     def score(self, recordings: Recordings, y: None = None) -> float:
         """Measure the accuracy.
@@ -128,22 +127,33 @@ class Classifier(ABC):
         return self.evaluate(recordings).accuracy
 
 
-def as_labels(by_recording: list[NDArray[np.int64]], labels: list[Name]) -> NDArray[Any]:
-    """What ``predict`` makes of what ``classify`` gave."""
-    indices = np.concatenate(by_recording)
-    return label_array([*labels, None] if (indices == REJECTED).any() else labels)[indices]
+class Classified(NamedTuple):
+    """What ``classify`` gave, with the labels that its indices are of."""
 
+    labels: list[Name]
+    by_recording: list[NDArray[np.int64]]
 
-def evaluated(
-    labels: list[Name], truths: list[Name], by_recording: list[NDArray[np.int64]]
-) -> Evaluation:
-    """What ``evaluate`` makes of what ``classify`` gave."""
-    if set(map(str, truths)).isdisjoint(map(str, labels)):
-        raise InputError(
-            f"the model knows none of the labels {listing(distinct(truths))}; "
-            f"it has {listing(labels)}"
-        )
-    return tally(labels, truths, by_recording)
+    @classmethod
+    def by(cls, model: Classifier, recordings: Recordings) -> Self:
+        """Another thread may add labels meanwhile. If it takes one away, all is done again."""
+        while True:
+            before, indices = model.labels, model.classify(recordings)
+            labels = model.labels
+            if list(labels[: len(before)]) == list(before):
+                return cls(labels, indices)
+
+    def predictions(self) -> NDArray[Any]:
+        indices = np.concatenate(self.by_recording)
+        has_rejected = (indices == REJECTED).any()
+        return label_array([*self.labels, None] if has_rejected else self.labels)[indices]
+
+    def evaluation(self, truths: list[Name]) -> Evaluation:
+        if set(map(str, truths)).isdisjoint(map(str, self.labels)):
+            raise InputError(
+                f"the model knows none of the labels {listing(distinct(truths))}; "
+                f"it has {listing(self.labels)}"
+            )
+        return tally(self.labels, truths, self.by_recording)
 
 
 class Model(Protocol):

@@ -180,10 +180,8 @@ def _largest_sums(
         raise InputError("a feature came out as NaN or infinity; check the samples' scale")
     if not set(settings.features) <= ABSOLUTE_SUMS.keys():
         return {}
-    channels, terms = (
-        windows.features.shape[2],
-        [ABSOLUTE_SUMS[name].divisor(segment) for name in settings.features],
-    )
+    channels = windows.features.shape[2]
+    terms = [ABSOLUTE_SUMS[name].divisor(segment) for name in settings.features]
     divisors = np.repeat(np.array(terms, np.float32), channels)
     columns = (channels * np.arange(len(terms))[:, None] + kept).ravel()
     peaks = (extremes(features, len(divisors))[1] * divisors)[columns].reshape(len(terms), -1)

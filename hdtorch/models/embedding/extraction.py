@@ -72,17 +72,13 @@ def extract_together(
     if is_customised(extractor):
         return [_by_calling(extractor, signals, ngram, device) for signals in by_set]
 
-    plan, kind = (
-        feature_plan(extractor, sets[0].channels),
-        extractor_kind(extractor, sets[0].channels),
-    )
-    shared = _shared.get()
+    plan = feature_plan(extractor, sets[0].channels)
+    kind, shared = extractor_kind(extractor, sets[0].channels), _shared.get()
     if shared is None or kind is None:
         shared = OrderedDict()
     keys = [(kind, home, tuple(map(id, signals))) for signals in by_set]
-    if missing := {
-        key: signals for key, signals in zip(keys, by_set, strict=True) if key not in shared
-    }:
+    missing = {key: signals for key, signals in zip(keys, by_set, strict=True) if key not in shared}
+    if missing:
         features = _features(extractor, plan, list(chain(*missing.values())), device).to(home)
         rows = [sum(len(each) // plan.segment for each in signals) for signals in missing.values()]
         shared.update(zip(missing, map(_Kept, missing.values(), features.split(rows)), strict=True))

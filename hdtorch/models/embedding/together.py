@@ -26,6 +26,11 @@ def encoding_kind(embedding: Embedding) -> Hashable | None:
     return shapes, sizes, channels.channels, channels.rotation, repr(mapping)
 
 
+def table_numbers(embedding: Embedding) -> int:
+    """About how many numbers its items are, once a back end of plain torch has unpacked them."""
+    return embedding.encoder.channels * embedding.encoder.dim
+
+
 def calibrate(
     embeddings: Sequence[Embedding],
     windows: Sequence[Windows],

@@ -20,11 +20,11 @@ from hdtorch.models.hd.blueprint import MOST_ROTATIONS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import measured_windows, note_reach
-from hdtorch.models.settings import CUSTOM
+from hdtorch.nn.anchors import Anchors
 from hdtorch.nn.context import context_key
 from hdtorch.nn.memory import store_step
 from hdtorch.nn.refinement import refined
-from hdtorch.nn.searching import distances_together
+from hdtorch.nn.searching import distances_together, memory_kind
 from hdtorch.nn.steps import counted
 
 
@@ -52,48 +52,68 @@ class Step(NamedTuple):
     trials: float | None = None
 
 
+class _Counted(NamedTuple):
+    """What a step comes to. Nothing of the pipeline has changed yet."""
+
+    step: Step
+    counters: Tensor
+    counts: list[int]
+    anchors: Anchors | None
+
+
 def learn(lessons: Batch[Encoded]) -> None:
-    """The models' first steps are stored together, then their second ones, and so on."""
+    """The models' first steps are taken together, then their second ones, and so on."""
     remaining = lessons.each(_steps)
     while (upcoming := remaining.each(lambda steps: next(steps, None)).where(bool)).items():
         steps = cast(Batch[Step], upcoming)
-        steps.together(store, _step_kind, lambda step: len(step.labels), can_repeat=False)
+        steps.together(_count, _step_kind, _window_count).each(_keep)
+        widening = steps.where(lambda step: step.trials is not None)
+        widening.together(_search, _step_kind, _window_count).each(lambda pair: _widen_reach(*pair))
 
 
-def store(steps: Sequence[Step]) -> Sequence[Step]:
-    """Count, refine and store steps of one kind. No memory may have an open step."""
+def store(step: Step) -> None:
+    """Count, refine and store one step. The memory must have no open one."""
+    _keep(*_count([step]))
+
+
+def _count(steps: Sequence[Step]) -> list[_Counted]:
     pipelines = [each.pipeline for each in steps]
     memories = [each.memory for each in pipelines]
-    counts = counted(memories, [each.bound for each in steps], [each.labels for each in steps])
-    counters = counts.counters
+    batch = counted(memories, [each.bound for each in steps], [each.labels for each in steps])
+    counters = batch.counters
+    anchors: Sequence[Anchors | None] = [None] * len(steps)
     if pipelines[0].settings.refine_passes:
-        counters = refined([each.refiner for each in pipelines], memories, counts)
-    at_home = counters.to(pipelines[0].device)
-    for step, memory, own, examples in zip(
-        steps, memories, at_home, counts.counts.tolist(), strict=True
-    ):
-        store_step(memory, own[: memory.classes], examples[: memory.classes], step.key)
-    _widen_reach([each for each in steps if each.trials is not None])
-    return steps
+        counters, anchors = refined([each.refiner for each in pipelines], memories, batch)
+    counters = counters.to(pipelines[0].device)
+    return list(map(_Counted, steps, counters, batch.counts.tolist(), anchors))
 
 
-def _widen_reach(steps: Sequence[Step]) -> None:
-    if not steps:
-        return
+def _keep(found: _Counted) -> None:
+    pipeline, classes = found.step.pipeline, found.step.pipeline.memory.classes
+    store_step(pipeline.memory, found.counters[:classes], found.counts[:classes], found.step.key)
+    if found.anchors is not None:
+        pipeline.refiner.anchors, pipeline.refiner.anchor_labels = found.anchors
+
+
+def _search(steps: Sequence[Step]) -> list[tuple[Step, Tensor]]:
     memories = [each.pipeline.memory for each in steps]
-    found = distances_together(memories, [measured_windows(each.bound) for each in steps])
-    for step, distances in zip(steps, found, strict=True):
-        assert step.trials is not None
-        gestures = np.count_nonzero(np.bincount(step.labels))
-        note_reach(step.pipeline, distances, len(step.labels) / gestures, step.trials)
+    distances = distances_together(memories, [measured_windows(each.bound) for each in steps])
+    return list(zip(steps, distances, strict=True))
 
 
-def _step_kind(step: Step) -> Hashable | None:
-    settings, memory = step.pipeline.settings, step.pipeline.memory
-    if settings.superposition == CUSTOM:
-        return None
-    counting = settings.dim, settings.separate_slots, settings.refine_passes, memory.saturate
-    return counting, step.pipeline.device, step.bound.device
+def _widen_reach(step: Step, distances: Tensor) -> None:
+    assert step.trials is not None
+    gestures = np.count_nonzero(np.bincount(step.labels))
+    note_reach(step.pipeline, distances, len(step.labels) / gestures, step.trials)
+
+
+def _window_count(step: Step) -> int:
+    return len(step.labels)
+
+
+def _step_kind(step: Step) -> Hashable:
+    memory, passes = step.pipeline.memory, step.pipeline.settings.refine_passes
+    return memory_kind(memory), memory.saturate, passes, step.bound.device
 
 
 def _steps(lesson: Encoded) -> Iterator[Step]:

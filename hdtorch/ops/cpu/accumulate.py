@@ -11,7 +11,7 @@ from torch import Tensor
 
 from hdtorch.ops.cpu.arrays import by_model, zeros
 from hdtorch.ops.cpu.lanes import WIDE_BYTES, Lanes, load_wide, splat_wide, store
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 
 _LANES = WIDE_BYTES // 4
 _ROWS = 512  # At a time, so that their carries stay in the cache.
@@ -66,7 +66,7 @@ def _accumulate(
         start += last_strip - first_strip
 
 
-@step
+@inlined
 def _sort_by_place(
     weights: Array, column: int, rows: Array, width: int, terms: Array, lengths: Array
 ) -> int:
@@ -88,12 +88,12 @@ def _sort_by_place(
     return total
 
 
-@step
+@inlined
 def _size_of(weight: int) -> int:
     return max(weight, 0 - weight)  # In a byte, -128 would be its own opposite.
 
 
-@step
+@inlined
 def _add_packed(
     words: Array, word: int, terms: Array, lengths: Array, total: int, carries: Array, digits: Array
 ) -> int:
@@ -120,12 +120,12 @@ def _add_packed(
     return place
 
 
-@step
+@inlined
 def _term(words: Array, word: int, term: int) -> Lanes:
     return load_wide(words, (term >> 1) + word) ^ splat_wide(words, -(term & 1))
 
 
-@step
+@inlined
 def _unpack(digits: Array, lane: int, total: int, adds_on: bool, sums: Array) -> None:
     """A sum is the total weight, less twice that of the set bits."""
     one = splat_wide(sums, 1)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from hdtorch.ops.cpu.arrays import by_model, zeros
 from hdtorch.ops.cpu.lanes import WIDE_BYTES, add_lanes, count_bits, load_wide, splat_wide
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 
 _SPAN = 31 * WIDE_BYTES  # A byte counts the bits of 31 vectors before it can overflow.
 _BLOCK_BYTES = 12_000  # Of queries, which stay in the first-level cache.
@@ -91,7 +91,7 @@ def search_rows(
         start += count
 
 
-@step
+@inlined
 def _four_distances(block: Array, row: int, table: Array, index: int, found: Array) -> None:
     length = block.shape[1]
     d0 = d1 = d2 = d3 = 0
@@ -109,7 +109,7 @@ def _four_distances(block: Array, row: int, table: Array, index: int, found: Arr
     found[row, index + 2], found[row, index + 3] = d2, d3
 
 
-@step
+@inlined
 def _distance(block: Array, row: int, table: Array, index: int) -> int:
     length, distance = block.shape[1], 0
     for span in range(0, length, _SPAN):

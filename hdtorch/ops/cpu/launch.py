@@ -65,8 +65,8 @@ def helper(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function, _nrt=False, forceinline=True)
 
 
-def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A helper that Python cannot call. The way in would take as long to compile as the rest."""
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A ``helper`` that Python cannot call. A way in would double its time to compile."""
     return kernel(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 

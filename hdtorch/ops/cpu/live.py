@@ -51,7 +51,8 @@ def advance(
     count, rows = (len(samples) - lead) // segment, len(earlier)
     flat = _followed_by(earlier.reshape(rows, earlier.shape[1] * earlier.shape[2]), count)
     features = flat.reshape(rows + count, earlier.shape[1], earlier.shape[2])
-    run, first = zeros((1, 4), np.int64), np.int64(0)  # A plain 0 would compile each kernel anew.
+    first = np.int64(0)  # A plain 0 would compile each kernel anew.
+    run = zeros((1, 4), np.int64)
     run[0, 0], run[0, 1], run[0, 2], run[0, 3] = samples.ctypes.data, lead, count, rows
     runs_of_segments(first, len(run), run, features, *plan)
     used = lead + count * segment
@@ -60,16 +61,15 @@ def advance(
     windows = max(len(features) - ngram + 1, 0)
     distances = zeros((windows, classes), np.int32)
     if windows:
-        starts, sums = zeros((1, windows), np.int64), zeros((1, windows, floor.shape[1]), np.int32)
+        starts = zeros((1, windows), np.int64)
+        sums = zeros((1, windows, floor.shape[1]), np.int32)
         for window in range(windows):
             starts[0, window] = window
         log_sum_rows(first, windows, _mixed(flat, sources, weights), floor, starts, ngram, sums)
         whitened = zeros((1, windows, len(items)), np.int8)
         whiten_rows(first, windows, sums, *whitening, whitened)
-        vectors, found = (
-            _projected(whitened[0], items, dim),
-            zeros((1, windows, len(owners)), np.int32),
-        )
+        vectors = _projected(whitened[0], items, dim)
+        found = zeros((1, windows, len(owners)), np.int32)
         search_rows(first, windows, vectors, prototypes, found, zeros((0, 0), np.int64))
         for window in range(windows):
             for label in range(classes):

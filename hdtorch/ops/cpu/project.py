@@ -14,7 +14,7 @@ from torch import Tensor
 from hdtorch.ops.arithmetic import fixed_point_bits
 from hdtorch.ops.cpu.arrays import by_model, zeros
 from hdtorch.ops.cpu.lanes import WIDE_BYTES, load_wide, shift_in_sign, splat_wide, store
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 
 _GROUP = 5
 _WAYS = 1 << _GROUP
@@ -82,7 +82,7 @@ def _transpose(item_bytes: Array, patterns: Array) -> None:
                 patterns[model, at, group] |= _SPREAD[item_bytes[model, item, at]] * weight
 
 
-@step
+@inlined
 def _tabulate(columns: Array, tables: Array) -> None:
     lanes = columns.shape[1]
     for group in range(len(columns) // _GROUP):

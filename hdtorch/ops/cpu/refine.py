@@ -12,7 +12,7 @@ from torch import Tensor
 from hdtorch.ops.cpu.accumulate import weighted_sums
 from hdtorch.ops.cpu.arrays import as_array, zeros
 from hdtorch.ops.cpu.lanes import BYTES, below_zero, load, load_some, splat, store
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 
 _BLOCK = 256
 _LANES = BYTES // 4
@@ -113,7 +113,7 @@ def _move(
                     _flip(words[model, word], bit, now >> bit & 1, distances[model, label])
 
 
-@step
+@inlined
 def _negative_bits(values: Array, count: int) -> int:
     """Which of the first 32 are below zero, of the ``count`` that there are."""
     bits = 0
@@ -122,7 +122,7 @@ def _negative_bits(values: Array, count: int) -> int:
     return bits
 
 
-@step
+@inlined
 def _flip(words: Array, bit: int, now: int, distances: Array) -> None:
     """A distance grows if its window has the other bit than the prototype has ``now``."""
     one, place, own = splat(words, 1), splat(words, bit), splat(words, now)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from hdtorch.ops.cpu.arrays import by_model, zeros
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 from hdtorch.ops.resolvent import (
     COVARIANCE_BITS,
     ENTRY_LIMIT,
@@ -27,7 +27,7 @@ def resolvent(entries: Tensor, whitener: Tensor) -> Tensor:
     return torch.from_numpy(results.reshape(entries.shape))
 
 
-@step
+@inlined
 def _normalize(matrix: Array, bits: int) -> int:
     """Scale the lower triangle, and mirror it. Gives the trace."""
     size, largest, length, trace = len(matrix), 1, 0, 0
@@ -44,7 +44,7 @@ def _normalize(matrix: Array, bits: int) -> int:
     return trace
 
 
-@step
+@inlined
 def _whiten(matrix: Array, whitener: Array, half: Array) -> None:
     size = len(matrix)
     for row in range(size):
@@ -61,7 +61,7 @@ def _whiten(matrix: Array, whitener: Array, half: Array) -> None:
             matrix[row, column] = total
 
 
-@step
+@inlined
 def _sweep(matrix: Array, pivot: int, pivots: Array, ratios: Array) -> None:
     size = len(matrix)
     reciprocal = (ONE << RECIPROCAL_BITS) // max(matrix[pivot, pivot], ONE)

@@ -10,13 +10,13 @@ from hdtorch.ops.cpu.lanes import (
     splat_wide,
     store,
 )
-from hdtorch.ops.cpu.launch import Array, by_type, step
+from hdtorch.ops.cpu.launch import Array, by_type, inlined
 from hdtorch.ops.plan import Sum
 
 _LANES = WIDE_BYTES // 4
 
 
-@step
+@inlined
 def absolute_sums(
     values: Array, segment: int, channels: int, neighbours: Array, sums: Array, upcoming: Array
 ) -> None:
@@ -45,7 +45,7 @@ def absolute_sums(
             store(sums, Sum.LESS_NEIGHBOUR.value * width + first, total)
 
 
-@step
+@inlined
 def _less_neighbours(
     values: Array, size: int, channels: int, first: int, neighbours: Array
 ) -> Lanes:
@@ -84,7 +84,7 @@ def _shift(sums: Array, kinds: Array, divisors: Array, largest: int, features: A
 finish = by_type(_divide, _shift)
 
 
-@step
+@inlined
 def ring_products(values: Array, ring: Array, bands: Array, products: Array) -> None:
     """Fill in ``(bands * steps, channels)`` products. ``bands`` is room for the two signals."""
     samples, _, width = bands.shape

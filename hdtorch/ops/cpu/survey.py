@@ -18,7 +18,7 @@ from hdtorch.ops.cpu.lanes import (
     store,
     where_equal,
 )
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 from hdtorch.ops.plan import Runs
 
 _LANES = BYTES // 4
@@ -93,7 +93,7 @@ def _survey(
                     )
 
 
-@step
+@inlined
 def _add_samples(
     samples: Array,
     first: int,

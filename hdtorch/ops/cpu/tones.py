@@ -18,7 +18,7 @@ from hdtorch.ops.cpu.lanes import (
     store,
     towards_zero,
 )
-from hdtorch.ops.cpu.launch import Array, kernel, launch, step
+from hdtorch.ops.cpu.launch import Array, inlined, kernel, launch
 
 _TURN_UNIT = 64.0
 _LANES = WIDE_BYTES // 8
@@ -85,7 +85,7 @@ def _tonal(
                         )
 
 
-@step
+@inlined
 def _segment_parts(
     samples: Array, count: int, apart: int, waves: Array, in_integers: bool, parts: Array
 ) -> None:
@@ -107,7 +107,7 @@ def _segment_parts(
         store(parts, part * _LANES, towards_zero(share) if in_integers else share)
 
 
-@step
+@inlined
 def _window_purities(
     ring: Array, oldest: int, turns: Array, in_integers: bool, purities: Array
 ) -> None:

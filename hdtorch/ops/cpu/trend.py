@@ -3,13 +3,13 @@
 import numpy as np
 
 from hdtorch.ops.cpu.lanes import WIDE_BYTES, load_wide, splat_wide, store
-from hdtorch.ops.cpu.launch import Array, by_type, kernel, step
+from hdtorch.ops.cpu.launch import Array, by_type, inlined, kernel
 from hdtorch.ops.plan import SLOPE_BITS
 
 _LANES = WIDE_BYTES // 4
 
 
-@step
+@inlined
 def remove_running_mean(
     recent: Array, residuals: Array, running: int, segment: int, channels: int, fraction_bits: int
 ) -> None:

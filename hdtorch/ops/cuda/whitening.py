@@ -54,10 +54,11 @@ def log_sums_kernel(
     inside, window, column = at < total, at // inputs, at % inputs
     floor = tl.load(floors + window // windows * inputs + column, mask=inside, other=1)
     first = tl.load(starts + window, mask=inside, other=0)
-    inside &= (first >= 0) & (first <= segments - ngram)
+    # A kernel cannot raise, so a window outside the segments is taken for silence.
+    is_there = inside & (first >= 0) & (first <= segments - ngram)
     found = tl.zeros((LANES,), tl.int32)
     for age in range(ngram):
-        feature = tl.load(features + (first + age) * columns + column, mask=inside, other=0)
+        feature = tl.load(features + (first + age) * columns + column, mask=is_there, other=0)
         bits = (tl.maximum(feature.to(tl.float32), 0.0) + floor).to(tl.int32, bitcast=True)
         fraction = tl.load(table + (bits >> (_MANTISSA_BITS - _LOG_BITS) & (_OCTAVE - 1)))
         found += ((bits >> _MANTISSA_BITS) - _EXPONENT_BIAS << _LOG_BITS) + fraction
