@@ -112,7 +112,7 @@ class FileOptions:
         Option(
             metavar="KEY=VALUE",
             help="gaps, events, rest_label, trim_ms, min_trial_ms, samples_per_row, variable, "
-            "axes, by_exercise, encoding, decimal or accel_rate.",
+            "cues, band, axes, dtype, channels, by_exercise, encoding, decimal or accel_rate.",
         ),
     ] = None
 

@@ -20,6 +20,7 @@ _MOST_CHANNELS = 10
 _LEAST_LEVEL_SPREAD = 0.4  # Of the swings. Raw EMG on a steady offset has under a quarter.
 _LEAST_SWING_RANGE = 1.5
 _LEAST_SLOW_SHARE = 0.05
+_MOST_OFFSET_RANGE = 14  # In loud swings. The roughest real envelope, NinaPro's, spans 18.
 _LEAST_CORRELATION = 0.2
 _MOST_UNEXPLAINED = 0.7  # Of the variance in level among recordings.
 
@@ -37,7 +38,7 @@ def _moves_as_an_envelope(recordings: Recordings) -> bool:
         swings = np.array([each.signal.std(0, dtype=np.float64) for each in recordings])
         return _levels_differ(levels, swings)
 
-    blocks = _stretches(recordings)
+    blocks, origins = _stretches(recordings)
     if blocks.size == 0:
         return False
     block_levels, fast = _levels_and_swings(blocks)
@@ -46,6 +47,8 @@ def _moves_as_an_envelope(recordings: Recordings) -> bool:
         return False
     if len(recordings.values("label")) > 1 and not _swings_differ(fast):
         return True  # Nothing but the level could tell the gestures apart.
+    if _is_a_moving_offset(levels + origins, fast):
+        return False
     # A second difference of the blocks' levels is blind to a steady drift.
     slow = np.abs(np.diff(block_levels, n=2, axis=1)[:, 0]) / np.sqrt(6)
     is_slow = np.median(_ratio(np.square(slow).mean(0), np.square(fast).mean(0)))
@@ -53,11 +56,11 @@ def _moves_as_an_envelope(recordings: Recordings) -> bool:
     return bool(is_slow > _LEAST_SLOW_SHARE and rises_with_activity > _LEAST_CORRELATION)
 
 
-def _stretches(recordings: Recordings) -> Floats:
+def _stretches(recordings: Recordings) -> tuple[Floats, Floats]:
     """``(samples, stretches, 3, channels)``: three blocks at a time, from all over the recordings.
 
     A few channels stand for many, and those that never move are left out. Each is counted from
-    its first sample.
+    its first sample, which comes second.
     """
     block = round(_BLOCK_SECONDS * recordings.rate)
     counts = [len(each.signal) // (3 * block) for each in recordings]
@@ -70,17 +73,18 @@ def _stretches(recordings: Recordings) -> Floats:
             parts.append(stretches[first::apart, ..., ::channel_stride])
         earlier += count
     if not parts:
-        return np.zeros(0)
+        return np.zeros(0), np.zeros(0)
     by_sample = np.concatenate(parts).transpose(2, 0, 1, 3)
     blocks: Floats = np.empty(by_sample.shape)
     for first in range(0, blocks.shape[1], _CACHED_STRETCHES):
         some = slice(first, first + _CACHED_STRETCHES)
         blocks[:, some] = by_sample[:, some]
-    rows = blocks.reshape(block, -1)
-    rows -= np.tile(blocks[0, 0, 0], rows.shape[1] // blocks.shape[3])
+    rows, origins = blocks.reshape(block, -1), blocks[0, 0, 0].copy()
+    rows -= np.tile(origins, rows.shape[1] // blocks.shape[3])
     if blocks[:, 0].any((0, 1)).all():  # As is usual, all move at once.
-        return blocks
-    return blocks[..., blocks.any((0, 1, 2))]
+        return blocks, origins
+    moves = blocks.any((0, 1, 2))
+    return blocks[..., moves], origins[moves]
 
 
 def _levels_and_swings(blocks: Floats) -> tuple[Floats, Floats]:
@@ -98,6 +102,14 @@ def _levels_differ(levels: Floats, swings: Floats) -> bool:
     of_levels, of_swings = levels.std(0), np.sqrt(np.square(swings).mean(0))
     spreads = _ratio(of_levels, of_swings)[(of_levels > 0) | (of_swings > 0)]
     return len(spreads) > 0 and statistics.median(spreads.tolist()) > _LEAST_LEVEL_SPREAD
+
+
+def _is_a_moving_offset(levels: Floats, swings: Floats) -> bool:
+    """Whether the level does not rise from about zero, and the swings are too large for ripple."""
+    low, high = np.quantile(levels, [0.05, 0.95], axis=0)
+    rises_from_zero = (-(high - low) / 4 < low) & (low < high - low)
+    is_smooth = high - low > _MOST_OFFSET_RANGE * np.quantile(swings, 0.9, axis=0)
+    return bool(np.mean(rises_from_zero | is_smooth) < 0.5) and _swings_differ(swings)
 
 
 def _level_follows_label(recordings: Recordings) -> bool:

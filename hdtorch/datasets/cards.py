@@ -15,7 +15,7 @@ class Card:
         labels: what its labels mean.
         contexts: what its contexts mean.
         citation: who recorded it, and whom to cite.
-        repository: where it is on GitHub.
+        repository: where it is on GitHub, or else who gives it out.
         commit: the version that is downloaded, or ``None`` if there is no download.
 
     >>> import hdtorch
@@ -157,6 +157,18 @@ CARDS = {
             "The author of the repository and its contributors. Data under MIT",
             "aljazfrancic/myo-readings-dataset",
             "2630b1dd8b83b2fa386f06d536f64254ad541ac5",
+        ),
+        Card(
+            "ninapro_db1",
+            "10 Ottobock electrodes, which give an envelope; the first 8 are a ring on the forearm",
+            10,
+            100,
+            "0 rest; 1 to 12 finger movements, 13 to 29 postures and movements of the wrist, and "
+            "30 to 52 grasps, which are exercises 1 to 3; as relabelled by the authors",
+            "none; a trial is a repetition, with the rest before it",
+            "Atzori et al., doi:10.1038/sdata.2014.53",
+            "the NinaPro project",
+            None,
         ),
     )
 }

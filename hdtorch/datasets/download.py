@@ -34,7 +34,9 @@ class _ProgressBar:
 def download(card: Card) -> Path:
     """The cached archive. The commit pins the content; GitHub promises no checksum for it."""
     if card.commit is None:
-        raise InputError(f"{card.name} has no download; clone {card.repository} and give its path")
+        raise InputError(
+            f"{card.name} has no download; get it from {card.repository}, and give its path"
+        )
     cache = Path(os.environ.get("HDTORCH_CACHE") or pooch.os_cache("hdtorch"))
     archive = cache / f"{card.name}-{card.commit[:12]}.zip"
     if archive.exists():

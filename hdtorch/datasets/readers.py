@@ -25,6 +25,7 @@ Trials = Iterator[tuple[Name, NDArray[Any]]]
 # The array's two halves are wired in opposite directions.
 FLEXEMG_LAYOUT = np.vstack([np.arange(32).reshape(8, 4)[::-1], np.arange(63, 31, -1).reshape(8, 4)])
 _MULTIDAY_STEADY = slice(3072, 7272)
+_NINAPRO_EARLIER_MOVEMENTS: dict[Name | None, int] = {1: 0, 2: 12, 3: 29}
 
 
 def _mat_files(
@@ -120,6 +121,19 @@ def _minimal_training(root: Path, card: Card, where: Where) -> Recordings:
     return Recordings(recordings, card.rate, range(card.channels))
 
 
+def _ninapro_db1(root: Path, card: Card, where: Where) -> Recordings:
+    """Each exercise numbers its movements from 1."""
+    pattern, people = "S{subject}_A1_E{context}.mat", dict(only(where, "subject"))
+    found = Recordings.from_files(root, pattern, rate=card.rate, where=people, by_exercise=False)
+    recordings = []
+    for each in found:
+        if each.context not in _NINAPRO_EARLIER_MOVEMENTS or not isinstance(each.label, int):
+            raise InputError(f"{each.source} is of none of the three exercises of {card.name}")
+        label = each.label and each.label + _NINAPRO_EARLIER_MOVEMENTS[each.context]
+        recordings.append(replace(each, label=label, context=None))
+    return Recordings(recordings, card.rate, range(8), found.notes)
+
+
 def _ring_of_files(root: Path, pattern: str, card: Card, where: Where) -> Recordings:
     """Plain files from a band whose channels run round the arm in order."""
     ring = range(card.channels)
@@ -137,4 +151,5 @@ READERS = {
     "minimal_training": _minimal_training,
     "unibo_inail": unibo_inail,
     "myo_readings": myo_readings,
+    "ninapro_db1": _ninapro_db1,
 }

@@ -24,7 +24,7 @@ _LONGEST_NAME = 80
 _MOST_GESTURES = 200
 _MOST_TRIALS = 100
 # What went wrong in a trial, and what to check.
-_LOSSES = "lost too many samples", "the connection"
+_LOSSES = "lost too many samples", "the connection and the rate"
 _FLAT = "was flat on every channel", "the electrodes and their leads"
 
 
@@ -178,6 +178,7 @@ class TrialCues(Cues):
         return None
 
     def _finish(self, prompt: Prompt) -> Take | None:
+        self._feed.require_true_rate()
         unbroken: list[list[Stretch]] = []
         for stretch in self._held:
             if stretch.follows_gap or not unbroken:
@@ -198,6 +199,7 @@ class TrialCues(Cues):
         return Take(prompt, whole.samples, whole.accel, np.cumsum(lengths[:-1]).tolist())
 
     def _again(self, mishap: tuple[str, str]) -> None:
+        self._feed.require_true_rate()
         (what, suspect), name = mishap, self._feed.source.name
         self._attempts += 1
         if self._attempts == _MOST_ATTEMPTS:

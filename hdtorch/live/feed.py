@@ -1,5 +1,6 @@
 """Reading a source in a thread of its own, through losses and dropouts."""
 
+import math
 import sys
 import threading
 import time
@@ -15,7 +16,8 @@ from hdtorch.data.channels import Matching, match
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError, listing
 from hdtorch.live.backlog import Backlog, Stretch
-from hdtorch.live.sources.interface import Band, Chunk, Samples, Source, named_by
+from hdtorch.live.sources.arrivals import Arrivals
+from hdtorch.live.sources.interface import Band, Chunk, Device, Samples, Source, named_by
 from hdtorch.live.sources.playback import Opening, Playback, Wearer
 from hdtorch.text import counted, shown
 
@@ -27,8 +29,9 @@ _SILENCE_SECONDS = 3
 _FIRST_SILENCE_SECONDS = 10  # A device may take its time to begin.
 _RETRY_SECONDS = 0.5
 _CLOSING_SECONDS = 3.5  # LSL must have ended its search before Python exits.
-_PACE_SECONDS = 5
+_PACE_SECONDS, _LEAST_PACE_SECONDS = 5, 0.5
 _PACE_TOLERANCE = 0.15
+_PLAYED_PACE = 4.5  # A user's own source that is so much quicker plays stored samples.
 
 
 def print_note(text: str) -> None:
@@ -58,7 +61,7 @@ class Feed:
         self._next_made = self._last_whole = 0
         self._next_taken: int | None = 0
         self._can_wait = isinstance(source, Playback)
-        self._matching = Matching(None, None)
+        self._matching, self._arrivals = Matching(None, None), Arrivals()
         self._thread = threading.Thread(target=self._run, name="source", daemon=True)
 
     @property
@@ -73,6 +76,8 @@ class Feed:
             if isinstance(error, OSError):
                 raise InputError(shown(f"cannot open {self.source.name}: {error}")) from error
             raise
+        for note in self.source.notes if isinstance(self.source, Device) else ():
+            self._report(f"{self.source.name}: {note}")
         self.backlog = Backlog(self._backlog_seconds * self.band.rate)
         self._thread.start()
         return self
@@ -111,6 +116,23 @@ class Feed:
         """What was dropped while the reader got ready is no loss."""
         self._next_taken = None
 
+    def require_true_rate(self) -> None:
+        """Refuse a source whose samples come at another pace than its rate says."""
+        if rate := self._other_rate(_LEAST_PACE_SECONDS):
+            is_played = not isinstance(self.source, Device) and rate > _PLAYED_PACE * self.band.rate
+            if not is_played:
+                raise InputError(self._contradiction(rate))
+
+    def _other_rate(self, least_seconds: float) -> float | None:
+        rate = self._arrivals.rate(least_seconds)
+        return rate if rate and abs(rate / self.band.rate - 1) > _PACE_TOLERANCE else None
+
+    def _contradiction(self, rate: float) -> str:
+        return (
+            f"{self.source.name} gives about {rate:.0f} samples a second, and not "
+            f"{self.band.rate:g}; check the rate, or give it as in --rate {rate:.0f}"
+        )
+
     def _count_gap_before(self, sample: int) -> int:
         lost = 0 if self._next_taken is None else max(sample - self._next_taken, 0)
         self.lost, self.gaps = self.lost + lost, self.gaps + (lost > 0)
@@ -134,7 +156,7 @@ class Feed:
 
     def _read_until_it_fails(self) -> None:
         self._heard, silence = time.monotonic(), _FIRST_SILENCE_SECONDS
-        pace = _Pace(self.band.rate)
+        self._arrivals, check_at = Arrivals(), math.inf
         while self._wait_for_next_read():
             chunks = self.source.read()
             if not isinstance(chunks, list) or not all(isinstance(c, Chunk) for c in chunks):
@@ -146,12 +168,14 @@ class Feed:
             if self._can_wait:
                 continue
             if any(len(chunk.samples) for chunk in chunks):
-                self._heard, silence = time.monotonic(), _SILENCE_SECONDS
-                if rate := pace.if_wrong(self._next_made, self._heard):
-                    self._report(
-                        f"{self.source.name} gives about {rate:.0f} samples a second, and not "
-                        f"{self.band.rate:g}; check the rate"
-                    )
+                self._arrivals.add(self._next_made)
+                self._heard = time.monotonic()
+                if silence == _FIRST_SILENCE_SECONDS:
+                    check_at, silence = self._heard + _PACE_SECONDS, _SILENCE_SECONDS
+                if self._heard > check_at:
+                    check_at = math.inf
+                    if rate := self._other_rate(least_seconds=0):
+                        self._report(self._contradiction(rate))
             elif time.monotonic() - self._heard > silence:
                 raise ConnectionError(f"it sent nothing for {silence} s")
 
@@ -244,21 +268,3 @@ class Feed:
         if accel is not None and accel.shape != (len(samples), 3):
             raise InputError(f"{self.source.name} must give three accelerations with each sample")
         return self._matching(samples), accel
-
-
-class _Pace:
-    """Compares a source's rate with this computer's clock, once."""
-
-    def __init__(self, rate: float) -> None:
-        self._rate, self._is_done = rate, False
-        self._first: tuple[int, float] | None = None
-
-    def if_wrong(self, samples: int, now: float) -> float | None:
-        if self._first is None:
-            self._first = samples, now
-        first_samples, began = self._first
-        if self._is_done or now - began < _PACE_SECONDS:
-            return None
-        self._is_done = True
-        rate = (samples - first_samples) / (now - began)
-        return rate if abs(rate / self._rate - 1) > _PACE_TOLERANCE else None

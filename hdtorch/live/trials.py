@@ -16,7 +16,7 @@ from hdtorch.data.readers.files import sources
 from hdtorch.data.readers.finding import NO_RECORDINGS
 from hdtorch.data.readers.formats import PRECEDENCE
 from hdtorch.data.readers.formats.dialect import decoded
-from hdtorch.data.readers.kinds import split_unit
+from hdtorch.data.readers.units import split_unit
 from hdtorch.data.readers.vendors.header import with_units
 from hdtorch.data.readers.vendors.trial_file import ACCEL_COLUMNS, TrialHeader
 from hdtorch.data.recordings import same_rate

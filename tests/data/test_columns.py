@@ -14,6 +14,7 @@ from hdtorch.cli import main
 from hdtorch.data.readers.kinds import Kind, kind_of
 from hdtorch.data.readers.live import PipedText
 from hdtorch.data.readers.options import ReadOptions
+from tests.data.advice import after_advice, following
 from tests.support import envelope_task, real
 
 RANDOM = np.random.default_rng(0)
@@ -76,6 +77,51 @@ def test_every_real_recording_keeps_all_its_channels_even_alone(name, tmp_path):
     for recording in data[:: len(data) // 40 + 1]:
         np.save(tmp_path / "a.npy", recording.signal)
         assert Recordings.from_files(tmp_path, rate=data.rate).channels == data.channels
+
+
+@pytest.mark.parametrize(
+    ("columns", "header", "channels"),
+    [
+        ([0 * ROWS, EMG], ["offset", "v0", "v1", "v2", "v3"], 4),
+        ([0 * ROWS, EMG], ["v0", "v1", "v2", "v3", "v4"], 5),
+        ([0 * ROWS, EMG], ["FCR", "ECR", "FDS", "EDC", "APB"], 5),
+        ([0 * ROWS, 0 * ROWS + 1, EMG + 512], False, 4),
+        ([EMG + 512, 0 * ROWS, 0 * ROWS + 1023], False, 6),
+        ([EMG, 40 * np.sin(ROWS / 200), 0 * ROWS], False, 4),
+    ],
+)
+def test_a_constant_is_a_dead_electrode_only_if_it_could_be_one(
+    columns, header, channels, tmp_path
+):
+    assert read(tmp_path, columns, header=header).channels == channels
+
+
+def test_emg_in_one_name_does_not_drop_the_other_muscles(tmp_path):
+    slow = 40 * np.sin(ROWS / 200)
+    data = read(tmp_path, [EMG, slow], header=["FCR", "ECR", "FDS", "EMG 4", "knee"])
+    assert data.channel_names == ("FCR", "ECR", "FDS", "EMG 4")
+    assert read(tmp_path, [EMG[:, 0], slow, -slow], header=["EMG", "hip", "knee"]).channels == 1
+    data = read(tmp_path, [EMG], header=["EMG 1", "EMG 2", "EMG 3", "FCR"])
+    assert data.channels == 3 and following(str(data.notes), tmp_path, rate=1000).channels == 4
+
+
+def test_a_missing_value_matters_only_in_the_emg(tmp_path):
+    slow = np.where(abs(ROWS - 900) < 20, np.nan, 40 * np.sin(ROWS / 200))
+    for gaps in ("error", "split"):
+        assert read(tmp_path, [EMG, slow], gaps=gaps)[0].signal.shape == (2000, 4)
+    read(tmp_path, [EMG, np.where(np.isnan(slow), np.nan, EMG[::-1, 0])], emg_columns=[0])
+    assert (
+        after_advice(tmp_path, "line 882, column 4: the value is missing", rate=1000).channels == 4
+    )
+
+
+def test_the_advice_on_an_unclear_column_on_labels_and_on_a_rate_works(tmp_path):
+    read(tmp_path, [EMG, np.sin(ROWS / 200) + RANDOM.normal(0, 0.01, 2000)], emg_columns=[0])
+    assert after_advice(tmp_path, "much slower", rate=1000).channels == 4
+    read(tmp_path, [EMG, ROWS // 1000], label_column=4)
+    assert after_advice(tmp_path, "looks like labels", rate=1000).values("label") == [0, 1]
+    read(tmp_path, [ROWS / 1000, EMG])
+    assert after_advice(tmp_path, "recorded at 1000 Hz", rate=200).rate == 200
 
 
 def test_a_column_is_judged_over_all_files(tmp_path):
@@ -248,11 +294,20 @@ def test_standard_input_outlasts_late_stamps_and_restarts_at_a_loss(live, table)
     rows, expected = np.arange(len(table)), live(as_lines(table))[1]
     late = 1.7e9 + np.maximum(rows // 8 * 8, 1090 * (rows >= 1000)) / 1000
     status, decisions, notes = live(as_lines(table.assign(time=late)))
-    assert (status, decisions) == (0, expected) and "1 stamp came late" in notes
+    assert (status, decisions) == (0, expected) and "gap" not in notes
     lossy = as_lines(table.assign(counter=(rows + 9 * (rows >= 2000)) % 256))
     _, decisions, notes = live(lossy)
     assert len(decisions) == len(expected) - 4 and "1 gap restarted" in notes
     assert decisions[-1] == expected[-1] and live(lossy, "--read", "gaps=ignore")[1] == expected
+
+
+def test_standard_input_takes_one_of_two_bands(live, table):
+    both = pd.concat(
+        [table.assign(band="left"), table[::-1].set_axis(table.index).assign(band="right")]
+    )
+    lines = as_lines(both.sort_index(kind="stable"))
+    assert "band=left" in live(lines)[2]
+    assert live(lines, "--read", "band=left")[:2] == live(as_lines(table))[:2]
 
 
 def test_an_instant_within_a_longer_event_starts_no_trial(tmp_path):

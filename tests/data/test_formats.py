@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.io import savemat
+from scipy.io import savemat, wavfile
 
 from hdtorch import InputError, Recordings
 from tests.support import real, require_module
@@ -132,11 +132,34 @@ def write_xdf(path, signal):
     )
 
 
+def write_acq(path, signal):
+    """The layout of AcqKnowledge 3, from Biopac's application note 156."""
+    require_module("bioread")
+    count = signal.shape[1]
+    parts = [struct.pack("<hIihhhd", 0, 38, 1894, count, 0, 0, 5).ljust(1894, b"\0")]
+    for n in range(count):
+        fields = 252, n, b"EMG %d" % n, b"mV", len(signal), 0.5, 0, n, 1
+        parts.append(struct.pack("<ih40s22x20siddh140xh", *fields))
+    parts += [struct.pack("<hh", 4, 0), struct.pack("<hh", 2, 2) * count]
+    parts += [(2 * signal).astype("<i2").tobytes(), struct.pack("<ii", 0, 3)]
+    for sample, text in [(0, b"Segment 1"), (0, b"1"), (200, b"2")]:
+        parts.append(struct.pack("<ihhhh", sample, 0, 0, 0, len(text)) + text + b"\0")
+    path.write_bytes(b"".join(parts))
+
+
+def write_wav(path, signal):
+    wavfile.write(path, 200, signal.astype(np.int16))
+    markers = "# Marker ID,\tTime (in s)\n1,\t0.0\n_neuron0,\t0.3\n2,\t1.0\n"
+    path.with_name(f"{path.stem}-events.txt").write_text(markers)
+
+
 def as_json(make):
     return lambda path, signal: path.write_text(make(signal))
 
 
 WRITERS = {
+    "a.acq": write_acq,
+    "a.wav": write_wav,
     "a.h5": write_hdf5,
     "a.c3d": write_c3d,
     "a.xdf": write_xdf,
@@ -183,7 +206,7 @@ def test_signal_rate_and_labels_need_no_options(name, signal, tmp_path):
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_damaged_file_is_named(name, signal, tmp_path):
     WRITERS[name](tmp_path / name, signal)
-    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:150])
+    (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[: 30 if "wav" in name else 150])
     with pytest.raises(InputError, match=name):
         Recordings.from_files(tmp_path)
 
@@ -196,6 +219,39 @@ def test_npy_with_labels_last_and_no_pickles(signal, tmp_path):
     np.save(tmp_path / "a.npy", np.array([{}]))
     with pytest.raises(InputError, match=r"a\.npy"):
         Recordings.from_files(tmp_path, rate=200)
+
+
+@pytest.mark.parametrize("dtype", ["int16", ">i4", "float32"])
+def test_raw_binary_of_a_stated_type(dtype, signal, tmp_path):
+    signal.astype(dtype).tofile(tmp_path / "a.bin")
+    (tmp_path / "about.txt").write_text("8 channels")
+    options = {"rate": 200, "dtype": dtype}
+    assert np.array_equal(Recordings.from_files(tmp_path, channels=8, **options)[0].signal, signal)
+    for wrong, cause in [({"channels": 7}, "no whole number"), ({}, "give both")]:
+        with pytest.raises(InputError, match=cause):
+            Recordings.from_files(tmp_path, **options, **wrong)
+    signal.T.astype(dtype).tofile(tmp_path / "a.bin")
+    data = Recordings.from_files(tmp_path, channels=8, axes="channels,samples", **options)
+    assert np.array_equal(data[0].signal, signal)
+    with pytest.raises(InputError, match="give a type such as"):
+        Recordings.from_files(tmp_path, dtype="O", channels=8)
+
+
+def test_a_wfdb_record_behind_links(signal, tmp_path):
+    write_wfdb(tmp_path / "a.hea", signal)
+    for name in ("a.hea", "a.dat"):
+        kept = tmp_path / ".annex" / name / f"MD5{name[1:]}"
+        kept.parent.mkdir(parents=True)
+        (tmp_path / name).rename(kept)
+        (tmp_path / name).symlink_to(kept)
+    assert len(Recordings.from_files(tmp_path)) == 2
+
+
+def test_biopacs_export_to_matlab(signal, tmp_path):
+    facts = {"isi": 5, "isi_units": "ms", "labels": ["FCR", "ECR"], "units": ["mV", "mV"]}
+    savemat(tmp_path / "a.mat", {"data": signal[:, :2]} | facts)
+    data = Recordings.from_files(tmp_path)
+    assert (data.rate, data.channel_names, data.values("label")) == (200, ("FCR", "ECR"), [])
 
 
 def test_ninapros_layout(signal, tmp_path):
@@ -223,7 +279,9 @@ def test_a_missing_reader_names_the_extra(tmp_path, monkeypatch):
 
 
 @given(
-    st.sampled_from(["a.h5", "a.c3d", "a.xdf", "records.json", "trials.json", "trials.npz"]),
+    st.sampled_from(
+        ["a.acq", "a.h5", "a.c3d", "a.xdf", "records.json", "trials.json", "trials.npz"]
+    ),
     st.lists(st.tuples(st.integers(0, 1500), st.sampled_from(b"\0\1\7]}9")), max_size=3),
 )
 def test_fuzzed_containers_are_read_or_refused_by_name(signal, tmp_path_factory, name, edits):
@@ -261,9 +319,9 @@ def test_what_only_goes_with_the_recordings_is_skipped(signal, tmp_path):
 
 @pytest.mark.parametrize("start", [b"", b"\0\0S\0\0\0" * 20])
 def test_any_other_binary_file_is_named_as_unsupported(start, tmp_path):
-    (tmp_path / "a.acq").write_bytes(start + np.random.default_rng(0).bytes(9000))
-    with pytest.raises(InputError, match=r"a\.acq is a binary file in an unsupported format"):
-        Recordings.from_files(tmp_path / "a.acq")
+    (tmp_path / "a.otb").write_bytes(start + np.random.default_rng(0).bytes(9000))
+    with pytest.raises(InputError, match=r"a\.otb is a binary file in an unsupported format"):
+        Recordings.from_files(tmp_path / "a.otb")
 
 
 def test_an_hdf5_file_neither_points_elsewhere_nor_swells(tmp_path):

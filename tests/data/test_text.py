@@ -14,6 +14,12 @@ NAMES = [f"EMG{n}" for n in range(1, 9)]
 OPENBCI = (
     "%OpenBCI Raw EXG Data\n%Number of channels = 8\n%Sample Rate = 1000 Hz\n%Board = BoardCyton\n"
 )
+ESP32 = (
+    "ets Jun  8 2016 00:22:57\n\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\n"
+    "configsip: 0, SPIWP:0xee\nmode:DIO, clock div:1\nload:0x3fff0030,len:1344\n"
+    "ho 0 tail 12 room 4\nentry 0x400805f0\n"
+    + "".join(f"\x1b[0;32mI ({n}) boot: segment {n}\x1b[0m\n" for n in range(60))
+)
 DELSYS = "Application:, Trigno Discover\nDate:, 1/2/2024\nLength (seconds):, 0.6\n"
 
 
@@ -67,6 +73,16 @@ FORMS = {
     "time stamps": lambda s: table(
         s, header=["stamp", *NAMES], before=lambda i: f"2024-01-02 10:00:00.{i:03}"
     ),
+    "tuples": lambda s: "".join(f"({line})\n" for line in table(s, ", ").splitlines()),
+    "numpy's arrays": lambda s: "".join(f"[ {line}]\n" for line in table(s, "  ").splitlines()),
+    "lists in a cell": lambda s: (
+        "time,emg\n"
+        + "".join(f'{n / 1000},"[{line}]"\n' for n, line in enumerate(table(s).splitlines()))
+    ),
+    "units in cells": lambda s: table(
+        [[f"{value} mV" for value in map(str, row)] for row in s], before=lambda i: f"{i} ms"
+    ),
+    "boot text": lambda s: ESP32 + table(s),
     "cut-off line": lambda s: table(s) + "0.12,0.3",
     "openbci": lambda s: (
         OPENBCI
@@ -105,7 +121,8 @@ def test_each_form_gives_the_clean_signal(form, signal, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "form", ["upper-case time", "unnamed time", "time stamps", "openbci", "delsys"]
+    "form",
+    ["upper-case time", "unnamed time", "time stamps", "openbci", "delsys", "units in cells"],
 )
 def test_the_rate_comes_from_the_file(form, signal, tmp_path):
     assert read(tmp_path, FORMS[form](signal), rate=None).rate == 1000
@@ -125,6 +142,7 @@ def with_line(signal, line):
         (lambda s: with_line(s, "1,2,oops,4,5,6,7,8"), "line 100, column 2: 'oops'"),
         (lambda s: with_line(s, "#DIV/0!,2,3,4,5,6,7,8"), "line 100, column 0: '#DIV"),
         (lambda s: with_line(s, '1,2",3,"4,5,6,7,8'), "line 100: a quotation mark"),
+        (lambda s: with_line(s, "1,2,3 dB,4,5,6,7,8"), "line 100, column 2: .* ends in 'dB'"),
         (lambda s: with_line(s, "1,2,3"), "line 100, column 3"),
         (lambda s: with_line(s, "1,2,3,4,5,6,7,8,9,10"), "line 100: there are 10 values"),
         (lambda s: table(s, before=lambda i: i + 5 * (i >= 99)), "line 100.*there is a gap"),
@@ -140,6 +158,11 @@ def with_line(signal, line):
 def test_doubt_gives_the_file_line_and_cause(make, cause, signal, tmp_path):
     with pytest.raises(InputError, match=f"a.csv.*{cause}"):
         read(tmp_path, make(signal))
+
+
+def test_cells_in_several_units_are_brought_to_the_first(tmp_path):
+    data = read(tmp_path, "EMG,label\n" + "1.5 mV,a (2)\n-250 uV,a (2)\n0.002 V,a (2)\n" * 20)
+    assert data[0].signal[:3, 0].tolist() == [1.5, -0.25, 2] and data[0].label == "a (2)"
 
 
 def test_gaps_can_cut_the_recording(signal, tmp_path):

@@ -199,6 +199,25 @@ VERSIONS = {
         + lines([*[0, *np.repeat(range(101, 201), 2)] * 2][:300], A, B, C, D),
         4,
     ),
+    "labchart in europe, with no times": (
+        "Interval=\t1 ms\nChannelTitle=\tFCR\tECR\tCuff\nRange=\t2,000 mV\t2,000 mV\t50,0 mmHg\n"
+        + lines(A * 1.0, B * 1.0, C * 1.0, separator="\t").replace(".", ","),
+        2,
+    ),
+    "acqknowledge": (
+        "a.acq\n1 msec/sample\n3 channels\nFCR\nmV\nECR\nmV\nGrip\nkg\n"
+        "min\tCH1\tCH2\tCH5\t\n\t300\t300\t300\t\n" + lines(TIME / 60, A, B, C, separator="\t"),
+        2,
+    ),
+    "acqknowledge with no times": (
+        "a.acq\n1 msec/sample\n2 channels\nFCR\nVolts\nECR\nVolts\nCH1,CH2,\n300,300,\n"
+        + lines(A, B),
+        2,
+    ),
+    "brainflow's gforce dual": (
+        lines(ROWS + ROWS // 32 + 1, A, B, 1.7e9 + TIME, ROWS * 0, separator="\t"),
+        2,
+    ),
     "brainflow's gforce": (lines(ROWS, *VALUES.T[:8], 1.7e9 + TIME, ROWS * 0, separator="\t"), 8),
     "arduino with a banner": (
         "12:00:09.900 -> Ready\n12:00:09.990 -> 17\n"
@@ -217,6 +236,17 @@ def test_other_versions_of_the_layouts(version, tmp_path):
     (tmp_path / "a.txt").write_text(text)
     data = Recordings.from_files(tmp_path, rate=1000)
     np.testing.assert_array_equal(joined(data), VALUES[:, :channels])
+
+
+def test_labcharts_blocks_end_a_comment_and_must_be_alike(tmp_path):
+    block = VERSIONS["labchart in europe, with no times"][0]
+    commented = block.replace("\n", "\t#1 fist, 2 \n", 4).replace("\t#1 fist, 2 ", "", 3)
+    (tmp_path / "a.txt").write_text(commented + block + commented)
+    data = Recordings.from_files(tmp_path)
+    assert [(each.label, len(each.signal)) for each in data] == [("fist, 2", 300)] * 2
+    (tmp_path / "a.txt").write_text(block + block.replace("2,000 mV", "500 uV"))
+    with pytest.raises(InputError, match=r"block 2 has .* other units"):
+        Recordings.from_files(tmp_path)
 
 
 def with_remarks(text, separator):

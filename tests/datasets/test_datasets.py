@@ -42,6 +42,7 @@ def test_each_is_as_its_card_says(name, subjects, contexts, labels):
         ("long_term", {"subject": 1, "context": 3}, 4, 22),
         ("unibo_inail", {"subject": 1, "context": "day4_posture1"}, 10, 6),
         ("myo_readings", {"subject": 10000, "context": 1}, 6, 8),
+        ("ninapro_db1", {"subject": 2}, 10, 13),
     ],
 )
 def test_one_session_of_each_large_set_is_as_its_card_says(name, where, trials, labels):
@@ -66,6 +67,16 @@ def test_a_myo_file_is_cut_at_its_cues_and_garbled_lines_are_counted(tmp_path):
     (folder / "3.txt").write_text("1,2,3\n" * 9)
     with pytest.raises(InputError, match="does not hold 8 channels and a cue"):
         datasets.load("myo_readings", tmp_path)
+
+
+def test_ninapros_exercises_number_their_movements_in_one_row(tmp_path):
+    movement = np.repeat([0, 1, 0, 2], 50)
+    emg = np.random.default_rng(0).random((200, 10))
+    for exercise in (1, 2, 3):
+        variables = {"emg": emg, "restimulus": movement, "rerepetition": np.sign(movement)}
+        savemat(tmp_path / f"S9_A1_E{exercise}.mat", variables)
+    data = datasets.load("ninapro_db1", tmp_path)
+    assert data.values("label") == [0, 1, 2, 13, 14, 30, 31] and data.layout.shape == (8, 1)
 
 
 def test_the_flexemg_layout_is_the_authors_map():

@@ -35,7 +35,7 @@ def push(sender, samples, numbers):
 
 def test_a_stream_describes_itself_loses_samples_and_comes_back():
     def start():
-        described = {"unit": ["microvolts", "mV", ""], "type": ["EMG", "EMG", "Trigger"]}
+        described = {"unit": ["-6", "millivolts", ""], "type": ["EMG", "EMG", "Trigger"]}
         return outlet("it's mine", ["FCR", "ECR", "T"], form="int16", **described)
 
     rows = np.random.default_rng(0).integers(-999, 999, (1500, 3), np.int16)
@@ -60,7 +60,7 @@ def test_a_stream_describes_itself_loses_samples_and_comes_back():
         push(sender, rows[:100], range(100))
         again = take(feed, 100)
     assert again[0].lost > 0 and np.array_equal(samples_of(again), rows[:100, :2])
-    assert "its outlet has closed" in notes[1] and "is back" in notes[2] and other
+    assert "its outlet has closed" in notes[2] and "is back" in notes[3] and other
 
 
 def test_a_stream_that_cannot_be_used_says_why(monkeypatch):

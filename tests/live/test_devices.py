@@ -13,6 +13,8 @@ from hdtorch import InputError, Recordings
 from hdtorch.live import make_source
 from hdtorch.live.feed import Feed
 from hdtorch.live.sources import serial_port
+from tests.data.test_more_vendors import MORE
+from tests.data.test_text import ESP32
 from tests.live.isolation import isolated
 from tests.live.scripted import gaps_of, samples_of, take, wait_until
 from tests.support import ROOT, real, require, require_module, run
@@ -63,6 +65,9 @@ def lines(rows, form="{},{},{}\r\n"):
         ("{}\t{}\t{}\n\n", b"\xff\x00\xfe\n", ()),
         ("{} {} {}\r", b"Starting\r", ()),
         ("{},{},{}\n", b"FCR,ECR,FDS\n", ("FCR", "ECR", "FDS")),
+        pytest.param("{},{},{}\n", ESP32.encode(), (), id="boot"),
+        pytest.param("{},{},{}\n", ESP32.encode() + b"a,b,c\n", ("a", "b", "c"), id="boot, names"),
+        ("{},{},{}\n", b"rl\0l\x9c,\x9e|,\x8c\n\xe0\x0c,b,\x8c\n", ()),
         ("a:{} b:{} c:{}\r\n", b"b:3 c:4\r\n", ("a", "b", "c")),
     ],
 )
@@ -155,6 +160,37 @@ def test_brainflows_synthetic_board_describes_itself():
     assert gaps_of(stretches) == {} and samples_of(stretches).std(0).min() > 1
 
 
+def test_a_boards_rate_is_asked_after_its_commands_and_the_users_wins(monkeypatch):
+    require_module("brainflow")
+    notes, shim = [], make_source("brainflow:synthetic")._shim.BoardShim
+    with Feed(make_source("brainflow:synthetic", rate=1000), notes.append) as feed:
+        assert feed.band.rate == 1000 and "states 250 Hz" in str(notes)
+    sent = []
+    monkeypatch.setattr(shim, "config_board", lambda _, command: sent.append(command))
+    monkeypatch.setattr(shim, "get_board_sampling_rate", lambda _: 2000 if sent else 250)
+    with Feed(make_source("brainflow:synthetic", commands="~3"), print) as feed:
+        assert feed.band.rate == 2000
+
+
+@pytest.mark.parametrize("board", ["ganglion", "gforce_dual"])
+def test_a_boards_own_way_of_counting_loses_nothing(board, tmp_path):
+    require_module("brainflow")
+    require(MORE.exists(), MORE)
+    numbers, notes = np.arange(640), []
+    rows = np.column_stack(
+        [numbers + numbers // 32, np.tile(EMG[:320, :2], (2, 1)), numbers, 0 * numbers]
+    )
+    if board == "ganglion":
+        rows = np.loadtxt(MORE / "ganglion_firmware2.csv")[:640]
+    rows = rows.astype(float)
+    rows[:, -2] = 1.7e9 + numbers / 2500
+    np.savetxt(tmp_path / "a.csv", rows, "%.6f", "\t")
+    source = make_source("brainflow:playback", file=str(tmp_path / "a.csv"), master_board=board)
+    with Feed(source, notes.append) as feed:
+        assert gaps_of(take(feed, 640)) == {}
+    assert ("unit is not known" in str(notes)) == (not feed.band.units) == (board != "ganglion")
+
+
 def test_brainflows_playback_board_gives_what_the_file_holds(tmp_path):
     require_module("brainflow")
     rows, numbers = np.zeros((300, 24)), np.arange(300)
@@ -177,7 +213,6 @@ def test_brainflows_playback_board_gives_what_the_file_holds(tmp_path):
         ("brainflow:cyten", {}, "did you mean 'cyton'"),
         ("brainflow:playback", {}, "needs master_board"),
         ("brainflow:playback", {"master_board": 0, "file": "none"}, "BrainFlow says"),
-        ("brainflow:-1", {"rate": 1000}, "is at 250 Hz, not at 1000 Hz"),
     ],
 )
 def test_a_board_that_cannot_be_used_says_why(name, options, message):

@@ -1,5 +1,6 @@
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -213,3 +214,38 @@ def test_poor_channels_are_found_in_a_real_recording_and_sound_ones_are_not():
     signal[:, 5] += 20 * level * np.sin(2 * np.pi * 60 * times)
     signal[:, 7] = signal[:, 7].clip(None, np.quantile(signal[6000:, 7], 0.8))
     assert poor_channels(signal, 1000) == {1: "flat", 3: "noisy", 5: "mains hum", 7: "clipped"}
+
+
+class Paced(live.Source):
+    """It keeps real time, at another rate than it may state."""
+
+    def __init__(self, stated, true):
+        self.stated, self.true, self.made = stated, true, 0
+
+    def open(self):
+        self.began = time.monotonic()
+        return Band(2, self.stated)
+
+    def read(self):
+        count = int((time.monotonic() - self.began) * self.true) // 10 * 10 - self.made
+        self.made += count
+        return [Chunk(np.random.default_rng(self.made).normal(size=(count, 2)))]
+
+    def close(self):
+        pass
+
+
+@pytest.mark.parametrize(("true", "is_stored"), [(700, False), (2000, False), (1000, True)])
+def test_no_trial_is_stored_at_a_rate_that_its_samples_contradict(true, is_stored, tmp_path):
+    def recording():
+        return live.record(
+            Paced(1000, true), ["fist"], tmp_path, trials=1, seconds=0.5, rest_seconds=0
+        )
+
+    if is_stored:
+        assert len(recording()) == 1
+    else:
+        with pytest.raises(InputError, match="and not 1000") as refusal:
+            recording()
+        assert float(str(refusal.value).split("--rate ")[1]) == pytest.approx(true, rel=0.05)
+        assert list(tmp_path.glob("*.csv")) == []

@@ -55,6 +55,14 @@ def test_raw_emg_is_no_envelope_whatever_it_sits_on(change):
     assert not is_envelope(changed(real("electrode_shift", subject=0), lambda s: change(s[:, :4])))
 
 
+@pytest.mark.parametrize("offset", [20_000, -3000])
+def test_an_offset_that_moves_with_the_contraction_makes_no_envelope(offset):
+    emg = real("contraction_intensity", subject=1, context="40P")
+    assert not is_envelope(changed(emg, lambda signal: signal + 8 * rectified(signal) + offset))
+    envelope = real("ninapro_db1", subject=1)
+    assert is_envelope(changed(envelope, lambda signal: 100 * signal + offset))
+
+
 @pytest.mark.parametrize("rate", [1000, 200, 50, 20])
 @pytest.mark.parametrize(("gain", "offset"), [(1, 0), (1e-3, 0), (1, 500)])
 def test_a_simulated_envelope_is_one_at_any_rate_and_scale(rate, gain, offset):

@@ -27,21 +27,38 @@ def samples_of(
     table: Table, chunk: pd.DataFrame, columns: list[int], allow_missing: bool = False
 ) -> NDArray[np.float32]:
     """The given columns as floats. A cell that is no finite number is named in an error."""
-    cells = chunk if columns == chunk.columns.tolist() else chunk[columns]
-    values = as_floats(table, cells)
-    if np.isfinite(values).all():
-        return values
-    for row, index in np.argwhere(~np.isfinite(values)):
-        text = str(cells.iat[row, index]).strip()
-        place = f"{table.source}, {table.row_word} {cells.index[row]}"
-        place += f", {table.column_name(columns[index])}"
-        if text.casefold() not in _MISSING:
-            grouped = re.fullmatch(r"-?\d+([.,]\d+){2,}", text)
-            hint = "; to read thousands separators, give decimal=. or decimal=," if grouped else ""
-            raise InputError(f"{place}: {text!r:.60} is not a finite number{hint}")
-        if not allow_missing:
-            raise InputError(f"{place}: the value is missing (NaN); {_SPLIT_HINT}")
+    values, flaws = samples_and_flaws(table, chunk, columns, allow_missing)
+    if flaws:
+        raise InputError(next(iter(flaws.values())))
     return values
+
+
+def samples_and_flaws(
+    table: Table, chunk: pd.DataFrame, columns: list[int], allow_missing: bool
+) -> tuple[NDArray[np.float32], dict[int, str]]:
+    """The same, with a message on the first such cell of each column, the earliest first."""
+    cells = chunk if columns == chunk.columns.tolist() else chunk[columns]
+    values, flaws = as_floats(table, cells), []
+    is_finite = np.isfinite(values)
+    for index in () if is_finite.all() else np.flatnonzero(~is_finite.all(axis=0)).tolist():
+        rows = np.flatnonzero(~is_finite[:, index])
+        for row, cell in zip(rows.tolist(), cells.iloc[rows, index], strict=True):
+            if cause := _flaw(str(cell).strip(), allow_missing):
+                place = f"{table.row_word} {cells.index[row]}, {table.column_name(columns[index])}"
+                flaws.append((row, columns[index], f"{table.source}, {place}: {cause}"))
+                break
+    return values, {column: message for _, column, message in sorted(flaws)}
+
+
+def _flaw(text: str, allow_missing: bool) -> str | None:
+    if text.casefold() in _MISSING:
+        return None if allow_missing else f"the value is missing (NaN); {_SPLIT_HINT}"
+    hint = ""
+    if re.fullmatch(r"-?\d+([.,]\d+){2,}", text):
+        hint = "; to read thousands separators, give decimal=. or decimal=,"
+    elif unit := re.fullmatch(r"[-+]?[\d.,]+ ?([^\W\d]{1,12})", text):
+        hint = f", as it ends in {unit[1]!r}; put units in the header"
+    return f"{text!r:.60} is not a finite number{hint}"
 
 
 def cell_label(cell: Any, source: str) -> Name | None:

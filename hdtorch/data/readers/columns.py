@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,12 @@ from numpy.typing import NDArray
 
 from hdtorch.data.arrays import MAX_CHANNELS
 from hdtorch.data.channels import Named
-from hdtorch.data.readers.kinds import Kind, kind_of, kinds_of, split_unit, volt_unit
-from hdtorch.data.readers.options import Column, ReadOptions
+from hdtorch.data.clocks.rates import SECONDS
+from hdtorch.data.readers.kinds import Kind, kinds_of, label_among
+from hdtorch.data.readers.options import NONE, Column, ReadOptions
+from hdtorch.data.readers.suspects import are_alike, may_be_labels
 from hdtorch.data.readers.table import Table
+from hdtorch.data.readers.units import is_no_unit, split_unit, volt_unit
 from hdtorch.errors import InputError, listing, unknown
 
 _CLOCKS = (Kind.TIME, Kind.COUNTER, Kind.INDEX)
@@ -31,6 +35,7 @@ class Roles:
     accel: list[int]
     label: int | None
     trial: int | None
+    subject: int | None
     clocks: dict[int, Kind]
     markers: list[int]
     guessed: bool
@@ -59,7 +64,7 @@ def find_column(names: list[str], column: Column, source: str) -> int:
 def find_label(names: list[str], options: ReadOptions, source: str) -> int | None:
     if options.label_column is not None:
         return find_column(names, options.label_column, source)
-    return next((at for at, name in enumerate(names) if kind_of(name) == Kind.LABEL), None)
+    return label_among(names)
 
 
 def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
@@ -70,7 +75,7 @@ def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
         return [find_column(names, column, table.source) for column in columns or ()]
 
     emg, accel = given(options.emg_columns), given(options.accel_columns)
-    time = given(None if options.time_column in (None, "none") else (options.time_column,))
+    time = given(None if options.time_column in (None, NONE) else (options.time_column,))
     label = find_label(names, options, table.source)
     assigned = [*emg, *accel, *time, label]
     if len(set(assigned)) < len(assigned):
@@ -87,22 +92,25 @@ def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
     clocks = {column: kinds[column] for column in of_kind(*_CLOCKS) if numeric[column]}
     if time:
         clocks = {time[0]: kinds[time[0]] if kinds[time[0]] in _CLOCKS else Kind.TIME}
-    motion, trial = of_kind(Kind.ACCEL), next(iter(of_kind(Kind.TRIAL)), None)
+    motion = of_kind(Kind.ACCEL)
+    trial, subject = (next(iter(of_kind(kind)), None) for kind in (Kind.TRIAL, Kind.SUBJECT))
     accel = accel or (motion[:3] if len(motion) % 3 == 0 else [])
-    guessed = not (emg or of_kind(Kind.EMG))
+    guessed = False
     if not emg:
-        emg = of_kind(Kind.EMG) or _guess_emg(table, head, values, of_kind(Kind.UNKNOWN))
-        unused = [column for column in free if column not in (*emg, *accel, trial)]
+        emg, guessed = _find_emg(table, head, values, of_kind(Kind.EMG), of_kind(Kind.UNKNOWN))
+        unused = [column for column in free if column not in (*emg, *accel, trial, subject)]
         note_left_out(table, [c for c in unused if kinds[c] in _CLOCKS], "a time or index")
         note_left_out(table, [c for c in unused if kinds[c] not in _CLOCKS], "not EMG")
+        if label is None:
+            _note_likely_labels(table, head, [c for c in unused if _may_label(table, c, kinds[c])])
     if len(emg) > MAX_CHANNELS * options.samples_per_row:
         raise InputError(
             f"{table.source} has {len(emg):,} channels and the limit is {MAX_CHANNELS:,}; "
             "each row must be one sample, unless samples_per_row says otherwise"
         )
-    if options.time_column == "none":
+    if options.time_column == NONE:
         clocks = {}
-    return Roles(emg, accel, label, trial, clocks, of_kind(Kind.MARKER), guessed)
+    return Roles(emg, accel, label, trial, subject, clocks, of_kind(Kind.MARKER), guessed)
 
 
 def note_left_out(table: Table, columns: list[int], what: str) -> None:
@@ -113,15 +121,27 @@ def note_left_out(table: Table, columns: list[int], what: str) -> None:
         table.notes.append(f"columns {listing(named, 6)} are each {what}, and were left out")
 
 
+def listed_columns(columns: list[int]) -> str:
+    """As ``--emg-columns`` takes them."""
+    is_range = len(columns) > 2 and columns == list(range(columns[0], columns[-1] + 1))
+    return f"{columns[0]}-{columns[-1]}" if is_range else ",".join(map(str, columns))
+
+
 def names_of_emg(table: Table, roles: Roles, options: ReadOptions) -> Named:
     if options.samples_per_row > 1:
         return Named()
-    names, units = zip(*(split_unit(table.names[column]) for column in roles.emg), strict=True)
+    names = tuple(split_unit(table.names[column])[0] for column in roles.emg)
     are_distinct = all(names) and len({name.casefold() for name in names}) == len(names)
     is_header = not (roles.guessed and any(_PERSONAL.search(name) for name in names))
     if not (are_distinct and is_header and table.names_are_sure):
         names = ()
+    units = [table.unit_of(column) for column in roles.emg]
     volts = tuple(map(volt_unit, units))
+    for unit in dict.fromkeys(units):
+        if not (volt_unit(unit) or is_no_unit(unit)):
+            table.notes.append(
+                f"the unit {unit!r:.40} is none of V, mV, uV and nV, so it is never converted"
+            )
     return Named(
         names, volts if any(volts) else (), tuple(roles.emg), options.emg_columns is not None
     )
@@ -130,10 +150,27 @@ def names_of_emg(table: Table, roles: Roles, options: ReadOptions) -> Named:
 def _kinds(table: Table, values: NDArray[np.float64]) -> list[Kind]:
     by_name = kinds_of(table.names)
     kinds = [table.kinds.get(column, kind) for column, kind in enumerate(by_name)]
-    for column in np.flatnonzero(_counts_up(values)):
+    for column in map(int, np.flatnonzero(_counts_up(values))):
         if kinds[column] in (Kind.UNKNOWN, Kind.EMG) and column not in table.kinds:
             kinds[column] = Kind.INDEX
+    for column, unit in table.units.items():
+        if unit in SECONDS and kinds[column] == Kind.UNKNOWN:
+            kinds[column] = Kind.OTHER
     return kinds
+
+
+def _may_label(table: Table, column: int, kind: Kind) -> bool:
+    ends_as_a_label = label_among([table.names[column]]) is not None
+    return ends_as_a_label or (kind == Kind.UNKNOWN and column not in table.kinds)
+
+
+def _note_likely_labels(table: Table, head: pd.DataFrame, columns: list[int]) -> None:
+    for column in columns:
+        if may_be_labels(head[column].to_numpy()):
+            table.notes.append(
+                f"{table.column_name(column)} may hold labels; to use them, give "
+                f"label_column={column}"
+            )
 
 
 def _head_values(table: Table, head: pd.DataFrame) -> NDArray[np.float64]:
@@ -151,6 +188,34 @@ def _counts_up(values: NDArray[np.float64]) -> NDArray[np.bool_]:
     wraps = ((steps < -1) & (values[1:] == np.fmin.reduce(values))).sum(axis=0)
     goes_round = (steps == 1).sum(axis=0) + wraps >= 0.98 * len(steps)
     return (rises >= _FEWEST_ROWS) & ((falls * 14 <= rises) | goes_round)
+
+
+def _find_emg(
+    table: Table,
+    head: pd.DataFrame,
+    values: NDArray[np.float64],
+    named: list[int],
+    unknown: list[int],
+) -> tuple[list[int], bool]:
+    """The columns, and whether that is a guess.
+
+    If more columns behave as EMG than have it in their names, the names are only those of muscles.
+    """
+    if not named:
+        return _guess_emg(table, head, values, unknown), True
+    if len(values) < _FEWEST_ROWS or any(column in table.kinds for column in named):
+        return named, False
+    units = {table.unit_of(column) for column in named}
+    candidates = [column for column in unknown if table.unit_of(column) in units]
+    alike = list(compress(candidates, are_alike(values[:, candidates], values[:, named])))
+    if len(alike) > len(named):
+        return sorted([*named, *_guess_emg(table, head, values, candidates)]), True
+    if alike:
+        table.notes.append(
+            f"to take {listing(map(table.column_name, alike), 3)} as EMG too, give "
+            f"--emg-columns {listed_columns(sorted([*named, *alike]))}"
+        )
+    return named, False
 
 
 def _guess_emg(

@@ -1,38 +1,36 @@
-"""Cutting a file into trials: at gaps, at events and where the label changes."""
+"""Cutting a file into trials: at gaps, at cues and where the label or the subject changes."""
 
-import math
-from collections.abc import Iterator
+import re
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from hdtorch.data.arrays import runs
-from hdtorch.data.names import Name, parse_name
-from hdtorch.data.readers.cells import cell_label
+from hdtorch.data.names import Name, Selection, parse_name
 from hdtorch.data.readers.contents import Contents
+from hdtorch.data.readers.cues import Span, apart, bad_spans, labelled_spans, named_rows
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.data.recordings import Recording, cut
 from hdtorch.errors import InputError
 
-_MARKER_ROWS, _MARKER_MS = 2, 100  # A marker is no longer than one of these.
-
-Span = tuple[Name | None, slice]
+_LEFT_OUT = -1
 
 
 def cut_trials(
-    table: Table, contents: Contents, whole: Recording, options: ReadOptions
+    table: Table, contents: Contents, whole: Recording, options: ReadOptions, wanted: Selection
 ) -> list[Recording]:
     """Parts of ``whole``, which holds the fields from the file's path."""
-    pieces = []
-    spans = list(_labelled_spans(table, contents, whole.label, options))
-    for label, span in _with_rests(spans, len(contents.signal), options):
-        stretches = contents.stretches[span]
-        for part in runs(stretches):
-            if stretches[part.start] >= 0:
-                pieces.append((label, slice(span.start + part.start, span.start + part.stop)))
+    spans = apart(
+        table, labelled_spans(table, contents, whole.label, options), contents.rate, wanted
+    )
+    subject_codes, subjects = _subjects(table, contents, whole.subject)
+    stretches, pieces = _stretches(table, contents, subject_codes), []
+    for label, start, stop in _with_rests(spans, len(contents.signal), options):
+        for part in runs(stretches[start:stop]) if stop > start else ():
+            if stretches[start + part.start] != _LEFT_OUT:
+                pieces.append((label, slice(start + part.start, start + part.stop)))
     trim = round(options.trim_ms * contents.rate / 1000)
     # A whole file is the user's own choice of trial; only leftovers of cutting are dropped.
     shortest = max(options.min_trial_ms * contents.rate / 1000, 1) if len(pieces) > 1 else 1
@@ -43,7 +41,9 @@ def cut_trials(
             continue
         source = whole.source if len(pieces) == 1 else f"{whole.source} from sample {span.start}"
         trial = whole.trial if whole.trial is not None else _trial_at(contents, span.start)
-        trials.append(replace(cut(whole, kept), label=label, trial=trial, source=source))
+        subject = subjects[0 if subject_codes is None else subject_codes[span.start]]
+        names = {"subject": subject, "label": label, "trial": trial, "source": source}
+        trials.append(replace(cut(whole, kept), **names))  # type: ignore[arg-type]
     if not trials:
         raise InputError(
             f"{whole.source}: no labelled stretch is long enough for a trial; "
@@ -59,57 +59,40 @@ def cut_trials(
     return trials
 
 
-def _labelled_spans(
-    table: Table, contents: Contents, path_label: Name | None, options: ReadOptions
-) -> Iterator[Span]:
-    samples = len(contents.signal)
-    # The path's label yields only to labels that the user asked for.
-    asked = options.label_column is not None or options.events is not None
-    if path_label is not None and not asked:
-        yield path_label, slice(0, samples)
-    elif table.events and options.label_column is None:
-        for start, stop, event_label in table.events:
-            span = slice(round(start * contents.rate), round(min(stop * contents.rate, samples)))
-            if stop == math.inf and samples <= span.start <= samples + contents.rate:
-                continue  # A marker of the recording's end.
-            if samples + contents.rate < stop * contents.rate < math.inf or span.start >= samples:
-                raise InputError(
-                    f"{table.source} lasts {samples / contents.rate:g} s, but has an event from "
-                    f"{start:g} to {stop:g} s; events are given in seconds"
-                )
-            yield event_label, span
-    elif contents.labels is not None:
-        codes, cells = pd.factorize(contents.labels, use_na_sentinel=False)
-        labels = [cell_label(cell, table.source) for cell in cells]
-        codes = np.array([labels.index(label) for label in labels])[codes]
-        spans = [(labels[codes[span.start]], span) for span in runs(codes)]
-        pulse = min(_MARKER_MS, options.min_trial_ms) * contents.rate / 1000
-        longest_marker = max(_MARKER_ROWS * options.samples_per_row, pulse)
-        for label, span in _from_markers(table, spans, longest_marker):
-            if label is not None:
-                yield label, span
-            elif options.rest_label is None:
-                table.notes.append(f"samples {span.start} to {span.stop - 1} have no label")
-    else:
-        yield None, slice(0, samples)
+def _subjects(
+    table: Table, contents: Contents, of_the_file: Name | None
+) -> tuple[NDArray[np.int64] | None, list[Name | None]]:
+    """As ``named_rows`` gives them. Only codes are taken, since people's names are never kept."""
+    if of_the_file is None and contents.subjects is not None:
+        codes, names = named_rows(table, contents.subjects)
+        if all(re.search(r"\d", str(name)) for name in names):
+            return codes, names
+        if len(set(names)) > 1:
+            table.notes.append("its subjects have no numbers, and were taken as one")
+    return None, [of_the_file]
 
 
-def _from_markers(table: Table, spans: list[Span], longest: float) -> list[Span]:
-    """If labels are short pulses among zeros or blanks, each lasts until the next."""
-    marked = [(label, span) for label, span in spans if label not in (0, None)]
-    samples, lengths = spans[-1][1].stop, [span.stop - span.start for _, span in marked]
-    if not marked or max(lengths) > longest or 4 * sum(lengths) > samples:
-        return spans
-    table.notes.append(
-        f"each of its {len(marked)} markers starts a trial that lasts until the next"
-    )
-    starts = [0, *(span.start for _, span in marked), samples]
-    labels = [None, *(label for label, _ in marked)]
-    return [
-        (label, slice(start, stop))
-        for label, (start, stop) in zip(labels, pairwise(starts), strict=True)
-        if stop > start
-    ]
+def _stretches(
+    table: Table, contents: Contents, subjects: NDArray[np.int64] | None
+) -> NDArray[np.int64]:
+    """A number for each sample, which is the same as far as they are unbroken."""
+    stretches = contents.stretches
+    if subjects is not None:
+        stretches = stretches + np.cumsum(np.diff(subjects, prepend=subjects[0]) != 0)
+    if contents.may_lack_values:
+        is_whole = np.isfinite(contents.signal).all(axis=1)
+        if not is_whole.any():
+            raise InputError(f"{table.source} has no complete sample")
+        if not is_whole.all():
+            table.notes.append(f"{np.sum(~is_whole)} rows have missing values; it was cut there")
+            stretches = np.where(is_whole, stretches, _LEFT_OUT)
+    if bad := list(bad_spans(table, contents.rate)):
+        table.notes.append("what its annotations mark as bad was left out")
+        stretches = stretches.copy()
+        for span in bad:
+            stretches[span.stop :] += stretches[span.stop :] != _LEFT_OUT
+            stretches[span] = _LEFT_OUT
+    return stretches
 
 
 def _with_rests(spans: list[Span], samples: int, options: ReadOptions) -> list[Span]:
@@ -117,11 +100,13 @@ def _with_rests(spans: list[Span], samples: int, options: ReadOptions) -> list[S
     if options.rest_label is None:
         return spans
     is_labelled = np.zeros(samples, bool)
-    for _, span in spans:
-        is_labelled[span] = True
+    for _, start, stop in spans:
+        is_labelled[start:stop] = True
     label = parse_name(str(options.rest_label))
-    rests = [(label, span) for span in runs(is_labelled) if not is_labelled[span.start]]
-    return sorted([*spans, *rests], key=lambda each: each[1].start)
+    rests = [
+        Span(label, run.start, run.stop) for run in runs(is_labelled) if not is_labelled[run.start]
+    ]
+    return sorted([*spans, *rests], key=lambda span: span.start)
 
 
 def _trial_at(contents: Contents, sample: int) -> int | None:

@@ -2,39 +2,46 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from hdtorch.data.names import Name, Selection, distinct
 from hdtorch.data.readers import bids
 from hdtorch.data.readers.files import Source, is_archive, sources
-from hdtorch.data.readers.formats import PRECEDENCE
+from hdtorch.data.readers.formats import PRECEDENCE, binary, wav
 from hdtorch.data.readers.pattern import Pattern
 from hdtorch.errors import InputError, listing
 from hdtorch.files import PathLike
 
 NO_RECORDINGS = ("readme", "license", "notes")  # Files with these names.
+_MORE_WORDS = re.compile(r"([\W_]+[^\W\d_]+)+")
 _MYO_EMG = re.compile(r"emg-\d+\.csv")
 _MYO_MOTION = re.compile(r"(accelerometer|gyro|orientation(Euler)?)-\d+\.csv")
 
 
 def matching_files(
-    path: PathLike, pattern: str | None, where: Mapping[str, Any], notes: list[str]
+    path: PathLike,
+    pattern: str | None,
+    where: Mapping[str, Any],
+    notes: list[str],
+    is_binary: bool = False,
 ) -> Iterator[tuple[Source, dict[str, Name]]]:
     """The wanted files, with the fields from their paths. Others are explained in ``notes``."""
     matcher, selection = Pattern(pattern or "*"), Selection(where)
-    choice = None if pattern or is_one_file(path) else _Choice(path)
+    choice = None if pattern or is_one_file(path) else _Choice(path, is_binary)
+    namer = _Namer(path, matcher, notes)
     seen: list[dict[str, Name]] = []
     example = "no files"
     for source in sources(path):
-        fields = matcher.match(source.full_name)
+        fields = namer.fields_of(source)
         example = f"for example {source.name}"
         if fields is None:
             notes.append(f"{source.name}: skipped, as it does not match the pattern")
         elif choice is not None and (reason := choice.reason_to_skip(source)):
             notes.append(f"{source.name}: skipped, as {reason}")
         else:
-            if choice is not None and choice.is_bids:
+            if not pattern and bids.is_recording(source.full_name):
                 fields = bids.fields_of(source.full_name)
             seen.append(fields)
             if selection.accepts(fields):
@@ -52,17 +59,66 @@ def is_one_file(path: PathLike) -> bool:
     return Path(path).is_file() and not is_archive(Path(path))
 
 
+class _Namer:
+    """Tells a label of several words, as in wrist_up_1, from a trial that has a word, as rep_1.
+
+    The word is the trial's or the subject's only if every label has the same such words.
+    """
+
+    def __init__(self, path: PathLike, matcher: Pattern, notes: list[str]) -> None:
+        self._path, self._matcher, self._notes = path, matcher, notes
+
+    def fields_of(self, source: Source) -> dict[str, Name] | None:
+        fields, other = self._readings(source)
+        return other if other is not fields and self._words_are_of_labels else fields
+
+    def _readings(self, source: Source) -> tuple[dict[str, Name] | None, dict[str, Name] | None]:
+        """With the shortest label, and with a longer one if that leaves numbers after it."""
+        fields = self._matcher.match(source.full_name)
+        wordy = {name for name in ("trial", "subject") if isinstance((fields or {}).get(name), str)}
+        if fields is not None and "label" in fields:
+            for name in sorted(wordy):
+                other = self._matcher.match(source.full_name, {name}) or fields
+                if _MORE_WORDS.fullmatch(str(other["label"]).removeprefix(str(fields["label"]))):
+                    return fields, other
+        return fields, fields
+
+    @cached_property
+    def _words_are_of_labels(self) -> bool:
+        words: dict[str, set[str]] = {}
+        for fields, other in map(self._readings, sources(self._path)):
+            if fields is not None and other is not None:
+                label = str(fields["label"])
+                words.setdefault(label, set()).add(str(other["label"]).removeprefix(label))
+        first, *others = words.values()
+        if any(each != first for each in others) or (not others and len(first) > 1):
+            return True
+        if len(first) > 1:
+            self._notes.append(
+                f"{self._path}: {listing(sorted(first))} were not taken as parts of the labels; if "
+                "they are, mark the number after them in the pattern, as in {trial:d}"
+            )
+        return False
+
+
 class _Choice:
     """Without a pattern, a file is judged by what lies beside it."""
 
-    def __init__(self, path: PathLike) -> None:
+    def __init__(self, path: PathLike, is_binary: bool) -> None:
         names = [source.full_name for source in sources(path)]
-        self.is_bids = any(map(bids.is_recording, names))
+        self._is_binary = is_binary
+        self._of_waves = {wav.markers_name(name) for name in names if name.lower().endswith(".wav")}
+        names = [name for name in names if name not in self._of_waves]
+        self._is_bids = any(map(bids.is_recording, names))
         self._has_myo = any(_MYO_EMG.fullmatch(PurePosixPath(name).name) for name in names)
         self._rank = min(map(_rank_of, names), default=0)
 
     def reason_to_skip(self, source: Source) -> str | None:
-        if self.is_bids:
+        if self._is_binary:
+            return None if source.suffix in binary.SUFFIXES else "it is no raw binary file"
+        if source.full_name in self._of_waves:
+            return "it holds the markers of a WAV file"
+        if self._is_bids:
             return None if bids.is_recording(source.full_name) else "it is no EMG recording of BIDS"
         if _rank_of(source.full_name) == len(PRECEDENCE):
             return "it is in no known format"

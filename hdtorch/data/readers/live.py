@@ -5,16 +5,18 @@ A live stream cannot be mended and read again, so it outlasts bad lines and gaps
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice
 from typing import IO, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hdtorch.data.clocks.clock import Rows
+from hdtorch.data.clocks.watch import ClockWatch, Settled, unbroken
 from hdtorch.data.readers.accelerometer import HeldAccel
+from hdtorch.data.readers.bands import band_column, is_of_band
 from hdtorch.data.readers.cells import as_floats, samples_of
-from hdtorch.data.readers.clock import Clock, most_telling
 from hdtorch.data.readers.columns import find_roles, names_of_emg
 from hdtorch.data.readers.contents import unfold
 from hdtorch.data.readers.formats.dialect import decoded
@@ -22,15 +24,12 @@ from hdtorch.data.readers.formats.text import BlockParser, read_head, start_tabl
 from hdtorch.data.readers.kinds import Kind, kinds_of
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.suspects import Looks, judge
+from hdtorch.data.readers.timing import dials_of
 from hdtorch.errors import InputError, listing
 
 STANDARD_INPUT = "standard input"
 HEAD_ROWS = 25
-_KEPT_TICKS = 1024
-_RATE_TICKS = 25
-_SILENT_STEPS = 200  # A host that is later than this has lost samples, or has paused.
 _EVEN_SHARE = 0.8
-_MOST_JITTER = 0.75  # Of a steady clock's step.
 _MOST_BAD_LINES = 1000  # In a row.
 
 
@@ -56,7 +55,6 @@ class LiveText:
         table: its notes, and the rate if the stream states it.
         named: the channels' names.
         mishaps: how often each has happened so far, by its noun and the rest of its sentence.
-        clock_rate: the rate that a steady time column gives, once enough of it has come.
     """
 
     def __init__(
@@ -70,12 +68,8 @@ class LiveText:
         self._options, self._may_be_garbled = options, may_be_garbled
         self._is_strict = options.gaps == "error" and "gaps" in options.model_fields_set
         self.mishaps: Counter[tuple[str, str]] = Counter()
-        self.clock_rate: float | None = None
-        self._rows = self._bad_in_a_row = 0
+        self._lines = self._others_lines = self._bad_in_a_row = 0
         self._last_line: int | None = None
-        self._steady: tuple[int, float] | None = None  # A steady clock's column, and its step.
-        self._doubted: pd.DataFrame | None = None
-        self._ticks: dict[int, NDArray[np.float64]] = {}
 
         self.table, dialect = start_table(head, source, options)
         self._parser = BlockParser(self.table, dialect, options)
@@ -85,7 +79,9 @@ class LiveText:
             raise InputError(f"{source} has no samples")
         if may_be_garbled:
             self._keep_uneven_columns()
+        self._band_column = band_column(self.table, self._first, options)
         self._roles = find_roles(self.table, self._first, options)
+        self._watch = ClockWatch(dials_of(self.table, self._roles))
         self.named = names_of_emg(self.table, self._roles, options)
         rates = {self.table.rates[c] for c in self._roles.emg if c in self.table.rates}
         if len(rates) > 1:
@@ -101,21 +97,16 @@ class LiveText:
         return self._pieces(self._first)
 
     def pieces(self, lines: list[str]) -> Iterator[Piece]:
-        frame = self._frame(lines)
-        return self._pieces(self._without_strays(frame) if self._may_be_garbled else frame)
+        """Rows that follow a jump of the clock wait for later ones."""
+        return self._pieces(self._frame(lines))
 
-    def _without_strays(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """A garbled tick would pass for a huge gap. A last row that jumps waits for the next."""
-        if self._doubted is not None:
-            frame, self._doubted = pd.concat([self._doubted, frame]), None
-        if self._steady is None or len(frame) == 0:
-            return frame
-        column, step = self._steady
-        steps = np.diff(self.table.ticks(frame[column]), prepend=self._ticks[column][-1])
-        jumps = ~(abs(steps - step) < _MOST_JITTER * step)
-        if jumps[-1]:
-            self._doubted = frame[-1:]
-        return frame[~(jumps & np.append(jumps[1:], True))]
+    @property
+    def clock_rate(self) -> float | None:
+        """The rate that a steady time column gives, once enough of it has come."""
+        reading = self._watch.reading
+        if reading is None or reading.rates.is_rough or reading.rates.only is None:
+            return None
+        return reading.rates.only * self._options.samples_per_row
 
     def _keep_uneven_columns(self) -> None:
         """An envelope may rise all through the few first rows, but not evenly as an index does."""
@@ -163,8 +154,18 @@ class LiveText:
                 f"{self.table.source}, line {self._parser.line - 1}: there are no samples any more"
             )
 
-    def _pieces(self, frame: pd.DataFrame) -> Iterator[Piece]:
+    def _of_one_band(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if self._band_column is None:
+            return frame
+        is_ours = is_of_band(self.table, frame[self._band_column], self._options).to_numpy()
+        passed = self._others_lines + np.cumsum(~is_ours)
+        self._others_lines += int(np.sum(~is_ours))
+        return frame.set_axis(frame.index - passed)[is_ours]  # So that they do not look garbled.
+
+    def _pieces(self, frame: pd.DataFrame, is_last: bool = False) -> Iterator[Piece]:
         table, count = self.table, self._options.samples_per_row
+        self._lines += len(frame)
+        frame = self._of_one_band(frame)
         if self._is_strict:
             rows = samples_of(table, frame, self._roles.emg)
         else:
@@ -173,75 +174,36 @@ class LiveText:
         if not is_whole.all():
             self._count_bad(int((~is_whole).sum()))
             rows, frame = rows[is_whole], frame[is_whole]
-        if len(rows) == 0:
-            return
-        self._rows, self._bad_in_a_row = self._rows + len(rows), 0
-        losses, accel = self._losses(frame), None
+        if len(rows):
+            self._bad_in_a_row = 0
         if self._roles.accel:
-            accel = self._accel.filled(as_floats(table, frame[self._roles.accel]))
-        for start, stop in pairwise(sorted({0, *losses, len(rows)})):
-            motion = None if accel is None else accel[start:stop].repeat(count, axis=0)
-            samples = unfold(table.source, rows[start:stop], count)
-            yield Piece(samples, motion, losses.get(start, 0) * count)
+            rows = np.hstack([rows, self._accel.filled(as_floats(table, frame[self._roles.accel]))])
+        ticks = {column: table.ticks(frame[column]) for column in self._roles.clocks}
+        settled = self._watch.add(ticks, [rows, frame.index.to_numpy(np.int64)], is_last)
+        rows, lost = self._without_garbled(settled)
+        if self._is_strict and settled.lost.any():
+            line = settled.arrays[1][np.argmax(settled.lost > 0)]
+            raise InputError(f"{table.source}, line {line}: the clock jumps, so there is a gap")
+        is_ignored = self._options.gaps == "ignore"
+        outcome = "went ignored" if is_ignored else "restarted the window"
+        self.mishaps["gap", outcome] += int(np.count_nonzero(lost))
+        lost = np.zeros_like(lost) if is_ignored else lost
+        for span in unbroken(lost):
+            emg, accel = np.split(rows[span], [len(self._roles.emg)], axis=1)
+            motion = accel.repeat(count, axis=0) if self._roles.accel else None
+            yield Piece(unfold(table.source, emg, count), motion, int(lost[span.start]) * count)
 
-    def _losses(self, frame: pd.DataFrame) -> dict[int, int]:
-        """By the frame's row, how many rows were lost before it."""
-        clock = self._most_telling_clock(frame)
-        losses = {} if clock is None else self._losses_by_clock(clock, frame)
+    def _without_garbled(self, settled: Settled) -> tuple[NDArray[np.float32], Rows]:
+        """The rows, and how many were lost before each."""
+        (rows, lines), lost, reading = settled.arrays, settled.lost, self._watch.reading
+        if not self._may_be_garbled or len(rows) == 0:
+            return rows, lost
         # A steady clock shows a bad line by itself, which must not count twice.
-        if self._may_be_garbled and (clock is None or not clock.is_steady):
-            losses |= self._losses_by_line(frame)
-        if self._options.gaps == "ignore":
-            self.mishaps["gap", "went ignored"] += len(losses)
-            return {}
-        self.mishaps["gap", "restarted the window"] += len(losses)
-        return losses
-
-    def _losses_by_line(self, frame: pd.DataFrame) -> dict[int, int]:
-        lines = frame.index.to_numpy()
-        skipped = np.diff(lines, prepend=self._last_line or lines[0] - 1) - 1
+        if reading is None or not reading.clocks[reading.telling].is_steady:
+            lost = np.maximum(lost, np.diff(lines, prepend=self._last_line or lines[0] - 1) - 1)
         self._last_line = lines[-1]
-        return {int(row): int(skipped[row]) for row in np.flatnonzero(skipped)}
-
-    def _most_telling_clock(self, frame: pd.DataFrame) -> Clock | None:
-        clocks = {}
-        for column, kind in self._roles.clocks.items():
-            earlier = self._ticks.get(column, np.zeros(0))[-_KEPT_TICKS:]
-            self._ticks[column] = np.append(earlier, self.table.ticks(frame[column]))
-            clocks[column] = clock = Clock.of(self._ticks[column], kind)
-            is_refinable = self.clock_rate is None or len(earlier) < _KEPT_TICKS
-            if is_refinable and clock.is_steady and len(clock.ticks) >= _RATE_TICKS:
-                rate = clock.rate(self.table.names[column])
-                self.clock_rate = rate * self._options.samples_per_row if rate else self.clock_rate
-        if not clocks:
-            return None
-        column = most_telling(clocks)
-        self._steady = (column, clocks[column].step) if clocks[column].is_steady else None
-        return clocks[column]
-
-    def _losses_by_clock(self, clock: Clock, frame: pd.DataFrame) -> dict[int, int]:
-        first = len(clock.ticks) - len(frame)
-        gaps = clock.gaps[clock.gaps >= first]
-        if not clock.counts_samples:
-            gaps = self._sure_gaps(clock, first)
-        rows = (gaps - first).clip(min=0).tolist()
-        if rows and self._is_strict:
-            raise InputError(
-                f"{self.table.source}, line {frame.index[rows[0]]}: the clock jumps, so there is "
-                "a gap"
-            )
-        return dict(zip(rows, clock.lost_before(gaps).clip(min=1).tolist(), strict=True))
-
-    def _sure_gaps(self, clock: Clock, first: int) -> NDArray[np.int64]:
-        """Those of a time, from the row ``first`` on. A short jump may yet be made up for."""
-        gaps = clock.gaps
-        is_long = abs(clock.ticks[gaps] - clock.ticks[gaps - 1]) > _SILENT_STEPS * clock.step
-        is_sure = is_long & (gaps >= first)
-        if clock.is_steady:  # Two more rows tell, so the last ones wait for the next block.
-            is_sure |= ~is_long & (first - 2 <= gaps) & (gaps < len(clock.ticks) - 2)
-        else:
-            self.mishaps["stamp", "came late"] += int((~is_long & (gaps >= first)).sum())
-        return gaps[is_sure]
+        numbers = np.delete(np.cumsum(lost + 1), settled.strays)
+        return np.delete(rows, settled.strays, axis=0), np.diff(numbers, prepend=0) - 1
 
 
 class PipedText(LiveText):
@@ -258,6 +220,7 @@ class PipedText(LiveText):
     def __iter__(self) -> Iterator[Piece]:
         yield from self.first_pieces()
         while lines := list(
-            islice(self._text, self._rows_at_once - self._rows % self._rows_at_once)
+            islice(self._text, self._rows_at_once - self._lines % self._rows_at_once)
         ):
             yield from self.pieces(lines)
+        yield from self._pieces(self._frame([]), is_last=True)

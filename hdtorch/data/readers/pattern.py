@@ -1,18 +1,20 @@
 """Path patterns such as ``S{subject}/{context}_C{label}_R{trial}.csv``."""
 
 import re
+from collections.abc import Set
 
 from hdtorch.data.names import FIELDS, Name, parse_name
 from hdtorch.errors import InputError, unknown
 
 _MAX_LENGTH = 1000
-_TOKEN = re.compile(r"\{(\w*)(?::[^{}]*)?\}|\*+|[^{}*]+")
+_TOKEN = re.compile(r"\{(\w*)(:[^{}]*)?\}|\*+|[^{}*]+")
 
 
 class Pattern:
     """Matches the end of a path, in any letter case. A field never spans a ``/``.
 
-    Where a name can be split in several ways, earlier fields take as little as they can.
+    Where a name can be split in several ways, earlier fields take as little as they can. A
+    field with a format, as in ``{trial:d}``, takes only digits if the name allows that.
     """
 
     def __init__(self, text: str) -> None:
@@ -34,11 +36,13 @@ class Pattern:
                 raise InputError(f"the pattern {text!r} needs text between its fields")
             self._tokens.append(field)
         self.fields = {token for token in self._tokens if isinstance(token, str) and token}
+        self._numbers = {each[1].lower() for each in found if (each[2] or "").endswith("d")}
         self._depth = cleaned.count("/") + 1
 
-    def match(self, path: str) -> dict[str, Name] | None:
-        tail = "/".join(path.split("/")[-self._depth :])
-        spans = self._split(tail)
+    def match(self, path: str, numbers: Set[str] = frozenset()) -> dict[str, Name] | None:
+        """``numbers`` are further fields that take only digits if they can."""
+        tail, numbers = "/".join(path.split("/")[-self._depth :]), self._numbers | numbers
+        spans = self._split(tail, numbers) or (self._split(tail, set()) if numbers else None)
         if spans is None:
             return None
         fields: dict[str, Name] = {}
@@ -49,7 +53,7 @@ class Pattern:
                     return None
         return fields
 
-    def _split(self, path: str) -> list[str] | None:
+    def _split(self, path: str, numbers: Set[str]) -> list[str] | None:
         """The text of each token. A regular expression could take exponential time for this."""
         # ends[i] maps each place where token i can start to its nearest end that lets the rest fit.
         ends: list[dict[int, int]] = [{len(path): len(path)}]
@@ -58,7 +62,8 @@ class Pattern:
             if isinstance(token, str):
                 nearest = None
                 for start in range(len(path), -1, -1):
-                    if path[start : start + 1] == "/":
+                    letter = path[start : start + 1]
+                    if letter == "/" or (token in numbers and not letter.isdigit()):
                         nearest = None
                     elif start + 1 in onward:
                         nearest = start + 1

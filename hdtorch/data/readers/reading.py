@@ -7,17 +7,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from hdtorch.data.names import Name, distinct, natural_key
+from hdtorch.data.names import Name, Selection, distinct, natural_key
 from hdtorch.data.readers import bids
 from hdtorch.data.readers.agreement import Expected, File, agree
-from hdtorch.data.readers.contents import read_contents
+from hdtorch.data.readers.contents import Contents, read_contents
 from hdtorch.data.readers.cutting import cut_trials
 from hdtorch.data.readers.events import read_events
 from hdtorch.data.readers.files import Source
-from hdtorch.data.readers.finding import is_one_file, matching_files
+from hdtorch.data.readers.finding import matching_files
 from hdtorch.data.readers.formats import open_table
 from hdtorch.data.readers.options import ReadOptions
-from hdtorch.data.readers.table import Event
+from hdtorch.data.readers.table import Mark, Table
 from hdtorch.data.recordings import Recording, Recordings, number_trials
 from hdtorch.errors import InputError, listing
 from hdtorch.files import PathLike
@@ -46,7 +46,7 @@ def read_recordings(
     if not files:
         raise InputError(f"{path} holds no recordings")
     agree(files, options, expected)
-    trials = {file.table.source: _trials(file, options) for file in files}
+    trials = {file.table.source: _trials(file, options, where) for file in files}
     if _exercises_clash(files, trials, options):
         for file in files:
             trials[file.table.source] = _by_exercise(file, trials[file.table.source])
@@ -59,15 +59,13 @@ def read_recordings(
 
 def read_uncut(source: Source, options: ReadOptions, expected: Expected | None) -> Recordings:
     """One file as one unlabelled recording, as a device would meet it."""
-    usual_rate = None if expected is None else expected.rate
-    with open_table(source, options) as table:
-        file = File(table, read_contents(table, options, usual_rate), {"label": ""})
+    sidecars = bids.Sidecars(source.name, options)
+    table, contents = _read_file(source, options, sidecars, expected, None)
+    table.marks, file = [], File(table, contents, {"label": ""})
     agree([file], options, expected)
-    parts = _trials(file, options.changed(label_column=None, events=None))
+    parts = _trials(file, options.changed(label_column=None, events=None, cues=None), {})
     unlabelled = [replace(part, label=None) for part in parts]
-    return Recordings(
-        unlabelled, file.contents.rate, notes=_notes([file]), named=file.contents.named
-    )
+    return Recordings(unlabelled, contents.rate, notes=_notes([file]), named=contents.named)
 
 
 def summarized(notes: Iterable[str]) -> list[str]:
@@ -89,27 +87,48 @@ def _read_files(
 ) -> list[File]:
     events = {} if options.events is None else read_events(options.events, options)
     files: list[File] = []
-    sidecars, usual_rate = None, None if expected is None else expected.rate
-    for source, fields in matching_files(path, pattern, where, skipped):
+    names, sidecars = [], None
+    for source, fields in matching_files(path, pattern, where, skipped, bool(options.dtype)):
         if options.events and source.path and source.path.samefile(options.events):
             continue
-        with open_table(source, options) as table:
-            if bids.is_recording(source.full_name) and not (pattern or is_one_file(path)):
-                sidecars = sidecars or bids.Sidecars(path, options.encoding)
-                sidecars.describe(table, source)
-            contents = read_contents(
-                table, options, usual_rate, files[0].contents.rate if files else None
-            )
+        if options.band is not None and bids.band_of(source.full_name) not in (
+            None,
+            str(options.band),
+        ):
+            skipped.append(f"{source.name}: skipped, as it is of another band")
+            continue
+        if bids.is_recording(source.full_name):
+            sidecars = sidecars or bids.Sidecars(path, options)
+        others_rate = files[0].contents.rate if files else None
+        table, contents = _read_file(source, options, sidecars, expected, others_rate)
         if options.events:
-            table.events = _events_of(source, events, options.events)
-        table.chunks = iter(())  # They may hold the whole file a second time.
+            table.marks, table.doubt_of_marks = _marks_of(source, events, options.events), None
         files.append(File(table, contents, table.fields | fields))
+        names += [] if pattern else [source.full_name]
+    bids.refuse_two_bands(names)
     return files
 
 
-def _trials(file: File, options: ReadOptions) -> list[Recording]:
+def _read_file(
+    source: Source,
+    options: ReadOptions,
+    sidecars: bids.Sidecars | None,
+    expected: Expected | None,
+    other_files_rate: float | None,
+) -> tuple[Table, Contents]:
+    with open_table(source, options) as table:
+        if sidecars is not None and bids.is_recording(source.full_name):
+            sidecars.describe(table, source)
+        usual_rate = None if expected is None else expected.rate
+        contents = read_contents(table, options, usual_rate, other_files_rate)
+    table.chunks = iter(())  # They may hold the whole file a second time.
+    return table, contents
+
+
+def _trials(file: File, options: ReadOptions, where: Mapping[str, Any]) -> list[Recording]:
     whole = Recording(file.contents.signal, accel=file.contents.accel, source=file.table.source)
-    return cut_trials(file.table, file.contents, replace(whole, **file.fields), options)  # type: ignore[arg-type]
+    whole = replace(whole, **file.fields)  # type: ignore[arg-type]
+    return cut_trials(file.table, file.contents, whole, options, Selection(where))
 
 
 def _notes(files: list[File]) -> list[str]:
@@ -152,7 +171,7 @@ def _alike_labels(path: PathLike, recordings: list[Recording]) -> Iterator[str]:
             yield f"{path}: the labels {other} and {label} differ only in case, and count as two"
 
 
-def _events_of(source: Source, events: Mapping[str, list[Event]], table: Path) -> list[Event]:
+def _marks_of(source: Source, events: Mapping[str, list[Mark]], table: Path) -> list[Mark]:
     for file, found in events.items():
         if not file or f"/{source.full_name}".casefold().endswith(f"/{file}".casefold()):
             return found

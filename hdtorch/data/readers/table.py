@@ -1,43 +1,27 @@
 """What every format is read into: numbered columns, a block of rows at a time."""
 
-import math
-from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hdtorch.data.clocks.rates import SECONDS, time_unit
 from hdtorch.data.names import Name
 from hdtorch.data.readers.kinds import Kind
+from hdtorch.data.readers.units import in_one_unit, split_unit
 
 CHUNK_VALUES = 1 << 22
 
 
-class Event(NamedTuple):
-    """A labelled stretch of a file, in seconds from its start. It may stop at infinity."""
+class Mark(NamedTuple):
+    """A cue or an annotation, in seconds. One without a label only ends the one before."""
 
     start: float
-    stop: float
-    label: Name
-
-
-def until_the_next(marks: Sequence[tuple[float, float, Name | None]]) -> list[Event]:
-    """Events from their starts, durations and labels. One of no duration lasts until the next.
-
-    One without a label only ends the one before. A mere instant within a longer event is no trial.
-    """
-    starts = [*sorted(start for start, _, _ in marks), math.inf]
-    timed = [(start, start + duration) for start, duration, _ in marks if duration > 0]
-    events = []
-    for start, duration, label in marks:
-        stop = start + duration if duration > 0 else starts[bisect_right(starts, start)]
-        is_within = duration <= 0 and any(first <= start < last for first, last in timed)
-        if label is not None and stop > 0 and not is_within:
-            events.append(Event(max(start, 0), stop, label))
-    return events
+    duration: float
+    label: Name | None
 
 
 @dataclass
@@ -49,8 +33,11 @@ class Table:
         chunks: frames with columns 0, 1, ..., indexed by the line or row number from 1.
         row_word: what messages call a row.
         rate: if the file states it.
+        marks: they may be added to until the last chunk is read.
+        doubt_of_marks: why they cannot be used without the user's word.
         decimal: the decimal mark in cells that are still text.
         kinds: what the file says of its columns, beyond their names.
+        units: those of columns whose names lack them, as far as they are known.
         rates: those of columns that have their own, and are filled from the top.
         sparse_accel: whether rows between the accelerometer's readings are empty or zero.
         names_are_sure: false if the names may be a title and not a header.
@@ -65,10 +52,12 @@ class Table:
     chunks: Iterator[pd.DataFrame]
     row_word: str = "row"
     rate: float | None = None
-    events: list[Event] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    doubt_of_marks: str | None = None
     notes: list[str] = field(default_factory=list)
     decimal: str = "."
     kinds: dict[int, Kind] = field(default_factory=dict)
+    units: dict[int, str] = field(default_factory=dict)
     rates: dict[int, float] = field(default_factory=dict)
     sparse_accel: bool = False
     names_are_sure: bool = True
@@ -81,13 +70,24 @@ class Table:
         name = self.names[column]
         return f"column {column} ({name})" if name else f"column {column}"
 
+    def unit_of(self, column: int) -> str:
+        return self.units.get(column) or split_unit(self.names[column])[1]
+
+    def seconds_in_a_tick(self, column: int) -> float | None:
+        """What ``ticks`` has made of the cells counts before the column's name."""
+        return SECONDS.get(time_unit(self.units.get(column) or self.names[column]) or "")
+
     def numbers(self, cells: pd.Series) -> NDArray[np.float64]:
         """A column as floats, with NaN for whatever is not a number."""
         if cells.dtype.kind not in "biuf":
             text = cells.astype(str).str.strip().str.replace("\N{MINUS SIGN}", "-")
             if self.decimal == ",":
                 text = text.mask(text.str.contains(".", regex=False)).str.replace(",", ".")
-            cells = pd.to_numeric(text.astype(object), errors="coerce")
+            column = cast(int, cells.name)
+            values, unit = in_one_unit(text, self.units.get(column))
+            if unit is not None:
+                self.units[column] = unit
+            return values
         return cells.to_numpy(np.float64, na_value=np.nan)
 
     def ticks(self, cells: pd.Series) -> NDArray[np.float64]:
@@ -100,6 +100,7 @@ class Table:
                 return self.numbers(cells)
             dated = text.str.replace(r"^(?=\d\d:)", "1970-01-01 ", regex=True)
             cells = pd.to_datetime(dated, format="ISO8601", utc=True, errors="coerce")
+        self.units[cast(int, cells.name)] = "s"
         if cells.dtype.kind == "M":
             epoch = pd.Timestamp(0, unit="s", tz="UTC").as_unit("us")
             cells = pd.to_datetime(cells, utc=True).dt.as_unit("us") - epoch

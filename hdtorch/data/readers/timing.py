@@ -1,92 +1,124 @@
 """A file's gaps and its sampling rate, and bringing channels of several rates to one."""
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from hdtorch.data.readers.clock import Clock, most_telling
+from hdtorch.data.clocks.clock import Rows, no_rows
+from hdtorch.data.clocks.rates import Rates
+from hdtorch.data.clocks.reading import Dial, Reading, read_clocks
+from hdtorch.data.clocks.stamps import Expectation
 from hdtorch.data.readers.columns import Roles
-from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.kinds import Kind
+from hdtorch.data.readers.options import NONE, ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.errors import InputError
 from hdtorch.text import counted
 
 _TOLERANCE, _HOST_TOLERANCE = 0.05, 0.25
 _MOST_RATIO = 64
+_SHORTEST_TELLING_SECONDS = 2  # A host's clock that covers less does not contradict a header.
+_SHOWS: dict[Kind, Literal["count", "time"]] = {Kind.COUNTER: "count", Kind.TIME: "time"}
+_GIVE_RATE = "give rate (--rate HZ)"
 
 
-class Rate(NamedTuple):
-    """It is ``rough`` if it was measured by a host's clock."""
-
-    hertz: float
-    rough: bool = False
-
-
-def read_clocks(
-    table: Table, side: pd.DataFrame, roles: Roles, options: ReadOptions
-) -> tuple[NDArray[np.int64], Rate | None]:
-    """The rows at which to cut, and the rate that the file states or that its clock gives."""
-    clocks = {
-        column: Clock.of(table.ticks(side[column]), kind) for column, kind in roles.clocks.items()
+def dials_of(table: Table, roles: Roles) -> dict[int, Dial]:
+    return {
+        column: Dial(_SHOWS.get(kind, "unknown"), table.seconds_in_a_tick(column))
+        for column, kind in roles.clocks.items()
     }
-    gaps = np.zeros(0, np.int64)
-    if clocks:
-        column = most_telling(clocks)
-        gaps = _checked_gaps(table, clocks[column], side, column, options)
-        if not len(clocks[column].gaps):
-            _note_overruled(table, clocks, side)
-    measured = None
-    for column, clock in clocks.items():
-        if measured is None and (rate := clock.rate(table.names[column])) is not None:
-            measured = Rate(rate * options.samples_per_row, not clock.is_steady)
-    if not table.rate:
-        return gaps, measured
-    if measured and not measured.rough and abs(measured.hertz / table.rate - 1) > _HOST_TOLERANCE:
-        if options.rate is None:
-            raise InputError(
-                f"{table.source} states {table.rate:g} Hz, but its clock gives "
-                f"{measured.hertz:g} Hz; give rate (--rate HZ)"
-            )
-        if abs(options.rate / measured.hertz - 1) <= _TOLERANCE:
-            return gaps, measured
-    return gaps, Rate(table.rate)
 
 
-def _note_overruled(table: Table, clocks: dict[int, Clock], side: pd.DataFrame) -> None:
-    for column, clock in clocks.items():
-        if len(clock.gaps):
-            table.notes.append(
-                f"{table.column_name(column)} jumps at {table.row_word} "
-                f"{side.index[clock.gaps[0]]}, but the counter shows no loss; to cut there, "
-                f"give time_column={column} and gaps=split"
-            )
+def read_timing(
+    table: Table, side: pd.DataFrame, roles: Roles, options: ReadOptions
+) -> tuple[Rows, Rates]:
+    """The rows at which to cut, and the rates that the clocks allow."""
+    if not roles.clocks:
+        return no_rows(), Rates([])
+    ticks = {column: table.ticks(side[column]) for column in roles.clocks}
+    dials, known = dials_of(table, roles), options.rate or table.rate
+    reading = read_clocks(ticks, dials)
+    if known and reading.rates.unit:
+        # Where the ticks can be read in two ways, a known rate says which is right.
+        step = options.samples_per_row / known / reading.rates.unit
+        clock = reading.clocks[reading.timing]
+        is_allowed = any(_is_near(each, step, _TOLERANCE) for each in clock.allowed_steps)
+        if is_allowed and not _is_near(clock.step, step, _TOLERANCE):
+            dials[reading.timing] = dials[reading.timing]._replace(expected=Expectation(step))
+            chosen = reading.rates._replace(hertz=[known / options.samples_per_row])
+            reading = read_clocks(ticks, dials)._replace(rates=chosen)
+    cuts = np.union1d(_gaps(table, reading, side, options), _restarts(table, reading, options))
+    rates = reading.rates._replace(
+        hertz=[each * options.samples_per_row for each in reading.rates.hertz]
+    )
+    is_brief = len(side) < _SHORTEST_TELLING_SECONDS * max(reading.rates.hertz, default=0)
+    return cuts, Rates([]) if table.rate and rates.is_rough and is_brief else rates
 
 
 def agreed_rate(
-    table: Table,
-    given: float | None,
-    stated: Rate | None,
-    usual: float | None,
-    of_others: float | None,
+    table: Table, options: ReadOptions, clock: Rates, usual: float | None, of_others: float | None
 ) -> float:
     """``usual`` is the model's rate. It, or that of the other files, is better than a rough one."""
-    if stated is not None:
-        tolerance = _HOST_TOLERANCE if stated.rough else _TOLERANCE
-        if given and abs(given / stated.hertz - 1) > tolerance:
-            raise InputError(
-                f"{table.source} was recorded at {stated.hertz:g} Hz, not at {given:g} Hz"
-                + ("" if table.rate else "; if its clock is wrong, give time_column=none")
-            )
-        known = usual or of_others
-        if not given and stated.rough and known and abs(known / stated.hertz - 1) <= 2 * _TOLERANCE:
-            return known
-    rate = given or (stated.hertz if stated else usual)
-    if not rate:
-        raise InputError(f"{table.source} does not state its sampling rate; give rate (--rate HZ)")
-    return rate
+    measured = clock.hertz if clock.unit else []
+    tolerance = _HOST_TOLERANCE if clock.is_rough else _TOLERANCE
+    if options.rate:
+        if options.time_column != NONE:
+            _check_given(table, options.rate, measured, tolerance)
+        return options.rate
+    if table.rate:
+        _check_stated(table, table.rate, measured)
+        return table.rate
+    known = usual or of_others
+    if known and clock.is_rough and any(_is_near(known, r, 2 * _TOLERANCE) for r in measured):
+        return known
+    if clock.only:
+        return clock.only
+    if measured:
+        raise InputError(
+            f"{table.source}: its clock is uneven, and allows {_either(measured)}; {_GIVE_RATE}"
+        )
+    if usual:
+        return usual
+    doubt = f", and the unit of its time is in doubt: it may be at {_either(clock.hertz)}"
+    raise InputError(
+        f"{table.source} does not state its sampling rate{doubt if clock.hertz else ''}; "
+        f"{_GIVE_RATE}"
+    )
+
+
+def _check_given(table: Table, given: float, measured: list[float], tolerance: float) -> None:
+    stated = table.rate
+    if stated and _is_near(given, stated, _TOLERANCE):
+        return
+    if stated and any(_is_near(stated, each, _TOLERANCE) for each in measured):
+        measured = []  # They bear the header out.
+    if any(_is_near(given, each, tolerance) for each in measured):
+        return
+    if rates := [stated] if stated else measured:
+        raise InputError(
+            f"{table.source} was recorded at {_either(rates)}, not at {given:g} Hz; if the file "
+            "is wrong, give time_column=none too"
+        )
+
+
+def _check_stated(table: Table, stated: float, measured: list[float]) -> None:
+    if not measured or any(_is_near(each, stated, _TOLERANCE) for each in measured):
+        return
+    conflict = f"states {stated:g} Hz, but its clock gives {_either(measured)}"
+    if not any(_is_near(each, stated, _HOST_TOLERANCE) for each in measured):
+        raise InputError(f"{table.source} {conflict}; {_GIVE_RATE}")
+    table.notes.append(f"it {conflict}; to follow the clock, {_GIVE_RATE}")
+
+
+def _is_near(value: float, other: float, tolerance: float) -> bool:
+    return abs(value / other - 1) <= tolerance
+
+
+def _either(rates: list[float]) -> str:
+    return f"{' or '.join(f'{rate:g}' for rate in rates)} Hz"
 
 
 def resampled(source: str, values: NDArray[Any], rate: float, target: float) -> NDArray[Any]:
@@ -102,18 +134,18 @@ def resampled(source: str, values: NDArray[Any], rate: float, target: float) -> 
     return resample_poly(values, ratio.numerator, ratio.denominator, padtype="line")
 
 
-def _checked_gaps(
-    table: Table, clock: Clock, side: pd.DataFrame, column: int, options: ReadOptions
-) -> NDArray[np.int64]:
-    gaps, name = clock.gaps, table.column_name(column)
+def _gaps(table: Table, reading: Reading, side: pd.DataFrame, options: ReadOptions) -> Rows:
+    column = reading.telling
+    clock, name = reading.clocks[column], table.column_name(column)
+    is_new = ~np.isin(clock.gaps, table.trial_starts)
+    gaps, lost = clock.gaps[is_new], int(clock.lost[is_new].sum())
     if len(gaps) == 0:
-        if not clock.is_steady:
-            table.notes.append(
-                f"{name} steps unevenly; the samples were taken as evenly spaced, with none lost"
-            )
+        _note_unbroken(table, reading, side)
         return gaps
-    found = f"{counted(len(gaps), 'gap')}, with about {counted(clock.lost, 'sample')} lost"
-    if options.gaps == "error":
+    found = f"{counted(len(gaps), 'gap')}, with about {counted(lost, 'sample')} lost"
+    # Radios lose a packet now and then, and files that count packets are read without an option.
+    is_strict = "gaps" in options.model_fields_set or not clock.counts_packets
+    if options.gaps == "error" and is_strict:
         before, after = table.ticks(side[column].iloc[gaps[0] - 1 : gaps[0] + 1])
         raise InputError(
             f"{table.source}, {table.row_word} {side.index[gaps[0]]}: {name} jumps from "
@@ -122,4 +154,31 @@ def _checked_gaps(
         )
     what_was_done = "it was cut there" if options.gaps == "split" else "the samples were joined"
     table.notes.append(f"its clock has {found}; {what_was_done}")
-    return gaps if options.gaps == "split" else gaps[:0]
+    return gaps if options.gaps == "split" else no_rows()
+
+
+def _note_unbroken(table: Table, reading: Reading, side: pd.DataFrame) -> None:
+    if not reading.clocks[reading.telling].is_steady:
+        table.notes.append(
+            f"{table.column_name(reading.telling)} steps unevenly; the samples were taken as "
+            "evenly spaced, with none lost"
+        )
+    for column, clock in reading.clocks.items():
+        if len(gaps := np.setdiff1d(clock.gaps, table.trial_starts)):
+            table.notes.append(
+                f"{table.column_name(column)} jumps at {table.row_word} "
+                f"{side.index[gaps[0]]}, but the counter shows no loss; to cut there, "
+                f"give time_column={column} and gaps=split"
+            )
+
+
+def _restarts(table: Table, reading: Reading, options: ReadOptions) -> Rows:
+    """Nothing tells how long such a break was, so no window may span it."""
+    restarts = np.setdiff1d(reading.restarts, table.trial_starts).astype(np.int64)
+    if len(restarts) == 0 or options.gaps == "ignore":
+        return no_rows()
+    table.notes.append(
+        f"its clock starts again in {counted(len(restarts), 'place')}, and it was cut there; "
+        "gaps=ignore joins the samples"
+    )
+    return restarts

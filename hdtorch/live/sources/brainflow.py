@@ -12,9 +12,11 @@ from hdtorch.data.readers.table import Table
 from hdtorch.data.readers.vendors.brainflow import channel_name
 from hdtorch.errors import InputError, choose, import_extra
 from hdtorch.live.sources.columns import ColumnOptions, Columns
-from hdtorch.live.sources.interface import Band, Chunk, Source
+from hdtorch.live.sources.interface import Band, Chunk, Device
 
 _BUFFER_SECONDS = 30
+# BrainFlow states no units, and other boards may give volts or a converter's codes.
+_IN_MICROVOLTS = "CYTON", "GANGLION", "GALEA", "SYNTHETIC"
 
 
 class BoardOptions(ColumnOptions):
@@ -33,7 +35,7 @@ class BoardOptions(ColumnOptions):
     commands: str = ""
 
 
-class BrainFlowBoard(Source):
+class BrainFlowBoard(Device):
     """A board by its name in ``BoardIds``, such as ``cyton`` or ``synthetic``, or by its number."""
 
     def __init__(self, address: str, options: dict[str, Any], expected: Expected | None) -> None:
@@ -51,11 +53,14 @@ class BrainFlowBoard(Source):
     def open(self) -> Band:
         try:
             self._shim.BoardShim.disable_board_logger()
-            self._columns = Columns(self._table(), self._options, None)
+            table = self._table()
             self._board = self._shim.BoardShim(self._board_id, self._parameters())
             self._board.prepare_session()
             for command in self._options.commands.split():
                 self._board.config_board(command)
+            if self._master_id == self._board_id:  # The commands may have changed it.
+                table.rate = float(self._board.get_board_sampling_rate())
+            self._columns, self.notes = Columns(table, self._options, None), table.notes
             self._board.start_stream(round(_BUFFER_SECONDS * self._columns.band.rate))
         except self._shim.BrainFlowError as error:
             raise ConnectionError(f"BrainFlow says {error}; check the source's options") from error
@@ -66,7 +71,7 @@ class BrainFlowBoard(Source):
             rows = self._board.get_board_data().T
         except self._shim.BrainFlowError as error:
             raise ConnectionError(f"BrainFlow says {error}") from error
-        return self._columns.chunks(rows, {}) if len(rows) else []
+        return self._columns.chunks(rows, rows[:, self._time_column]) if len(rows) else []
 
     def close(self) -> None:
         board, self._board = self._board, None
@@ -98,13 +103,17 @@ class BrainFlowBoard(Source):
         if not (channels or self._options.emg_columns):
             raise InputError(f"{self.name} has no channels for EMG; give emg_columns")
         names, kinds = [""] * board["num_rows"], dict.fromkeys(range(board["num_rows"]), Kind.OTHER)
+        unit = "uV" if self._shim.BoardIds(self._master_id).name.startswith(_IN_MICROVOLTS) else ""
         for channel, column in enumerate(channels):
-            names[column], kinds[column] = channel_name(channel), Kind.EMG
+            names[column], kinds[column] = channel_name(channel, unit), Kind.EMG
         kinds |= dict.fromkeys(board.get("accel_channels", ()), Kind.ACCEL)
         if "package_num_channel" in board:
             kinds[board["package_num_channel"]] = Kind.COUNTER
-        rate = board["sampling_rate"]
-        return Table(self.name, names, iter(()), rate=rate, kinds=kinds, sparse_accel=True)
+        self._time_column, rate = board["timestamp_channel"], board["sampling_rate"]
+        notes = [] if unit else ["its unit is not known, so its values are never converted"]
+        return Table(
+            self.name, names, iter(()), rate=rate, notes=notes, kinds=kinds, sparse_accel=True
+        )
 
 
 def _import_board_shim() -> ModuleType:

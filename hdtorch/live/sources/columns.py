@@ -1,11 +1,15 @@
 """Which of a device's columns are EMG. The rules are those for a file's columns."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from hdtorch.data.clocks.clock import Ticks
+from hdtorch.data.clocks.reading import Dial
+from hdtorch.data.clocks.stamps import Expectation
+from hdtorch.data.clocks.watch import ClockWatch, unbroken
 from hdtorch.data.readers.accelerometer import HeldAccel
 from hdtorch.data.readers.columns import find_roles, names_of_emg
 from hdtorch.data.readers.kinds import Kind
@@ -14,7 +18,6 @@ from hdtorch.data.readers.table import Table
 from hdtorch.data.recordings import same_rate
 from hdtorch.errors import InputError
 from hdtorch.live.sources.interface import Chunk, band_of
-from hdtorch.live.sources.losses import Losses, PacketCounter, cut_at
 from hdtorch.validation import OneOrMore, Strict
 
 
@@ -34,30 +37,36 @@ class Columns:
 
     def __init__(self, table: Table, options: ColumnOptions, expected_rate: float | None) -> None:
         reading = options.for_reading()
-        rate = agreed_rate(table.source, table.rate, reading.rate, expected_rate)
+        rate = agreed_rate(table, reading.rate, expected_rate)
         self._roles = find_roles(table, pd.DataFrame(np.zeros((1, len(table.names)))), reading)
         named = names_of_emg(table, self._roles, reading)
         self.band = band_of(named, len(self._roles.emg), rate, bool(self._roles.accel))
         counters = (column for column, kind in self._roles.clocks.items() if kind == Kind.COUNTER)
-        self.counter_column = next(counters, None)
-        self._counter, self._accel = PacketCounter(), HeldAccel(table.sparse_accel)
+        self._counter, self._accel = next(counters, None), HeldAccel(table.sparse_accel)
+        stamps = Dial("time", 1, Expectation(1 / rate, is_live=True))
+        self._watch = ClockWatch({0: stamps if self._counter is None else Dial("count")})
 
-    def chunks(self, rows: NDArray[np.float64], losses: Losses) -> list[Chunk]:
-        """A counter, if there is one, knows better than the given ``losses``."""
-        if self.counter_column is not None:
-            losses = self._counter.losses(rows[:, self.counter_column].astype(np.float64))
+    def chunks(self, rows: NDArray[Any], stamps: Ticks) -> list[Chunk]:
+        """A counter, if there is one, knows the losses better than the stamps in seconds."""
+        ticks = stamps if self._counter is None else rows[:, self._counter].astype(np.float64)
+        (rows,), lost, _ = self._watch.add({0: ticks}, [rows])
+        emg = rows[:, self._roles.emg].astype(np.float32)
         accel = None
         if self._roles.accel:
             accel = self._accel.filled(rows[:, self._roles.accel].astype(np.float32))
-        return cut_at(losses, rows[:, self._roles.emg].astype(np.float32), accel)
+        return [
+            Chunk(
+                emg[span], accel=None if accel is None else accel[span], lost=int(lost[span.start])
+            )
+            for span in unbroken(lost)
+        ]
 
 
-def agreed_rate(
-    source: str, stated: float | None, given: float | None, expected: float | None
-) -> float:
-    if stated and given and not same_rate(stated, given):
-        raise InputError(f"{source} is at {stated:g} Hz, not at {given:g} Hz; leave out the rate")
-    rate = stated or given or expected
+def agreed_rate(table: Table, given: float | None, expected: float | None) -> float:
+    """The user's wins, since programs and boards often state a rate that they do not keep."""
+    if table.rate and given and not same_rate(table.rate, given):
+        table.notes.append(f"it states {table.rate:g} Hz, and is taken to be at {given:g} Hz")
+    rate = given or table.rate or expected
     if not rate:
-        raise InputError(f"{source} does not state its sampling rate; give rate (--rate HZ)")
+        raise InputError(f"{table.source} does not state its sampling rate; give rate (--rate HZ)")
     return rate

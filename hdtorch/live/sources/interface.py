@@ -1,6 +1,7 @@
 """What every live source offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -140,3 +141,13 @@ class Source(ABC):
     @abstractmethod
     def close(self) -> None:
         """Let go of the device. It is called after each ``open``, even one that failed."""
+
+
+class Device(Source):
+    """One of the built-in sources that keep real time.
+
+    Attributes:
+        notes: what its latest ``open`` has to say of its rate, units and columns.
+    """
+
+    notes: Sequence[str] = ()

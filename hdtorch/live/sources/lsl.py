@@ -1,20 +1,19 @@
 """A stream of Lab Streaming Layer."""
 
-import time
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hdtorch.data.clocks.clock import Ticks
 from hdtorch.data.readers.agreement import Expected
-from hdtorch.data.readers.clock import Ticks
-from hdtorch.data.readers.kinds import Kind, kind_of, volt_unit
+from hdtorch.data.readers.kinds import Kind, kind_of
 from hdtorch.data.readers.table import Table
+from hdtorch.data.readers.units import lsl_unit
 from hdtorch.errors import InputError, import_extra, listing
 from hdtorch.live.sources.columns import ColumnOptions, Columns
-from hdtorch.live.sources.interface import Band, Chunk, Source
-from hdtorch.live.sources.losses import CONFIRMING_SECONDS, TimeStamps
+from hdtorch.live.sources.interface import Band, Chunk, Device
 
 _SEARCHES, _SEARCH_SECONDS = 3, 1.0
 _PATIENCE_SECONDS = 3
@@ -31,15 +30,7 @@ def import_pylsl() -> ModuleType:
         ) from error
 
 
-class _Held(NamedTuple):
-    """Samples after a silence, which wait until it is clear whether any were lost."""
-
-    rows: NDArray[Any]
-    stamps: Ticks
-    until: float
-
-
-class LslStream(Source):
+class LslStream(Device):
     """The stream with this name or source id. Without either, the only one of the type EMG."""
 
     def __init__(self, address: str, options: dict[str, Any], expected: Expected | None) -> None:
@@ -58,27 +49,13 @@ class LslStream(Source):
             self._inlet.open_stream(_PATIENCE_SECONDS)
         except RuntimeError as error:
             raise ConnectionError(f"it does not answer ({error})") from error
-        self._stamps = TimeStamps(self._columns.band.rate)
-        self._held: _Held | None = None
+        self.notes = table.notes
         self._buffer = np.empty((_MOST_SAMPLES, len(table.names)), self._inlet.value_type)
         return self._columns.band
 
     def read(self) -> list[Chunk]:
         rows, stamps = self._pull()
-        if self._held is not None:
-            rows, stamps = np.vstack([self._held.rows, rows]), np.append(self._held.stamps, stamps)
-            until = self._held.until
-        elif len(rows) == 0:
-            return []
-        elif self._columns.counter_column is None and self._stamps.needs_confirming(stamps):
-            until = time.monotonic() + CONFIRMING_SECONDS
-        else:
-            until = 0
-        if time.monotonic() < until:
-            self._held = _Held(rows, stamps, until)
-            return []
-        self._held = None
-        return self._columns.chunks(rows, self._stamps.losses(stamps))
+        return self._columns.chunks(rows, stamps) if len(rows) else []
 
     def close(self) -> None:
         self._inlet = None  # pylsl disconnects when it is deleted.
@@ -120,8 +97,8 @@ class LslStream(Source):
             described = [("", "", "")] * info.channel_count()
         table = Table(self.name, [], iter(()), rate=info.nominal_srate() or None)
         for column, (label, unit, content) in enumerate(described):
-            unit = volt_unit(unit)
-            table.names.append(f"{label} ({unit})" if unit else label)
+            table.names.append(label)
+            table.units[column] = lsl_unit(unit)
             if kind_of(label) == Kind.UNKNOWN and kind_of(content) != Kind.UNKNOWN:
                 table.kinds[column] = kind_of(content)
         return table

@@ -11,9 +11,11 @@ from hdtorch.data.readers.agreement import Expected
 from hdtorch.data.readers.formats.dialect import is_comment
 from hdtorch.data.readers.live import HEAD_ROWS, LiveText, Piece
 from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.vendors import esp32
 from hdtorch.errors import InputError, import_extra, listing
+from hdtorch.live.sources.arrivals import Arrivals
 from hdtorch.live.sources.columns import agreed_rate
-from hdtorch.live.sources.interface import Band, Chunk, Source, band_of
+from hdtorch.live.sources.interface import Band, Chunk, Device, band_of
 
 _PATIENCE_SECONDS = 8  # An Arduino restarts when its port is opened.
 _MEASURING_SECONDS = 1.5
@@ -27,7 +29,7 @@ class SerialOptions(ReadOptions):
     baud: int = Field(default=115_200, ge=1, le=1 << 30)
 
 
-class SerialPort(Source):
+class SerialPort(Device):
     """The lines are read as a text file's are. One that holds no whole sample counts as lost."""
 
     def __init__(self, address: str, options: dict[str, Any], expected: Expected | None) -> None:
@@ -53,6 +55,7 @@ class SerialPort(Source):
             raise ConnectionError("its lines hold no whole samples")
         first = self._waiting[0]
         channels, has_accel = first.samples.shape[1], first.accel is not None
+        self.notes = self._text.table.notes
         return band_of(self._text.named, channels, self._rate(), has_accel)
 
     def read(self) -> list[Chunk]:
@@ -80,7 +83,7 @@ class SerialPort(Source):
         lines: list[str] = []
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while _count_numeric(lines) <= HEAD_ROWS and time.monotonic() < deadline:
-            lines += self._lines()
+            lines = esp32.without_boot_text(lines + self._lines())
             time.sleep(0.005)
         if _count_numeric(lines) <= 3:
             if lines or self._unfinished:
@@ -90,13 +93,15 @@ class SerialPort(Source):
                 )
             raise ConnectionError("it prints nothing")
         # The port was opened in the middle of a line, unless that line names the columns.
-        return lines if _NAMES.match(lines[0]) else lines[1:]
+        lines = lines if _NAMES.match(lines[0]) else lines[1:]
+        first = next((at for at, line in enumerate(lines) if "?" not in line), 0)
+        return lines[first:]  # A board may start up at another baud rate.
 
     def _rate(self) -> float:
         stated, given = self._text.table.rate, self._options.rate
         usual = self._expected.rate if self._expected else None
         if stated or given or (usual and self._clock_allows(usual)):
-            return agreed_rate(self.name, stated, given, usual)
+            return agreed_rate(self._text.table, given, usual)
         pace = self._listen()
         if usual and self._clock_allows(usual):
             return usual
@@ -115,13 +120,15 @@ class SerialPort(Source):
     def _listen(self) -> float:
         """Keep the samples of a further while, and say how many came in a second."""
         chunks, started, count = self.read(), time.monotonic(), 0
-        while (seconds := time.monotonic() - started) < _MEASURING_SECONDS:
+        arrivals = Arrivals()
+        while time.monotonic() - started < _MEASURING_SECONDS:
             time.sleep(0.02)
             for chunk in self.read():
                 chunks.append(chunk)
                 count += chunk.lost + len(chunk.samples)
+            arrivals.add(count)
         self._waiting = chunks
-        return count / seconds
+        return arrivals.rate() or count / _MEASURING_SECONDS
 
 
 def _count_numeric(lines: list[str]) -> int:

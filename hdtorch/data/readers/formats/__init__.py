@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from hdtorch.data.readers.files import Source
 from hdtorch.data.readers.formats import (
+    binary,
     biosignals,
     c3d,
     hdf5,
@@ -12,6 +13,7 @@ from hdtorch.data.readers.formats import (
     matrices,
     sheets,
     text,
+    wav,
     xdf,
 )
 from hdtorch.data.readers.options import ReadOptions
@@ -28,13 +30,18 @@ _READERS = {
     ".parquet": sheets.read_parquet,
     ".xlsx": sheets.read_xlsx,
 }
-_CONTAINERS = {".xdf": xdf.read_xdf, ".c3d": c3d.read_c3d} | dict.fromkeys(
-    [".h5", ".hdf5"], hdf5.read_hdf5
-)
+_CONTAINERS = {
+    ".xdf": xdf.read_xdf,
+    ".c3d": c3d.read_c3d,
+    ".h5": hdf5.read_hdf5,
+    ".hdf5": hdf5.read_hdf5,
+    ".acq": biosignals.read_acq,
+}
 _JSON = dict.fromkeys([".json", ".jsonl", ".ndjson"], json_files.read_json)
+_SOUND = {".wav": wav.read_wav}
 # In a folder, only the first of these kinds that is there is read. Programs save a container beside
-# their text, and JSON beside everything.
-PRECEDENCE = ((*text.SUFFIXES, *_READERS), tuple(_CONTAINERS), tuple(_JSON))
+# their text, and JSON beside everything. A sound may be a cue.
+PRECEDENCE = ((*text.SUFFIXES, *_READERS), tuple(_CONTAINERS), tuple(_JSON), tuple(_SOUND))
 
 
 @contextmanager
@@ -54,6 +61,8 @@ def naming_damage(source: Source) -> Iterator[None]:
 @contextmanager
 def open_table(source: Source, options: ReadOptions) -> Iterator[Table]:
     """The table's chunks can be read within the block. Unknown suffixes are read as text."""
-    read = (_READERS | _CONTAINERS | _JSON).get(source.suffix, text.read_text)
+    read = (_READERS | _CONTAINERS | _JSON | _SOUND).get(source.suffix, text.read_text)
+    if options.dtype or options.channels:
+        read = binary.read_binary
     with naming_damage(source), source.open() as stream:
         yield read(source, stream, options)

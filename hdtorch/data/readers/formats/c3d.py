@@ -10,7 +10,7 @@ from hdtorch.data.readers.files import Source
 from hdtorch.data.readers.formats.signals import Signal, signals_table
 from hdtorch.data.readers.kinds import Kind, kind_of
 from hdtorch.data.readers.options import ReadOptions
-from hdtorch.data.readers.table import Table, until_the_next
+from hdtorch.data.readers.table import Mark, Table
 from hdtorch.errors import InputError, import_extra
 
 
@@ -51,9 +51,8 @@ def read_c3d(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
             times.float_array.reshape(-1, 2) @ [60, 1] - (file.first_frame - 1) / file.point_rate
         )
         labels = map(parse_name, _texts(file, "EVENT:LABELS", len(seconds)))
-        table.events = until_the_next(
-            [(time, 0, label or None) for time, label in zip(seconds.tolist(), labels, strict=True)]
-        )
+        pairs = zip(seconds.tolist(), labels, strict=True)
+        table.marks = [Mark(time, 0, label or None) for time, label in pairs]
     return table
 
 

@@ -5,18 +5,26 @@ import csv
 import io
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import mode
 from typing import IO
 
-from hdtorch.data.readers.kinds import is_unit
-from hdtorch.data.readers.vendors import recognise
+from hdtorch.data.readers.units import IN_A_CELL, is_unit
+from hdtorch.data.readers.vendors import esp32, recognise
 from hdtorch.data.readers.vendors.header import Head, Header, with_units
 from hdtorch.errors import InputError
 
 COMMENT_MARKS = ("#", "%", "//")
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?(nan|inf)", re.I)
+_QUANTITY = re.compile(rf"(?:{_NUMBER.pattern})(?:{IN_A_CELL})?", re.I)
+_ENDS_IN_A_UNIT = re.compile(rf'\d{IN_A_CELL}(?=[\s,;|"]|$)')
+# At the start of a cell, so that a label such as "grip (2)" keeps them.
+_BRACKETS = re.compile(
+    r"(?:^|(?<=[\[(,;\t:>])|(?<=[\d,;:>] ))"
+    r'("?)[\[(]( *[-+.\d][-+.\deE,; \t]*+)[\])]\1',
+    re.M,
+)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)[^\d\n]{0,12}([\d.,e+]*\d)\s*(k?)", re.I
@@ -43,6 +51,7 @@ class Dialect:
     rate: float | None
     names_are_sure: bool = True
     vendor: Header | None = None
+    has_brackets: bool = False
 
 
 def decoded(stream: IO[bytes], encoding: str | None) -> io.TextIOWrapper:
@@ -71,8 +80,15 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def count_numbers(cells: list[str]) -> int:
-    return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+def count_numbers(cells: list[str], number: re.Pattern[str] = _NUMBER) -> int:
+    return sum(number.fullmatch(cell) is not None for cell in cells)
+
+
+def without_brackets(text: str) -> str:
+    """Without those around lists of numbers, as Python and MATLAB print them."""
+    for _ in range(2):  # A list may be within a list.
+        text = _BRACKETS.sub(lambda match: match[2].strip(" ,"), text)
+    return text
 
 
 def is_comment(line: str) -> bool:
@@ -82,23 +98,39 @@ def is_comment(line: str) -> bool:
 
 def find_dialect(lines: list[str], source: str, decimal: str | None) -> Dialect:
     """``lines`` reach well into the data, or to the end of the file."""
+    lines = esp32.without_boot_text(lines)
+    sample = _last_rows(lines)
+    if 2 * sum(_BRACKETS.search(line) is not None for line in sample) > len(sample):
+        bare = list(map(without_brackets, lines))
+        return replace(_of_plain_lines(bare, source, decimal), has_brackets=True)
+    return _of_plain_lines(lines, source, decimal)
+
+
+def _last_rows(lines: list[str]) -> list[str]:
+    """A few lines of data. The very last may be cut off."""
     filled = [line for line in lines if line.strip(" \t\n,;\x1a\0") and not is_comment(line)]
-    sample = filled[-7:-1] if len(filled) > 2 else filled[-1:]
-    delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each))
+    return filled[-7:-1] if len(filled) > 2 else filled[-1:]
+
+
+def _of_plain_lines(lines: list[str], source: str, decimal: str | None) -> Dialect:
+    sample = _last_rows(lines)
+    has_units = all(_ENDS_IN_A_UNIT.search(line) for line in sample)
+    number = _QUANTITY if has_units else _NUMBER
+    delimiter = max(_DELIMITERS, key=lambda each: _fit(sample, each, number))
     head = Head(source, lines, [_plain_cells(line, delimiter) for line in lines], delimiter)
     if (vendor := recognise(head)) is not None:
         return _of_vendor(head, vendor, decimal)
     rows = [split_line(line, delimiter) for line in sample]
-    numbers = max(map(count_numbers, rows), default=0)
+    numbers = max((count_numbers(row, number) for row in rows), default=0)
     if numbers == 0:
         raise InputError(f"{source} has no rows of numbers in its first {len(lines)} lines")
-    width = mode(len(row) for row in rows if 2 * count_numbers(row) > numbers)
+    width = mode(len(row) for row in rows if 2 * count_numbers(row, number) > numbers)
 
     above: list[list[str]] = []
     for line in lines:
         cells = split_line(line, delimiter)
         stated_rate = _RATE.search(line) is not None
-        if 2 * count_numbers(cells) > numbers and not (is_comment(line) or stated_rate):
+        if 2 * count_numbers(cells, number) > numbers and not (is_comment(line) or stated_rate):
             break
         above.append(cells)
     else:
@@ -142,12 +174,12 @@ def _counting(first: int, count: int) -> list[str]:
     return [str(number) for number in range(first, first + count)]
 
 
-def _fit(lines: list[str], delimiter: str) -> int:
+def _fit(lines: list[str], delimiter: str, number: re.Pattern[str]) -> int:
     """How well a delimiter explains lines: numbers count for it, and stray separators against."""
     if delimiter != "," and not any(delimiter in line for line in lines):
         return -(1 << 30)
     cells = [cell for line in lines for cell in split_line(line, delimiter)]
-    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell) and cell.count(",") <= 1]
+    numbers = [cell for cell in cells if number.fullmatch(cell) and cell.count(",") <= 1]
     unsplit = sum(";" in cell or "\t" in cell for cell in cells)
     return len(numbers) - 4 * unsplit
 

@@ -1,4 +1,4 @@
-"""Several trials in one array of three dimensions, and BioPatRec's recording sessions."""
+"""Several trials in one array, and BioPatRec's recording sessions."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from hdtorch.data.names import parse_name
 from hdtorch.data.readers.files import Source
 from hdtorch.data.readers.options import AXES, ReadOptions
-from hdtorch.data.readers.table import Event, Table, array_chunks
+from hdtorch.data.readers.table import Mark, Table, array_chunks
 from hdtorch.errors import InputError
 
 _USUAL = {
@@ -24,6 +24,10 @@ def by_trial(
 ) -> list[NDArray[Any]]:
     """Each trial's ``(samples, channels)``. ``labels`` is how many the file has."""
     axes = options.axes or _axes(array.shape, labels, source)
+    if len(axes) != array.ndim:
+        raise InputError(f"{source.name} holds an array of {array.shape}; name all of its axes")
+    missing = tuple(axis for axis in AXES if axis not in axes)
+    array, axes = array.reshape(array.shape + (1,) * len(missing)), axes + missing
     if options.axes is None:
         notes.append(
             f"its array of {array.shape} was taken as {', '.join(axes)}; axes can say otherwise"
@@ -61,14 +65,14 @@ def biopatrec_table(source: Source, session: Mapping[str, NDArray[Any]]) -> Tabl
         raise InputError(
             f"{source.name}: its {repetitions:g} repetitions do not fit its {seconds:g} s"
         )
-    events = []
+    marks = []
     for place, movement in enumerate(movements):
         for start in np.arange(int(repetitions)) * (contraction + rest):
-            stop = min(start + contraction, seconds)
-            events.append(Event(place * seconds + start, place * seconds + stop, movement))
+            if (duration := min(contraction, seconds - start)) > 0:
+                marks.append(Mark(place * seconds + start, duration, movement))
     signal = np.concatenate(data.transpose(2, 0, 1))
     table = Table(
-        source.name, [""] * signal.shape[1], array_chunks([signal]), rate=rate, events=events
+        source.name, [""] * signal.shape[1], array_chunks([signal]), rate=rate, marks=marks
     )
     table.trial_starts = list(range(0, len(signal), len(data)))
     table.notes.append(

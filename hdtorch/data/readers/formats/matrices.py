@@ -18,7 +18,7 @@ def read_npy(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
     if source.path is None:
         return variables_table(source, {"data": np.load(stream, allow_pickle=False)}, options)
     path = source.path
-    if (whole := np.load(path, mmap_mode="r", allow_pickle=False)).ndim == 3:
+    if (whole := np.load(path, mmap_mode="r", allow_pickle=False)).ndim == 3 or options.axes:
         return variables_table(source, {"data": whole}, options)
     notes: list[str] = []
 

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hdtorch.data.readers.kinds import Kind, is_unit, kind_of
+from hdtorch.data.readers.kinds import Kind, kind_of
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table, array_chunks
 from hdtorch.data.readers.timing import resampled
+from hdtorch.data.readers.units import is_unit
 from hdtorch.errors import InputError
 
 
@@ -55,6 +56,8 @@ def signals_table(source: str, signals: list[Signal], options: ReadOptions) -> T
         shows_unit = (
             signal.unit and is_unit(signal.unit) and kind_of(name) in (Kind.EMG, Kind.UNKNOWN)
         )
+        if not shows_unit:
+            table.units[len(columns)] = signal.unit
         table.names.append(f"{name} ({signal.unit})" if shows_unit else name)
         columns.append(values[:, None])
     table.notes = list(dict.fromkeys(table.notes))

@@ -15,6 +15,7 @@ from pyarrow import csv
 
 from hdtorch.data.readers.columns import find_label
 from hdtorch.data.readers.files import Source
+from hdtorch.data.readers.formats.binary import EXAMPLE
 from hdtorch.data.readers.formats.dialect import (
     COMMENT_MARKS,
     Dialect,
@@ -23,6 +24,7 @@ from hdtorch.data.readers.formats.dialect import (
     find_dialect,
     is_comment,
     split_line,
+    without_brackets,
 )
 from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.table import Table
@@ -52,7 +54,7 @@ def read_text(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
 def _not_text(source: str) -> InputError:
     return InputError(
         f"{source} is a binary file in an unsupported format, and not delimited text; export it "
-        "as CSV, EDF, C3D, XDF, HDF5 or MATLAB"
+        f"as CSV, EDF, C3D, XDF, HDF5 or MATLAB. If it is raw, say what it holds, as in {EXAMPLE}"
     )
 
 
@@ -84,6 +86,7 @@ def start_table(head: list[str], source: str, options: ReadOptions) -> tuple[Tab
         table.kinds, table.rates = vendor.kinds, vendor.rates
         table.sparse_accel, table.trial_starts = vendor.sparse_accel, vendor.trial_starts
         table.fields, table.layout = vendor.fields, vendor.layout
+        table.marks, table.units = vendor.marks, vendor.units
         table.notes.append(f"it was read as {vendor.device}")
     elif dialect.skip > any(dialect.names):
         table.notes.append(f"the samples start at line {dialect.skip + 1}")
@@ -171,7 +174,9 @@ class BlockParser:
         return frame
 
     def _as_plain_text(self, block: str) -> str:
-        """Without what a vendor adds to its numbers, and to its samples' end."""
+        """Without brackets, nor what a vendor adds to its numbers and to its samples' end."""
+        if self._dialect.has_brackets:
+            block = without_brackets(block)
         vendor = self._dialect.vendor
         if vendor is None:
             return block

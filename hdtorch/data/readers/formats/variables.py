@@ -8,9 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data.arrays import MAX_CHANNELS
+from hdtorch.data.clocks.rates import SECONDS, time_unit
 from hdtorch.data.readers.files import Source
 from hdtorch.data.readers.formats.epochs import biopatrec_table, by_trial
+from hdtorch.data.readers.kinds import label_among
 from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.suspects import may_be_labels
 from hdtorch.data.readers.table import Table, array_chunks
 from hdtorch.errors import InputError, choose, listing
 
@@ -37,6 +40,7 @@ _RATE = (
     "samplingrate",
 )
 _BIOPATREC = {"tdata", "sf", "ct", "rt", "nr", "mov"}
+_IF_TRIALS = "; if each row is a trial, give axes=trials,samples"
 _RAGGED_END = 10  # Some NinaPro files have a few more samples than labels.
 _FEWEST_ROWS = 20
 _MOST_FACT_VALUES = 99
@@ -48,21 +52,53 @@ def variables_table(source: Source, variables: Mapping[str, Array], options: Rea
         return biopatrec_table(source, short)
     path = _signal_path(source, variables, options)
     short = _nearest(variables, path or "")
+    if "isi" in short:  # Biopac's labels are the names of its channels.
+        short["channel_names"] = short.pop("labels", np.zeros(0))
     signal = None if path is None else variables[path]
     if signal is None:
         table = _of_columns(source, variables)
-    elif signal.ndim == 3 or (signal.dtype.kind == "O" and signal.ndim == 1):
+    elif _holds_trials(signal, options):
         table = _of_trials(source, signal, short, options)
     else:
         table = _of_matrix(source, signal, short, options)
-    table.rate = _number(
+    _follow_biopac(table, short)
+    table.rate = table.rate or _number(
         _find(_nearest(_without_other_sensors(variables, path), path or ""), _RATE)
     )
     if "restimulus" in short or "stimulus" in short:
         exercise = _number(short.get("exercise"))
         in_name = re.search(r"(?<![A-Za-z])E(\d)(?!\d)", source.full_name.rpartition("/")[2])
         table.exercise = int(exercise) if exercise else in_name and int(in_name[1])
+    if (subject := _subject(source, short, is_ninapro=table.exercise is not None)) is not None:
+        table.fields["subject"] = subject
     return table
+
+
+def _holds_trials(signal: Array, options: ReadOptions) -> bool:
+    if signal.ndim == 2:
+        return options.axes is not None and len(options.axes) == 2 and "trials" in options.axes
+    return signal.ndim == 3 or (signal.dtype.kind == "O" and signal.ndim == 1)
+
+
+def _subject(source: Source, short: Mapping[str, Array], is_ninapro: bool) -> int | None:
+    """Only a number is taken, since people's names are never kept."""
+    stated = _number(_find(short, ("subject", "subject_id", "participant")))
+    if stated is not None and stated.is_integer():
+        return int(stated)
+    in_name = re.match(r"S(\d{1,4})_", source.full_name.rpartition("/")[2])
+    return int(in_name[1]) if is_ninapro and in_name else None
+
+
+def _follow_biopac(table: Table, short: Mapping[str, Array]) -> None:
+    """Its export has the interval between samples, and each channel's name and unit."""
+    interval, unit = _number(short.get("isi")), time_unit(str(short.get("isi_units", "")))
+    if not (interval and interval > 0 and unit):
+        return
+    table.rate = 1 / (interval * SECONDS[unit])
+    names, units = (np.ravel(short.get(key, ())) for key in ("channel_names", "units"))
+    if len(names) == len(units) <= len(table.names):
+        table.names[: len(names)] = [str(name).strip() for name in names]
+        table.units |= {column: str(each).strip() for column, each in enumerate(units)}
 
 
 def by_sample(array: Array, source: Source, notes: list[str]) -> Array:
@@ -73,7 +109,9 @@ def by_sample(array: Array, source: Source, notes: list[str]) -> Array:
         )
     array = array.reshape(len(array), -1)
     if array.shape[1] > len(array) and len(array) <= MAX_CHANNELS:
-        notes.append("its matrix is wider than long, so rows were taken as channels")
+        notes.append(
+            "its matrix is wider than long, so rows were taken as channels; axes can say otherwise"
+        )
         return array.T
     return array
 
@@ -167,7 +205,7 @@ def _of_trials(
     named = isinstance(asked, str) and _short(asked) in short
     labels = _find(short, (_short(str(asked)),) if named else _TRIAL_LABELS)
     notes: list[str] = []
-    if signal.ndim == 3:
+    if signal.ndim > 1:
         signal = by_sample(signal.reshape(-1), source, notes).reshape(signal.shape)
         trials = by_trial(signal, None if labels is None else labels.size, source, options, notes)
     else:
@@ -192,18 +230,26 @@ def _of_matrix(
     source: Source, matrix: Array, short: Mapping[str, Array], options: ReadOptions
 ) -> Table:
     notes: list[str] = []
-    signal = by_sample(matrix, source, notes)
-    blocks, names = [signal], [""] * signal.shape[1]
+    if matrix.ndim == 2 and options.axes in (("samples", "channels"), ("channels", "samples")):
+        signal = by_sample(matrix.ravel(), source, []).reshape(matrix.shape)
+        signal = signal if options.axes == ("samples", "channels") else signal.T
+    else:
+        signal = by_sample(matrix, source, notes)
+    blocks, names = [signal], [""] * signal.shape[-1]
     if (accel := _find(short, _ACCEL)) is not None and accel.size >= 3:
         accel = by_sample(accel, source, [])
         blocks.append(accel[np.arange(len(signal)) * len(accel) // len(signal)])
         names += [f"acc{axis}" for axis in range(accel.shape[1])]
     vectors = {name: value for name, value in short.items() if value.size == len(signal)}
     if options.label_column is None and _find(short, _BESIDE["label"]) is None:
-        if (gestures := _find(vectors, ("gesture", "class"))) is not None:
-            short = {**short, "label": gestures}
-        elif "y" in vectors:
-            notes.append("its variable y may be labels; to use them, give label_column=y")
+        if (place := label_among(list(vectors))) is not None:
+            short = {**short, "label": list(vectors.values())[place]}
+        else:
+            notes += [
+                f"its variable {name} may be labels; to use them, give label_column={name}"
+                for name, values in vectors.items()
+                if name not in _BESIDE["trial"] and may_be_labels(values.ravel())
+            ]
     for role, usual in _BESIDE.items():
         asked = options.label_column if role == "label" else None
         named = isinstance(asked, str) and asked.casefold() in short
@@ -212,7 +258,10 @@ def _of_matrix(
             continue
         column = np.full(len(signal), values.item()) if values.size == 1 else values.ravel()
         if abs(len(column) - len(signal)) > _RAGGED_END:
-            raise InputError(f"{source.name} has {len(signal)} samples, but {len(column)} labels")
+            hint = _IF_TRIALS if len(column) == len(matrix) else ""
+            raise InputError(
+                f"{source.name} has {len(signal)} samples, but {len(column)} labels{hint}"
+            )
         blocks.append(column[:, None])
         names.append(str(asked) if named else role)
     samples = min(map(len, blocks))

@@ -1,19 +1,24 @@
 """XDF, in which LabRecorder saves the streams of Lab Streaming Layer."""
 
 import io
+import re
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hdtorch.data.readers.cells import cell_label
 from hdtorch.data.readers.files import Source
 from hdtorch.data.readers.formats.signals import Signal, signals_table
-from hdtorch.data.readers.kinds import Kind, kind_of, volt_unit
-from hdtorch.data.readers.options import ReadOptions
-from hdtorch.data.readers.table import Table, until_the_next
+from hdtorch.data.readers.kinds import Kind, kind_of
+from hdtorch.data.readers.options import NONE, ReadOptions
+from hdtorch.data.readers.table import Mark, Table
+from hdtorch.data.readers.units import lsl_unit
 from hdtorch.errors import InputError, choose, import_extra, listing
 
 Stream = dict[str, Any]
+
+_CUE_WORDS = re.compile("marker|event|trigger|cue|stim|annot|label|gesture|class", re.I)
 
 
 def read_xdf(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
@@ -29,15 +34,46 @@ def read_xdf(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
     clock = Signal("time", _rate(chosen), stamps, kind=Kind.TIME)
     table = signals_table(source.name, [*_signals(chosen), clock], options)
 
-    marks = []
-    for markers in (
-        each for each in streams if not _rate(each) and _fact(each, "channel_count") == "1"
+    irregular = [each for each in streams if not _rate(each)]
+    candidates = _cue_streams(source, irregular, options)
+    if len(candidates) > 1:
+        names = [_fact(each, "name") for each in candidates]
+        table.doubt_of_marks = (
+            f"{source.name}: any of the streams {listing(names)} may hold the cues; say which, as "
+            f"in cues={names[0]}, or give cues={NONE}"
+        )
+    elif candidates:
+        table.marks = _marks(source, candidates[0], stamps, _rate(chosen))
+    for name in (
+        _fact(each, "name") for each in irregular if not any(each is c for c in candidates)
     ):
-        rows = np.searchsorted(np.maximum.accumulate(stamps), markers["time_stamps"]).tolist()
-        for row, (value,) in zip(rows, markers["time_series"], strict=True):
-            marks.append((row / _rate(chosen), 0.0, cell_label(value, source.name)))
-    table.events = until_the_next(marks)
+        table.notes.append(
+            f"the stream {name} was not used; if it holds the cues, give cues={name}"
+        )
     return table
+
+
+def _cue_streams(source: Source, irregular: list[Stream], options: ReadOptions) -> list[Stream]:
+    """Those whose type says so; or else their name; or else those of text, or of no type."""
+    if options.cues == NONE:
+        return []
+    if options.cues is not None:
+        by_name = {_fact(each, "name"): each for each in irregular}
+        return [choose(f"stream of cues in {source.name}", options.cues, by_name)]
+    typed = [each for each in irregular if _CUE_WORDS.search(_fact(each, "type"))]
+    named = [each for each in irregular if _CUE_WORDS.search(_fact(each, "name"))]
+    untyped = [each for each in irregular if not _fact(each, "type")]
+    of_text = [each for each in irregular if _fact(each, "channel_format") == "string"]
+    return typed or named or of_text or untyped
+
+
+def _marks(source: Source, cues: Stream, stamps: NDArray[np.float64], rate: float) -> list[Mark]:
+    """Of several before the first sample or within a dropout, only the last holds."""
+    rows = np.searchsorted(np.maximum.accumulate(stamps), np.asarray(cues["time_stamps"])).tolist()
+    found = zip(cues["time_stamps"], rows, cues["time_series"], strict=True)
+    cued = [(time, row, cell_label(values[0], source.name)) for time, row, values in found]
+    latest = {row: time for time, row, _ in sorted(cued, key=lambda cue: cue[0])}
+    return [Mark(row / rate, 0, label) for time, row, label in cued if time == latest[row]]
 
 
 def _chosen(source: Source, sampled: list[Stream], options: ReadOptions) -> Stream:
@@ -70,7 +106,7 @@ def _signals(stream: Stream) -> list[Signal]:
             (facts.get(key) or [""])[0] or "" for key in ("label", "unit", "type")
         )
         kind = kind_of(content) if kind_of(name) == Kind.UNKNOWN else None
-        signals.append(Signal(name, _rate(stream), values, volt_unit(unit) or unit, kind or None))
+        signals.append(Signal(name, _rate(stream), values, lsl_unit(unit), kind or None))
     return signals
 
 

@@ -2,8 +2,10 @@
 
 from hdtorch.data.readers.vendors import (
     arduino,
+    biopac,
     brainflow,
     delsys,
+    labchart,
     noraxon,
     openbci,
     opensignals,
@@ -16,6 +18,9 @@ from hdtorch.data.readers.vendors.header import Head, Header
 _READERS = (
     trial_file.header,
     opensignals.header,
+    opensignals.old_bitalino,
+    labchart.header,
+    biopac.header,
     delsys.trigno_discover,
     delsys.emgworks,
     noraxon.header,

@@ -1,13 +1,15 @@
 """BrainFlow writes no header. A row is a counter, the board's values, a time and a marker."""
 
 import re
-from itertools import pairwise
+from dataclasses import replace
+from itertools import pairwise, product
 from typing import NamedTuple
 
-from hdtorch.data.readers.clock import is_unix_time
+from hdtorch.data.clocks.rates import is_unix_time
 from hdtorch.data.readers.kinds import Kind
 from hdtorch.data.readers.vendors.header import Head, Header, number
 
+_MOST_ADDED = 4
 _TELLING_WIDTH = 24  # A narrower table may have a board's width by chance.
 _THOUSANDS_MARK = re.compile(r"[,. ](?=\d{3}[,. ])")  # As a spreadsheet shows so large a number.
 
@@ -31,17 +33,31 @@ _BOARDS = {
 }
 
 
-def channel_name(channel: int) -> str:
-    return f"EXG Channel {channel} (uV)"
+def channel_name(channel: int, unit: str = "uV") -> str:
+    return f"EXG Channel {channel}" + (f" ({unit})" if unit else "")
 
 
 def header(head: Head) -> Header | None:
-    first = head.find(_is_sample)
-    rows = [row for row in head.rows[first or 0 : -1] if row]
-    if first is None or len(rows) < 3 or not all(map(_is_sample, rows)):
+    """A script may have added a column before the board's, and a few after them."""
+    for before, after in product(range(2), range(_MOST_ADDED + 1)):
+        rows = [row[before : len(row) - after] if row else row for row in head.rows]
+        if (found := _of_a_board(head, rows, is_whole=not (before or after))) is not None:
+            kinds = {before + column: kind for column, kind in found.kinds.items()}
+            return replace(found, names=[""] * before + found.names + [""] * after, kinds=kinds)
+    return None
+
+
+def _of_a_board(head: Head, all_rows: list[list[str]], is_whole: bool) -> Header | None:
+    if len(all_rows) < 4 or not (_is_sample(all_rows[-2]) or _is_sample(all_rows[-3])):
+        return None
+    first = next(at for at, row in enumerate(all_rows) if _is_sample(row))
+    rows = [row for row in all_rows[first:-1] if row]
+    if len(rows) < 3 or not all(map(_is_sample, rows)):
         return None
     width = len(rows[0])
-    has_header = any(len(row) >= width for row in head.rows[:first])
+    has_header = any(
+        len(row) >= width and not all(map(str.isdigit, row)) for row in all_rows[:first]
+    )
     markers = [number(row[-1]) for row in rows]
     if has_header or any(len(row) != width for row in rows) or 4 * markers.count(0) < 3 * len(rows):
         return None
@@ -53,7 +69,10 @@ def header(head: Head) -> Header | None:
     status = None if board is None else board.steady
     is_steady = status is not None and len({row[status] for row in rows}) == 1
     if board is None or not (is_steady or (has_tabs and width >= _TELLING_WIDTH)):
-        return Header("BrainFlow", first, names, kinds) if has_tabs else None
+        # With an index before it, a board's table has the width of none.
+        counts_twice = _counts([number(row[1]) or 0 for row in rows]) and rows[0][1] != rows[-1][1]
+        is_plain = has_tabs and is_whole and not counts_twice
+        return Header("BrainFlow", first, names, kinds) if is_plain else None
     kinds = dict.fromkeys(range(width), Kind.OTHER) | kinds
     for channel, column in enumerate(board.channels):
         names[column], kinds[column] = channel_name(channel), Kind.EMG

@@ -2,7 +2,8 @@
 
 import re
 
-from hdtorch.data.readers.kinds import Kind, kind_of, split_unit, volt_unit
+from hdtorch.data.readers.kinds import Kind, kind_of
+from hdtorch.data.readers.units import split_unit, volt_unit
 from hdtorch.data.readers.vendors.header import Head, Header, as_rate, carried_over, number
 from hdtorch.errors import InputError
 

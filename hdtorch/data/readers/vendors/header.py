@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hdtorch.data.clocks.rates import SECONDS, time_unit
 from hdtorch.data.names import Name
 from hdtorch.data.readers.kinds import Kind
+from hdtorch.data.readers.table import Mark
+from hdtorch.data.readers.units import volt_unit
 
 
 class Head(NamedTuple):
@@ -39,11 +42,11 @@ class Header:
 
     Attributes:
         skip: the lines before the data.
-        kinds, rates: by column, where the vendor's layout tells them.
+        kinds, units, rates: by column, where the vendor's layout tells them.
         sparse_accel: whether rows between the accelerometer's readings are empty or zero.
         rewrite: turns a line into numbers with commas between them, or into ``None``.
         end: matches the line at which the samples end.
-        fields, layout, trial_starts: as in ``Table``.
+        fields, layout, trial_starts, marks: as in ``Table``. ``rewrite`` may add to the last two.
     """
 
     device: str
@@ -58,6 +61,8 @@ class Header:
     fields: dict[str, Name] = field(default_factory=dict)
     layout: list[list[int]] | None = None
     trial_starts: list[int] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    units: dict[int, str] = field(default_factory=dict)
 
 
 def number(cell: str) -> float | None:
@@ -70,6 +75,17 @@ def number(cell: str) -> float | None:
 def as_rate(cell: str) -> float | None:
     value = number(cell.removesuffix("Hz"))
     return value if value is not None and 1e-3 <= value <= 1e6 else None
+
+
+def rate_of_interval(value: str, unit: str) -> float | None:
+    interval, seconds = number(value), SECONDS.get(time_unit(unit) or "")
+    return as_rate(f"{1 / (interval * seconds):.4f}") if interval and seconds else None
+
+
+def not_in_volts(units: dict[int, str]) -> dict[int, Kind]:
+    """Beside channels in volts, those in another unit are other sensors'."""
+    others = {column: Kind.OTHER for column, unit in units.items() if not volt_unit(unit)}
+    return others if len(others) < len(units) else {}
 
 
 def carried_over(cells: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Noraxon's MR and MyoResearch. The header also names the patient, which is never read."""
 
-from hdtorch.data.readers.kinds import Kind, kind_of, split_unit, volt_unit
+from hdtorch.data.readers.kinds import Kind, kind_of
+from hdtorch.data.readers.units import split_unit, volt_unit
 from hdtorch.data.readers.vendors.header import Head, Header, as_rate
 
 _FACTS = {"name", "date", "type", "count", "begin_time", "record_name", "measurement_date"}

@@ -8,6 +8,7 @@ from hdtorch.data.readers.vendors.header import Head, Header, as_rate
 from hdtorch.errors import InputError
 
 _UNNAMED_SENSORS = ("RAW", "CUSTOM", "UNKNOWN", "")
+_OTHER_SENSORS = ("ECG", "EEG", "EDA", "LUX", "ACC", "BATT")
 
 
 def sensor_kind(sensor: str) -> Kind:
@@ -44,3 +45,20 @@ def header(head: Head) -> Header | None:
     if len(rates) != 1:
         raise InputError(f"{head.source} has devices at the rates {rates}; save them apart")
     return Header("OpenSignals", at + 1, names, kinds, rates.pop())
+
+
+def old_bitalino(head: Head) -> Header | None:
+    """The first OpenSignals describes one device, and names its columns but not its sensors."""
+    line = next((each for each in head.lines[:9] if '"ColumnLabels"' in each), None)
+    if line is None:
+        return None
+    try:
+        facts = json.loads(line[line.index("{") : line.rindex("}") + 1])
+        names, rate = (
+            list(map(str, facts["ColumnLabels"])),
+            as_rate(str(facts["SamplingFrequency"])),
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{head.source}: OpenSignals' header is damaged") from error
+    kinds = {at: Kind.OTHER for at, name in enumerate(names) if name.upper() in _OTHER_SENSORS}
+    return Header("OpenSignals", head.lines.index(line) + 1, names, kinds, rate)

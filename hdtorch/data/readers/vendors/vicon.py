@@ -2,7 +2,8 @@
 
 import re
 
-from hdtorch.data.readers.kinds import Kind, kind_of, volt_unit
+from hdtorch.data.readers.kinds import Kind, kind_of
+from hdtorch.data.readers.units import volt_unit
 from hdtorch.data.readers.vendors.header import Head, Header, as_rate, carried_over, with_units
 
 _NEXT_SECTION = re.compile(r"^(?=.*[A-Za-z]{3})[^\d\n]+$", re.M)  # Every sample has a frame number.

@@ -1,0 +1,98 @@
+"""Reading all the counters and times of a signal, and settling which of them to believe."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from hdtorch.data.clocks.clock import Clock, Rows, Ticks, no_rows
+from hdtorch.data.clocks.counters import fit_counter, is_stray, unwrapped
+from hdtorch.data.clocks.rates import Rates, rates_of
+from hdtorch.data.clocks.stamps import Expectation, fit_stamps
+
+
+class Dial(NamedTuple):
+    """What is known of a column before its ticks are seen.
+
+    Attributes:
+        shows: a device's count, a time, or just something that rises.
+        unit: the seconds in a tick.
+    """
+
+    shows: Literal["count", "time", "unknown"]
+    unit: float | None = None
+    expected: Expectation | None = None
+
+
+class Reading(NamedTuple):
+    """What the columns tell together.
+
+    Attributes:
+        telling: the column that knows best what was lost.
+        restarts: the rows at which the time starts again, with no other clock running on.
+        timing, rates: the column that knows the rate best, and what it allows.
+    """
+
+    clocks: dict[int, Clock]
+    telling: int
+    restarts: Rows
+    timing: int
+    rates: Rates
+
+
+def read_clocks(ticks: Mapping[int, Ticks], dials: Mapping[int, Dial]) -> Reading:
+    """There is at least one column. A tick that is NaN is passed over."""
+    clocks = {column: _fit(ticks[column], dial, None) for column, dial in dials.items()}
+    telling = max(clocks, key=lambda column: _knows_losses(clocks[column]))
+    rates = {}
+    for column, clock in clocks.items():
+        if clocks[telling].counts_samples and len(clocks[telling].gaps) and not clock.is_steady:
+            numbers = clocks[telling].sample_numbers(len(ticks[column]))
+            clock = _fit(ticks[column], dials[column], numbers)  # It cannot see short losses.
+        rates[column] = rates_of(clock, dials[column].unit)
+    timing = max(rates, key=lambda column: _knows_the_rate(rates[column]))
+
+    # An index may have been added afterwards, so its running on proves nothing.
+    witnesses = [
+        clock.restarts
+        for column, clock in clocks.items()
+        if len(clock.restarts) or clock.counts_samples or rates[column].unit or clock.step != 1
+    ]
+    restarts = min(witnesses, key=len, default=no_rows())
+    return Reading(clocks, telling, restarts, timing, rates[timing])
+
+
+def _knows_losses(clock: Clock) -> tuple[bool, ...]:
+    """A device's count knows best. Of the others, one that shows a loss overrules an index."""
+    has_gaps, is_count = len(clock.gaps) > 0, clock.is_steady and clock.counts_samples
+    is_sure = is_count and (has_gaps or not clock.counts_packets)
+    return is_sure, clock.is_steady and has_gaps, has_gaps, is_count
+
+
+def _knows_the_rate(rates: Rates) -> tuple[bool, ...]:
+    return rates.only is not None, bool(rates.hertz and rates.unit), bool(rates.hertz)
+
+
+def _fit(ticks: Ticks, dial: Dial, numbers: Rows | None) -> Clock:
+    rows = np.flatnonzero(np.isfinite(ticks))
+    if len(rows) == 0:
+        return Clock(0)
+    ticks = ticks if len(rows) == len(ticks) else ticks[rows]
+    with np.errstate(all="ignore"):  # A garbled tick can be any number.
+        if dial.shows == "count" or (dial.shows == "unknown" and _goes_round(ticks)):
+            return fit_counter(ticks, rows)
+        ticks, _ = unwrapped(ticks, only_binary=True)
+        places = rows if numbers is None else numbers[rows]
+        clock = fit_stamps(ticks, places, dial.shows == "unknown", dial.expected)
+    return replace(
+        clock,
+        gaps=rows[clock.gaps],
+        restarts=rows[clock.restarts],
+        strays=rows[clock.strays],
+        undecided=None if clock.undecided is None else int(rows[clock.undecided]),
+    )
+
+
+def _goes_round(ticks: Ticks) -> bool:
+    return bool((np.diff(ticks) < 0).any()) and unwrapped(ticks[~is_stray(ticks)])[1]

@@ -1,0 +1,197 @@
+"""Time stamps. A loss is a jump in their lateness that is never made up for.
+
+A device's stamps are steady, so the loss of one sample shows. A host stamps samples as they arrive,
+late and in bursts, so there only a loss well beyond its usual delays does.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hdtorch.data.clocks.clock import MOST_LOST, Clock, Rows, Ticks, no_rows
+from hdtorch.data.clocks.pace import fit_pace, step_between
+
+_STEADY_SHARE = 0.98
+_JITTER = 0.02  # Of a step. A steady clock varies less, apart from its rounding.
+_EXACT = 1e-3
+_FEW_JUMPS = 3
+_TIMES_THE_DELAY = 3
+_MOST_PROBES = 256
+_MEDIAN_ROWS = 9  # Of the filter that takes out stray stamps.
+_CONFIRMING_ROWS = 3  # At the end, so many pass that filter.
+_CRYSTAL_ERROR = 0.005  # The share by which a device may miss its nominal rate.
+_LIVE_SILENCE_SECONDS = 0.04  # A shorter delay is not worth keeping samples waiting.
+_EXACT_SECONDS, _EXACT_ROWS = 1, 1000
+# These are in steps.
+_LEAST_STEADY_JUMP, _LONG_JUMP, _LEAST_SILENCE = 0.75, 10, 25
+_MOST_EARLY = 100  # A host dates a packet back by less.
+_LOOKING_BACK, _CATCHING_UP = 50, 500
+_SLOWEST_CATCHING_UP = 4  # A stall is made up for within so many times its length.
+
+
+class Expectation(NamedTuple):
+    """The step that a known rate gives. Stamps that are ``live`` are in seconds."""
+
+    step: float
+    is_live: bool = False
+
+
+def fit_stamps(
+    ticks: Ticks, numbers: Rows, may_count: bool = False, expected: Expectation | None = None
+) -> Clock:
+    """``may_count`` says that they could be an index. The clock's rows are those of ``ticks``."""
+    start = float(ticks.min(initial=np.inf))
+    ticks = ticks - start
+    steps = np.diff(ticks) / np.diff(numbers)
+    if len(steps) < _FEW_JUMPS:
+        return Clock(float(steps.mean()) if len(steps) else 0, start=start)
+    usual = float(np.median(steps))
+    if expected is not None and expected.is_live:
+        is_steady = _is_exact(steps / expected.step, float(np.ptp(ticks)))
+    else:
+        is_steady = expected is None and _is_steady(steps, usual, may_count)
+    if is_steady:
+        return replace(_of_a_device(ticks, numbers, steps, usual), start=start)
+    return replace(_of_a_host(ticks, numbers, expected), start=start)
+
+
+def _of_a_device(ticks: Ticks, numbers: Rows, steps: Ticks, usual: float) -> Clock:
+    least = _LEAST_STEADY_JUMP * usual
+    is_ordinary = abs(steps - usual) <= least
+    is_unbroken = is_ordinary.all()
+    is_ordinary[0] = abs(steps[0] - usual) < usual / 2  # It is often from before the device began.
+    clock = Clock(float(steps[is_ordinary].mean()) if is_ordinary.any() else usual, least)
+    if is_unbroken:
+        return clock
+    clock = _with_breaks(clock, ticks, numbers, least_restart=0)
+    if len(clock.gaps) < _FEW_JUMPS:
+        return clock
+    # A host that dates its packets back at a wrong rate leaves such gaps too.
+    return replace(clock, allowed_steps=(step_between(ticks, numbers, clock.restarts, usual),))
+
+
+def _of_a_host(ticks: Ticks, numbers: Rows, expected: Expectation | None) -> Clock:
+    steps = np.diff(ticks)
+    if (steps < 0).any():
+        lag = min(len(ticks) // 4, _CATCHING_UP)
+        rough = np.median((ticks[lag:] - ticks[:-lag]) / (numbers[lag:] - numbers[:-lag]))
+        cleaned = _running_median(ticks - rough * numbers) + rough * numbers
+    else:
+        cleaned = ticks
+    pace = fit_pace(cleaned, numbers)
+    step, is_live = expected or Expectation(pace.step)
+    if not step > 0:
+        return Clock(0, is_steady=False)
+    delay = _usual_delay(cleaned - step * numbers, step)
+    least = max(
+        _TIMES_THE_DELAY * delay, _LIVE_SILENCE_SECONDS if is_live else _LEAST_SILENCE * step
+    )
+    clock = Clock(step, least, is_steady=False)
+    clock = _with_breaks(clock, ticks, numbers, max(least, _MOST_EARLY * step))
+    breaks = np.union1d(clock.gaps, clock.restarts)
+    step = step_between(cleaned, numbers, breaks, step)
+    # The mean knows best of a loop that is never made to keep time, and whose stamps wander.
+    mean = np.delete(steps, breaks - 1).sum() / np.delete(np.diff(numbers), breaks - 1).sum()
+    step = float(mean) if abs(mean / step - 1) < min(pace.blur, 2 * _CRYSTAL_ERROR) else step
+    blur = min(pace.blur, _CRYSTAL_ERROR)
+    if np.median(steps) < step / 2 or np.mean(steps == 0) > 0.25:  # It comes in bursts.
+        blur = max(2 * delay / (step * np.ptp(numbers)), _CRYSTAL_ERROR)
+    allowed = () if expected else pace.allowed_steps
+    return replace(clock, step=step, allowed_steps=allowed, blur=blur)
+
+
+def _usual_delay(lateness: Ticks, step: float) -> float:
+    """By how much a late stamp is usually made up for. A loss never is, so it adds nothing."""
+    late = np.flatnonzero(np.diff(lateness) > step / 2) + 1
+    if len(late) < _FEW_JUMPS:
+        return 0
+    probes = late[:: len(late) // _MOST_PROBES + 1]
+    onward = sliding_window_view(np.pad(lateness, (0, _CATCHING_UP), "edge"), _CATCHING_UP)
+    return float(np.median(lateness[probes] - onward[probes].min(axis=1)))
+
+
+def _with_breaks(clock: Clock, ticks: Ticks, numbers: Rows, least_restart: float) -> Clock:
+    step, least = clock.step, clock.least_jump
+    lateness = raw = ticks - step * numbers
+    if clock.is_steady or (np.diff(ticks) < 0).any():
+        lateness = _running_median(raw)
+    rises = np.diff(lateness, prepend=lateness[0])
+    restarts = [
+        row
+        for row in np.flatnonzero(rises + step < -least_restart - step / 4).tolist()
+        if lateness[row : row + _LOOKING_BACK].max() < _floor(lateness, row, 0) - least
+    ]
+    ends = np.array([0, *restarts, len(ticks)])
+    gaps, lost = [0], []
+    for row in np.flatnonzero(rises > least).tolist():
+        following = np.searchsorted(ends, row, side="right")
+        patience = _CATCHING_UP + _SLOWEST_CATCHING_UP * min(rises[row] / step, len(ticks))
+        after = lateness[row : min(row + int(patience), ends[following])].min()
+        shift = after - _floor(lateness, row, max(gaps[-1], ends[following - 1]))
+        if shift > least and row > 1:  # The first stamp alone is not believed.
+            gaps.append(row)
+            lost.append(round(min(shift / step, MOST_LOST)))
+    last_jumps = np.flatnonzero(abs(np.diff(raw[-_CONFIRMING_ROWS:])) > least)
+    return replace(
+        clock,
+        gaps=np.array(gaps[1:], np.int64),
+        lost=np.array(lost, np.int64),
+        restarts=ends[1:-1],
+        strays=np.flatnonzero(abs(raw - lateness) > least) if clock.is_steady else no_rows(),
+        undecided=len(ticks) - _CONFIRMING_ROWS + 1 + last_jumps[0] if len(last_jumps) else None,
+    )
+
+
+def _floor(lateness: Ticks, row: int, since: int) -> float:
+    """The true time before a row, which is that of the least late stamp."""
+    return float(lateness[max(row - _LOOKING_BACK, min(since, row - 1)) : row].min())
+
+
+def _running_median(values: Ticks) -> Ticks:
+    windows = sliding_window_view(np.pad(values, _MEDIAN_ROWS // 2, "reflect"), _MEDIAN_ROWS)
+    return np.partition(windows, _MEDIAN_ROWS // 2)[:, _MEDIAN_ROWS // 2].copy()
+
+
+def _is_exact(samples: Ticks, seconds: float) -> bool:
+    """A host's stamps are exact too within a packet that it dates back, so this takes a while."""
+    are_whole = abs(samples - samples.round().clip(min=1)) < 0.1
+    is_long_enough = seconds > _EXACT_SECONDS or len(samples) > _EXACT_ROWS
+    return bool(is_long_enough and are_whole.all() and np.median(samples) < 1.5)
+
+
+def _is_steady(steps: Ticks, usual: float, may_count: bool) -> bool:
+    """An index is steady however much was lost. A time may have just a few jumps."""
+    if usual <= 0:
+        return False
+    deviations = abs(steps - usual)
+    if may_count and usual in (1, 2) and np.mean(deviations == 0) > 0.75:
+        return True
+    # A device only loses samples. A host that dates each packet back is early as often as late.
+    is_early = (-_MOST_EARLY * usual < steps) & (steps < _LEAST_STEADY_JUMP * usual)
+    if is_early.sum() > _FEW_JUMPS:
+        return False
+    if _only_loses(steps / usual, usual):
+        return True
+    is_ordinary = deviations < usual / 4
+    is_even = np.median(deviations) <= _JITTER * usual
+    if not (is_even or len(np.unique((steps[is_ordinary] / usual).round(2))) <= 3):  # Or rounded.
+        return False
+    allowed = max((1 - _STEADY_SHARE) * len(steps), min(_FEW_JUMPS, len(steps) // 10))
+    return bool(np.sum(~is_ordinary) <= allowed)
+
+
+def _only_loses(samples: Ticks, usual: float) -> bool:
+    """Whether most steps are one sample long, and the others several, with no catching up."""
+    are_whole = (abs(samples - samples.round()) < 0.25) & (samples > 0.5)
+    if are_whole.mean() < _STEADY_SHARE or np.mean(samples < 1.5) < 0.75:
+        return False
+    jumps = samples[samples > 1.5].round()
+    if len(jumps) <= _FEW_JUMPS:
+        return len(jumps) > 0 and jumps.min() >= _LONG_JUMP
+    if np.median(abs(samples - 1)) > _EXACT:
+        return False
+    # A step of the last digit is exact by rounding alone. Then only a packet's size tells a loss.
+    is_last_digit = abs(np.log10(usual) - round(np.log10(usual))) < _EXACT
+    return not is_last_digit or bool(jumps.min() == np.median(jumps) > 2)
