@@ -41,7 +41,7 @@ def test_each_reads_right(case):
     if "after_fit" in case:
         model = hdtorch.HDClassifier(dim=64).fit(data)
         assert model.excluded_channels == {}
-        assert model.settings.signal == ("raw" if "raw" in case["file"] else "envelope")
+        assert model.settings.signal == ("auto" if "raw" in case["file"] else "envelope")
 
 
 def test_raw_binary_and_two_bands_are_read_as_their_refusals_advise():

@@ -231,11 +231,11 @@ def _of_matrix(
 ) -> Table:
     notes: list[str] = []
     if matrix.ndim == 2 and options.axes in (("samples", "channels"), ("channels", "samples")):
-        signal = by_sample(matrix.ravel(), source, []).reshape(matrix.shape)
+        signal: Array = by_sample(matrix.ravel(), source, []).reshape(matrix.shape)
         signal = signal if options.axes == ("samples", "channels") else signal.T
     else:
         signal = by_sample(matrix, source, notes)
-    blocks, names = [signal], [""] * signal.shape[-1]
+    blocks, names = [signal], [""] * signal.shape[1]
     if (accel := _find(short, _ACCEL)) is not None and accel.size >= 3:
         accel = by_sample(accel, source, [])
         blocks.append(accel[np.arange(len(signal)) * len(accel) // len(signal)])
