@@ -15,7 +15,7 @@ _PACKET_MULTIPLE, _LARGEST_PACKET = 8, 64
 def unwrapped(ticks: Ticks, only_binary: bool = False) -> tuple[Ticks, bool]:
     """Ticks that go on rising where they have passed their top value, and whether any has."""
     steps = np.diff(ticks)
-    if len(steps) < _FEWEST_RISES or not (steps < 0).any() or (ticks % 1 != 0).any():
+    if len(steps) < _FEWEST_RISES or not (steps < 0).any() or (ticks != ticks.round()).any():
         return ticks, False
     low, top, step = ticks.min(), ticks.max(), _usual_rise(steps)
     period = 2.0 ** np.ceil(np.log2(max(top + 1, 1)))

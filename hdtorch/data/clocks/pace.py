@@ -5,6 +5,8 @@ while lies on the true line, and a backlog, a burst or a stall lies above it. Th
 of the slopes between those stamps.
 """
 
+from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +24,12 @@ _LEAST_BUSY_SHARE = 0.05  # Of the time. Rows that take less were only being wri
 
 
 class Pace(NamedTuple):
-    """The attributes are those of a ``Clock``."""
+    """It ``is_whole`` if no silence has parted the stamps. The rest is as in a ``Clock``."""
 
     step: float
     allowed_steps: tuple[float, ...] = ()
     blur: float = 0
+    is_whole: bool = True
 
 
 class _Anchors(NamedTuple):
@@ -54,7 +57,7 @@ def fit_pace(ticks: Ticks, numbers: Rows) -> Pace:
     if has_long_bursts and steps[~is_long].sum() > _LEAST_BUSY_SHARE * mean * len(steps):
         within = step_between(ticks, numbers, np.flatnonzero(is_long) + 1, step)
         allowed = (step, within) if _differ(step, within) else allowed
-    return Pace(step, allowed, blur)
+    return Pace(step, allowed, blur, len(breaks) == 0)
 
 
 def step_between(ticks: Ticks, numbers: Rows, breaks: Rows, rough: float) -> float:
@@ -78,15 +81,22 @@ def _stretches(ticks: Ticks, numbers: Rows, breaks: Rows, rough: float) -> list[
 def _anchors(ticks: Ticks, numbers: Rows, rough: float) -> _Anchors:
     """Spread evenly in time, so that a backlog has no more of them than its moment."""
     latest = np.maximum.accumulate(ticks)
-    times = np.linspace(latest[0], latest[-1], _ANCHORS, endpoint=False)
-    starts = np.unique(np.searchsorted(latest, times).clip(max=len(ticks) - 1))
-    blocks = np.split(ticks - rough * numbers, starts[1:])
-    chosen = starts + [block.argmin() for block in blocks]
+    times = latest[0] + (latest[-1] - latest[0]) / _ANCHORS * np.arange(_ANCHORS)
+    edges, lateness = (
+        {*map(int, np.searchsorted(latest, times)), len(ticks)},
+        ticks - rough * numbers,
+    )
+    chosen = [start + lateness[start:stop].argmin() for start, stop in pairwise(sorted(edges))]
     return _Anchors(ticks[chosen], numbers[chosen])
 
 
+@cache
+def _pairs(count: int) -> tuple[Rows, ...]:
+    return np.triu_indices(count, 1)
+
+
 def _median_slope(stretches: list[_Anchors]) -> float:
-    slopes = [each.slopes(*np.triu_indices(len(each.ticks), 1)) for each in stretches]
+    slopes = [each.slopes(*_pairs(len(each.ticks))) for each in stretches]
     return max(_quantiles_in_time(stretches, slopes, (0.5,))[0], 0) if stretches else 0
 
 
@@ -114,7 +124,7 @@ def _quantiles_in_time(
         np.full(len(own), np.ptp(each.ticks) / len(own))
         for each, own in zip(stretches, slopes, strict=True)
     ]
-    found = np.quantile(
-        np.concatenate(slopes), shares, weights=np.concatenate(weights), method="inverted_cdf"
-    )
-    return [float(each) for each in found]
+    values = np.concatenate(slopes)
+    order = values.argsort()
+    totals = np.concatenate(weights)[order].cumsum()
+    return [float(values[order[totals.searchsorted(share * totals[-1])]]) for share in shares]

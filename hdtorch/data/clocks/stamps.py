@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hdtorch.data.clocks.clock import MOST_LOST, Clock, Rows, Ticks, no_rows
+from hdtorch.data.clocks.clock import MOST_LOST, Clock, Rows, Ticks
 from hdtorch.data.clocks.pace import fit_pace, step_between
 
 _STEADY_SHARE = 0.98
@@ -18,7 +18,7 @@ _JITTER = 0.02  # Of a step. A steady clock varies less, apart from its rounding
 _EXACT = 1e-3
 _FEW_JUMPS = 3
 _TIMES_THE_DELAY = 3
-_MOST_PROBES = 256
+_MOST_PROBES = 64
 _MEDIAN_ROWS = 9  # Of the filter that takes out stray stamps.
 _CONFIRMING_ROWS = 3  # At the end, so many pass that filter.
 _CRYSTAL_ERROR = 0.005  # The share by which a device may miss its nominal rate.
@@ -60,12 +60,14 @@ def fit_stamps(
 def _of_a_device(ticks: Ticks, numbers: Rows, steps: Ticks, usual: float) -> Clock:
     least = _LEAST_STEADY_JUMP * usual
     is_ordinary = abs(steps - usual) <= least
-    is_unbroken = is_ordinary.all()
+    odd_steps = np.flatnonzero(~is_ordinary)
     is_ordinary[0] = abs(steps[0] - usual) < usual / 2  # It is often from before the device began.
     clock = Clock(float(steps[is_ordinary].mean()) if is_ordinary.any() else usual, least)
-    if is_unbroken:
+    if len(odd_steps) == 0:
         return clock
-    clock = _with_breaks(clock, ticks, numbers, least_restart=0)
+    cleaned = _without_strays(ticks, numbers, clock.step, odd_steps)
+    clock = _with_breaks(clock, ticks, cleaned, numbers, least_restart=0)
+    clock = replace(clock, strays=np.flatnonzero(abs(ticks - cleaned) > least))
     if len(clock.gaps) < _FEW_JUMPS:
         return clock
     # A host that dates its packets back at a wrong rate leaves such gaps too.
@@ -74,12 +76,11 @@ def _of_a_device(ticks: Ticks, numbers: Rows, steps: Ticks, usual: float) -> Clo
 
 def _of_a_host(ticks: Ticks, numbers: Rows, expected: Expectation | None) -> Clock:
     steps = np.diff(ticks)
-    if (steps < 0).any():
+    cleaned, backward = ticks, np.flatnonzero(steps < 0)
+    if len(backward):
         lag = min(len(ticks) // 4, _CATCHING_UP)
         rough = np.median((ticks[lag:] - ticks[:-lag]) / (numbers[lag:] - numbers[:-lag]))
-        cleaned = _running_median(ticks - rough * numbers) + rough * numbers
-    else:
-        cleaned = ticks
+        cleaned = _without_strays(ticks, numbers, float(rough), backward)
     pace = fit_pace(cleaned, numbers)
     step, is_live = expected or Expectation(pace.step)
     if not step > 0:
@@ -89,14 +90,17 @@ def _of_a_host(ticks: Ticks, numbers: Rows, expected: Expectation | None) -> Clo
         _TIMES_THE_DELAY * delay, _LIVE_SILENCE_SECONDS if is_live else _LEAST_SILENCE * step
     )
     clock = Clock(step, least, is_steady=False)
-    clock = _with_breaks(clock, ticks, numbers, max(least, _MOST_EARLY * step))
+    clock = _with_breaks(clock, ticks, cleaned, numbers, max(least, _MOST_EARLY * step))
     breaks = np.union1d(clock.gaps, clock.restarts)
-    step = step_between(cleaned, numbers, breaks, step)
+    if len(breaks) or not pace.is_whole:
+        step = step_between(cleaned, numbers, breaks, step)
+    else:
+        step = pace.step
     # The mean knows best of a loop that is never made to keep time, and whose stamps wander.
     mean = np.delete(steps, breaks - 1).sum() / np.delete(np.diff(numbers), breaks - 1).sum()
     step = float(mean) if abs(mean / step - 1) < min(pace.blur, 2 * _CRYSTAL_ERROR) else step
     blur = min(pace.blur, _CRYSTAL_ERROR)
-    if np.median(steps) < step / 2 or np.mean(steps == 0) > 0.25:  # It comes in bursts.
+    if np.mean(steps < step / 2) > 0.5 or np.mean(steps == 0) > 0.25:  # It comes in bursts.
         blur = max(2 * delay / (step * np.ptp(numbers)), _CRYSTAL_ERROR)
     allowed = () if expected else pace.allowed_steps
     return replace(clock, step=step, allowed_steps=allowed, blur=blur)
@@ -108,15 +112,16 @@ def _usual_delay(lateness: Ticks, step: float) -> float:
     if len(late) < _FEW_JUMPS:
         return 0
     probes = late[:: len(late) // _MOST_PROBES + 1]
-    onward = sliding_window_view(np.pad(lateness, (0, _CATCHING_UP), "edge"), _CATCHING_UP)
-    return float(np.median(lateness[probes] - onward[probes].min(axis=1)))
+    spans = np.column_stack([probes, (probes + _CATCHING_UP).clip(max=len(lateness) - 1)])
+    floors = np.minimum.reduceat(lateness, spans.ravel())[::2]
+    return float(np.median(lateness[probes] - floors))
 
 
-def _with_breaks(clock: Clock, ticks: Ticks, numbers: Rows, least_restart: float) -> Clock:
+def _with_breaks(
+    clock: Clock, ticks: Ticks, cleaned: Ticks, numbers: Rows, least_restart: float
+) -> Clock:
     step, least = clock.step, clock.least_jump
-    lateness = raw = ticks - step * numbers
-    if clock.is_steady or (np.diff(ticks) < 0).any():
-        lateness = _running_median(raw)
+    lateness = cleaned - step * numbers
     rises = np.diff(lateness, prepend=lateness[0])
     restarts = [
         row
@@ -133,13 +138,13 @@ def _with_breaks(clock: Clock, ticks: Ticks, numbers: Rows, least_restart: float
         if shift > least and row > 1:  # The first stamp alone is not believed.
             gaps.append(row)
             lost.append(round(min(shift / step, MOST_LOST)))
-    last_jumps = np.flatnonzero(abs(np.diff(raw[-_CONFIRMING_ROWS:])) > least)
+    last = slice(-_CONFIRMING_ROWS, None)
+    last_jumps = np.flatnonzero(abs(np.diff(ticks[last] - step * numbers[last])) > least)
     return replace(
         clock,
         gaps=np.array(gaps[1:], np.int64),
         lost=np.array(lost, np.int64),
         restarts=ends[1:-1],
-        strays=np.flatnonzero(abs(raw - lateness) > least) if clock.is_steady else no_rows(),
         undecided=len(ticks) - _CONFIRMING_ROWS + 1 + last_jumps[0] if len(last_jumps) else None,
     )
 
@@ -149,9 +154,15 @@ def _floor(lateness: Ticks, row: int, since: int) -> float:
     return float(lateness[max(row - _LOOKING_BACK, min(since, row - 1)) : row].min())
 
 
-def _running_median(values: Ticks) -> Ticks:
-    windows = sliding_window_view(np.pad(values, _MEDIAN_ROWS // 2, "reflect"), _MEDIAN_ROWS)
-    return np.partition(windows, _MEDIAN_ROWS // 2)[:, _MEDIAN_ROWS // 2].copy()
+def _without_strays(ticks: Ticks, numbers: Rows, step: float, odd_steps: Rows) -> Ticks:
+    """Around the odd steps, each stamp is as late as the median of its neighbours."""
+    reach, is_near = _MEDIAN_ROWS // 2, np.zeros(len(ticks), bool)
+    is_near[(odd_steps[:, None] + np.arange(1 - reach, reach + 1)).clip(0, len(ticks) - 1)] = True
+    lateness = np.pad(ticks - step * numbers, reach, "reflect")
+    windows = sliding_window_view(lateness, _MEDIAN_ROWS)[is_near]
+    cleaned = ticks.copy()
+    cleaned[is_near] = np.sort(windows)[:, reach] + step * numbers[is_near]
+    return cleaned
 
 
 def _is_exact(samples: Ticks, seconds: float) -> bool:

@@ -13,6 +13,8 @@ _LONGEST_LINE = 4000
 
 
 def header(head: Head) -> Header | None:
+    if not re.search("[:=]", "".join(head.lines)):  # It has neither stamps nor names.
+        return None
     parsed = [_parsed(line) for line in head.lines if line.strip()]
     shapes = Counter(names for names, _ in filter(None, parsed))
     if (

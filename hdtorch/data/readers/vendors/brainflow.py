@@ -40,7 +40,9 @@ def channel_name(channel: int, unit: str = "uV") -> str:
 def header(head: Head) -> Header | None:
     """A script may have added a column before the board's, and a few after them."""
     for before, after in product(range(2), range(_MOST_ADDED + 1)):
-        rows = [row[before : len(row) - after] if row else row for row in head.rows]
+        if not any(_is_sample(row[before : len(row) - after]) for row in head.rows[-3:-1]):
+            continue
+        rows = [row[before : len(row) - after] for row in head.rows]
         if (found := _of_a_board(head, rows, is_whole=not (before or after))) is not None:
             kinds = {before + column: kind for column, kind in found.kinds.items()}
             return replace(found, names=[""] * before + found.names + [""] * after, kinds=kinds)
@@ -48,8 +50,6 @@ def header(head: Head) -> Header | None:
 
 
 def _of_a_board(head: Head, all_rows: list[list[str]], is_whole: bool) -> Header | None:
-    if len(all_rows) < 4 or not (_is_sample(all_rows[-2]) or _is_sample(all_rows[-3])):
-        return None
     first = next(at for at, row in enumerate(all_rows) if _is_sample(row))
     rows = [row for row in all_rows[first:-1] if row]
     if len(rows) < 3 or not all(map(_is_sample, rows)):
