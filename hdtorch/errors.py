@@ -35,6 +35,7 @@ def unknown(kind: str, name: object, choices: Iterable[object]) -> InputError:
     names = [str(choice) for choice in choices]
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {listing(names, 30)}"
+    hint = hint if names else "there are none"
     return InputError(f"unknown {kind} {name!r}; {hint}")
 
 

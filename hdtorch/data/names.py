@@ -13,6 +13,7 @@ from hdtorch.errors import InputError, unknown
 
 Name = str | bool | int | float
 FIELDS = ("subject", "context", "label", "trial")
+_CODE = re.compile(r"([a-z]{0,3}|subj(ect)?|participant|user)[-_ ]?[0-9]{1,9}", re.I)
 
 
 def as_name(value: Any) -> Name | None:
@@ -35,6 +36,11 @@ def parse_name(text: str, padded: bool = False) -> Name:
     """
     number = "[0-9]{1,18}" if padded else "0|-?[1-9][0-9]{0,17}"
     return int(text) if re.fullmatch(number, text) else unicodedata.normalize("NFC", text)
+
+
+def is_code(subject: object) -> bool:
+    """Whether it is a number or such as "S3", and so no person's name."""
+    return _CODE.fullmatch(str(subject)) is not None
 
 
 def natural_key(name: object) -> list[Any]:

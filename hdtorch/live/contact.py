@@ -64,5 +64,10 @@ def poor_channels(samples: Samples, rate: float) -> dict[int, str]:
     return dict(sorted(found.items()))
 
 
+def load_kernels() -> None:
+    """That takes a second or more, in which a device's samples would be lost."""
+    poor_channels(np.random.default_rng(0).normal(size=(1000, 2)).astype(np.float32), 1000)
+
+
 def _survey(samples: Samples, rate: float) -> Survey:
     return Survey.of(Recordings([Recording(samples)], rate))

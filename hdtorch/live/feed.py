@@ -1,6 +1,5 @@
 """Reading a source in a thread of its own, through losses and dropouts."""
 
-import math
 import sys
 import threading
 import time
@@ -31,7 +30,7 @@ _RETRY_SECONDS = 0.5
 _CLOSING_SECONDS = 3.5  # LSL must have ended its search before Python exits.
 _PACE_SECONDS, _LEAST_PACE_SECONDS = 5, 0.5
 _PACE_TOLERANCE = 0.15
-_PLAYED_PACE = 4.5  # A user's own source that is so much quicker plays stored samples.
+_PLAYED_PACE = 16  # No device is so many times as quick as it says.
 
 
 def print_note(text: str) -> None:
@@ -118,10 +117,14 @@ class Feed:
 
     def require_true_rate(self) -> None:
         """Refuse a source whose samples come at another pace than its rate says."""
-        if rate := self._other_rate(_LEAST_PACE_SECONDS):
-            is_played = not isinstance(self.source, Device) and rate > _PLAYED_PACE * self.band.rate
-            if not is_played:
-                raise InputError(self._contradiction(rate))
+        rate = self._other_rate(_LEAST_PACE_SECONDS)
+        if rate is not None and not self._plays_on_demand(rate):
+            raise InputError(self._contradiction(rate))
+
+    def _plays_on_demand(self, rate: float) -> bool:
+        """A user's own source may hand out stored samples, as quickly as it is read."""
+        is_unpaced = self._arrivals.are_alike() or rate > _PLAYED_PACE * self.band.rate
+        return is_unpaced and not isinstance(self.source, Device)
 
     def _other_rate(self, least_seconds: float) -> float | None:
         rate = self._arrivals.rate(least_seconds)
@@ -130,7 +133,8 @@ class Feed:
     def _contradiction(self, rate: float) -> str:
         return (
             f"{self.source.name} gives about {rate:.0f} samples a second, and not "
-            f"{self.band.rate:g}; check the rate, or give it as in --rate {rate:.0f}"
+            f"{self.band.rate:g}; check the rate. Unless samples are being lost, give "
+            f"--rate {rate:.0f}"
         )
 
     def _count_gap_before(self, sample: int) -> int:
@@ -156,7 +160,7 @@ class Feed:
 
     def _read_until_it_fails(self) -> None:
         self._heard, silence = time.monotonic(), _FIRST_SILENCE_SECONDS
-        self._arrivals, check_at = Arrivals(), math.inf
+        self._arrivals, is_checked = Arrivals(), False
         while self._wait_for_next_read():
             chunks = self.source.read()
             if not isinstance(chunks, list) or not all(isinstance(c, Chunk) for c in chunks):
@@ -167,13 +171,11 @@ class Feed:
                 self._put(chunk)
             if self._can_wait:
                 continue
+            self._arrivals.add(self._next_made)
             if any(len(chunk.samples) for chunk in chunks):
-                self._arrivals.add(self._next_made)
-                self._heard = time.monotonic()
-                if silence == _FIRST_SILENCE_SECONDS:
-                    check_at, silence = self._heard + _PACE_SECONDS, _SILENCE_SECONDS
-                if self._heard > check_at:
-                    check_at = math.inf
+                self._heard, silence = time.monotonic(), _SILENCE_SECONDS
+                if not is_checked and self._arrivals.seconds > _PACE_SECONDS:
+                    is_checked = True
                     if rate := self._other_rate(least_seconds=0):
                         self._report(self._contradiction(rate))
             elif time.monotonic() - self._heard > silence:

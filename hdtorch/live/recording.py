@@ -11,7 +11,7 @@ from hdtorch.data.arrays import as_layout
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
 from hdtorch.files import PathLike
-from hdtorch.live.contact import Recent, poor_channels
+from hdtorch.live.contact import Recent, load_kernels, poor_channels
 from hdtorch.live.cueing import (
     Cue,
     Phase,
@@ -82,6 +82,7 @@ def record(
     wanted, source = rounds(checked_gestures(gestures), trials, context), as_source(source)
     if isinstance(source, Playback):
         source.expect_cues(endless=False)
+    load_kernels()
     with locked(Path(folder)), Feed(source, report, _BACKLOG_SECONDS) as feed:
         stored = TrialFolder(folder, laid_out(feed.band, layout), source.name, subject)
         prompts = stored.missing(wanted)

@@ -17,7 +17,6 @@ def following(message, path, **flags):
     else:
         advised = dict(reversed(_OPTION.findall(message)))
         assert advised, message
-        flags |= {name: advised.pop(name) for name in list(advised) if name.endswith("_column")}
         flags["read"] = [f"{name}={value}" for name, value in advised.items()]
     return DataOptions(**flags).load(path, quiet=True)
 

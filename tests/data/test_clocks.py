@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hdtorch import InputError, Recordings
-from hdtorch.data.clocks.reading import Dial, read_clocks
+from hdtorch.data.clocks.dials import Dial, read_clocks
 from hdtorch.data.clocks.stamps import Expectation
 from hdtorch.data.clocks.watch import ClockWatch
 
@@ -241,3 +241,70 @@ def test_any_ticks_at_all_are_read(garbage, dial, place, size):
     reading = read_clocks({0: ticks}, {0: dial})
     assert (reading.clocks[0].lost > 0).all() and all(np.isfinite(reading.rates.hertz))
     watched(ticks, dial, 9 * size)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.6])
+def test_a_counter_keeps_count_on_a_bad_radio(share):
+    numbers = np.flatnonzero(np.random.default_rng(0).random(3000) > share)
+    assert sum(watched(numbers % 256, COUNT, 7).values()) >= np.ptp(numbers) + 1 - len(numbers) - 9
+
+
+@pytest.mark.parametrize("period", [5, 10, 255, 1000])
+def test_a_counter_may_wrap_anywhere(period):
+    assert found(without({1502: 2}, 4000) % period, COUNT)[1] == {1502: 2}
+
+
+@pytest.mark.parametrize(("row", "lost"), [(64, 1), (32, 1), (600, 250), (100, 250)])
+def test_no_loss_passes_for_a_skip_or_a_restart(row, lost):
+    ticks = without({row: lost}, row + 30) % 256
+    assert list(found(ticks, COUNT)[1]) == list(watched(ticks, COUNT, 8)) == [row]
+
+
+def test_a_count_that_starts_again_at_each_cue_loses_nothing(tmp_path):
+    data = read(tmp_path, {"counter": np.r_[0:700, 0:400, 0:900, 0:500]}, rate=500)
+    assert lengths(data) == [700, 400, 900, 500]
+
+
+def test_stamps_stand_in_for_a_counter_that_stands_still():
+    stamps, watch = without({1500: 300}, 2000) / 1000, ClockWatch({0: COUNT, 1: LIVE})
+    lost = [watch.add({0: 0 * some, 1: some}, [some]).lost for some in stamps.reshape(-1, 20)]
+    assert np.concatenate(lost)[1500] == 300
+
+
+def test_rows_do_not_wait_for_ticks_that_have_ceased():
+    ticks, watch = np.r_[0:500, 900, np.full(299, np.nan)], ClockWatch({0: COUNT})
+    assert sum(len(watch.add({0: each}, [each]).lost) for each in ticks.reshape(-1, 10)) == 800
+
+
+@given(seeds)
+def test_a_host_that_is_often_very_late_has_a_sharp_rate_and_no_gaps(seed):
+    for back_dated in (False, True):
+        stamps = by_a_host(np.arange(16_000), 777, 100, 90, back_dated, seed=seed)
+        assert found(stamps) == (pytest.approx(777, rel=0.004), {})
+    assert found(by_a_host(np.arange(120), 200, 2, 12, seed=seed))[0] == pytest.approx(
+        200, rel=0.15
+    )
+
+
+def test_bursts_with_even_stamps_are_no_gaps(tmp_path):
+    rows = np.arange(3000)
+    assert found(rows // 100 * 0.2 + rows % 100 * 2e-5) == (500, {})
+    dated_at_a_wrong_rate = {"time": rows // 100 * 0.2 + rows % 100 * 0.001}
+    assert lengths(read(tmp_path, dated_at_a_wrong_rate, rate=500)) == [3000]
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [1.7e9 + np.arange(300) // 200, by_a_host(np.arange(2000), 60_000)],
+    ids=["few", "dump"],
+)
+def test_stamps_that_tell_too_little_give_no_rate(stamps):
+    assert found(stamps) == (None, {})
+
+
+def test_rounding_at_a_beat_minutes_and_wild_stamps(tmp_path):
+    assert found((np.arange(5000) / 990 * 1000).round(), Dial("time", 1e-3)) == (990, {})
+    assert read(tmp_path, {"Time (min)": np.arange(900) / 60_000}).rate == 1000
+    stamps = 1.7e12 + 2.0 * np.arange(900)
+    stamps[[0, 300, 600]] = 1.7e12 - 5000, 0, -1e308
+    assert found(stamps, Dial("time")) == (500, {})

@@ -12,7 +12,7 @@ from hdtorch import InputError, Recordings
 from hdtorch.catalog import create
 from hdtorch.cli import main
 from hdtorch.data.readers.kinds import Kind, kind_of
-from hdtorch.data.readers.live import PipedText
+from hdtorch.data.readers.live import LiveText, PipedText
 from hdtorch.data.readers.options import ReadOptions
 from tests.data.advice import after_advice, following
 from tests.support import envelope_task, real
@@ -100,19 +100,31 @@ def test_emg_in_one_name_does_not_drop_the_other_muscles(tmp_path):
     slow = 40 * np.sin(ROWS / 200)
     data = read(tmp_path, [EMG, slow], header=["FCR", "ECR", "FDS", "EMG 4", "knee"])
     assert data.channel_names == ("FCR", "ECR", "FDS", "EMG 4")
-    assert read(tmp_path, [EMG[:, 0], slow, -slow], header=["EMG", "hip", "knee"]).channels == 1
+    data = read(tmp_path, [EMG[:, 0], slow, -slow], header=["EMG", "hip", "knee"])
+    assert data.channels == 1 and "behave as EMG" not in str(data.notes)
+    for others in (["Fp1", "C3", "Cz"], ["filtered", "rectified", "notch"]):
+        assert read(tmp_path, [EMG], header=["EMG", *others]).channels == 1
+    assert read(tmp_path, [EMG * [1, 1e3, 1e3, 1e3]], header=["EMG", *"abc"]).channels == 1
+    assert read(tmp_path, [EMG], header=["Thumb", "Index", "Middle", "Ring"]).channels == 4
     data = read(tmp_path, [EMG], header=["EMG 1", "EMG 2", "EMG 3", "FCR"])
     assert data.channels == 3 and following(str(data.notes), tmp_path, rate=1000).channels == 4
 
 
 def test_a_missing_value_matters_only_in_the_emg(tmp_path):
-    slow = np.where(abs(ROWS - 900) < 20, np.nan, 40 * np.sin(ROWS / 200))
+    slow = np.where(abs(ROWS - 900) < 20, np.nan, 900 + 40 * np.sin(ROWS / 200))
     for gaps in ("error", "split"):
         assert read(tmp_path, [EMG, slow], gaps=gaps)[0].signal.shape == (2000, 4)
     read(tmp_path, [EMG, np.where(np.isnan(slow), np.nan, EMG[::-1, 0])], emg_columns=[0])
     assert (
         after_advice(tmp_path, "line 882, column 4: the value is missing", rate=1000).channels == 4
     )
+
+
+def test_a_missing_value_is_named_in_a_file_whose_columns_are_in_another_order(tmp_path):
+    slow, holed = 40 * np.sin(ROWS / 200), np.where(ROWS == 7, np.nan, EMG[:, 1])
+    read(tmp_path, [EMG[:, :2], slow], "1.csv", header=list("abc"))
+    with pytest.raises(InputError, match=r"2\.csv, line 9, column 2 \(b\)"):
+        read(tmp_path, [slow, EMG[:, 0], holed], "2.csv", header=list("cab"))
 
 
 def test_the_advice_on_an_unclear_column_on_labels_and_on_a_rate_works(tmp_path):
@@ -308,6 +320,16 @@ def test_standard_input_takes_one_of_two_bands(live, table):
     lines = as_lines(both.sort_index(kind="stable"))
     assert "band=left" in live(lines)[2]
     assert live(lines, "--read", "band=left")[:2] == live(as_lines(table))[:2]
+
+
+@pytest.mark.parametrize("size", [1, 2, 7])
+def test_a_garbled_tick_loses_its_sample_however_the_lines_come(size):
+    lines = ["counter,a\n", *(f"{4044 if n == 100 else n},{EMG[n, 0]}\n" for n in range(200))]
+    live = LiveText(lines[:30], "port", ReadOptions(), 1, may_be_garbled=True)
+    pieces = list(live.first_pieces())
+    for start in range(30, len(lines), size):
+        pieces += live.pieces(lines[start : start + size])
+    assert sum(len(each.samples) for each in pieces) == 199 and sum(e.lost for e in pieces) == 1
 
 
 def test_an_instant_within_a_longer_event_starts_no_trial(tmp_path):

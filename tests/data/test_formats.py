@@ -89,7 +89,7 @@ def write_c3d(path, signal):
         writer.write(file)
 
 
-def write_xdf(path, signal):
+def write_xdf(path, signal, stated=200, kind="Markers", cue_times=(0, 1)):
     require_module("pyxdf")
 
     def chunk(tag, content, stream=None):
@@ -127,12 +127,12 @@ def write_xdf(path, signal):
         b"XDF:"
         + chunk(1, b"<info><version>1.0</version></info>")
         + stream(1, "Mocap", 50, "float32", np.arange(100) / 50, rows[:100])
-        + stream(2, "EMG", 200, "float32", np.arange(400) / 200, rows)
-        + stream(3, "Markers", 0, "string", [0, 1], [b"\1\0011", b"\1\0012"])
+        + stream(2, "EMG", stated, "float32", np.arange(400) / 200, rows)
+        + stream(3, kind, 0, "string", cue_times, [b"\1\0011", b"\1\0012"])
     )
 
 
-def write_acq(path, signal):
+def write_acq(path, signal, markers=((0, b"Segment 1"), (0, b"1"), (200, b"2"))):
     """The layout of AcqKnowledge 3, from Biopac's application note 156."""
     require_module("bioread")
     count = signal.shape[1]
@@ -141,8 +141,8 @@ def write_acq(path, signal):
         fields = 252, n, b"EMG %d" % n, b"mV", len(signal), 0.5, 0, n, 1
         parts.append(struct.pack("<ih40s22x20siddh140xh", *fields))
     parts += [struct.pack("<hh", 4, 0), struct.pack("<hh", 2, 2) * count]
-    parts += [(2 * signal).astype("<i2").tobytes(), struct.pack("<ii", 0, 3)]
-    for sample, text in [(0, b"Segment 1"), (0, b"1"), (200, b"2")]:
+    parts += [(2 * signal).astype("<i2").tobytes(), struct.pack("<ii", 0, len(markers))]
+    for sample, text in markers:
         parts.append(struct.pack("<ihhhh", sample, 0, 0, 0, len(text)) + text + b"\0")
     path.write_bytes(b"".join(parts))
 
@@ -235,6 +235,20 @@ def test_raw_binary_of_a_stated_type(dtype, signal, tmp_path):
     assert np.array_equal(data[0].signal, signal)
     with pytest.raises(InputError, match="give a type such as"):
         Recordings.from_files(tmp_path, dtype="O", channels=8)
+
+
+def test_xdfs_cues_keep_their_samples_at_another_rate_and_must_share_its_clock(signal, tmp_path):
+    write_xdf(tmp_path / "a.xdf", signal, stated=500, kind="Prompts")
+    assert [len(each.signal) for each in Recordings.from_files(tmp_path, rate=200)] == [200, 200]
+    write_xdf(tmp_path / "a.xdf", signal, cue_times=(5000, 5001))
+    with pytest.raises(InputError, match="their clocks differ; give cues=none"):
+        Recordings.from_files(tmp_path)
+    assert len(Recordings.from_files(tmp_path, cues="none")) == 1
+
+
+def test_each_of_biopacs_segments_is_a_recording(signal, tmp_path):
+    write_acq(tmp_path / "a.acq", signal, [(0, b"Segment 1"), (150, b"Segment 2")])
+    assert [len(each.signal) for each in Recordings.from_files(tmp_path)] == [150, 250]
 
 
 def test_a_wfdb_record_behind_links(signal, tmp_path):

@@ -82,6 +82,11 @@ FORMS = {
     "units in cells": lambda s: table(
         [[f"{value} mV" for value in map(str, row)] for row in s], before=lambda i: f"{i} ms"
     ),
+    "printed bytes": lambda s: "".join(f"b'{line}\\r\\n'\n" for line in table(s).splitlines()),
+    "numpy's numbers": lambda s: "".join(f"{list(row)}\n" for row in s),
+    "sparse last column": lambda s: table(
+        s, header=[*NAMES, "remark"], after=lambda i: ["cough" * (i == 300)]
+    ),
     "boot text": lambda s: ESP32 + table(s),
     "cut-off line": lambda s: table(s) + "0.12,0.3",
     "openbci": lambda s: (
@@ -163,6 +168,10 @@ def test_doubt_gives_the_file_line_and_cause(make, cause, signal, tmp_path):
 def test_cells_in_several_units_are_brought_to_the_first(tmp_path):
     data = read(tmp_path, "EMG,label\n" + "1.5 mV,a (2)\n-250 uV,a (2)\n0.002 V,a (2)\n" * 20)
     assert data[0].signal[:3, 0].tolist() == [1.5, -0.25, 2] and data[0].label == "a (2)"
+
+
+def test_a_greeting_is_no_header(signal, tmp_path):
+    assert read(tmp_path, "EMG ready\n" + table(signal[:, :2], " ")).channels == 2
 
 
 def test_gaps_can_cut_the_recording(signal, tmp_path):

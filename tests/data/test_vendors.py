@@ -244,6 +244,9 @@ def test_labcharts_blocks_end_a_comment_and_must_be_alike(tmp_path):
     (tmp_path / "a.txt").write_text(commented + block + commented)
     data = Recordings.from_files(tmp_path)
     assert [(each.label, len(each.signal)) for each in data] == [("fist, 2", 300)] * 2
+    (tmp_path / "a.txt").write_bytes((block.replace("mV", "\xb5V") + "1,0\t2").encode("latin-1"))
+    data = Recordings.from_files(tmp_path)
+    assert len(data[0].signal) == 300 and "unit" not in str(data.notes)
     (tmp_path / "a.txt").write_text(block + block.replace("2,000 mV", "500 uV"))
     with pytest.raises(InputError, match=r"block 2 has .* other units"):
         Recordings.from_files(tmp_path)

@@ -249,3 +249,9 @@ def test_no_trial_is_stored_at_a_rate_that_its_samples_contradict(true, is_store
             recording()
         assert float(str(refusal.value).split("--rate ")[1]) == pytest.approx(true, rel=0.05)
         assert list(tmp_path.glob("*.csv")) == []
+
+
+def test_a_users_source_may_hand_out_stored_samples_as_it_is_read(tmp_path):
+    noise = np.random.default_rng(0).normal(size=(400, 12, 2))
+    source = Scripted(list(map(Chunk, noise)))
+    assert live.record(source, ["fist"], tmp_path, trials=1, seconds=1, rest_seconds=1)

@@ -59,6 +59,7 @@ def test_raw_emg_is_no_envelope_whatever_it_sits_on(change):
 def test_an_offset_that_moves_with_the_contraction_makes_no_envelope(offset):
     emg = real("contraction_intensity", subject=1, context="40P")
     assert not is_envelope(changed(emg, lambda signal: signal + 8 * rectified(signal) + offset))
+    assert is_envelope(changed(real("electrode_shift", subject=0), abs))
     envelope = real("ninapro_db1", subject=1)
     assert is_envelope(changed(envelope, lambda signal: 100 * signal + offset))
 

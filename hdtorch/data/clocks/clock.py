@@ -28,11 +28,11 @@ class Clock:
         gaps, lost: the rows before which samples are missing, and about how many are.
         restarts: the rows at which it starts again, which tells nothing of any loss.
         strays: the rows whose ticks are out of line with those on both sides.
-        undecided: the last rows, from this one on, follow a jump that may prove to be a stray.
-        allowed_steps: all that a host's ticks allow, if that is in doubt. For a device, the step
-            that it would have if it were a host.
+        undecided: the last rows, from this one on, follow a jump that may prove to be no loss.
+        allowed_steps: all that a host's ticks allow, if its pace is in doubt.
+        step_as_a_host: what a steady clock's would be, if its gaps were waits between bursts.
         blur: the share by which a host's ``step`` may be off.
-        start: its earliest tick.
+        middle: a tick from its middle.
     """
 
     step: float
@@ -46,8 +46,9 @@ class Clock:
     strays: Rows = field(default_factory=no_rows)
     undecided: int | None = None
     allowed_steps: tuple[float, ...] = ()
+    step_as_a_host: float | None = None
     blur: float = 0
-    start: float = 0
+    middle: float = 0
 
     def sample_numbers(self, rows: int) -> Rows:
         """Each row's place among all samples, lost ones included."""

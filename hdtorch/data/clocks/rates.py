@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 from hdtorch.data.clocks.clock import Clock
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_UNNAMED = 1.0, 1e-3, 1e-6, 1e-9  # The units that a time may have without saying so.
 _SPELLINGS = {
     "ms": {"ms", "msec", "msecs", "millis", "milliseconds"},
     "us": {"us", "\N{GREEK SMALL LETTER MU}s", "usec", "micros", "microseconds"},
     "ns": {"ns", "nanoseconds"},
     "s": {"s", "sec", "seconds"},
+    "min": {"min", "minutes"},
 }
-_SLOWEST_EMG, _FASTEST_EMG = 5, 25_000  # In Hz.
+_SLOWEST_EMG, FASTEST_EMG = 5, 25_000  # In Hz.
 _MOST_BLUR = 0.03
 _USUAL_RATES = (50, 100, 125, 200, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048, 4000)
 
@@ -52,11 +54,11 @@ def rates_of(clock: Clock, unit: float | None) -> Rates:
         return Rates([])
     unit = unit or _evident_unit(clock)
     if unit is None:
-        guesses = (hertz(clock.step * each, clock.blur) for each in SECONDS.values())
-        return Rates([each for each in guesses if _SLOWEST_EMG <= each <= _FASTEST_EMG])
-    steps = [clock.step] if clock.is_steady else clock.allowed_steps or [clock.step]
+        guesses = (hertz(clock.step * each, clock.blur) for each in _UNNAMED)
+        return Rates([each for each in guesses if _SLOWEST_EMG <= each <= FASTEST_EMG])
+    steps = clock.allowed_steps or [clock.step]
     # A host that writes down a whole buffer at once shows its own speed, and not the device's.
-    fastest = 1e6 if clock.is_steady else _FASTEST_EMG
+    fastest = 1e6 if clock.is_steady else FASTEST_EMG
     found = (hertz(step * unit, clock.blur) for step in steps)
     return Rates([each for each in found if 1 <= each <= fastest], unit, not clock.is_steady)
 
@@ -73,7 +75,7 @@ def hertz(seconds: float, blur: float) -> float:
 
 def _evident_unit(clock: Clock) -> float | None:
     """That of a Unix time; or seconds, if a finer unit would give a rate that no EMG has."""
-    for unit in SECONDS.values():
-        if is_unix_time(clock.start * unit):
+    for unit in _UNNAMED:
+        if is_unix_time(clock.middle * unit):
             return unit
-    return 1.0 if clock.step * SECONDS["ms"] < 1 / _FASTEST_EMG else None
+    return 1.0 if clock.step * SECONDS["ms"] < 1 / FASTEST_EMG else None

@@ -11,22 +11,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hdtorch.data.clocks.clock import MOST_LOST, Clock, Rows, Ticks
-from hdtorch.data.clocks.pace import fit_pace, step_between
+from hdtorch.data.clocks.pace import Pace, fit_pace, step_between
+from hdtorch.data.clocks.steadiness import FEW_JUMPS, LEAST_JUMP, MOST_EARLY, is_exact, is_steady
 
-_STEADY_SHARE = 0.98
-_JITTER = 0.02  # Of a step. A steady clock varies less, apart from its rounding.
-_EXACT = 1e-3
-_FEW_JUMPS = 3
 _TIMES_THE_DELAY = 3
 _MOST_PROBES = 64
 _MEDIAN_ROWS = 9  # Of the filter that takes out stray stamps.
 _CONFIRMING_ROWS = 3  # At the end, so many pass that filter.
 _CRYSTAL_ERROR = 0.005  # The share by which a device may miss its nominal rate.
 _LIVE_SILENCE_SECONDS = 0.04  # A shorter delay is not worth keeping samples waiting.
-_EXACT_SECONDS, _EXACT_ROWS = 1, 1000
 # These are in steps.
-_LEAST_STEADY_JUMP, _LONG_JUMP, _LEAST_SILENCE = 0.75, 10, 25
-_MOST_EARLY = 100  # A host dates a packet back by less.
+_LEAST_SILENCE = 25
 _LOOKING_BACK, _CATCHING_UP = 50, 500
 _SLOWEST_CATCHING_UP = 4  # A stall is made up for within so many times its length.
 
@@ -42,23 +37,23 @@ def fit_stamps(
     ticks: Ticks, numbers: Rows, may_count: bool = False, expected: Expectation | None = None
 ) -> Clock:
     """``may_count`` says that they could be an index. The clock's rows are those of ``ticks``."""
-    start = float(ticks.min(initial=np.inf))
-    ticks = ticks - start
+    middle = float(np.median(ticks[:: len(ticks) // _MOST_PROBES + 1]))
+    ticks = ticks - middle
     steps = np.diff(ticks) / np.diff(numbers)
-    if len(steps) < _FEW_JUMPS:
-        return Clock(float(steps.mean()) if len(steps) else 0, start=start)
+    if len(steps) < FEW_JUMPS:
+        return Clock(float(steps.mean()) if len(steps) else 0, middle=middle)
     usual = float(np.median(steps))
     if expected is not None and expected.is_live:
-        is_steady = _is_exact(steps / expected.step, float(np.ptp(ticks)))
+        is_a_device = is_exact(steps / expected.step, float(np.ptp(ticks)))
     else:
-        is_steady = expected is None and _is_steady(steps, usual, may_count)
-    if is_steady:
-        return replace(_of_a_device(ticks, numbers, steps, usual), start=start)
-    return replace(_of_a_host(ticks, numbers, expected), start=start)
+        is_a_device = expected is None and is_steady(steps, usual, may_count)
+    if is_a_device:
+        return replace(_of_a_device(ticks, numbers, steps, usual), middle=middle)
+    return replace(_of_a_host(ticks, numbers, expected), middle=middle)
 
 
 def _of_a_device(ticks: Ticks, numbers: Rows, steps: Ticks, usual: float) -> Clock:
-    least = _LEAST_STEADY_JUMP * usual
+    least = LEAST_JUMP * usual
     is_ordinary = abs(steps - usual) <= least
     odd_steps = np.flatnonzero(~is_ordinary)
     is_ordinary[0] = abs(steps[0] - usual) < usual / 2  # It is often from before the device began.
@@ -68,10 +63,10 @@ def _of_a_device(ticks: Ticks, numbers: Rows, steps: Ticks, usual: float) -> Clo
     cleaned = _without_strays(ticks, numbers, clock.step, odd_steps)
     clock = _with_breaks(clock, ticks, cleaned, numbers, least_restart=0)
     clock = replace(clock, strays=np.flatnonzero(abs(ticks - cleaned) > least))
-    if len(clock.gaps) < _FEW_JUMPS:
+    if len(clock.gaps) < FEW_JUMPS:
         return clock
-    # A host that dates its packets back at a wrong rate leaves such gaps too.
-    return replace(clock, allowed_steps=(step_between(ticks, numbers, clock.restarts, usual),))
+    # A host that spaces the stamps of each burst evenly leaves such gaps too.
+    return replace(clock, step_as_a_host=step_between(ticks, numbers, clock.restarts, usual))
 
 
 def _of_a_host(ticks: Ticks, numbers: Rows, expected: Expectation | None) -> Clock:
@@ -83,33 +78,39 @@ def _of_a_host(ticks: Ticks, numbers: Rows, expected: Expectation | None) -> Clo
         cleaned = _without_strays(ticks, numbers, float(rough), backward)
     pace = fit_pace(cleaned, numbers)
     step, is_live = expected or Expectation(pace.step)
-    if not step > 0:
+    if not step > 0 or (expected is None and np.sum(steps > 0) < FEW_JUMPS):
         return Clock(0, is_steady=False)
     delay = _usual_delay(cleaned - step * numbers, step)
-    least = max(
-        _TIMES_THE_DELAY * delay, _LIVE_SILENCE_SECONDS if is_live else _LEAST_SILENCE * step
-    )
-    clock = Clock(step, least, is_steady=False)
-    clock = _with_breaks(clock, ticks, cleaned, numbers, max(least, _MOST_EARLY * step))
-    breaks = np.union1d(clock.gaps, clock.restarts)
-    if len(breaks) or not pace.is_whole:
-        step = step_between(cleaned, numbers, breaks, step)
-    else:
-        step = pace.step
-    # The mean knows best of a loop that is never made to keep time, and whose stamps wander.
-    mean = np.delete(steps, breaks - 1).sum() / np.delete(np.diff(numbers), breaks - 1).sum()
-    step = float(mean) if abs(mean / step - 1) < min(pace.blur, 2 * _CRYSTAL_ERROR) else step
+    silence = _LIVE_SILENCE_SECONDS if is_live else _LEAST_SILENCE * step
+    clock = Clock(step, max(_TIMES_THE_DELAY * delay, silence), is_steady=False)
+    clock = _with_breaks(clock, ticks, cleaned, numbers, max(clock.least_jump, MOST_EARLY * step))
+
     blur = min(pace.blur, _CRYSTAL_ERROR)
     if np.mean(steps < step / 2) > 0.5 or np.mean(steps == 0) > 0.25:  # It comes in bursts.
         blur = max(2 * delay / (step * np.ptp(numbers)), _CRYSTAL_ERROR)
-    allowed = () if expected else pace.allowed_steps
-    return replace(clock, step=step, allowed_steps=allowed, blur=blur)
+        pace = pace._replace(blur=0)  # The first and the last burst bias the mean.
+    return replace(
+        clock,
+        step=_final_step(cleaned, numbers, np.union1d(clock.gaps, clock.restarts), pace, step),
+        allowed_steps=() if expected else pace.allowed_steps,
+        blur=blur,
+    )
+
+
+def _final_step(ticks: Ticks, numbers: Rows, breaks: Rows, pace: Pace, rough: float) -> float:
+    """Now that the breaks are known."""
+    is_found = pace.is_whole and len(breaks) == 0
+    fitted = pace.step if is_found else step_between(ticks, numbers, breaks, rough)
+    time, samples = (np.delete(np.diff(each), breaks - 1).sum() for each in (ticks, numbers))
+    # The mean knows best of a loop that is never made to keep time, and whose stamps wander.
+    agrees = abs(time / samples / fitted - 1) < min(pace.blur, 2 * _CRYSTAL_ERROR)
+    return float(time / samples) if agrees else fitted
 
 
 def _usual_delay(lateness: Ticks, step: float) -> float:
     """By how much a late stamp is usually made up for. A loss never is, so it adds nothing."""
     late = np.flatnonzero(np.diff(lateness) > step / 2) + 1
-    if len(late) < _FEW_JUMPS:
+    if len(late) < FEW_JUMPS:
         return 0
     probes = late[:: len(late) // _MOST_PROBES + 1]
     spans = np.column_stack([probes, (probes + _CATCHING_UP).clip(max=len(lateness) - 1)])
@@ -133,6 +134,7 @@ def _with_breaks(
     for row in np.flatnonzero(rises > least).tolist():
         following = np.searchsorted(ends, row, side="right")
         patience = _CATCHING_UP + _SLOWEST_CATCHING_UP * min(rises[row] / step, len(ticks))
+        patience = _LOOKING_BACK if clock.is_steady else patience
         after = lateness[row : min(row + int(patience), ends[following])].min()
         shift = after - _floor(lateness, row, max(gaps[-1], ends[following - 1]))
         if shift > least and row > 1:  # The first stamp alone is not believed.
@@ -163,46 +165,3 @@ def _without_strays(ticks: Ticks, numbers: Rows, step: float, odd_steps: Rows) -
     cleaned = ticks.copy()
     cleaned[is_near] = np.sort(windows)[:, reach] + step * numbers[is_near]
     return cleaned
-
-
-def _is_exact(samples: Ticks, seconds: float) -> bool:
-    """A host's stamps are exact too within a packet that it dates back, so this takes a while."""
-    are_whole = abs(samples - samples.round().clip(min=1)) < 0.1
-    is_long_enough = seconds > _EXACT_SECONDS or len(samples) > _EXACT_ROWS
-    return bool(is_long_enough and are_whole.all() and np.median(samples) < 1.5)
-
-
-def _is_steady(steps: Ticks, usual: float, may_count: bool) -> bool:
-    """An index is steady however much was lost. A time may have just a few jumps."""
-    if usual <= 0:
-        return False
-    deviations = abs(steps - usual)
-    if may_count and usual in (1, 2) and np.mean(deviations == 0) > 0.75:
-        return True
-    # A device only loses samples. A host that dates each packet back is early as often as late.
-    is_early = (-_MOST_EARLY * usual < steps) & (steps < _LEAST_STEADY_JUMP * usual)
-    if is_early.sum() > _FEW_JUMPS:
-        return False
-    if _only_loses(steps / usual, usual):
-        return True
-    is_ordinary = deviations < usual / 4
-    is_even = np.median(deviations) <= _JITTER * usual
-    if not (is_even or len(np.unique((steps[is_ordinary] / usual).round(2))) <= 3):  # Or rounded.
-        return False
-    allowed = max((1 - _STEADY_SHARE) * len(steps), min(_FEW_JUMPS, len(steps) // 10))
-    return bool(np.sum(~is_ordinary) <= allowed)
-
-
-def _only_loses(samples: Ticks, usual: float) -> bool:
-    """Whether most steps are one sample long, and the others several, with no catching up."""
-    are_whole = (abs(samples - samples.round()) < 0.25) & (samples > 0.5)
-    if are_whole.mean() < _STEADY_SHARE or np.mean(samples < 1.5) < 0.75:
-        return False
-    jumps = samples[samples > 1.5].round()
-    if len(jumps) <= _FEW_JUMPS:
-        return len(jumps) > 0 and jumps.min() >= _LONG_JUMP
-    if np.median(abs(samples - 1)) > _EXACT:
-        return False
-    # A step of the last digit is exact by rounding alone. Then only a packet's size tells a loss.
-    is_last_digit = abs(np.log10(usual) - round(np.log10(usual))) < _EXACT
-    return not is_last_digit or bool(jumps.min() == np.median(jumps) > 2)

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hdtorch.data.clocks.clock import Rows, Ticks, no_rows
-from hdtorch.data.clocks.reading import Dial, Reading, read_clocks
+from hdtorch.data.clocks.clock import Clock, Rows, Ticks, no_rows
+from hdtorch.data.clocks.dials import Dial, Reading, read_clocks
 
 _CONFIRMING_SECONDS = 0.2  # A host that was only late has caught up by then.
 _CONFIRMING_STEPS = 100  # The same, where the unit is unknown.
 _KEPT_ROWS = 2048
 _YOUNG_ROWS = 64  # Until it has all those, it reads again after so many.
-_MOST_HELD_ROWS = 1 << 16
+_MOST_UNDECIDED_ROWS = 128  # Ticks may cease to come, and no row waits for ever.
 
 
 class Settled(NamedTuple):
@@ -74,7 +74,7 @@ class ClockWatch:
 
         self.reading, self._unread = read_clocks(self._ticks, self._dials), 0
         clock = self.reading.clocks[self.reading.telling]
-        if not is_last and self._rows - first < _MOST_HELD_ROWS:
+        if not is_last and self._rows - first < _KEPT_ROWS + rows:
             self._settled = max(self._first_in_doubt(self.reading), first)
         lost = np.zeros(self._rows, np.int64)
         lost[self.reading.restarts] = 1
@@ -87,8 +87,9 @@ class ClockWatch:
         lasts = _KEPT_ROWS if self._rows > _KEPT_ROWS else min(self._rows // 2, _YOUNG_ROWS)
         if self.reading is None or first == 0 or self._unread > lasts:
             return False
-        for column, clock in self.reading.clocks.items():
-            steps = np.diff(self._ticks[column][first - 1 :])
+        for column, clock in _heeded(self.reading).items():
+            with np.errstate(all="ignore"):
+                steps = np.diff(self._ticks[column][first - 1 :])
             if clock.counts_packets:
                 steps = steps[steps != 0]
             if not (abs(steps - clock.step) <= clock.least_jump).all():
@@ -96,12 +97,18 @@ class ClockWatch:
         return True
 
     def _first_in_doubt(self, reading: Reading) -> int:
-        doubts = [each.undecided for each in reading.clocks.values() if each.undecided is not None]
+        undecided = (clock.undecided for clock in _heeded(reading).values())
+        doubts = [row for row in undecided if row and self._rows - row <= _MOST_UNDECIDED_ROWS]
         clock, ticks = reading.clocks[reading.telling], self._ticks[reading.telling]
-        if clock.is_steady and clock.counts_samples:
-            return self._rows if clock.undecided is None else clock.undecided
         if not clock.is_steady:
             unit = reading.rates.unit if reading.timing == reading.telling else None
             patience = _CONFIRMING_SECONDS / unit if unit else _CONFIRMING_STEPS * clock.step
             doubts += clock.gaps[abs(ticks[-1] - ticks[clock.gaps]) < patience].tolist()
         return min(doubts, default=self._rows)
+
+
+def _heeded(reading: Reading) -> dict[int, Clock]:
+    """Beside a steady counter, no other clock has a say."""
+    telling = reading.clocks[reading.telling]
+    is_counted = telling.is_steady and telling.counts_samples
+    return {reading.telling: telling} if is_counted else reading.clocks

@@ -126,10 +126,11 @@ def _refuse_doubts(file: File, verdicts: list[Looks]) -> None:
             )
         if looks == Looks.UNCLEAR:
             sure = [named.columns[i] for i, each in enumerate(verdicts) if each == Looks.EMG]
+            unclear = [named.columns[i] for i, each in enumerate(verdicts) if each == looks]
             raise InputError(
                 f"{table.source}: {table.column_name(column)} is much slower than the others, and "
                 f"may not be EMG. To leave it out, give --emg-columns {listed_columns(sure)}; "
-                f"to keep it, --emg-columns {listed_columns(sorted([*sure, column]))}"
+                f"to keep it, --emg-columns {listed_columns(sorted([*sure, *unclear]))}"
             )
 
 

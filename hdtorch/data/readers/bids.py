@@ -11,7 +11,7 @@ from hdtorch.data.readers.events import NoLabelsError, parse_events
 from hdtorch.data.readers.files import Source, file_source, is_archive, sources
 from hdtorch.data.readers.formats.dialect import decoded
 from hdtorch.data.readers.kinds import Kind
-from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.options import NONE, ReadOptions
 from hdtorch.data.readers.table import Table
 from hdtorch.data.readers.units import split_unit
 from hdtorch.errors import InputError, listing
@@ -28,6 +28,10 @@ def is_recording(name: str) -> bool:
     return _RECORDING.fullmatch(path.name) is not None and not _is_copy(path)
 
 
+def is_sidecar(name: str) -> bool:
+    return name.endswith(("_events.tsv", "_channels.tsv")) and not _is_copy(PurePosixPath(name))
+
+
 def fields_of(name: str) -> dict[str, Name]:
     """The subject; and as the context the session, or else the task."""
     entities = _entities(name)
@@ -38,6 +42,10 @@ def fields_of(name: str) -> dict[str, Name]:
 def band_of(name: str) -> str | None:
     """Bands that are worn at once each have a file, with a ``recording`` of its own."""
     return _entities(name).get("recording") if is_recording(name) else None
+
+
+def is_of_another_band(name: str, options: ReadOptions) -> bool:
+    return options.band not in (None, NONE) and band_of(name) not in (None, str(options.band))
 
 
 def refuse_two_bands(names: list[str]) -> None:
@@ -100,8 +108,7 @@ class Sidecars:
 
     def _read(self, files: Iterable[Source]) -> None:
         for file in files:
-            is_table = file.full_name.endswith(("_events.tsv", "_channels.tsv"))
-            if is_table and not _is_copy(PurePosixPath(file.full_name)):
+            if is_sidecar(file.full_name):
                 with decoded(file.open(), self._options.encoding) as stream:
                     self._texts[file.full_name] = stream.read()
 

@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 from hdtorch.data.arrays import MAX_CHANNELS
 from hdtorch.data.channels import Named
 from hdtorch.data.clocks.rates import SECONDS
-from hdtorch.data.readers.kinds import Kind, kinds_of, label_among
+from hdtorch.data.readers.kinds import (
+    Kind,
+    ends_as_a_label,
+    kinds_of,
+    label_among,
+    may_name_a_muscle,
+)
 from hdtorch.data.readers.options import NONE, Column, ReadOptions
 from hdtorch.data.readers.suspects import are_alike, may_be_labels
 from hdtorch.data.readers.table import Table
@@ -54,6 +60,8 @@ def find_column(names: list[str], column: Column, source: str) -> int:
     ]
     if len(found) > 1:
         raise InputError(f"{source} has {len(found)} columns named {column!r}; give a number")
+    if not found and re.fullmatch(r"-?[0-9]{1,9}", wanted):
+        return find_column(names, int(wanted), source)
     if not found and not any(names):
         raise InputError(f"{source} has no header, so give the column {column!r} by number")
     if not found:
@@ -80,6 +88,9 @@ def find_roles(table: Table, head: pd.DataFrame, options: ReadOptions) -> Roles:
     assigned = [*emg, *accel, *time, label]
     if len(set(assigned)) < len(assigned):
         raise InputError(f"{table.source}: a column was given twice, or in two roles")
+
+    if label is not None and options.label_column is None and ends_as_a_label(names[label]):
+        table.notes.append(f"{table.column_name(label)} was taken as the labels")
 
     values = _head_values(table, head)
     kinds = _kinds(table, values)
@@ -153,6 +164,11 @@ def _kinds(table: Table, values: NDArray[np.float64]) -> list[Kind]:
     for column in map(int, np.flatnonzero(_counts_up(values))):
         if kinds[column] in (Kind.UNKNOWN, Kind.EMG) and column not in table.kinds:
             kinds[column] = Kind.INDEX
+    with np.errstate(invalid="ignore"):
+        falls_often = (np.diff(values, axis=0) < 0).sum(axis=0) > max(len(values) / 3, _FEWEST_ROWS)
+    for column in map(int, np.flatnonzero(falls_often)):
+        if by_name[column] == Kind.INDEX and column not in table.kinds:  # It may be the finger.
+            kinds[column] = Kind.UNKNOWN
     for column, unit in table.units.items():
         if unit in SECONDS and kinds[column] == Kind.UNKNOWN:
             kinds[column] = Kind.OTHER
@@ -160,8 +176,9 @@ def _kinds(table: Table, values: NDArray[np.float64]) -> list[Kind]:
 
 
 def _may_label(table: Table, column: int, kind: Kind) -> bool:
-    ends_as_a_label = label_among([table.names[column]]) is not None
-    return ends_as_a_label or (kind == Kind.UNKNOWN and column not in table.kinds)
+    return ends_as_a_label(table.names[column]) or (
+        kind == Kind.UNKNOWN and column not in table.kinds
+    )
 
 
 def _note_likely_labels(table: Table, head: pd.DataFrame, columns: list[int]) -> None:
@@ -206,9 +223,17 @@ def _find_emg(
     if len(values) < _FEWEST_ROWS or any(column in table.kinds for column in named):
         return named, False
     units = {table.unit_of(column) for column in named}
-    candidates = [column for column in unknown if table.unit_of(column) in units]
+    candidates = [
+        column
+        for column in unknown
+        if table.unit_of(column) in units and may_name_a_muscle(table.names[column])
+    ]
     alike = list(compress(candidates, are_alike(values[:, candidates], values[:, named])))
     if len(alike) > len(named):
+        table.notes.append(
+            "most of its columns behave as EMG without that in their names, and were taken too; "
+            f"for the named ones alone, give --emg-columns {listed_columns(named)}"
+        )
         return sorted([*named, *_guess_emg(table, head, values, candidates)]), True
     if alike:
         table.notes.append(

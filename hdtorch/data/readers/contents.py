@@ -14,7 +14,7 @@ from hdtorch.data.readers.bands import of_one_band
 from hdtorch.data.readers.cells import samples_and_flaws
 from hdtorch.data.readers.columns import Roles, find_roles, names_of_emg
 from hdtorch.data.readers.options import ReadOptions
-from hdtorch.data.readers.table import Table
+from hdtorch.data.readers.table import Mark, Table
 from hdtorch.data.readers.timing import agreed_rate, read_timing, resampled
 from hdtorch.errors import InputError, listing
 
@@ -73,6 +73,9 @@ def read_contents(
     starts = np.zeros(len(signal), bool)
     starts[cuts] = starts[[row for row in table.trial_starts if row < len(starts)]] = True
     rate = agreed_rate(table, options, clock, usual_rate, other_files_rate)
+    if table.rate and table.rate != rate:  # Its marks go by the rate that it states.
+        scale = table.rate / rate
+        table.marks = [Mark(scale * at, scale * length, name) for at, length, name in table.marks]
     _note_markers(table, side, roles)
     contents = Contents(
         signal,

@@ -3,7 +3,6 @@
 import math
 import re
 from bisect import bisect_right
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,15 +12,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hdtorch.data.arrays import runs
-from hdtorch.data.names import Name, Selection, distinct
+from hdtorch.data.names import Name, Selection
 from hdtorch.data.readers.cells import cell_label
 from hdtorch.data.readers.contents import Contents
 from hdtorch.data.readers.options import NONE, ReadOptions
 from hdtorch.data.readers.table import Mark, Table
-from hdtorch.errors import InputError, listing
+from hdtorch.errors import InputError
 
-_MARKER_ROWS, _MARKER_MS = 2, 100  # A marker is no longer than one of these.
-_BAD = re.compile(r"(bad|edge)([ _].*)?", re.I)  # MNE marks so what is not to be used.
+_MARKER_ROWS, MARKER_MS = 2, 100  # A marker is no longer than one of these.
+_BAD = re.compile(r"(BAD|EDGE)([ _].*)?")  # MNE marks so what is not to be used.
 _BOUNDS = re.compile(r"recording (starts|ends)", re.I)  # Standard texts of EDF+.
 
 
@@ -34,7 +33,11 @@ class Span(NamedTuple):
 
 
 def labelled_spans(
-    table: Table, contents: Contents, path_label: Name | None, options: ReadOptions
+    table: Table,
+    contents: Contents,
+    path_label: Name | None,
+    options: ReadOptions,
+    wanted: Selection,
 ) -> list[Span]:
     # The path's label yields only to labels that the user asked for.
     asked = options.label_column, options.events, None if options.cues == NONE else options.cues
@@ -43,16 +46,17 @@ def labelled_spans(
     if options.label_column is None and options.cues != NONE:
         if table.doubt_of_marks:
             raise InputError(table.doubt_of_marks)
-        if spans := list(_of_marks(table, contents)):
+        if spans := list(_of_marks(table, contents, options, wanted)):
+            _note_unlabelled(table, spans, len(contents.signal), options)
             return spans
     if contents.labels is not None:
         return list(_of_a_column(table, contents, contents.labels, options))
     return [Span(None, 0, len(contents.signal))]
 
 
-def bad_spans(table: Table, rate: float) -> Iterator[slice]:
-    for start, duration, _ in filter(is_bad, table.marks):
-        yield slice(round(max(start, 0) * rate), round(max(start + duration, 0) * rate))
+def bad_spans(table: Table, rate: float) -> Iterator[tuple[Name | None, slice]]:
+    for start, duration, label in filter(is_bad, table.marks):
+        yield label, slice(round(max(start, 0) * rate), round(max(start + duration, 0) * rate))
 
 
 def is_bad(mark: Mark) -> bool:
@@ -73,16 +77,51 @@ def until_the_next(marks: Sequence[Mark]) -> Iterator[tuple[float, float, Name]]
             yield max(start, 0), stop, label
 
 
-def _of_marks(table: Table, contents: Contents) -> Iterator[Span]:
+def _cues(marks: list[Mark], options: ReadOptions, wanted: Selection) -> list[Mark]:
+    """The marks that start or end a trial, in order."""
+    moment = min(MARKER_MS, options.min_trial_ms) / 1000
+    marks = [
+        mark._replace(label=None) if is_bad(mark) else mark
+        for mark in sorted(marks, key=lambda mark: mark.start)
+        if not (is_bad(mark) and mark.duration > 0)
+    ]
+    if all(mark.duration < moment for mark in marks):
+        marks = [mark._replace(duration=0) for mark in marks]
+    cues: list[Mark] = []
+    latest = -math.inf  # When the last cue was last given.
+    for mark in marks:
+        if cues and mark.duration == cues[-1].duration == 0 and mark.label is not None:
+            if mark.label == cues[-1].label and mark.start - latest < options.min_trial_ms / 1000:
+                latest = mark.start
+                continue  # Some programs keep sending the present cue.
+            if mark.start - latest < moment and not wanted.accepts({"label": mark.label}):
+                continue
+        cues.append(mark)
+        latest = mark.start
+    return cues
+
+
+def _note_unlabelled(table: Table, spans: list[Span], samples: int, options: ReadOptions) -> None:
+    first = min(spans, key=lambda span: span.start)
+    if 2 * first.start > samples and options.rest_label is None:
+        table.notes.append(
+            f"most of it comes before its first mark, {first.label}, and was left out; "
+            f"cues={NONE} ignores the marks"
+        )
+
+
+def _of_marks(
+    table: Table, contents: Contents, options: ReadOptions, wanted: Selection
+) -> Iterator[Span]:
     samples, rate = len(contents.signal), contents.rate
-    for start, stop, label in until_the_next([each for each in table.marks if not is_bad(each)]):
+    for start, stop, label in until_the_next(_cues(table.marks, options, wanted)):
         span = Span(label, round(start * rate), round(min(stop * rate, samples)))
         if stop == math.inf and samples <= span.start <= samples + rate:
             continue  # A marker of the recording's end.
         if samples + rate < stop * rate < math.inf or span.start >= samples:
             raise InputError(
                 f"{table.source} lasts {samples / rate:g} s, but has an event from "
-                f"{start:g} to {stop:g} s; events are given in seconds"
+                f"{start:g} to {stop:g} s; events are in seconds from its first sample"
             )
         yield span
 
@@ -92,7 +131,7 @@ def _of_a_column(
 ) -> Iterator[Span]:
     codes, labels = named_rows(table, cells)
     spans = [Span(labels[codes[run.start]], run.start, run.stop) for run in runs(codes)]
-    pulse = min(_MARKER_MS, options.min_trial_ms) * contents.rate / 1000
+    pulse = min(MARKER_MS, options.min_trial_ms) * contents.rate / 1000
     for span in _from_markers(table, spans, max(_MARKER_ROWS * options.samples_per_row, pulse)):
         if span.label is not None:
             yield span
@@ -125,42 +164,3 @@ def _from_markers(table: Table, spans: list[Span], longest: float) -> list[Span]
         for label, (start, stop) in zip(labels, pairwise(starts), strict=True)
         if stop > start
     ]
-
-
-def apart(table: Table, spans: list[Span], rate: float, wanted: Selection) -> list[Span]:
-    """The spans in order, with no sample in two. Those of unwanted labels are not looked at."""
-    remarks, kept = _remarks(spans), list[Span]()
-    if remarks:
-        table.notes.append(f"the marks {listing(remarks)} only go with others, and are no labels")
-    spans = sorted((each for each in spans if each.label not in remarks), key=lambda s: s.start)
-    unwanted = [each for each in spans if not wanted.accepts({"label": each.label})]
-    for span in (each for each in spans if wanted.accepts({"label": each.label})):
-        last = kept[-1] if kept else None
-        if last is None or last.stop <= span.start:
-            kept.append(span)
-        elif last.label == span.label:
-            kept += [span._replace(start=last.stop)] if span.stop > last.stop else []
-        elif last.start < span.start and last.stop - span.start <= _MARKER_MS * rate / 1000:
-            kept[-1:] = last._replace(stop=span.start), span
-        else:
-            labels = [each for each in distinct(s.label for s in spans) if each != last.label]
-            raise InputError(
-                f"{table.source}: the samples from {span.start / rate:g} s on have two labels, "
-                f"{last.label} and {span.label}. Say which labels are gestures, as in "
-                f"--where label={','.join(map(str, labels[:20]))}"
-            )
-    return sorted([*kept, *unwanted], key=lambda span: span.start)
-
-
-def _remarks(spans: list[Span]) -> list[Name]:
-    """Labels such as "trial start", which never stand alone, but beside several that do."""
-    by_place = defaultdict(set)
-    for span in spans:
-        by_place[span.start, span.stop].add(span.label)
-    partners = defaultdict(list)
-    for labels in by_place.values():
-        for label in labels:
-            partners[label].append(frozenset(labels - {label}))
-    varied = {label for label, each in partners.items() if all(each) and len(set(each)) > 1}
-    is_settled = all(len(labels - varied) == 1 for labels in by_place.values())
-    return distinct(varied) if is_settled else []

@@ -1,19 +1,19 @@
 """Cutting a file into trials: at gaps, at cues and where the label or the subject changes."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hdtorch.data.arrays import runs
-from hdtorch.data.names import Name, Selection, parse_name
+from hdtorch.data.names import Name, Selection, distinct, is_code, parse_name
 from hdtorch.data.readers.contents import Contents
-from hdtorch.data.readers.cues import Span, apart, bad_spans, labelled_spans, named_rows
+from hdtorch.data.readers.cues import Span, bad_spans, labelled_spans, named_rows
 from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.overlaps import apart
 from hdtorch.data.readers.table import Table
 from hdtorch.data.recordings import Recording, cut
-from hdtorch.errors import InputError
+from hdtorch.errors import InputError, listing
 
 _LEFT_OUT = -1
 
@@ -22,9 +22,8 @@ def cut_trials(
     table: Table, contents: Contents, whole: Recording, options: ReadOptions, wanted: Selection
 ) -> list[Recording]:
     """Parts of ``whole``, which holds the fields from the file's path."""
-    spans = apart(
-        table, labelled_spans(table, contents, whole.label, options), contents.rate, wanted
-    )
+    spans = labelled_spans(table, contents, whole.label, options, wanted)
+    spans = apart(table, spans, contents.rate, wanted)
     subject_codes, subjects = _subjects(table, contents, whole.subject)
     stretches, pieces = _stretches(table, contents, subject_codes), []
     for label, start, stop in _with_rests(spans, len(contents.signal), options):
@@ -56,6 +55,11 @@ def cut_trials(
             f"{len(pieces) - len(trials)} of its stretches were too short, and left out; "
             f"{100 * kept_share:.0f} % of its samples are left"
         )
+        if gone := distinct({label for label, _ in pieces} - {each.label for each in trials}):
+            table.notes.append(
+                f"no trial of {listing(gone)} is left; if other marks cut them short, choose the "
+                "gestures with --where label=A,B"
+            )
     return trials
 
 
@@ -64,11 +68,11 @@ def _subjects(
 ) -> tuple[NDArray[np.int64] | None, list[Name | None]]:
     """As ``named_rows`` gives them. Only codes are taken, since people's names are never kept."""
     if of_the_file is None and contents.subjects is not None:
-        codes, names = named_rows(table, contents.subjects)
-        if all(re.search(r"\d", str(name)) for name in names):
+        codes, names = named_rows(table, contents.subjects.replace("", None).ffill().bfill())
+        if all(map(is_code, names)):
             return codes, names
         if len(set(names)) > 1:
-            table.notes.append("its subjects have no numbers, and were taken as one")
+            table.notes.append("its subjects are no numbers or codes, and were taken as one")
     return None, [of_the_file]
 
 
@@ -87,10 +91,11 @@ def _stretches(
             table.notes.append(f"{np.sum(~is_whole)} rows have missing values; it was cut there")
             stretches = np.where(is_whole, stretches, _LEFT_OUT)
     if bad := list(bad_spans(table, contents.rate)):
-        table.notes.append("what its annotations mark as bad was left out")
+        table.notes.append(
+            f"what it marks as {listing(distinct(label for label, _ in bad))} was left out"
+        )
         stretches = stretches.copy()
-        for span in bad:
-            stretches[span.stop :] += stretches[span.stop :] != _LEFT_OUT
+        for _, span in bad:
             stretches[span] = _LEFT_OUT
     return stretches
 

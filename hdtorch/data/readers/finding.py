@@ -39,7 +39,8 @@ def matching_files(
         if fields is None:
             notes.append(f"{source.name}: skipped, as it does not match the pattern")
         elif choice is not None and (reason := choice.reason_to_skip(source)):
-            notes.append(f"{source.name}: skipped, as {reason}")
+            if not bids.is_sidecar(source.full_name):
+                notes.append(f"{source.name}: skipped, as {reason}")
         else:
             if not pattern and bids.is_recording(source.full_name):
                 fields = bids.fields_of(source.full_name)
@@ -62,40 +63,45 @@ def is_one_file(path: PathLike) -> bool:
 class _Namer:
     """Tells a label of several words, as in wrist_up_1, from a trial that has a word, as rep_1.
 
-    The word is the trial's or the subject's only if every label has the same such words.
+    The words are the labels' if no two labels share any. A subject's are never: they may be a name.
     """
 
     def __init__(self, path: PathLike, matcher: Pattern, notes: list[str]) -> None:
         self._path, self._matcher, self._notes = path, matcher, notes
 
     def fields_of(self, source: Source) -> dict[str, Name] | None:
-        fields, other = self._readings(source)
-        return other if other is not fields and self._words_are_of_labels else fields
-
-    def _readings(self, source: Source) -> tuple[dict[str, Name] | None, dict[str, Name] | None]:
-        """With the shortest label, and with a longer one if that leaves numbers after it."""
         fields = self._matcher.match(source.full_name)
-        wordy = {name for name in ("trial", "subject") if isinstance((fields or {}).get(name), str)}
-        if fields is not None and "label" in fields:
-            for name in sorted(wordy):
-                other = self._matcher.match(source.full_name, {name}) or fields
-                if _MORE_WORDS.fullmatch(str(other["label"]).removeprefix(str(fields["label"]))):
-                    return fields, other
-        return fields, fields
+        if fields is None or not self._more_of_label(source) or not self._are_of_labels:
+            return fields
+        return self._matcher.match(source.full_name, {"trial"})
+
+    def _more_of_label(self, source: Source) -> str:
+        """What its label would gain, if its trial and its subject were numbers."""
+        short = self._matcher.match(source.full_name) or {}
+        for field in ("trial", "subject"):
+            if "label" in short and isinstance(short.get(field), str):
+                longer = self._matcher.match(source.full_name, {field}) or short
+                if more := str(longer["label"]).removeprefix(str(short["label"])):
+                    return more
+        return ""
 
     @cached_property
-    def _words_are_of_labels(self) -> bool:
-        words: dict[str, set[str]] = {}
-        for fields, other in map(self._readings, sources(self._path)):
-            if fields is not None and other is not None:
-                label = str(fields["label"])
-                words.setdefault(label, set()).add(str(other["label"]).removeprefix(label))
-        first, *others = words.values()
-        if any(each != first for each in others) or (not others and len(first) > 1):
-            return True
-        if len(first) > 1:
+    def _are_of_labels(self) -> bool:
+        pairs = {
+            (str(fields["label"]), self._more_of_label(source))
+            for source in sources(self._path)
+            if (fields := self._matcher.match(source.full_name)) is not None
+        }
+        words = [more for _, more in pairs if more]
+        are_own = len(set(words)) == len(words) and all(map(_MORE_WORDS.fullmatch, words))
+        if are_own and len(pairs) > 1 and "trial" in self._matcher.fields:
             self._notes.append(
-                f"{self._path}: {listing(sorted(first))} were not taken as parts of the labels; if "
+                f"{self._path}: {listing(sorted(words))} were taken as parts of labels"
+            )
+            return True
+        if len(pairs) > len({label for label, _ in pairs}):
+            self._notes.append(
+                f"{self._path}: {listing(distinct(words))} were not taken as parts of labels; if "
                 "they are, mark the number after them in the pattern, as in {trial:d}"
             )
         return False

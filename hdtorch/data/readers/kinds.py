@@ -33,7 +33,7 @@ _WHOLE_NAMES = {
     r"|count(er)?|packets?|n?seq(uence|n)?",
     Kind.INDEX: r"index|idx|number|no\.?|nr\.?|samples?|frame|#",
     Kind.MARKER: r"marker.*|trigger|event",
-    Kind.OTHER: r"context|session|battery|([a-z]+[ _])?id|temp ?\d*"
+    Kind.OTHER: r"context|session|batt(ery)?|crc|checksum|([a-z]+[ _])?id|temp ?\d*"
     r"|(gyr|quat|magnet).*|mag[xyz]?([^a-z].*)?",
 }
 # These overrule even "EMG" in a name, as in "EMG Status".
@@ -48,6 +48,11 @@ _OTHER_WORDS = {
 _WORD = re.compile("timestamp|orientation|quaternion|gyroscope|gyro|magnetometer|[a-z]+")
 _ACCEL = re.compile(r"(?<![a-z])acc(?!essor)|^a_?[xyz]$")
 _OTHER_AXIS = re.compile(r"[gmqf]_?[wxyz]")
+_PREDICTED = re.compile("pred|estim|decod|output")
+_NO_MUSCLE = re.compile(
+    r"e[ecko]g|filt|rect(ified|$)|envel|rms|smooth|notch|pass|mav|thresh|audio|sound"
+    r"|^(fp|af|fc|cp|po|[fcpot])(z|\d\d?)$"  # The places of EEG's electrodes.
+)
 _ENDS_AS_A_LABEL = re.compile(r".*[ _.](labels?|class|gesture)([ _]?(id|name))?")
 
 
@@ -59,7 +64,7 @@ def kind_of(name: str) -> Kind:
     for kind, pattern in _WHOLE_NAMES.items():
         if re.fullmatch(pattern, whole.casefold()):
             return kind
-    if _ENDS_AS_A_LABEL.fullmatch(whole.casefold()):
+    if ends_as_a_label(whole):
         return Kind.OTHER
     words = set(_WORD.findall(re.sub("(?<=[a-z])(?=[A-Z])", " ", bare).casefold()))
     if _ACCEL.search(bare.casefold()):
@@ -86,8 +91,21 @@ def kinds_of(names: list[str]) -> list[Kind]:
     return kinds
 
 
+def ends_as_a_label(name: str) -> bool:
+    return _ENDS_AS_A_LABEL.fullmatch(name.casefold()) is not None
+
+
+def may_name_a_muscle(name: str) -> bool:
+    """False for other signals of the body, and for what is computed from the EMG."""
+    return _NO_MUSCLE.search(split_unit(name)[0].casefold()) is None
+
+
 def label_among(names: list[str]) -> int | None:
     """The first that is a label's name, or else the only one that ends as one, as ``emg_label``."""
     whole = [at for at, name in enumerate(names) if kind_of(name) == Kind.LABEL]
-    endings = [at for at, name in enumerate(names) if _ENDS_AS_A_LABEL.fullmatch(name.casefold())]
+    endings = [
+        at
+        for at, name in enumerate(names)
+        if ends_as_a_label(name) and not _PREDICTED.search(name.casefold())
+    ]
     return next(iter(whole), endings[0] if len(endings) == 1 else None)

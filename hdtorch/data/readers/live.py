@@ -68,7 +68,7 @@ class LiveText:
         self._options, self._may_be_garbled = options, may_be_garbled
         self._is_strict = options.gaps == "error" and "gaps" in options.model_fields_set
         self.mishaps: Counter[tuple[str, str]] = Counter()
-        self._lines = self._others_lines = self._bad_in_a_row = 0
+        self._lines = self._others_lines = self._dropped = self._bad_in_a_row = 0
         self._last_line: int | None = None
 
         self.table, dialect = start_table(head, source, options)
@@ -101,12 +101,16 @@ class LiveText:
         return self._pieces(self._frame(lines))
 
     @property
+    def rough_rate(self) -> float | None:
+        """The rate that any time column gives so far, be it a host's or a rounded one."""
+        rate = None if self._watch.reading is None else self._watch.reading.rates.only
+        return rate and rate * self._options.samples_per_row
+
+    @property
     def clock_rate(self) -> float | None:
         """The rate that a steady time column gives, once enough of it has come."""
         reading = self._watch.reading
-        if reading is None or reading.rates.is_rough or reading.rates.only is None:
-            return None
-        return reading.rates.only * self._options.samples_per_row
+        return None if reading is None or reading.rates.is_rough else self.rough_rate
 
     def _keep_uneven_columns(self) -> None:
         """An envelope may rise all through the few first rows, but not evenly as an index does."""
@@ -202,8 +206,10 @@ class LiveText:
         if reading is None or not reading.clocks[reading.telling].is_steady:
             lost = np.maximum(lost, np.diff(lines, prepend=self._last_line or lines[0] - 1) - 1)
         self._last_line = lines[-1]
-        numbers = np.delete(np.cumsum(lost + 1), settled.strays)
-        return np.delete(rows, settled.strays, axis=0), np.diff(numbers, prepend=0) - 1
+        all_numbers = self._dropped + np.cumsum(lost + 1)
+        numbers = np.append(0, np.delete(all_numbers, settled.strays))
+        self._dropped = int(all_numbers[-1] - numbers[-1])  # The next row is to tell of them.
+        return np.delete(rows, settled.strays, axis=0), np.diff(numbers) - 1
 
 
 class PipedText(LiveText):

@@ -12,7 +12,7 @@ from hdtorch.validation import Strict
 
 Column = int | str
 AXES = ("trials", "samples", "channels")
-NONE = "none"  # As `time_column` or `cues`.
+NONE = "none"  # As `time_column`, `cues` or `band`.
 _BINARY_TYPE = re.compile(r"u?int(8|16|32|64)|float(16|32|64)|[<>]?([iu][1248]|f[248])")
 
 

@@ -44,7 +44,8 @@ def read_recordings(
     except OSError as error:
         raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
     if not files:
-        raise InputError(f"{path} holds no recordings")
+        of_band = f" of the band {options.band}" if options.band else ""
+        raise InputError(f"{path} holds no recordings{of_band}")
     agree(files, options, expected)
     trials = {file.table.source: _trials(file, options, where) for file in files}
     if _exercises_clash(files, trials, options):
@@ -91,10 +92,7 @@ def _read_files(
     for source, fields in matching_files(path, pattern, where, skipped, bool(options.dtype)):
         if options.events and source.path and source.path.samefile(options.events):
             continue
-        if options.band is not None and bids.band_of(source.full_name) not in (
-            None,
-            str(options.band),
-        ):
+        if bids.is_of_another_band(source.full_name, options):
             skipped.append(f"{source.name}: skipped, as it is of another band")
             continue
         if bids.is_recording(source.full_name):
@@ -104,7 +102,7 @@ def _read_files(
         if options.events:
             table.marks, table.doubt_of_marks = _marks_of(source, events, options.events), None
         files.append(File(table, contents, table.fields | fields))
-        names += [] if pattern else [source.full_name]
+        names += [] if pattern or options.band else [source.full_name]
     bids.refuse_two_bands(names)
     return files
 

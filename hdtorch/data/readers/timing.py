@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from hdtorch.data.clocks.clock import Rows, no_rows
+from hdtorch.data.clocks.dials import Dial, Reading, read_clocks
 from hdtorch.data.clocks.rates import Rates
-from hdtorch.data.clocks.reading import Dial, Reading, read_clocks
 from hdtorch.data.clocks.stamps import Expectation
 from hdtorch.data.readers.columns import Roles
 from hdtorch.data.readers.kinds import Kind
@@ -45,7 +45,10 @@ def read_timing(
         # Where the ticks can be read in two ways, a known rate says which is right.
         step = options.samples_per_row / known / reading.rates.unit
         clock = reading.clocks[reading.timing]
-        is_allowed = any(_is_near(each, step, _TOLERANCE) for each in clock.allowed_steps)
+        others = filter(None, (*clock.allowed_steps, clock.step_as_a_host))
+        is_allowed = any(_is_near(each, step, _TOLERANCE) for each in others)
+        if clock.allowed_steps:
+            table.notes.append(f"its clock is uneven, and allows {_either(reading.rates.hertz)}")
         if is_allowed and not _is_near(clock.step, step, _TOLERANCE):
             dials[reading.timing] = dials[reading.timing]._replace(expected=Expectation(step))
             chosen = reading.rates._replace(hertz=[known / options.samples_per_row])
@@ -59,11 +62,11 @@ def read_timing(
 
 
 def agreed_rate(
-    table: Table, options: ReadOptions, clock: Rates, usual: float | None, of_others: float | None
+    table: Table, options: ReadOptions, rates: Rates, usual: float | None, of_others: float | None
 ) -> float:
     """``usual`` is the model's rate. It, or that of the other files, is better than a rough one."""
-    measured = clock.hertz if clock.unit else []
-    tolerance = _HOST_TOLERANCE if clock.is_rough else _TOLERANCE
+    measured = rates.hertz if rates.unit else []
+    tolerance = _HOST_TOLERANCE if rates.is_rough else _TOLERANCE
     if options.rate:
         if options.time_column != NONE:
             _check_given(table, options.rate, measured, tolerance)
@@ -72,19 +75,19 @@ def agreed_rate(
         _check_stated(table, table.rate, measured)
         return table.rate
     known = usual or of_others
-    if known and clock.is_rough and any(_is_near(known, r, 2 * _TOLERANCE) for r in measured):
+    if known and rates.is_rough and any(_is_near(known, r, 2 * _TOLERANCE) for r in measured):
         return known
-    if clock.only:
-        return clock.only
+    if rates.only:
+        return rates.only
     if measured:
         raise InputError(
             f"{table.source}: its clock is uneven, and allows {_either(measured)}; {_GIVE_RATE}"
         )
     if usual:
         return usual
-    doubt = f", and the unit of its time is in doubt: it may be at {_either(clock.hertz)}"
+    doubt = f", and the unit of its time is in doubt: it may be at {_either(rates.hertz)}"
     raise InputError(
-        f"{table.source} does not state its sampling rate{doubt if clock.hertz else ''}; "
+        f"{table.source} does not state its sampling rate{doubt if rates.hertz else ''}; "
         f"{_GIVE_RATE}"
     )
 
@@ -93,9 +96,8 @@ def _check_given(table: Table, given: float, measured: list[float], tolerance: f
     stated = table.rate
     if stated and _is_near(given, stated, _TOLERANCE):
         return
-    if stated and any(_is_near(stated, each, _TOLERANCE) for each in measured):
-        measured = []  # They bear the header out.
-    if any(_is_near(given, each, tolerance) for each in measured):
+    is_borne_out = stated and any(_is_near(stated, each, _TOLERANCE) for each in measured)
+    if not is_borne_out and any(_is_near(given, each, tolerance) for each in measured):
         return
     if rates := [stated] if stated else measured:
         raise InputError(

@@ -91,4 +91,4 @@ def _time_unit(unit: str) -> str:
 
 def _with_plain_micro(unit: str) -> str:
     """Before a unit, a byte of an unknown code page can only be the micro sign."""
-    return re.sub("^[\N{GREEK SMALL LETTER MU}\ufffd]", "u", unit)
+    return re.sub("^[\N{GREEK SMALL LETTER MU}\ufffd\udcb5]", "u", unit)

@@ -14,7 +14,7 @@ from hdtorch.data.readers.options import ReadOptions
 from hdtorch.data.readers.vendors import esp32
 from hdtorch.errors import InputError, import_extra, listing
 from hdtorch.live.sources.arrivals import Arrivals
-from hdtorch.live.sources.columns import agreed_rate
+from hdtorch.live.sources.columns import chosen_rate
 from hdtorch.live.sources.interface import Band, Chunk, Device, band_of
 
 _PATIENCE_SECONDS = 8  # An Arduino restarts when its port is opened.
@@ -101,16 +101,16 @@ class SerialPort(Device):
         stated, given = self._text.table.rate, self._options.rate
         usual = self._expected.rate if self._expected else None
         if stated or given or (usual and self._clock_allows(usual)):
-            return agreed_rate(self._text.table, given, usual)
+            return chosen_rate(self._text.table, given, usual)
         pace = self._listen()
         if usual and self._clock_allows(usual):
             return usual
-        if self._text.clock_rate is None:
+        if (rate := self._text.rough_rate) is None:
             raise InputError(
                 f"{self.name} does not state its sampling rate, and prints about {pace:.0f} lines "
                 "a second; give rate (--rate HZ)"
             )
-        return self._text.clock_rate
+        return rate
 
     def _clock_allows(self, rate: float) -> bool:
         """A few rounded stamps give the rate only roughly."""

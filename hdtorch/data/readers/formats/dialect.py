@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from statistics import mode
 from typing import IO
 
+from hdtorch.data.readers.kinds import Kind, kind_of
 from hdtorch.data.readers.units import IN_A_CELL, is_unit
 from hdtorch.data.readers.vendors import esp32, recognise
 from hdtorch.data.readers.vendors.header import Head, Header, with_units
@@ -25,6 +26,8 @@ _BRACKETS = re.compile(
     r'("?)[\[(]( *[-+.\d][-+.\deE,; \t]*+)[\])]\1',
     re.M,
 )
+_PRINTED = re.compile(r"np\.[a-z]+\d+\(([^()\n]{1,40})\)|^b'([^'\\\n]*+)(?:\\[rn])*'$", re.M)
+_GREETING = re.compile(r"(ready|start(ed|ing)?|ok|initiali[sz](ed|ing)|connected|done)\W*", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _RATE = re.compile(
     r"(?:sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b)[^\d\n]{0,12}([\d.,e+]*\d)\s*(k?)", re.I
@@ -85,7 +88,8 @@ def count_numbers(cells: list[str], number: re.Pattern[str] = _NUMBER) -> int:
 
 
 def without_brackets(text: str) -> str:
-    """Without those around lists of numbers, as Python and MATLAB print them."""
+    """Without those around lists of numbers, nor what else Python prints around them."""
+    text = _PRINTED.sub(lambda match: match[1] or match[2] or "", text)
     for _ in range(2):  # A list may be within a list.
         text = _BRACKETS.sub(lambda match: match[2].strip(" ,"), text)
     return text
@@ -100,7 +104,7 @@ def find_dialect(lines: list[str], source: str, decimal: str | None) -> Dialect:
     """``lines`` reach well into the data, or to the end of the file."""
     lines = esp32.without_boot_text(lines)
     sample = _last_rows(lines)
-    if 2 * sum(_BRACKETS.search(line) is not None for line in sample) > len(sample):
+    if 2 * sum(without_brackets(line) != line for line in sample) > len(sample):
         bare = list(map(without_brackets, lines))
         return replace(_of_plain_lines(bare, source, decimal), has_brackets=True)
     return _of_plain_lines(lines, source, decimal)
@@ -141,12 +145,20 @@ def _of_plain_lines(lines: list[str], source: str, decimal: str | None) -> Diale
         above.append([])
     # A slower sensor's columns may be filled at the top only.
     width = max(width, len(cells)) if any(len(row) == len(cells) for row in above) else width
+    width = _with_sparse_columns(width, above[-1] if above else [], sample, delimiter)
     names, is_last = _header(above, width)
     preamble, data = lines[: len(above)], lines[len(above) :]
     may_be_prose = delimiter == " " or any(map(is_comment, preamble[-1:]))
     are_sure = is_last and not (may_be_prose and any(map(_PROPER_NAME.fullmatch, names)))
     mark = decimal or _decimal_mark(data, delimiter, source, len(above))
     return Dialect(delimiter, mark, len(above), names, _stated_rate(preamble), are_sure)
+
+
+def _with_sparse_columns(width: int, names: list[str], sample: list[str], delimiter: str) -> int:
+    """A named last column, as of markers, may be empty in all the first rows."""
+    has_cells = all(line.count(delimiter) + 1 == len(names) for line in sample)
+    adds_emg = Kind.EMG in map(kind_of, names[width:])
+    return max(width, len(names)) if has_cells and delimiter != " " and not adds_emg else width
 
 
 def _plain_cells(line: str, delimiter: str) -> list[str]:
@@ -203,6 +215,8 @@ def _header(above: list[list[str]], width: int) -> tuple[list[str], bool]:
 
 
 def _is_names(row: list[str], width: int) -> bool:
+    if _GREETING.fullmatch(row[-1]) and len(row) <= 3:
+        return False
     return len(row) <= width + 3 and 2 * count_numbers(row) <= len(row)
 
 

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from hdtorch.data.arrays import MAX_CHANNELS
 from hdtorch.data.clocks.rates import SECONDS, time_unit
+from hdtorch.data.names import Name, is_code
+from hdtorch.data.readers.cells import cell_label
 from hdtorch.data.readers.files import Source
 from hdtorch.data.readers.formats.epochs import biopatrec_table, by_trial
 from hdtorch.data.readers.kinds import label_among
@@ -80,11 +82,13 @@ def _holds_trials(signal: Array, options: ReadOptions) -> bool:
     return signal.ndim == 3 or (signal.dtype.kind == "O" and signal.ndim == 1)
 
 
-def _subject(source: Source, short: Mapping[str, Array], is_ninapro: bool) -> int | None:
-    """Only a number is taken, since people's names are never kept."""
-    stated = _number(_find(short, ("subject", "subject_id", "participant")))
-    if stated is not None and stated.is_integer():
-        return int(stated)
+def _subject(source: Source, short: Mapping[str, Array], is_ninapro: bool) -> Name | None:
+    """Only a code is taken, since people's names are never kept."""
+    stated = _find(short, ("subject", "subject_id", "participant"))
+    if stated is not None and stated.dtype.kind in "iufU" and len(np.unique(stated)) == 1:
+        subject = cell_label(stated.flat[0].item(), source.name)
+        if is_code(subject):
+            return subject
     in_name = re.match(r"S(\d{1,4})_", source.full_name.rpartition("/")[2])
     return int(in_name[1]) if is_ninapro and in_name else None
 
@@ -244,6 +248,7 @@ def _of_matrix(
     if options.label_column is None and _find(short, _BESIDE["label"]) is None:
         if (place := label_among(list(vectors))) is not None:
             short = {**short, "label": list(vectors.values())[place]}
+            notes.append(f"its variable {list(vectors)[place]} was taken as the labels")
         else:
             notes += [
                 f"its variable {name} may be labels; to use them, give label_column={name}"

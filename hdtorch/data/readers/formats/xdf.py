@@ -18,6 +18,7 @@ from hdtorch.errors import InputError, choose, import_extra, listing
 
 Stream = dict[str, Any]
 
+_EARLIEST_CUE_SECONDS = 60
 _CUE_WORDS = re.compile("marker|event|trigger|cue|stim|annot|label|gesture|class", re.I)
 
 
@@ -34,13 +35,18 @@ def read_xdf(source: Source, stream: IO[bytes], options: ReadOptions) -> Table:
     clock = Signal("time", _rate(chosen), stamps, kind=Kind.TIME)
     table = signals_table(source.name, [*_signals(chosen), clock], options)
 
-    irregular = [each for each in streams if not _rate(each)]
+    irregular = [each for each in streams if not any(each is other for other in sampled)]
     candidates = _cue_streams(source, irregular, options)
     if len(candidates) > 1:
         names = [_fact(each, "name") for each in candidates]
         table.doubt_of_marks = (
             f"{source.name}: any of the streams {listing(names)} may hold the cues; say which, as "
             f"in cues={names[0]}, or give cues={NONE}"
+        )
+    elif candidates and not _are_in_time(candidates[0], stamps):
+        table.doubt_of_marks = (
+            f"{source.name}: none of its cues lies within its signal, so their clocks differ; "
+            f"give cues={NONE}"
         )
     elif candidates:
         table.marks = _marks(source, candidates[0], stamps, _rate(chosen))
@@ -65,6 +71,11 @@ def _cue_streams(source: Source, irregular: list[Stream], options: ReadOptions) 
     untyped = [each for each in irregular if not _fact(each, "type")]
     of_text = [each for each in irregular if _fact(each, "channel_format") == "string"]
     return typed or named or of_text or untyped
+
+
+def _are_in_time(cues: Stream, stamps: NDArray[np.float64]) -> bool:
+    times = np.asarray(cues["time_stamps"])
+    return bool(((stamps.min() - _EARLIEST_CUE_SECONDS <= times) & (times <= stamps.max())).any())
 
 
 def _marks(source: Source, cues: Stream, stamps: NDArray[np.float64], rate: float) -> list[Mark]:

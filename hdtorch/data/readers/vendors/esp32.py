@@ -5,7 +5,7 @@ import re
 # The lines of its ROM; and those of a log of ESP-IDF or of Arduino, which may be coloured.
 _BOOT_LINE = re.compile(
     r"\bets [A-Z][a-z]{2} |ESP-ROM:|\b(rst|load):0x|\b(load|entry|csum) 0x|^~ld$"
-    r"|(^|\d+m|-> )[IWE] \(\d+\) \S+:|\[ *\d+\]\[[IWED]\]\["
+    r"|(^|\dm|-> )[IWE] \(\d+\) \S+:|\[ *\d+\]\[[IWED]\]\["
 )
 _LONGEST_PAUSE = 10  # In lines. What comes later is no part of the same start.
 
@@ -16,6 +16,6 @@ def without_boot_text(lines: list[str]) -> list[str]:
     for place, line in enumerate(lines):
         if place >= end + _LONGEST_PAUSE:
             break
-        if _BOOT_LINE.search(line):
+        if _BOOT_LINE.search(line[:200]):
             end = place + 1
     return ["\n"] * end + lines[end:]

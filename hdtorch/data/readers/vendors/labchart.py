@@ -61,11 +61,11 @@ class _Blocks:
     def __init__(self, head: Head, facts: dict[str, list[str]], rate: float) -> None:
         self._source, self._delimiter, self._rate = head.source, head.delimiter, rate
         self._first, self._latest, self._rows = facts, dict(facts), 0
-        self._width = 0
+        self._width, self._was_short = 0, False
         self.starts: list[int] = []
         self.marks: list[Mark] = []
 
-    def rewrite(self, line: str) -> str:
+    def rewrite(self, line: str) -> str | None:
         if fact := _FACT.match(line):
             self._latest[fact[1]] = _cells(fact[2], self._delimiter)
             if fact[1] == "Interval":
@@ -80,11 +80,14 @@ class _Blocks:
             self.marks.append(Mark(self._rows / self._rate, 0, label))
         cells, count = _cells(values, self._delimiter), len(self._first["ChannelTitle"])
         self._width = self._width or max(len(cells), count)
-        if len(cells) != self._width:
+        if len(cells) > self._width or self._was_short:
             raise InputError(
-                f"{self._source}: its sample {self._rows} has {len(cells)} values, where others "
-                f"have {self._width}; export all channels at one rate"
+                f"{self._source}: near its sample {self._rows}, a line has not the {self._width} "
+                "values of the others; export all channels at one rate"
             )
+        if len(cells) < self._width:  # Only the last may be, if it is cut off.
+            self._was_short = True
+            return None
         self._rows += 1
         return ",".join(cell.replace(",", ".") for cell in cells[-count:])  # After any time.
 

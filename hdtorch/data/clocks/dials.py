@@ -8,8 +8,10 @@ import numpy as np
 
 from hdtorch.data.clocks.clock import Clock, Rows, Ticks, no_rows
 from hdtorch.data.clocks.counters import fit_counter, is_stray, unwrapped
-from hdtorch.data.clocks.rates import Rates, rates_of
+from hdtorch.data.clocks.rates import FASTEST_EMG, Rates, rates_of
 from hdtorch.data.clocks.stamps import Expectation, fit_stamps
+
+_LARGEST_TICK = 1e30
 
 
 class Dial(NamedTuple):
@@ -43,7 +45,7 @@ class Reading(NamedTuple):
 
 def read_clocks(ticks: Mapping[int, Ticks], dials: Mapping[int, Dial]) -> Reading:
     """There is at least one column. A tick that is NaN is passed over."""
-    clocks = {column: _fit(ticks[column], dial, None) for column, dial in dials.items()}
+    clocks = {column: _fit_either_way(ticks[column], dial) for column, dial in dials.items()}
     telling = max(clocks, key=lambda column: _knows_losses(clocks[column]))
     rates = {}
     for column, clock in clocks.items():
@@ -65,24 +67,32 @@ def read_clocks(ticks: Mapping[int, Ticks], dials: Mapping[int, Dial]) -> Readin
 
 def _knows_losses(clock: Clock) -> tuple[bool, ...]:
     """A device's count knows best. Of the others, one that shows a loss overrules an index."""
-    has_gaps, is_count = len(clock.gaps) > 0, clock.is_steady and clock.counts_samples
-    is_sure = is_count and (has_gaps or not clock.counts_packets)
-    return is_sure, clock.is_steady and has_gaps, has_gaps, is_count
+    has_gaps = len(clock.gaps) > 0
+    is_count = clock.is_steady and clock.counts_samples
+    return is_count, clock.is_steady and has_gaps, has_gaps, not clock.counts_samples
 
 
 def _knows_the_rate(rates: Rates) -> tuple[bool, ...]:
     return rates.only is not None, bool(rates.hertz and rates.unit), bool(rates.hertz)
 
 
+def _fit_either_way(ticks: Ticks, dial: Dial) -> Clock:
+    """Even steps that are too quick for EMG are those of a host that writes down a burst."""
+    clock = _fit(ticks, dial, None)
+    if clock.step_as_a_host and (rates_of(clock, dial.unit).only or 0) > FASTEST_EMG:
+        return _fit(ticks, dial._replace(expected=Expectation(clock.step_as_a_host)), None)
+    return clock
+
+
 def _fit(ticks: Ticks, dial: Dial, numbers: Rows | None) -> Clock:
-    rows = np.flatnonzero(np.isfinite(ticks))
+    rows = np.flatnonzero(abs(ticks) < _LARGEST_TICK)
     if len(rows) == 0:
         return Clock(0)
     ticks = ticks if len(rows) == len(ticks) else ticks[rows]
-    with np.errstate(all="ignore"):  # A garbled tick can be any number.
+    with np.errstate(all="ignore"):  # Garbled ticks can give any step.
         if dial.shows == "count" or (dial.shows == "unknown" and _goes_round(ticks)):
             return fit_counter(ticks, rows)
-        ticks, _ = unwrapped(ticks, only_binary=True)
+        ticks, _ = unwrapped(ticks, is_time=True)
         places = rows if numbers is None else numbers[rows]
         clock = fit_stamps(ticks, places, dial.shows == "unknown", dial.expected)
     return replace(
