@@ -186,6 +186,14 @@ def test_pauses_or_long_bursts_are_asked_about_and_the_answer_is_followed(tmp_pa
     assert lengths(read(tmp_path, {"time": stamps}, rate=1000, gaps="split")) == [500] * 8
 
 
+def test_a_few_pauses_at_odd_places_are_no_bursts():
+    losses = {900: 5000, 3000: 4000, 3600: 7000}
+    assert found(by_a_host(without(losses, 5000), 500, jitter=1)) == (
+        500,
+        pytest.approx(losses, abs=2),
+    )
+
+
 def test_a_time_of_unknown_unit_gives_its_candidates(tmp_path):
     with pytest.raises(InputError, match=r"unit of its time is in doubt: .* 10 or 10000 Hz"):
         read(tmp_path, {"time": np.arange(300) / 10})

@@ -57,6 +57,10 @@ def test_events_that_overlap_a_little_or_repeat_are_mended(tmp_path):
     assert with_events(tmp_path, events) == [("a", 0, 500), ("b", 500, 1000), ("b", 1000, 1500)]
 
 
+def test_trials_keep_the_order_of_their_events(tmp_path):
+    assert with_events(tmp_path, [(1, 0, "b"), (0, 0, "a")]) == [("b", 1000, 2000), ("a", 0, 1000)]
+
+
 def test_events_within_others_are_refused_with_advice_that_works(tmp_path):
     events = [(0, 2, "block"), (0.2, 0.5, "fist"), (1, 0.5, "open")]
     with pytest.raises(InputError, match=r"block and fist.*--where label=fist,open$"):

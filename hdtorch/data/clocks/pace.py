@@ -17,6 +17,7 @@ _ANCHORS = 16  # In a stretch. The median bears four that are late.
 _MOST_STRETCHES = 16
 _TIMES_THE_USUAL = 4
 _FEWEST_SLOPES = 6
+_MANY_BURSTS = 8
 _SLOW_AND_FAST = 0.2, 0.8  # Quantiles of time. A pace that holds for less is a passing one.
 _OTHER_PACE = 1.2
 _LONGEST_BURST = 128  # In rows. Longer ones may be recordings with pauses between them.
@@ -47,13 +48,15 @@ def fit_pace(ticks: Ticks, numbers: Rows) -> Pace:
     steps = np.diff(ticks)
     mean = float(steps.clip(min=0).mean())
     is_long = steps > mean
-    usual = float(np.median(steps[is_long])) if is_long.sum() > 2 else mean
+    recurs = _recurs(np.flatnonzero(is_long))
+    usual = float(np.median(steps[is_long])) if recurs else mean
     breaks = np.flatnonzero(abs(steps) > _TIMES_THE_USUAL * usual) + 1
     stretches = _stretches(ticks, numbers, breaks, mean / np.diff(numbers).mean())
     step = _median_slope(stretches) or mean
     allowed, blur = _local_paces(stretches, step, usual)
 
-    has_long_bursts = 2 < is_long.sum() < len(steps) / _LONGEST_BURST
+    is_dated_back = 2 * np.sum(steps < 0) > is_long.sum()
+    has_long_bursts = recurs and is_long.sum() < len(steps) / _LONGEST_BURST and not is_dated_back
     if has_long_bursts and steps[~is_long].sum() > _LEAST_BUSY_SHARE * mean * len(steps):
         within = step_between(ticks, numbers, np.flatnonzero(is_long) + 1, step)
         allowed = (step, within) if _differ(step, within) else allowed
@@ -63,6 +66,12 @@ def fit_pace(ticks: Ticks, numbers: Rows) -> Pace:
 def step_between(ticks: Ticks, numbers: Rows, breaks: Rows, rough: float) -> float:
     """The step within the stretches that begin at ``breaks``."""
     return _median_slope(_stretches(ticks, numbers, breaks, rough)) or rough
+
+
+def _recurs(silences: Rows) -> bool:
+    """Whether they are the host's habit: there are many, or a few at an even beat."""
+    bursts = np.diff(silences)
+    return len(bursts) >= _MANY_BURSTS or (len(bursts) > 1 and bursts.max() < 1.5 * bursts.min())
 
 
 def _differ(step: float, other: float) -> bool:

@@ -44,7 +44,7 @@ def is_unix_time(seconds: float) -> bool:
 
 def time_unit(name: str) -> str | None:
     """The one of ``SECONDS`` that a column's name or a cell's ending spells."""
-    words = set(re.split(r"[\W_]+", name.casefold()))
+    words = set(re.split(r"[\W_]+", re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()))
     return next((unit for unit, spellings in _SPELLINGS.items() if spellings & words), None)
 
 

@@ -78,18 +78,18 @@ def until_the_next(marks: Sequence[Mark]) -> Iterator[tuple[float, float, Name]]
 
 
 def _cues(marks: list[Mark], options: ReadOptions, wanted: Selection) -> list[Mark]:
-    """The marks that start or end a trial, in order."""
+    """The marks that start or end a trial, in the order that they were given in."""
     moment = min(MARKER_MS, options.min_trial_ms) / 1000
     marks = [
         mark._replace(label=None) if is_bad(mark) else mark
-        for mark in sorted(marks, key=lambda mark: mark.start)
+        for mark in marks
         if not (is_bad(mark) and mark.duration > 0)
     ]
     if all(mark.duration < moment for mark in marks):
         marks = [mark._replace(duration=0) for mark in marks]
     cues: list[Mark] = []
     latest = -math.inf  # When the last cue was last given.
-    for mark in marks:
+    for mark in sorted(marks, key=lambda mark: mark.start):
         if cues and mark.duration == cues[-1].duration == 0 and mark.label is not None:
             if mark.label == cues[-1].label and mark.start - latest < options.min_trial_ms / 1000:
                 latest = mark.start
@@ -98,7 +98,8 @@ def _cues(marks: list[Mark], options: ReadOptions, wanted: Selection) -> list[Ma
                 continue
         cues.append(mark)
         latest = mark.start
-    return cues
+    kept = set(cues)
+    return [mark for mark in marks if mark in kept]
 
 
 def _note_unlabelled(table: Table, spans: list[Span], samples: int, options: ReadOptions) -> None:

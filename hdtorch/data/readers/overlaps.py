@@ -16,20 +16,22 @@ _MOST_ADVISED = 60
 
 
 def apart(table: Table, spans: list[Span], rate: float, wanted: Selection) -> list[Span]:
-    """The spans in order, with no sample in two. Those of unwanted labels are not looked at."""
-    remarks, kept = _remarks(spans), list[Span]()
-    if remarks:
+    """The spans, with no sample in two. Those of unwanted labels are not looked at."""
+    if remarks := _remarks(spans):
         table.notes.append(f"the marks {listing(remarks)} only go with others, and are no labels")
-    spans = sorted((each for each in spans if each.label not in remarks), key=lambda s: s.start)
-    unwanted = [each for each in spans if not wanted.accepts({"label": each.label})]
-    for span in (each for each in spans if wanted.accepts({"label": each.label})):
-        last = kept[-1] if kept else None
-        if last is None or last.stop <= span.start:
-            kept.append(span)
+    spans = [span for span in spans if span.label not in remarks]
+    places = [place for place, span in enumerate(spans) if wanted.accepts({"label": span.label})]
+    places.sort(key=lambda place: spans[place].start)
+    furthest = places[0] if places else 0  # The place of the span that ends last so far.
+    for place in places[1:]:
+        span, last = spans[place], spans[furthest]
+        if last.stop <= span.start:
+            furthest = place
         elif last.label == span.label:
-            kept += [span._replace(start=last.stop)] if span.stop > last.stop else []
+            spans[place] = span._replace(start=last.stop, stop=max(span.stop, last.stop))
+            furthest = place if span.stop > last.stop else furthest
         elif last.start < span.start and last.stop - span.start <= MARKER_MS * rate / 1000:
-            kept[-1:] = last._replace(stop=span.start), span
+            spans[furthest], furthest = last._replace(stop=span.start), place
         else:
             choice = shlex.quote(f"label={','.join(map(str, _likely_gestures(spans)))}")
             raise InputError(
@@ -37,7 +39,7 @@ def apart(table: Table, spans: list[Span], rate: float, wanted: Selection) -> li
                 f"{last.label} and {span.label}. Say which labels are gestures, as in "
                 f"--where {choice}"
             )
-    return sorted([*kept, *unwanted], key=lambda span: span.start)
+    return spans
 
 
 def _likely_gestures(spans: list[Span]) -> list[Name]:
