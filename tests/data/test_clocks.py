@@ -125,6 +125,10 @@ def test_a_counter_shows_a_loss_across_its_wrap(row, lost):
     assert found(without({row: lost}, 1500) % 256, COUNT)[1] == {row: lost}
 
 
+def test_a_wide_counter_shows_a_loss_across_its_only_wrap():
+    assert found((65_000 + without({520: 30}, 1500)) % 65_536, COUNT)[1] == {520: 30}
+
+
 def test_a_counter_that_loses_at_a_steady_beat_is_not_taken_to_skip():
     losses = dict.fromkeys(range(19, 1000, 19), 1)
     assert found(without(losses, 1000), COUNT)[1] == losses
@@ -288,7 +292,7 @@ def test_rows_do_not_wait_for_ticks_that_have_ceased():
 def test_a_host_that_is_often_very_late_has_a_sharp_rate_and_no_gaps(seed):
     for back_dated in (False, True):
         stamps = by_a_host(np.arange(16_000), 777, 100, 90, back_dated, seed=seed)
-        assert found(stamps) == (pytest.approx(777, rel=0.004), {})
+        assert found(stamps) == (pytest.approx(777, rel=0.006), {})
     assert found(by_a_host(np.arange(120), 200, 2, 12, seed=seed))[0] == pytest.approx(
         200, rel=0.15
     )

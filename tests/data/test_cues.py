@@ -53,7 +53,7 @@ def test_no_sample_is_in_two_trials_nor_in_one_if_it_is_bad(tmp_path_factory, ev
 
 
 def test_events_that_overlap_a_little_or_repeat_are_mended(tmp_path):
-    events = [(0, 0.52, "a"), (0.5, 0.5, "b"), (0.5, 0.5, "b"), (0.9, 0.6, "b")]
+    events = [(0, 0.52, "a"), (0.5, 0.5, "b"), (0.5, 0.5, "b"), (0.7, 1e-5, "c"), (0.9, 0.6, "b")]
     assert with_events(tmp_path, events) == [("a", 0, 500), ("b", 500, 1000), ("b", 1000, 1500)]
 
 

@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 import hdtorch
 from hdtorch import InputError, Recordings
 from hdtorch.cli.options import DataOptions
+from hdtorch.data.readers.contents import read_contents
+from hdtorch.data.readers.options import ReadOptions
+from hdtorch.data.readers.table import Table, array_chunks
 from tests.data.test_text import NOISE
 from tests.support import DATA, require
 
@@ -337,3 +340,9 @@ def test_fuzzed_layouts_are_read_or_refused_with_a_cause(samples, tmp_path_facto
         assert "fuzzed.csv" in str(error) and "another format" not in str(error)
     else:
         assert np.isfinite(joined(data)).all()
+
+
+def test_a_jump_of_the_clock_between_trials_is_no_gap():
+    table = Table("a", ["time", "EMG"], array_chunks([np.c_[TIME + 9 * (ROWS >= 100), A]]))
+    table.trial_starts = [100]
+    assert read_contents(table, ReadOptions()).stretches[[99, 100]].tolist() == [0, 1]

@@ -35,7 +35,8 @@ def _period(ticks: Ticks, step: float, is_count: bool) -> float | None:
     from_the_top = int(np.sum(heights == top))
     goes_round = is_count and 2 * from_the_top >= len(heights)
     binary = float(2 ** np.ceil(np.log2(max(top + 1, 1))))
-    is_binary = 0 <= low < _NEAR_THE_END * step and binary - top <= _NEAR_THE_END * step
+    margin = max(_NEAR_THE_END * step, binary / 256) if is_count else _NEAR_THE_END * step
+    is_binary = 0 <= low < margin and binary - top <= margin
     if is_binary and not (goes_round and from_the_top > 1):
         return binary
     return float(top - low + step) if goes_round else None

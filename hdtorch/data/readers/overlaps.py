@@ -19,7 +19,7 @@ def apart(table: Table, spans: list[Span], rate: float, wanted: Selection) -> li
     """The spans, with no sample in two. Those of unwanted labels are not looked at."""
     if remarks := _remarks(spans):
         table.notes.append(f"the marks {listing(remarks)} only go with others, and are no labels")
-    spans = [span for span in spans if span.label not in remarks]
+    spans = [span for span in spans if span.label not in remarks and span.stop > span.start]
     places = [place for place, span in enumerate(spans) if wanted.accepts({"label": span.label})]
     places.sort(key=lambda place: spans[place].start)
     furthest = places[0] if places else 0  # The place of the span that ends last so far.
