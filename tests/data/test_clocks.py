@@ -320,3 +320,10 @@ def test_rounding_at_a_beat_minutes_and_wild_stamps(tmp_path):
     stamps = 1.7e12 + 2.0 * np.arange(900)
     stamps[[0, 300, 600]] = 1.7e12 - 5000, 0, -1e308
     assert found(stamps, Dial("time")) == (500, {})
+
+
+@given(seeds)
+def test_bursts_in_a_short_file_are_no_change_of_pace(seed):
+    assert found(by_a_host(np.arange(600), 200, 40, 30, seed=seed))[0] == pytest.approx(
+        200, rel=0.1
+    )

@@ -124,7 +124,7 @@ def test_brainflows_layout_is_known_with_an_index_a_header_and_words(separator, 
     (tmp_path / "a.csv").write_text("".join(separator.join(line) + "\n" for line in lines))
     data = Recordings.from_files(tmp_path, rate=125, label_column=-1)
     assert data.channels == 16 and trials(data) == [("open", 200), ("fist", 200)]
-    (tmp_path / "a.csv").write_text("".join(separator.join(line[:-1]) + "\n" for line in lines))
+    (tmp_path / "a.csv").write_text("".join(separator.join(line[:-1]) + "\n" for line in lines[1:]))
     assert Recordings.from_files(tmp_path, rate=125).channels == 16
 
 

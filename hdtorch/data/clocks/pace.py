@@ -17,6 +17,7 @@ _ANCHORS = 16  # In a stretch. The median bears four that are late.
 _MOST_STRETCHES = 16
 _TIMES_THE_USUAL = 4
 _FEWEST_SLOPES = 6
+_FEWEST_SAMPLES = 400  # Over fewer, jitter alone can pass for a change of pace.
 _MANY_BURSTS = 8
 _SLOW_AND_FAST = 0.2, 0.8  # Quantiles of time. A pace that holds for less is a passing one.
 _OTHER_PACE = 1.2
@@ -122,7 +123,9 @@ def _local_paces(
     span = 2 * max(np.ptp(each.ticks) for each in stretches) / _ANCHORS
     noise = 2 * jitter / span * step
     blur = (high - low) / step / np.sqrt(_ANCHORS / 2)
-    return (low, high) if _differ(low, max(high - noise, low)) else (), float(blur)
+    is_telling = sum(np.ptp(each.numbers) for each in stretches) >= _FEWEST_SAMPLES
+    changes = is_telling and _differ(low, max(high - noise, low))
+    return (low, high) if changes else (), float(blur)
 
 
 def _quantiles_in_time(
