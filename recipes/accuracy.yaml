@@ -72,6 +72,9 @@ tasks:
       - precise
       - shrinkage-lda
       - rbf-svm
+      - rbf-svm, floor
+      - extra-trees
+      - extra-trees, floor
       - hudgins-lda
       - tangent-lda
       - tangent-logistic
@@ -87,6 +90,13 @@ tasks:
       dataset: unibo_inail
       where: {context: [day4_posture1, day4_posture2, day4_posture3, day4_posture4]}
       protocol: {splits: [{train: {context: day4_posture1}}]}
+  - name: 12 fingers
+    protocol: *holdout
+    models: *ours_and_the_strongest
+    data:
+      dataset: ninapro_db1
+      where: {label: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]}
+      protocol: {splits: [{train: {trial: [1, 3, 4, 6, 8, 9, 10]}}]}
   - name: next wearing
     protocol: *holdout
     models: *ours_and_the_strongest
@@ -111,6 +121,9 @@ models:
     preset: shrinkage-lda
     settings: &features {features: [mav, curvature, neighbour], trend: running}
   - {name: "rbf-svm, default's features", preset: rbf-svm, settings: *features}
+  - {name: "rbf-svm, floor", preset: rbf-svm, settings: &floor {floor: 0.02}}
+  - extra-trees
+  - {name: "extra-trees, floor", preset: extra-trees, settings: *floor}
   - hudgins-lda
   - tangent-lda
   - {name: "tangent-lda, difference", preset: tangent-lda, settings: &difference {difference: 1}}

@@ -1,7 +1,8 @@
 title: Daily use
 about: >-
-  Following a new wearing without labels, deciding on a continuous signal, strength, a channel that
-  dies, and starting from other people's recordings. "update" has the labels that the others lack.
+  Following a new wearing without labels or with a short routine, deciding on a continuous signal,
+  strength, a channel that dies, and starting from other people's recordings. "update" has the
+  labels that the others lack.
 tasks:
   - name: shift
     protocol: &unlabelled {kind: unlabelled}
@@ -55,6 +56,22 @@ tasks:
       protocol:
         settle_ms: 1000
         splits: [{train: {context: 1}, use: {context: 2, trial: [1, 2, 3], label: [0, 1, 2, 3]}, test: *gestures}]
+  - name: routine
+    protocol: &routine {kind: routine}
+    models: *presets
+    data:
+      dataset: myo_readings
+      protocol:
+        settle_ms: 1000
+        splits: [{train: {context: 1}, use: &half {context: 2, trial: [1, 2, 3]}, test: *gestures}]
+  - name: routine, at rest
+    protocol: *routine
+    models: *presets
+    data:
+      dataset: myo_readings
+      protocol:
+        settle_ms: 1000
+        splits: [{train: {context: 1}, use: *half, test: {context: 2, trial: [4, 5, 6], label: 0}}]
   - name: continuous
     protocol: continuous
     models: [default, "default, vote", "default, steady", "default, steady, reaction", "precise, steady, reaction", shrinkage-lda, rbf-svm]
@@ -93,6 +110,10 @@ models:
 views:
   - {title: Without labels, x: task, by: [model, stage], where: &wearings {task: [shift, one trial, next day, next wearing, three gestures]}}
   - {title: Runs that lost over five points, x: task, y: harmed, by: [model, stage], where: *wearings}
+  - {title: Runs in which update was over five points behind adapt, x: task, y: outdone, where: {task: [next wearing, three gestures], stage: update}}
+  - {title: A short routine, x: cued_seconds, by: [model, stage], where: {task: routine}}
+  - {title: Rest after a short routine, x: cued_seconds, by: [model, stage], where: {task: ["routine, at rest"]}}
+  - {kind: lines, title: Accuracy against the seconds of a routine, x: cued_seconds, by: stage, across: model, where: {task: routine}}
   - {title: Continuous use, y: [steady_accuracy, wrong_activations_a_minute, delay_ms], where: {task: continuous}}
   - {title: Strength against effort, y: [window_correlation, trial_correlation], where: {task: strength}}
   - {title: A channel that dies, x: stage, where: {task: dead channel}}

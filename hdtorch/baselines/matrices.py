@@ -29,6 +29,8 @@ class MatrixSettings(Strict):
     the features of the window as one segment, and ``"samples"`` gives its ``(channels, samples)``
     as they are, less their mean, after ``difference`` differences.
 
+    ``floor`` is the least that is added before a logarithm, as a share of a strong feature.
+
     The trend of an envelope is its signal, so it is left in unless ``trend`` is given.
     """
 
@@ -38,6 +40,7 @@ class MatrixSettings(Strict):
     segment_ms: float = Field(default=50, gt=0)
     window_ms: float = Field(default=250, gt=0)
     block_ms: float = Field(default=BLOCK_MS, gt=0)
+    floor: float = Field(default=0, ge=0)
     accel: bool = False
     difference: int = Field(default=0, ge=0, le=2)
 
@@ -96,12 +99,17 @@ class FeatureMatrix:
         stacked = windows.stacked()
         if self.settings.rows == "log":
             if self.floor is None:
-                self.floor = 0.01 * windows.features.median(0).values + 1e-30
+                self.floor = self._floor_for(windows.features)
             stacked = (stacked + self.floor).log().mean(1)
         matrix = stacked.flatten(1).numpy()
         if self.settings.accel and all(recording.accel is not None for recording in recordings):
             matrix = np.hstack([matrix, self._accel(recordings)])
         return matrix, windows.counts
+
+    def _floor_for(self, features: torch.Tensor) -> torch.Tensor:
+        strong = torch.from_numpy(np.quantile(features.amax(2).numpy(), 0.95, axis=0)).float()
+        own = 0.01 * features.median(0).values + 1e-30
+        return own.maximum(self.settings.floor * strong.unsqueeze(1))
 
     def _accel(self, recordings: Recordings) -> Matrix:
         signals = (torch.as_tensor(recording.accel) for recording in recordings)

@@ -5,6 +5,7 @@ from typing import Any
 
 from sklearn.base import clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
@@ -61,6 +62,7 @@ _PRESETS: dict[str, tuple[Any, dict[str, Any]]] = {
     "linear-svm": (_standardized(SVC(kernel="linear", C=0.1)), _SEGMENTS),
     "shrinkage-lda": (_lda(shrinkage="auto"), {}),
     "rbf-svm": (_standardized(SVC(C=3)), {}),
+    "extra-trees": (ExtraTreesClassifier(), {}),
     "hudgins-lda": (_standardized(_lda(shrinkage=0.1)), _HUDGINS),
     "tangent-lda": (make_pipeline(TangentSpace(), _lda(shrinkage=0.2)), _SAMPLES),
     "tangent-logistic": (make_pipeline(TangentSpace(), _LOGISTIC), _SAMPLES),

@@ -24,6 +24,7 @@ def is_model(path: Path) -> bool:
 def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
     from hdtorch.models import HDClassifier
     from hdtorch.models.wearing.adapting import angle_of
+    from hdtorch.models.wearing.patterns import has_patterns
 
     summary: dict[str, Any] = {
         "channels": model.channels,
@@ -38,6 +39,8 @@ def model_summary(model: "WindowedClassifier") -> dict[str, Any]:
         summary["mirrored"] = model.pipeline.channels.mirrored
         summary["adapted"] = bool(model.pipeline.memory.flips.any())
         summary["rest"] = model.rest
+        if has_patterns(model.pipeline):
+            summary["to show at a new wearing"] = model.suggest_gestures()
     return summary | {
         "bytes for inference": model.size_bytes,
         "settings": model.settings.model_dump(),

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from hdtorch.models.embedding.blueprint import Calibration
 from hdtorch.models.hd import learning
+from hdtorch.models.hd.guesses import take_guesses_as_taught
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.channels import Rotation
@@ -18,11 +19,12 @@ from hdtorch.ops.logarithm import OCTAVE
 
 
 def as_a_device_knows(original: Pipeline) -> Pipeline:
-    """A copy on the CPU, which takes what was adapted as taught, and has one angle."""
+    """A copy on the CPU, which takes what was adapted or guessed as taught, and has one angle."""
     pipeline = copy.deepcopy(original).cpu()
     pipeline.memory.commit()
     pipeline.memory.stored = pipeline.memory.prototypes
     pipeline.memory.unflip()
+    take_guesses_as_taught(pipeline.memory)
     _teach_earlier_rotations(pipeline)
     if len(pipeline.equalizer.gains):
         _take_in_gains(pipeline)

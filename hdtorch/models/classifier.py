@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from hdtorch.data import Recordings
 from hdtorch.data.channels import Named
 from hdtorch.data.names import Name
-from hdtorch.errors import InputError, choose, listing
+from hdtorch.errors import InputError, choose, listing, require_range
 from hdtorch.files import PathLike
 from hdtorch.models import fitting, updating
 from hdtorch.models.contract import modelfile
@@ -40,8 +40,10 @@ from hdtorch.models.hd.reach import reach_in_force
 from hdtorch.models.settings import DECISION_SETTINGS, PRESETS, Settings, in_terms_of_a_preset
 from hdtorch.models.wearing import adapting
 from hdtorch.models.wearing.reports import Adaptation, Alignment
+from hdtorch.models.wearing.routine import routine
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.growing import with_modules
+from hdtorch.nn.memory import MAX_CLASSES
 from hdtorch.text import shown
 
 FILE_KIND = "hd"
@@ -189,7 +191,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
         """Learn new contexts or gestures, without the old data. Each context is one step.
 
         If the recordings are of one context, and known gestures fit much better at another angle,
-        the model is aligned first. It still recognises a signal from the wearing before.
+        the model is aligned first. In a new context, gestures that are not shown move with those
+        that are, so a few are enough. The model still recognises a signal from the wearing before.
         Faulty stretches and channels are left out with a warning, and another unit is refused.
 
         Args:
@@ -210,6 +213,27 @@ class HDClassifier(WindowedClassifier, nn.Module):
         with self._changing:
             self._pipeline = updating.update(self.pipeline, recordings)
         return self
+
+    def suggest_gestures(self, count: int = 3) -> list[Name]:
+        """Choose the gestures to show with ``update``, when the band is put on again.
+
+        They are those that best tell the band's turn, and that are most easily confused.
+
+        Args:
+            count: how many gestures to choose, beside rest. A smaller choice begins a larger one.
+
+        Returns:
+            Rest, if the model knows one, and then the gestures, the most useful first.
+
+        >>> import hdtorch
+        >>> model = HDClassifier().fit(hdtorch.simulate(positions=1))
+        >>> labels = model.suggest_gestures(2)
+        >>> labels[0], len(labels)
+        ('rest', 3)
+        """
+        require_range("count", count, 1, MAX_CLASSES)
+        pipeline = self.pipeline
+        return [pipeline.blueprint.labels[each] for each in routine(pipeline, count)]
 
     def forget(self, *, label: Name | None = None, context: Name | None = None) -> Self:
         """Take back a gesture, or all that was learned in a context. Give one of the two.

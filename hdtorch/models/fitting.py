@@ -23,7 +23,14 @@ from hdtorch.models.embedding.extraction import extract_together, extractor_kind
 from hdtorch.models.embedding.parts import Parts
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import Blueprint
-from hdtorch.models.hd.learning import Encoded, learn, note_hum, note_lesson, window_classes
+from hdtorch.models.hd.learning import (
+    Encoded,
+    learn,
+    note_hum,
+    note_lesson,
+    window_classes,
+    window_keys,
+)
 from hdtorch.models.hd.lessons import after_reaction, learns_every_window, screen_alone
 from hdtorch.models.hd.pipeline import Pipeline, with_seed
 from hdtorch.models.settings import Settings
@@ -115,7 +122,8 @@ class _Fit:
         windows = self.pipeline.annotated(
             self.windows, self.recordings, with_tones=True, known=self._tones
         )
-        note_lesson(self.pipeline, windows, self.classes())
+        keys = window_keys(self.pipeline, self.recordings, windows)
+        note_lesson(self.pipeline, windows, self.classes(), keys)
         note_hum(self.pipeline, windows)
 
     def learns_what_was_cut(self) -> bool:

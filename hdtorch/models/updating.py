@@ -20,6 +20,7 @@ from hdtorch.models.hd.learning import (
     note_lesson,
     note_rotation,
     window_classes,
+    window_keys,
 )
 from hdtorch.models.hd.lessons import (
     NothingSoundError,
@@ -31,7 +32,8 @@ from hdtorch.models.hd.lessons import (
     widen_ranges,
 )
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.models.wearing.adapting import follow_labels
+from hdtorch.models.wearing.adapting import follow_labels, is_of_one_context
+from hdtorch.models.wearing.carrying import carry
 
 
 def update(
@@ -69,14 +71,18 @@ def _updated(pipeline: Pipeline, recordings: Recordings, encode: Encode) -> Pipe
         sound, windows = lesson.recordings, pipeline.windows(lesson.recordings, with_tones=True)
 
     add_labels(pipeline, with_new_labels(known, recordings))
+    carried = None
     if broken := sorted(lesson.faulty.keys() - excluded):
         encode = _do_without(pipeline, sound, broken) or encode
     else:
-        note_lesson(pipeline, windows, window_classes(pipeline, sound, windows))
+        classes = window_classes(pipeline, sound, windows)
+        if is_of_one_context(sound):
+            carried = carry(pipeline, windows, classes)
+        note_lesson(pipeline, windows, classes, window_keys(pipeline, sound, windows))
         note_hum(pipeline, windows)
     if sound is not recordings and learns_every_window(settings):
         sound, windows = recordings, pipeline.windows(recordings)
-    lessons = Batch.lone(Encoded(pipeline, sound, windows, encode(pipeline, windows)))
+    lessons = Batch.lone(Encoded(pipeline, sound, windows, encode(pipeline, windows), carried))
     learn(lessons)
     return lessons.only().pipeline
 

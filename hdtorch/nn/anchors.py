@@ -57,3 +57,12 @@ def latest_anchors(old: Anchors, new: Anchors, steps_kept: int) -> Anchors:
     latest = [np.flatnonzero(on_host == label)[-most:] for label in learned]
     kept = torch.from_numpy(np.concatenate([np.flatnonzero(~np.isin(on_host, learned)), *latest]))
     return Anchors(vectors[kept], labels[kept])
+
+
+def except_for(classes: list[int], new: Anchors, old: Anchors) -> Anchors:
+    """The new anchors, but the old ones of these classes."""
+    listed = new.labels.new_tensor(classes)
+    is_new, is_old = ~torch.isin(new.labels, listed), torch.isin(old.labels, listed)
+    return Anchors._make(
+        torch.cat([was[is_old], now[is_new]]) for was, now in zip(old, new, strict=True)
+    )

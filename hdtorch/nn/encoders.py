@@ -212,6 +212,8 @@ class WhiteningEncoder(Encoder):
         directions: the whitened directions that the planes cut. By default they are a third of
             the features, but at least 16 if there are that many.
         floor: what is added to a feature before its logarithm is taken, as a share of its median.
+        least_floor: the least that is added, as a share of a strong feature of that kind. It keeps
+            a channel that is mostly quiet from counting as much as one that carries gestures.
         seed: the planes follow from it.
 
     Shape:
@@ -236,11 +238,13 @@ class WhiteningEncoder(Encoder):
         shrinkage: float | None = 0.25,
         directions: int | None = None,
         floor: float = 0.01,
+        least_floor: float = _FAINTEST,
         seed: int = 0,
     ) -> None:
         super().__init__(channels, dim, ngram)
         self.kinds = kinds
         self.floor_share = floor
+        self._least_floor = least_floor
         self._may_be_uncalibrated = True
         self.projection = WhitenedProjection(channels, dim, shrinkage, seed, directions)
         self.register_buffer("floor", torch.ones(channels, dtype=torch.float32))
@@ -339,10 +343,16 @@ class WhiteningEncoder(Encoder):
         strong = quantile(by_kind.max(1, keepdims=True), _STRONG)
         middle = (len(sample) - 1) // 2
         by_kind.partition(middle)
-        floor = np.maximum(self.floor_share * by_kind[..., middle], _FAINTEST * strong)
+        floor = np.maximum(self.floor_share * by_kind[..., middle], self._least_floor * strong)
         floor = floor.ravel().clip(min=1e-30)
         floor = floor if features.is_floating_point() else np.ceil(floor)
         self.floor = torch.from_numpy(floor).to(self.floor.device)
+
+
+def steady_values(encoder: WhiteningEncoder, inputs: Tensor) -> Tensor:
+    """What ``encoder.projection`` takes, for windows whose segments all are one row of inputs."""
+    starts = encoder.ngram * torch.arange(len(inputs), device=inputs.device)
+    return encoder._window_values(inputs.repeat_interleave(encoder.ngram, 0), starts)
 
 
 class Sample(NamedTuple):

@@ -3,13 +3,14 @@
 Each class c that is being learned has a real-valued mean m_c, whose signs are its prototype.
 For a window x, as a vector of +1 and -1, one pass computes:
 
-    p_c(x) = softmax over all prototypes of -hamming(x, prototype) / (TEMPERATURE * dim)
+    p_c(x) = softmax over all prototypes of -hamming(x, prototype) / (temperature * dim)
     e_c(x) = t_c(x) - p_c(x), where the target t_c(x) is 1 for the window's class, and else 0
     v_c    = v_c / 2 + sum over x of e_c(x) * x / (windows per class)
     m_c    = m_c + rate * v_c
 
 So a window pulls its own prototype towards it, and pushes away those that it is mistaken for.
-The rate falls from 1 to 1/16 over the first 16 passes, however many follow.
+The rate falls from 1 to 1/16 over the first 16 passes, however many follow. A ``Schedule`` has the
+temperature, and may stretch all those numbers of passes.
 
 Where classes lie close together, such a step overshoots and the means swing ever wider. The loss,
 the sum of e_c(x) squared, guards against that. A pass that raises it halves all later rates and
@@ -43,6 +44,21 @@ _LATE_GAIN_PER_CENT = 5
 _NOISE = 2 * CERTAIN**2  # In a loss, it is taken to be what one wrong window costs.
 
 
+class Schedule(NamedTuple):
+    """How a step is refined.
+
+    Attributes:
+        temperature: a high one lets all windows count, and a low one only those at a border.
+        stretch: there are so many times the passes, and the rate falls so much more slowly.
+    """
+
+    temperature: float = TEMPERATURE
+    stretch: int = 1
+
+
+USUAL = Schedule()
+
+
 class Refiner(GrowingModule):
     """Refines each step's prototypes. Stored prototypes stay as they are, and compete.
 
@@ -63,7 +79,8 @@ class Refiner(GrowingModule):
         self.dim, self.passes, self.steps_kept = dim, passes, steps_kept
         self.register_buffer("anchors", torch.zeros(0, ops.words(dim), dtype=torch.int32))
         self.register_buffer("anchor_labels", torch.zeros(0, dtype=torch.int64))
-        self.register_buffer("likelihoods", torch.tensor(_likelihoods(dim)), persistent=False)
+        likelihoods = torch.tensor(_likelihoods(dim, TEMPERATURE))
+        self.register_buffer("likelihoods", likelihoods, persistent=False)
 
     def refine(self, memory: PrototypeMemory, vectors: Tensor, labels: Tensor) -> None:
         """Correct the open counters of ``memory``, which has just learned these examples."""
@@ -79,14 +96,19 @@ class Refiner(GrowingModule):
 
 
 def refined(
-    refiners: Sequence[Refiner], memories: Sequence[PrototypeMemory], steps: Steps
+    refiners: Sequence[Refiner],
+    memories: Sequence[PrototypeMemory],
+    steps: Steps,
+    schedule: Schedule = USUAL,
 ) -> tuple[Tensor, list[Anchors]]:
     """The steps' counters after refinement, and the anchors to keep. The refiners are alike."""
     counts = torch.from_numpy(steps.counts).to(steps.counters.device).unsqueeze(-1)
     means = steps.counters.float() / counts.clamp(min=1)
-    rivals = Rivals.of(memories, steps, refiners[0].likelihoods)
+    likelihoods = torch.from_numpy(_likelihoods(refiners[0].dim, schedule.temperature))
+    rivals = Rivals.of(memories, steps, likelihoods)
     anchors = [Anchors(each.anchors, each.anchor_labels) for each in refiners]
-    means = _descend(objective_for(means)(steps, means, rivals, anchors), refiners[0].passes)
+    objective = objective_for(means)(steps, means, rivals, anchors)
+    means = _descend(objective, refiners[0].passes, schedule.stretch)
 
     new_anchors = bundled_stretches(steps, home=refiners[0].anchors.device)
     kept = list(map(latest_anchors, anchors, new_anchors, [each.steps_kept for each in refiners]))
@@ -95,9 +117,9 @@ def refined(
 
 
 @lru_cache(maxsize=64)
-def _likelihoods(dim: int) -> NDArray[np.int32]:
+def _likelihoods(dim: int, temperature: float) -> NDArray[np.int32]:
     """For each gap between two distances. The last is 0."""
-    scale = TEMPERATURE * dim
+    scale = temperature * dim
     gaps = range(math.ceil(10 * scale) + 1)
     return np.array([round(4096 * math.exp(-gap / scale)) for gap in gaps], np.int32)
 
@@ -113,8 +135,8 @@ class _Attempt(NamedTuple):
 
 
 @torch.inference_mode()  # It spares each of the many small steps some bookkeeping.
-def _descend(objective: Objective, passes: int) -> Tensor:
-    library = objective.library
+def _descend(objective: Objective, passes: int, stretch: int = 1) -> Tensor:
+    library, passes, slowing = objective.library, stretch * passes, stretch * _SLOWING_PASSES
 
     def either(condition: Any, first: _Attempt, second: _Attempt) -> _Attempt:
         """For each model one of the two, chosen without a read back from a GPU."""
@@ -126,16 +148,16 @@ def _descend(objective: Objective, passes: int) -> Tensor:
     caution = library.ones_like(current.loss, dtype=library.float32)
     momentum, usual_momentum = 0 * caution, _MOMENTUM * caution
     for done in range(1, passes + 1):
-        rate = max(_SLOWING_PASSES + 1 - done, 1) / _SLOWING_PASSES
+        rate = max(slowing + 1 - done, 1) / slowing
         objective.move(momentum, caution * rate)
         previous, current = current, _Attempt(objective.means, objective.loss())
         best = either(current.loss <= best.loss, current, best)
         has_overshot = current.is_worse_than(previous)
         momentum = usual_momentum * ~has_overshot
         caution = library.where(has_overshot, caution / 2, caution)
-        if done == min(passes, _SLOWING_PASSES):
+        if done == min(passes, slowing):
             result = either(current.is_worse_than(best), best, current)
-        elif done > _SLOWING_PASSES:
+        elif done > slowing:
             is_a_gain = 100 * current.loss < (100 - _LATE_GAIN_PER_CENT) * result.loss
             result = either(is_a_gain, current, result)
     return result.means if library is torch else torch.from_numpy(result.means)

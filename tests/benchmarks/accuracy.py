@@ -5,6 +5,7 @@ It prints their tables for those subjects and then for all, and draws the manual
 finished runs.
 """
 
+import math
 import sys
 
 import pandas as pd
@@ -23,7 +24,8 @@ LAST_TUNED = {
     "long_term": 1,
     "minimal_training": 2,
     "unibo_inail": 2,
-    "myo_readings": 51425,
+    "myo_readings": math.inf,  # The others are in an archive of their own.
+    "ninapro_db1": 2,
 }
 LAST_TUNED_SESSION = 61
 OURS, FINAL = ["default", "precise"], {"stage": "after", "tested": "new"}

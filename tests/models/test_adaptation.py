@@ -301,7 +301,7 @@ def test_the_examples_that_a_model_keeps_are_bounded(model, use):
     for steps in [1, 2, 3, 4, 5, 5, 5]:
         examples.note(windows, torch.zeros(len(windows.starts), dtype=torch.int64), (steps, False))
     steps = examples.rotations[examples.classes == 0, 0]
-    assert steps.bincount().tolist() == [0, 0, 48, 48, 48, 48]
+    assert steps.bincount().tolist() == [0, 0, 48, 48, 48, 96]
 
 
 def test_an_update_leaves_the_angle_where_it_fits_or_if_told_to(model, band, use):

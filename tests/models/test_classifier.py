@@ -305,5 +305,5 @@ def test_a_large_offset_is_taken_off_before_samples_become_codes(simulated):
 
 def test_the_size_counts_filled_prototypes_alone(model, simulated):
     before = model.size_bytes
-    model.update(simulated.select(context="up", label=["fist", "open"]))
-    assert model.size_bytes == before + 2 * 512 // 8
+    model.update(simulated.select(context="up", label="fist"))
+    assert model.size_bytes == before + 512 // 8

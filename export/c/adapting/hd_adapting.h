@@ -23,6 +23,12 @@
 #define HD_HOLD 50u
 #define HD_HOLD_IF_ALL_UNSEEN 250u
 #define HD_LEAST_WINDOWS 3u
+#define HD_COVARIANCE_VARIETY_WEIGHT 6
+#define HD_COVARIANCE_POOREST_FIT 87u
+#define HD_COVARIANCE_HOLD 40u
+
+/* One of the thresholds that depend on the encoder, by its name without the prefix. */
+#define HD_FOR_ENCODER(model, name) (hd_covariance_of(model) ? HD_COVARIANCE_##name : HD_##name)
 
 /* So many per cent of a unit, rounded. */
 #define HD_SHARE(per_cent, unit) (((per_cent) * (unit) + 50) / 100)

@@ -44,7 +44,8 @@ HD_RARE static hd_fit fit_of(hd_session *session, hd_wearing wearing)
             votes[label] ? (int32_t)votes[label] * (hd_log(windows) - hd_log(votes[label])) : 0;
         fit.gestures += 100u * votes[label] > HD_GESTURE_SHARE * windows;
     }
-    fit.cost -= (HD_SHARE(HD_VARIETY_WEIGHT, PER_NAT) * entropy * dim) >> VARIETY_BITS;
+    const int32_t variety_weight = HD_FOR_ENCODER(trial->model, VARIETY_WEIGHT);
+    fit.cost -= (HD_SHARE(variety_weight, PER_NAT) * entropy * dim) >> VARIETY_BITS;
     return fit;
 }
 
@@ -84,13 +85,15 @@ HD_RARE static int32_t clarity_of(const hd_fit *fits, uint32_t best, uint32_t ci
     return (int32_t)clarity;
 }
 
-HD_RARE static int fits_poorly(const hd_fit *fits, uint32_t index, uint32_t count)
+HD_RARE static int fits_poorly(const hd_model *model, const hd_fit *fits, uint32_t index,
+                               uint32_t count)
 {
     uint64_t total = 0;
     for (uint32_t other = 0; other < count; other++) {
         total += fits[other].distance;
     }
-    return UINT64_C(100) * fits[index].distance * count > HD_POOREST_FIT * total;
+    return UINT64_C(100) * fits[index].distance * count >
+           HD_FOR_ENCODER(model, POOREST_FIT) * total;
 }
 
 HD_RARE void hd_find_rotation(hd_session *session, hd_report *report)
@@ -117,7 +120,8 @@ HD_RARE void hd_find_rotation(hd_session *session, hd_report *report)
         report->declined = HD_DECLINED_ONE_GESTURE;
     } else if (report->clarity < HD_SHARE(HD_LEAST_CLARITY, FULL_DEPTH)) {
         report->declined = HD_DECLINED_UNCLEAR;
-    } else if (model->encoder.whitening && is_far && fits_poorly(fits, chosen, 2u * circle)) {
+    } else if (model->encoder.whitening && is_far &&
+               fits_poorly(model, fits, chosen, 2u * circle)) {
         /* With the papers' encoder, distances are near a half at every angle, and tell no fit. */
         report->declined = HD_DECLINED_NO_FIT;
     } else {

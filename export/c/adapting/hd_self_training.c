@@ -8,7 +8,6 @@
 
 #define CERTAIN 127u
 #define HOLD_UNIT 64
-#define HOLD HD_SHARE(HD_HOLD, HOLD_UNIT)
 #define HOLD_IF_ALL_UNSEEN HD_SHARE(HD_HOLD_IF_ALL_UNSEEN, HOLD_UNIT)
 
 static int is_filled(const hd_state *state, uint32_t row)
@@ -196,6 +195,7 @@ HD_RARE void hd_self_train(hd_session *session)
     const hd_state *state = &session->trial;
     const hd_memory *memory = &state->model->memory;
     const uint32_t classes = classes_in_use(state);
+    const uint32_t hold = HD_SHARE(HD_FOR_ENCODER(state->model, HOLD), HOLD_UNIT);
     uint8_t *gestures = state->workspace->gestures;
     uint32_t unseen = 0;
     for (uint32_t round = 0; round < HD_ROUNDS; round++) {
@@ -204,14 +204,14 @@ HD_RARE void hd_self_train(hd_session *session)
             share_out(state, state->workspace->weights + window * hd_rows(memory),
                       window < hd_active_windows(state));
         }
-        move_all(session, HOLD);
+        move_all(session, hold);
     }
     /* A prototype that has moved would capture the gestures that were not seen. */
     for (uint32_t label = 0; label < classes; label++) {
         unseen += gestures[label] == HD_GESTURE_UNSEEN;
     }
     if (unseen) {
-        move_all(session, HOLD + (HOLD_IF_ALL_UNSEEN - HOLD) * unseen / classes);
+        move_all(session, hold + (HOLD_IF_ALL_UNSEEN - hold) * unseen / classes);
     }
     memset(gestures + classes, 0, memory->classes - classes);
     for (uint32_t row = 0; row < hd_rows(memory); row++) {

@@ -8,6 +8,7 @@ from hdtorch.experiments.protocols.folds import BitFlips, Days, Folds, NewGestur
 from hdtorch.experiments.protocols.guards import Guards
 from hdtorch.experiments.protocols.holdout import Holdout
 from hdtorch.experiments.protocols.incremental import Incremental
+from hdtorch.experiments.protocols.routine import Routine
 from hdtorch.experiments.protocols.signal_quality import DeadChannel, Strength
 from hdtorch.experiments.protocols.timeline import Timeline
 from hdtorch.experiments.protocols.transfer import Transfer
@@ -20,6 +21,7 @@ PROTOCOLS: dict[str, type[Protocol]] = {
     "days": Days,
     "transfer": Transfer,
     "unlabelled": Unlabelled,
+    "routine": Routine,
     "new-user": NewUser,
     "continuous": Continuous,
     "strength": Strength,
@@ -42,6 +44,7 @@ COLUMNS = (
     *("label", "first_component", "second_component", "components", "explained"),
     *("harmed", "steady_accuracy", "steady_error", "wrong_activations_a_minute", "delay_ms"),
     *("window_correlation", "trial_correlation", "guard", "signal", "refused", "moved"),
+    *("outdone", "cued_seconds"),
 )
 
 __all__ = ["COLUMNS", "PROTOCOLS", "Protocol"]

@@ -30,7 +30,8 @@ class Unlabelled(Holdout):
     """Scores a model as it is left alone, and after ``align``, ``adapt`` and a labelled ``update``.
 
     The first two get the recordings of ``use`` shuffled and joined into one signal. ``harmed`` is 1
-    if the accuracy is over five points below that of the model left alone.
+    if the accuracy is over five points below that of the model left alone, and ``outdone`` is 1 if
+    that after ``update`` is so far below that after ``adapt``.
 
     Attributes:
         splits: by default, the first context is trained on. In each other one, the first half of
@@ -40,6 +41,15 @@ class Unlabelled(Holdout):
     splits: tuple[UseSplit, ...] = ()
 
     def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
+        train, use, test = self._three_sides(part, recordings)
+        trained = Learner(variant.create())
+        trained.teach("fit", train)
+        yield from _stages(self, trained, use, test)
+
+    def _three_sides(
+        self, part: Row, recordings: Recordings
+    ) -> tuple[Recordings, Recordings, Recordings]:
+        """What is trained on, what is used, and what is tested."""
         split = self._splits(recordings)[part["fold"]]
         train, others = sides(recordings, split)
         use = recordings.select(**split.use)
@@ -49,9 +59,7 @@ class Unlabelled(Holdout):
             raise InputError("what is adapted on leaves nothing to test")
         test = like(recordings, unused)
         require_unseen(test, train + use)
-        trained = Learner(variant.create())
-        trained.teach("fit", train)
-        yield from _stages(self, trained, use, self.settled(test))
+        return train, use, self.settled(test)
 
     def _splits(self, recordings: Recordings) -> tuple[UseSplit, ...]:
         if self.splits:
@@ -110,13 +118,17 @@ def _stages(protocol: Scored, trained: Learner, use: Recordings, test: Recording
     order = np.random.default_rng(0).permutation(len(use)).tolist()
     signal = joined(use[order])
     given: dict[Method, Recordings] = {"align": signal, "adapt": signal, "update": use}
+    accuracies: dict[Method, float] = {}
     for method, recordings in given.items():
         if trained.can(method) and (method != "align" or use.layout is not None):
             learner = Learner(copy.deepcopy(trained.model), trained.shown)
             learner.teach(method, recordings)
             row = protocol.score(learner, test)
-            harmed = row["accuracy"] < alone["accuracy"] - _HARM
-            yield {"stage": method, "harmed": float(harmed)} | row
+            accuracies[method] = row["accuracy"]
+            row["harmed"] = float(row["accuracy"] < alone["accuracy"] - _HARM)
+            if method == "update" and "adapt" in accuracies:
+                row["outdone"] = float(row["accuracy"] < accuracies["adapt"] - _HARM)
+            yield {"stage": method} | row
 
 
 def _first_half(recordings: Recordings) -> list[Any]:

@@ -18,6 +18,7 @@ _SHARES = (
     "explained",
     "flipped",
     "harmed",
+    "outdone",
     "refused",
     "moved",
 )

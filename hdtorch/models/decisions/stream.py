@@ -26,6 +26,7 @@ from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
 from hdtorch.models.settings import Settings
 from hdtorch.models.wearing.reports import Adaptation
+from hdtorch.nn.context import context_key
 
 
 class _Classes(NamedTuple):
@@ -218,7 +219,8 @@ class Stream:
             context = self._unnamed
         if is_noted.any():
             noted = windows.only(is_noted)
-            learning.note_lesson(pipeline, noted, noted.spread([index]))
+            classes, keys = noted.spread([index]), noted.spread([context_key(context)])
+            learning.note_lesson(pipeline, noted, classes, keys)
         learning.note_rotation(pipeline)
         vectors, motion = pipeline.encode(windows.only(is_counted)), windows.accel()
         motion = None if motion is None else motion[is_counted]

@@ -14,8 +14,9 @@ from hdtorch.nn.items import Items
 
 Parts = Mapping[str, Any]
 _LEAST_DIRECTIONS = {"whitening": 16, "covariance": 36}
-# Shares of a feature's median. An envelope at rest wanders by factors that mean nothing.
-_RAW_FLOOR, _ENVELOPE_FLOOR = 0.15, 1.0
+_RAW_FLOORS = {"floor": 0.15}
+# An envelope at rest wanders by factors that mean nothing, and some channels are mostly at rest.
+_ENVELOPE_FLOORS = {"floor": 0.3, "least_floor": 0.02}
 _PART_TYPES = {
     "encoder": nn.Encoder,
     "items": Items,
@@ -105,8 +106,8 @@ def build_encoder(settings: Settings, parts: Parts, ring: Ring) -> nn.Encoder:
         "kinds": len(settings.features),
         "shrinkage": settings.shrinkage,
         "directions": settings.directions or max(_LEAST_DIRECTIONS[settings.encoder], inputs // 3),
-        "floor": _ENVELOPE_FLOOR if takes_levels(settings) else _RAW_FLOOR,
         "seed": settings.seed,
+        **(_ENVELOPE_FLOORS if takes_levels(settings) else _RAW_FLOORS),
     }
     if settings.encoder == "covariance":
         return CovarianceEncoder(inputs, ring, settings.dim, settings.ngram, **options)

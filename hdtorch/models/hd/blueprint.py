@@ -40,6 +40,8 @@ class Blueprint(EmbeddingBlueprint):
         fixed_rest: the class that quantizing took for rest, or -1 for none. A device keeps to it.
         reach: the limits of the guards ``distant`` and ``untaught``, if they were measured.
         bridges_blocks: whether a broken channel takes its whole covariance matrices with it.
+        learns_plainly: whether it keeps to the rules that earlier files were made by. All steps
+            are then refined alike, and ``update`` carries nothing into a new context.
     """
 
     labels: list[Name] = Field(min_length=1, max_length=MAX_CLASSES)
@@ -49,6 +51,7 @@ class Blueprint(EmbeddingBlueprint):
     fixed_rest: int | None = Field(default=None, ge=-1)
     reach: Reach | None = None
     bridges_blocks: bool = True
+    learns_plainly: bool = False
 
     @classmethod
     def from_stored(cls, description: Any) -> Self:
@@ -57,7 +60,7 @@ class Blueprint(EmbeddingBlueprint):
             description = _from_version_1(description)
         if "reject" not in description["settings"]:
             description = _from_version_3(description)
-        return cls.parse(description)
+        return cls.parse({"learns_plainly": True} | description)
 
     @property
     def is_quantized(self) -> bool:

@@ -9,9 +9,10 @@ from hdtorch import ops
 from hdtorch.data.names import Name, as_name
 from hdtorch.errors import InputError, unknown, warn
 from hdtorch.models.hd.effort import rest_index
+from hdtorch.models.hd.guesses import are_guesses
 from hdtorch.models.hd.pipeline import Pipeline
-from hdtorch.nn import OrthogonalContext
-from hdtorch.nn.channels import Rotation
+from hdtorch.models.hd.profile import UNKNOWN_CONTEXT
+from hdtorch.nn import OrthogonalContext, PrototypeMemory
 from hdtorch.nn.context import context_key
 from hdtorch.nn.growing import keep_rows
 from hdtorch.nn.memory import editing, slots_of
@@ -81,7 +82,7 @@ def _forget_context(pipeline: Pipeline, context: Name) -> None:
     if len(blueprint.contexts) == 1:
         raise InputError(f"{context!r} is all that the model knows; fit it anew")
     if (slot := slots_of(memory).slot_of(key)) != SHARED:
-        _forget_kept_windows(pipeline, slot)
+        _forget_kept_windows(pipeline, key, slot)
     elif blueprint.settings.context != "orthogonal":  # Without its key, that would be mere noise.
         raise InputError(
             f"{context!r} has been merged with others in the shared slot, and cannot be taken out; "
@@ -95,25 +96,22 @@ def _forget_context(pipeline: Pipeline, context: Name) -> None:
     if pipeline.blueprint.contexts == blueprint.contexts[:1]:  # No labels rest on any gains now.
         taught = pipeline.taught_equalizer
         pipeline.taught_equalizer = taught.set_to(taught.setting.neutral())
-    for index in reversed((~memory.steps.any(1)).nonzero()[:, 0].tolist()):
+    for index in reversed((~_were_shown(memory).any(1)).nonzero()[:, 0].tolist()):
         _forget_gesture(pipeline, index)
 
 
-def _forget_kept_windows(pipeline: Pipeline, slot: int) -> None:
-    """Anchors and examples name no context, so those go that this slot's prototypes stand for."""
+def _forget_kept_windows(pipeline: Pipeline, key: int, slot: int) -> None:
+    """Anchors, and the examples of older files, name no context. The nearest slot tells theirs."""
     refiner, examples, channels = pipeline.refiner, pipeline.examples, pipeline.channels
     is_other = _nearest_slots(pipeline, refiner.anchors, refiner.anchor_labels) != slot
     keep_rows(refiner, refiner.growing, is_other)
     if len(examples.classes) == 0:
         return
-    by_rotation: dict[Rotation, list[int]] = {}
-    for of_class in examples.by_class().values():
-        for rotation, rows in of_class.items():
-            by_rotation.setdefault(rotation, []).extend(rows)
-    stays = torch.ones_like(examples.classes, dtype=torch.bool)
+    by_rotation, stays = examples.by_rotation(), examples.keys != key
     for rotation, rows in by_rotation.items():
         (vectors,) = pipeline.encode_steady(examples.features[rows], [rotation])
-        stays[rows] = _nearest_slots(pipeline, vectors, examples.classes[rows]) != slot
+        is_nearest = _nearest_slots(pipeline, vectors, examples.classes[rows]) == slot
+        stays[rows] &= ~(is_nearest & (examples.keys[rows] == UNKNOWN_CONTEXT))
     keep_rows(examples, examples.growing, stays)
     # A rotation goes with the most of its examples, and the band is then worn as it was before.
     gone = [each for each, rows in by_rotation.items() if 2 * stays[rows].sum() < len(rows)]
@@ -129,5 +127,10 @@ def _nearest_slots(pipeline: Pipeline, vectors: Tensor, classes: Tensor) -> Tens
     if len(vectors) == 0:
         return classes
     distances = ops.hamming(vectors, memory.stored.flatten(0, 1)).unflatten(1, memory.steps.shape)
-    distances.masked_fill_(memory.steps == 0, memory.dim + 1)
+    distances.masked_fill_(~_were_shown(memory), memory.dim + 1)
     return distances[torch.arange(len(vectors)), classes].argmin(1)
+
+
+def _were_shown(memory: PrototypeMemory) -> Tensor:
+    """``(classes, slots)``: where there is a prototype, and it is no guess."""
+    return (memory.steps > 0) & ~are_guesses(memory)

@@ -10,6 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from hdtorch import ops
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
 from hdtorch.errors import InputError
@@ -18,14 +19,27 @@ from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import MOST_ROTATIONS, POOL_SEPARATOR
 from hdtorch.models.hd.effort import note_profile, rest_index
+from hdtorch.models.hd.guesses import drop_guesses, has_room_for_guesses, store_guesses
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import measured_windows, note_reach
-from hdtorch.nn.anchors import Anchors
+from hdtorch.models.settings import takes_levels
+from hdtorch.nn import WhiteningEncoder
+from hdtorch.nn.anchors import Anchors, except_for
 from hdtorch.nn.context import context_key
-from hdtorch.nn.memory import store_step
-from hdtorch.nn.refinement import refined
+from hdtorch.nn.memory import committed, store_step
+from hdtorch.nn.refinement import USUAL, Schedule, refined
 from hdtorch.nn.searching import distances_together, memory_kind
 from hdtorch.nn.steps import counted
+
+_FROM_ONE_TRIAL = Schedule(temperature=0.045)  # Its borders say little about the next trial's.
+_OF_AN_ENVELOPE = Schedule(temperature=0.015, stretch=4)  # With few features, classes overlap.
+
+
+class Carried(NamedTuple):
+    """Windows of earlier lessons, as they would be in the context of a new one."""
+
+    vectors: Tensor
+    labels: NDArray[np.int64]
 
 
 class Encoded(NamedTuple):
@@ -35,6 +49,7 @@ class Encoded(NamedTuple):
     recordings: Recordings
     windows: Windows
     vectors: Tensor
+    carried: Carried | None = None
 
 
 class Step(NamedTuple):
@@ -43,6 +58,7 @@ class Step(NamedTuple):
     Attributes:
         key: the context's number.
         trials: how many each gesture is taken to have, if the guards' limits are to be widened.
+        carried: they are counted too. A class that has only those gets a guess.
     """
 
     pipeline: Pipeline
@@ -50,6 +66,15 @@ class Step(NamedTuple):
     labels: NDArray[np.int64]
     key: int
     trials: float | None = None
+    schedule: Schedule = USUAL
+    carried: Carried | None = None
+
+    def with_carried(self) -> tuple[Tensor, NDArray[np.int64]]:
+        """All the vectors that are counted, and their classes."""
+        if self.carried is None:
+            return self.bound, self.labels
+        vectors, labels = self.carried
+        return torch.cat([self.bound, vectors]), np.concatenate([self.labels, labels])
 
 
 class _Counted(NamedTuple):
@@ -57,7 +82,6 @@ class _Counted(NamedTuple):
 
     step: Step
     counters: Tensor
-    counts: list[int]
     anchors: Anchors | None
 
 
@@ -79,20 +103,29 @@ def store(step: Step) -> None:
 def _count(steps: Sequence[Step]) -> list[_Counted]:
     pipelines = [each.pipeline for each in steps]
     memories = [each.memory for each in pipelines]
-    batch = counted(memories, [each.bound for each in steps], [each.labels for each in steps])
+    vectors, labels = zip(*(each.with_carried() for each in steps), strict=True)
+    batch = counted(memories, vectors, labels)
     counters = batch.counters
     anchors: Sequence[Anchors | None] = [None] * len(steps)
     if pipelines[0].settings.refine_passes:
-        counters, anchors = refined([each.refiner for each in pipelines], memories, batch)
+        refiners = [each.refiner for each in pipelines]
+        counters, anchors = refined(refiners, memories, batch, steps[0].schedule)
     counters = counters.to(pipelines[0].device)
-    return list(map(_Counted, steps, counters, batch.counts.tolist(), anchors))
+    return list(map(_Counted, steps, counters, anchors))
 
 
 def _keep(found: _Counted) -> None:
-    pipeline, classes = found.step.pipeline, found.step.pipeline.memory.classes
-    store_step(pipeline.memory, found.counters[:classes], found.counts[:classes], found.step.key)
-    if found.anchors is not None:
-        pipeline.refiner.anchors, pipeline.refiner.anchor_labels = found.anchors
+    step, counters, anchors = found
+    memory, refiner = step.pipeline.memory, step.pipeline.refiner
+    counts = np.bincount(step.labels, minlength=memory.classes).tolist()
+    store_step(memory, counters[: memory.classes], counts, step.key)
+    if anchors is None:
+        return
+    if step.carried and (guessed := np.setdiff1d(step.carried.labels, step.labels).tolist()):
+        store_guesses(memory, step.key, guessed, ops.pack(counters[guessed] < 0))
+        # A wrong guess must not hold off a later lesson.
+        anchors = except_for(guessed, anchors, Anchors(refiner.anchors, refiner.anchor_labels))
+    refiner.anchors, refiner.anchor_labels = anchors
 
 
 def _search(steps: Sequence[Step]) -> list[tuple[Step, Tensor]]:
@@ -113,12 +146,12 @@ def _window_count(step: Step) -> int:
 
 def _step_kind(step: Step) -> Hashable:
     memory, passes = step.pipeline.memory, step.pipeline.settings.refine_passes
-    return memory_kind(memory), memory.saturate, passes, step.bound.device
+    return memory_kind(memory), memory.saturate, passes, step.schedule, step.bound.device
 
 
 def _steps(lesson: Encoded) -> Iterator[Step]:
     """Each is bound only once the one before it has been stored."""
-    pipeline, recordings, windows, vectors = lesson
+    pipeline, recordings, windows, vectors, carried = lesson
     classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
     if pipeline.settings.rest is not None:
         rest_index(pipeline)  # It refuses a rest class that is not among the labels.
@@ -135,21 +168,50 @@ def _steps(lesson: Encoded) -> Iterator[Step]:
         pipeline.memory.commit()  # A stream may have left a step open.
         if context is None:
             context = unnamed_context(pipeline, gestures)
+        key = context_key(context)
+        if not is_fit:
+            drop_guesses(pipeline.memory, key, gestures)
         bound = bind(pipeline, own_vectors, windows.accel(members), context)
         # The encoder was not fitted to an update's windows, which is worth one more trial.
         trials = len(members) / len(gestures) + (not is_fit)
-        yield Step(pipeline, bound, labels, context_key(context), trials if widens_reach else None)
+        step = Step(pipeline, bound, labels, key, schedule=_schedule(pipeline, trials))
+        if carried is not None and has_room_for_guesses(pipeline.memory, key):
+            step = step._replace(carried=carried)
+        yield step._replace(trials=trials) if widens_reach else step
+
+
+def _schedule(pipeline: Pipeline, trials: float) -> Schedule:
+    if pipeline.blueprint.learns_plainly or not isinstance(pipeline.encoder, WhiteningEncoder):
+        return USUAL
+    if takes_levels(pipeline.settings):
+        return _OF_AN_ENVELOPE
+    return _FROM_ONE_TRIAL if round(trials) < 2 else USUAL
 
 
 def window_classes(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> Tensor:
     return windows.spread(label_indices(pipeline.blueprint.labels, recordings))
 
 
-def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor) -> None:
-    """Keep what is needed of labelled windows beside their vectors, and how the band was worn."""
+def window_keys(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> Tensor:
+    """The number of the context that each window is about to be learned in."""
+    classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
+    keys = np.zeros(len(recordings), np.int64)
+    for context, members in _by_context(pipeline, recordings):
+        gestures = classes[members].tolist()
+        keys[members] = context_key(
+            unnamed_context(pipeline, gestures) if context is None else context
+        )
+    return windows.spread(keys.tolist())
+
+
+def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor, keys: Tensor) -> None:
+    """Keep what is needed of labelled windows beside their vectors, and how the band was worn.
+
+    ``keys`` has the number of each window's context.
+    """
     note_profile(pipeline, windows, classes)
     if pipeline.settings.turns_in_updates:
-        pipeline.examples.note(windows, classes, pipeline.channels.rotation)
+        pipeline.examples.note(windows, classes, pipeline.channels.rotation, keys)
     note_rotation(pipeline)
 
 
@@ -215,7 +277,7 @@ def check_context_key(pipeline: Pipeline, context: Name) -> None:
 def unnamed_context(pipeline: Pipeline, labels: list[int]) -> Name:
     """New gestures join the latest context. Known ones, shown again, begin another."""
     blueprint = pipeline.blueprint
-    all_new = not pipeline.memory.steps[labels].any()
+    all_new = not committed(pipeline.memory).steps[labels].any()
     if blueprint.contexts and all_new:
         return blueprint.contexts[-1]
     return next(number for number in itertools.count(1) if not blueprint.has_context(number))

@@ -1,7 +1,7 @@
 """What a classifier keeps of its lessons' features, beside the prototypes."""
 
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -17,7 +17,11 @@ from hdtorch.ops.arithmetic import as_floats, divided
 
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
 _MOST_UNITS = np.float32(2**36)
-_EXAMPLES = 48  # Of each gesture, at each rotation.
+_EXAMPLES = 48  # Of each gesture, from one lesson.
+_KEPT_EXAMPLES = (
+    2 * _EXAMPLES
+)  # At each rotation. So a lesson that is forgotten has displaced none.
+UNKNOWN_CONTEXT = -1
 
 Floats = NDArray[np.floating]
 
@@ -190,39 +194,50 @@ class Profile(GrowingModule):
 class Examples(GrowingModule):
     """The mean features of a few training windows, before the channels are turned.
 
-    A device has only one rotation, and is taught the earlier ones from these.
+    A device has only one rotation, and is taught the earlier ones from these. ``update`` carries
+    them into a new wearing.
 
     Args:
         rows: the features of a channel, with any products between channels.
         channels: the channels in the signal.
     """
 
-    growing = added_later = ("features", "classes", "rotations")
+    growing = added_later = ("features", "classes", "rotations", "keys")
     features: Tensor  # (examples, rows, channels)
     classes: Tensor  # (examples,)
     rotations: Tensor  # (examples, 2)
+    keys: Tensor  # (examples,): the number of each one's context, or UNKNOWN_CONTEXT.
 
     def __init__(self, rows: int, channels: int) -> None:
         super().__init__()
         self.register_buffer("features", torch.zeros(0, rows, channels, dtype=torch.float32))
         self.register_buffer("classes", torch.zeros(0, dtype=torch.int64))
         self.register_buffer("rotations", torch.zeros(0, 2, dtype=torch.int64))
+        self.register_buffer("keys", torch.zeros(0, dtype=torch.int64))
 
-    def note(self, windows: Windows, classes: Tensor, rotation: Rotation) -> None:
-        """Take some of these windows. ``classes`` is on the host."""
+    def note(
+        self, windows: Windows, classes: Tensor, rotation: Rotation, keys: Tensor | None = None
+    ) -> None:
+        """Take some of these windows. ``classes`` and ``keys`` have one for each, on the host."""
+        keys = torch.full_like(classes, UNKNOWN_CONTEXT) if keys is None else keys
         labels, is_first = classes.numpy(), len(self.classes) == 0
         shown = np.flatnonzero(np.bincount(labels))
-        rows = np.concatenate([_evenly(np.flatnonzero(labels == each)) for each in shown])
+        rows = np.concatenate(
+            [_evenly(np.flatnonzero(labels == each), _EXAMPLES) for each in shown]
+        )
         new = {
             "features": windows.means(torch.from_numpy(rows)),
             "classes": torch.from_numpy(labels[rows]).to(self.classes.device),
             "rotations": self.rotations.new_tensor(rotation).expand(len(rows), 2),
+            "keys": torch.from_numpy(keys.numpy()[rows]).to(self.keys.device),
         }
         self._buffers.update({name: torch.cat([getattr(self, name), new[name]]) for name in new})
         if is_first:
             return
         latest = [list(each.values())[-MOST_ROTATIONS:] for each in self.by_class().values()]
-        kept = np.concatenate([_evenly(rows) for of_class in latest for rows in of_class])
+        kept = np.concatenate(
+            [_evenly(rows, _KEPT_EXAMPLES) for of_class in latest for rows in of_class]
+        )
         keep_rows(self, self.growing, torch.from_numpy(kept))
 
     def by_class(self) -> dict[int, dict[Rotation, list[int]]]:
@@ -234,13 +249,26 @@ class Examples(GrowingModule):
             of_class[rotation] = [*of_class.pop(rotation, []), *run]
         return dict(sorted(found.items()))
 
+    def by_rotation(self) -> dict[Rotation, list[int]]:
+        """The rows at each rotation."""
+        found: dict[Rotation, list[int]] = {}
+        for row, (steps, mirrored) in enumerate(self.rotations.tolist()):
+            found.setdefault(Rotation(steps, bool(mirrored)), []).append(row)
+        return found
+
     def is_consistent(self, classes: int) -> bool:
         known = (self.classes >= 0) & (self.classes < classes)
-        return len(self.features) == len(self.classes) == len(self.rotations) and bool(known.all())
+        lengths = {len(self.get_buffer(name)) for name in self.growing}
+        return len(lengths) == 1 and bool(known.all())
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        if (classes := state.get(prefix + "classes")) is not None:
+            state.setdefault(prefix + "keys", torch.full_like(classes, UNKNOWN_CONTEXT))
+        super()._load_from_state_dict(state, prefix, *rest)
 
 
-def _evenly(rows: ArrayLike) -> NDArray[np.int64]:
-    """As many as are kept, at even steps."""
+def _evenly(rows: ArrayLike, most: int) -> NDArray[np.int64]:
+    """Up to so many, at even steps."""
     given = np.asarray(rows)
-    count = min(len(given), _EXAMPLES)
+    count = min(len(given), most)
     return given[np.arange(count) * len(given) // count]

@@ -85,7 +85,7 @@ def undo(original: Pipeline) -> Pipeline:
 def follow_labels(original: Pipeline, recordings: Recordings, extracted: Windows) -> Pipeline:
     """Turn to the wearing of a lesson, and drop an equalization that no longer holds."""
     present, settings = Correction.of(original), original.settings
-    may_turn = settings.turns_in_updates and len({each.context for each in recordings}) == 1
+    may_turn = settings.turns_in_updates and is_of_one_context(recordings)
     equalizations = [present.equalization]
     if settings.context == "none" and not present.equalization.is_neutral:
         equalizations.append(present.equalization.neutral())
@@ -100,6 +100,10 @@ def follow_labels(original: Pipeline, recordings: Recordings, extracted: Windows
     if found.correction.rotation != present.rotation:
         return found.correction.applied_to(pipeline)
     return found.correction._replace(flips=present.flips).applied_to(original)
+
+
+def is_of_one_context(recordings: Recordings) -> bool:
+    return len({each.context for each in recordings}) == 1
 
 
 def angle_of(pipeline: Pipeline) -> float:

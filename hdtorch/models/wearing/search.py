@@ -14,6 +14,7 @@ from torch import Tensor
 
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.pipeline import Pipeline
+from hdtorch.models.settings import Settings
 from hdtorch.models.wearing import thresholds
 from hdtorch.models.wearing.declining import why_unusable
 from hdtorch.models.wearing.steady_windows import Integers, SteadyWindows
@@ -155,14 +156,15 @@ def _turn_without_labels(pipeline: Pipeline, steady: SteadyWindows) -> Turn:
     distances = steady.distances(pipeline, rotations, steady.active_count).astype(np.int64)
     is_nearest = distances.argmin(2)[..., None] == np.arange(distances.shape[2])
     votes, nearest = is_nearest.sum(1), distances.min(2).sum(1)
-    best, clarity = choose_rotation(_costs(distances, votes, pipeline.settings.dim), present)
+    best, clarity = choose_rotation(_costs(distances, votes, pipeline.settings), present)
 
     gestures = np.count_nonzero(
         exceeds(votes[best], thresholds.GESTURE_SHARE, of=steady.active_count)
     )
+    poorest_fit = thresholds.for_encoder(pipeline.settings.encoder).poorest_fit
     # With the papers' encoder, distances are near a half at every angle, so they tell no fit.
     fits_poorly = isinstance(pipeline.encoder, WhiteningEncoder) and exceeds(
-        nearest[best] * len(nearest), thresholds.POOREST_FIT, of=nearest.sum()
+        nearest[best] * len(nearest), poorest_fit, of=nearest.sum()
     )
     declined = None
     if gestures < 2:
@@ -174,14 +176,15 @@ def _turn_without_labels(pipeline: Pipeline, steady: SteadyWindows) -> Turn:
     return Turn(present if declined else rotations[best], clarity / FULL_DEPTH, declined)
 
 
-def _costs(distances: Distances, votes: Integers, dim: int) -> Integers:
+def _costs(distances: Distances, votes: Integers, settings: Settings) -> Integers:
     """For each rotation. ``votes`` counts the windows that are nearest to each class."""
+    dim, variety_weight = settings.dim, thresholds.for_encoder(settings.encoder).variety_weight
     ordered = np.sort(distances, 2)
     nearest, second = ordered[..., 0], ordered[..., min(1, ordered.shape[2] - 1)]
     runner_up = np.where(second > dim, nearest, second)  # There may be no other class.
     surprise = integer_log(votes.sum(1, keepdims=True)) - integer_log(votes.clip(min=1))
     entropy = (votes * surprise).sum(1)
-    for_a_nat = thresholds.VARIETY_WEIGHT * _DISTANCE_WEIGHT * math.log(2) / OCTAVE
+    for_a_nat = variety_weight * _DISTANCE_WEIGHT * math.log(2) / OCTAVE
     variety = round(for_a_nat * 2**_VARIETY_BITS) * dim * entropy >> _VARIETY_BITS
     runner_up_weight = round(thresholds.RUNNER_UP_WEIGHT * _DISTANCE_WEIGHT)
     return np.asarray((_DISTANCE_WEIGHT * nearest - runner_up_weight * runner_up).sum(1) - variety)

@@ -42,7 +42,8 @@ def self_train(pipeline: Pipeline, vectors: Tensor, active: int) -> SelfTraining
     if (rest := rest_index(pipeline)) is not None:
         barred[active:] = owners != rest
 
-    flips, hold = torch.zeros_like(taught), round(thresholds.HOLD * _HOLD_UNIT)
+    flips = torch.zeros_like(taught)
+    hold = round(thresholds.for_encoder(pipeline.settings.encoder).hold * _HOLD_UNIT)
     for _ in range(thresholds.ROUNDS):
         distances = ops.hamming(vectors, taught ^ flips).masked_fill(barred, 2 * dim)
         weights = pipeline.refiner.softmax(part(thresholds.STRETCH, of=distances))

@@ -1,12 +1,12 @@
 """Every threshold of following a wearing, with its reason.
 
-``make bench-wearing`` takes them out in turn. A device has those up to self-training too, in
-``export/c/adapting/hd_adapting.h``.
+``make bench-wearing`` takes them out in turn. A device has those up to the covariance
+encoder's too, in ``export/c/adapting/hd_adapting.h``.
 """
 
 from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 # Steady windows.
 MOST_CHANGE = 0.3  # From one window to the next, of their sum. A change of gesture is no example.
@@ -42,6 +42,20 @@ HOLD_IF_ALL_UNSEEN = 2.5  # So nothing moves once a quarter of the classes are u
 LEAST_WINDOWS = 3  # Fewer are strays from another gesture.
 STRETCH = 1.5  # Of the distances in the softmax, so that a window in doubt counts for less.
 
+# With the covariance encoder, whose resolvents carry less from one wearing to the next.
+COVARIANCE_VARIETY_WEIGHT = 0.06  # Distances alone tell its angle less surely.
+COVARIANCE_POOREST_FIT = 0.87  # They add to the distance at every angle, the right one too.
+COVARIANCE_HOLD = 0.4  # Its windows agree less on each bit.
+
+# Carrying. The first three are shares of the variance of a gesture's shift between wearings.
+COMMON_SHIFT, LIKE_SHIFT, OWN_SHIFT = 0.15, 0.35, 0.5
+CHANCE_SHIFT = 0.25  # Beside those, what one trial differs from the next by.
+LIKE_PATTERNS = 0.2  # The mean squared difference of logarithms, up to which gestures shift alike.
+FADING = 0.2  # Of what set a gesture apart from the others. Some of that was the wearing's own.
+GUESS_WEIGHT = 2  # Times the windows of a shown gesture. With few, refinement crowds a guess out.
+MOST_REMAINING_STEPS = 2  # In quarters of an electrode. The model itself makes any larger turn.
+CONFUSABLE = 0.3  # The mean squared difference of two patterns, up to which they may be confused.
+
 # Guessing gains and noise. Each guess costs a search, and self-training absorbs smaller changes.
 LEAST_COMMON_GAIN = 1.4
 LEAST_NOISE = 1.5  # Times the level of rest in training.
@@ -52,6 +66,20 @@ LEAST_CONTRAST = 2  # Of the loud windows to the quietest. Rest alone would pass
 LOUD_WINDOWS = 20  # So many count as loud, as a twitch is no gesture.
 REST_SPAN = 1.5  # Times the quietest window. Noise is measured in the windows below that.
 MOST_UNSEEN = 0.5  # Of the classes. Gains that are guessed from fewer can make anything fit.
+
+
+class ByEncoder(NamedTuple):
+    """The thresholds that depend on the encoder."""
+
+    variety_weight: float
+    poorest_fit: float
+    hold: float
+
+
+def for_encoder(name: str) -> ByEncoder:
+    if name == "covariance":
+        return ByEncoder(COVARIANCE_VARIETY_WEIGHT, COVARIANCE_POOREST_FIT, COVARIANCE_HOLD)
+    return ByEncoder(VARIETY_WEIGHT, POOREST_FIT, HOLD)
 
 
 def exceeds(value: Any, share: float, of: Any) -> Any:

@@ -1,0 +1,64 @@
+"""A short routine of cued gestures at a new wearing: accuracy against the seconds that it takes."""
+
+import copy
+from collections.abc import Iterator, Sequence
+
+from pydantic import Field
+
+from hdtorch.data import Recordings
+from hdtorch.data.names import Name
+from hdtorch.data.recordings import cut, like
+from hdtorch.errors import InputError
+from hdtorch.experiments.protocols.base import Row, hd_model
+from hdtorch.experiments.protocols.learner import Learner, Method
+from hdtorch.experiments.protocols.unlabelled import Unlabelled
+from hdtorch.experiments.variants import Variant
+
+
+class Routine(Unlabelled):
+    """Scores ``update`` with a few cues from ``use``, against their ``cued_seconds`` in all.
+
+    Each lesson has rest and two or more gestures, with one cue of each. They are the ones that the
+    model suggests, in the stage ``suggested``, or else the first that it learned, in ``first``.
+    Lessons of all gestures go on to more cues, and in ``fresh fit`` a new model learns just those.
+
+    Attributes:
+        cue_seconds: so much of each cue is used, after ``settle_ms``.
+        most_cues: the most cues of each gesture.
+    """
+
+    cue_seconds: float = Field(default=3, gt=0)
+    most_cues: int = Field(default=3, ge=1)
+
+    def run(self, part: Row, recordings: Recordings, variant: Variant) -> Iterator[Row]:
+        train, use, test = self._three_sides(part, recordings)
+        model = hd_model(variant, "the protocol routine")
+        trained = Learner(model)
+        trained.teach("fit", train)
+
+        def rows(stages: list[str], method: Method, lesson: Recordings) -> Iterator[Row]:
+            learner = Learner(copy.deepcopy(model), trained.shown)
+            row = self.teach_and_score(learner, method, lesson, test)
+            for stage in stages:
+                yield {"stage": stage, "cued_seconds": len(lesson) * self.cue_seconds} | row
+
+        alone, updating = self.score(trained, test), ["suggested", "first"]
+        yield from ({"stage": stage, "cued_seconds": 0} | alone for stage in updating)
+        suggested = model.suggest_gestures(len(model.labels))
+        first = sorted(model.labels, key=lambda label: label != model.rest)
+        for count in range(2 + (model.rest is not None), len(model.labels)):
+            yield from rows(["suggested"], "update", self._cues(use, suggested[:count], 1))
+            yield from rows(["first"], "update", self._cues(use, first[:count], 1))
+        fewest = min(len(use.select(label=label)) for label in model.labels)
+        for cues in range(1, min(self.most_cues, fewest) + 1):
+            yield from rows(updating, "update", self._cues(use, model.labels, cues))
+            yield from rows(["fresh fit"], "fit", self._cues(use, model.labels, cues))
+
+    def _cues(self, use: Recordings, labels: Sequence[Name], count: int) -> Recordings:
+        """The first so many recordings of each label, cut to the length of a cue."""
+        start = round(self.settle_ms * use.rate / 1000)
+        cue = slice(start, start + round(self.cue_seconds * use.rate))
+        if missing := [label for label in labels if label not in use.values("label")]:
+            raise InputError(f"what is used has no recording of {missing[0]}")
+        chosen = (each for label in labels for each in list(use.select(label=label))[:count])
+        return like(use, (cut(each, cue) for each in chosen))
