@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch import Tensor, nn
 from hdtorch.data import Recordings
 from hdtorch.data.channels import Named
 from hdtorch.data.names import Name
-from hdtorch.errors import InputError, choose, listing, require_range
+from hdtorch.errors import InputError, choose, listing
 from hdtorch.files import PathLike
 from hdtorch.models import fitting, updating
 from hdtorch.models.contract import modelfile
@@ -43,7 +44,6 @@ from hdtorch.models.wearing.reports import Adaptation, Alignment
 from hdtorch.models.wearing.routine import routine
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.growing import with_modules
-from hdtorch.nn.memory import MAX_CLASSES
 from hdtorch.text import shown
 
 FILE_KIND = "hd"
@@ -231,7 +231,8 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> labels[0], len(labels)
         ('rest', 3)
         """
-        require_range("count", count, 1, MAX_CLASSES)
+        if not isinstance(count, Integral) or count < 1:
+            raise InputError(f"count must be a whole number of gestures from 1, not {count!r}")
         pipeline = self.pipeline
         return [pipeline.blueprint.labels[each] for each in routine(pipeline, count)]
 

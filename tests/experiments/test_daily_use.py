@@ -7,6 +7,7 @@ import pytest
 
 import hdtorch
 from hdtorch import HDClassifier, InputError, Recordings
+from hdtorch.data.recordings import cut, like
 from hdtorch.experiments import Variant
 from hdtorch.experiments.protocols import PROTOCOLS
 from hdtorch.experiments.protocols.continuous import measures
@@ -90,3 +91,28 @@ def test_strength_is_correlated_with_the_number_in_the_context():
     assert row["trial_correlation"] > row["window_correlation"] > 0.95
     with pytest.raises(InputError, match="contexts that name an effort"):
         rows("strength", hdtorch.simulate(**BAND, positions=2))
+
+
+@pytest.mark.parametrize(("updated", "outdone"), [(0.86, 0), (0.84, 1)])
+def test_an_update_is_outdone_by_over_five_points(updated, outdone, monkeypatch):
+    scores = iter([0.5, 0.5, 0.9, updated])
+    monkeypatch.setattr(HDClassifier, "score", lambda model, test: next(scores))
+    found = rows("unlabelled", hdtorch.simulate(**BAND, positions=2))
+    assert [row.get("outdone") for row in found] == [None, None, None, outdone]
+
+
+def test_a_routine_grows_by_gestures_and_then_by_cues():
+    data = hdtorch.simulate(gestures=5, positions=2, trials=4, seconds=1, rate=400)
+    found = rows("routine", data, cue_seconds=0.5, settle_ms=250)
+    curves = {
+        stage: {row["cued_seconds"]: row["accuracy"] for row in found if row["stage"] == stage}
+        for stage in ("suggested", "first", "fresh fit")
+    }
+    assert list(curves["suggested"]) == list(curves["first"]) == [0, 1.5, 2, 2.5, 5]
+    assert list(curves["fresh fit"]) == [2.5, 5]
+
+    model, later = HDClassifier(dim=48).fit(data.select(context="down")), data[20:]
+    shown = [later.select(label=label, trial=1)[0] for label in model.suggest_gestures(2)]
+    model.update(like(data, (cut(each, slice(100, 300)) for each in shown)))
+    test = like(data, (cut(each, slice(100, None)) for each in later.select(trial=[3, 4])))
+    assert curves["suggested"][1.5] == model.score(test)

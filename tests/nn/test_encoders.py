@@ -154,3 +154,10 @@ def test_vmap_takes_a_batch_that_is_large_enough_to_go_in_parts(monkeypatch):
     monkeypatch.setattr(encoders, "_CHUNK_BITS", 1000)
     encoder, features = nn.SpatioTemporalEncoder(8, 100), torch.rand(2, 3, 9, 8)
     assert torch.vmap(encoder)(features).equal(encoder(features))
+
+
+def test_the_least_floor_follows_the_strong_channels():
+    features = torch.tensor([100.0, 1.0]).expand(20, 2)
+    encoder = nn.WhiteningEncoder(2, dim=64, floor=0.3, least_floor=0.02)
+    encoder.calibrate(features, torch.arange(16), torch.arange(16) // 8)
+    assert encoder.floor.tolist() == pytest.approx([30, 2])

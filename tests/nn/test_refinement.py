@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -6,12 +8,13 @@ from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import HDClassifier, nn, ops
+from hdtorch.data.recordings import joined, like
 from hdtorch.nn.anchors import Anchors
 from hdtorch.nn.objective import Objective, Rivals
-from hdtorch.nn.refinement import TEMPERATURE, Refiner, _descend
+from hdtorch.nn.refinement import TEMPERATURE, USUAL, Refiner, _descend
 from hdtorch.nn.steps import counted
 from hdtorch.ops.bits import bipolar
-from tests.support import envelope_task, same_state
+from tests.support import envelope_task, real, same_state
 
 DIM = 512
 
@@ -167,3 +170,53 @@ def test_the_cpu_kernels_refine_as_plain_torch_does(dim, counts, seed):
                 refiner.refine(memory, vectors, labels)
         states.append(torch.nn.ModuleList([memory, refiner]))
     assert same_state(*states)
+
+
+def test_a_stretched_schedule_has_more_passes_and_slows_later():
+    objective = Scripted([9] * 9)
+    objective.move = lambda momentum, rate: setattr(objective, "means", objective.means + rate)
+    _descend(objective, passes=2, stretch=4)
+    assert np.diff(objective.tried).tolist() == [(64 - done) / 64 for done in range(8)]
+
+
+def usually(monkeypatch):
+    monkeypatch.setattr("hdtorch.models.hd.learning._schedule", lambda *_: USUAL)
+
+
+@pytest.mark.slow
+def test_one_trial_is_refined_more_softly_which_helps_on_real_recordings(monkeypatch):
+    def accuracy():
+        sets = (real("armband_3dc", subject=subject) for subject in (1, 2, 3))
+        pairs = (
+            (each.select(context="train", trial=0), each.select(context="test")) for each in sets
+        )
+        return np.mean([HDClassifier().fit(train).score(test) for train, test in pairs])
+
+    softly = accuracy()
+    usually(monkeypatch)
+    assert softly > accuracy() + 0.002
+
+
+def test_the_floor_and_the_schedule_of_an_envelope_each_help_real_fingers(monkeypatch):
+    data = real("ninapro_db1", subject=1).select(label=list(range(1, 13)))
+    train, test = data.select(trial=[1, 3, 4, 6, 8, 9, 10]), data.select(trial=[2, 5, 7])
+
+    def accuracy():
+        models = (HDClassifier(signal="envelope", seed=seed) for seed in range(3))
+        return np.mean([model.fit(train).score(test) for model in models])
+
+    with_both = accuracy()
+    usually(monkeypatch)
+    with_the_floor = accuracy()
+    monkeypatch.setattr("hdtorch.models.embedding.parts._ENVELOPE_FLOORS", {"floor": 1})
+    assert with_both - 0.005 > with_the_floor > accuracy() + 0.005
+
+
+def test_models_with_other_schedules_are_refined_apart(simulated):
+    sets = [simulated.select(context="down", trial=trials) for trials in (1, [1, 2])]
+    sets[0] = like(sets[0], (joined(like(sets[0], [each, each]))[0] for each in sets[0]))
+    sets[0] = like(sets[0], (replace(each, label=n) for n, each in enumerate(sets[0])))
+    models = [HDClassifier(dim=64), HDClassifier(dim=64)]
+    hdtorch.fit_many(models, sets)
+    for model, own in zip(models, sets, strict=True):
+        assert same_state(model, HDClassifier(dim=64).fit(own))

@@ -1,0 +1,239 @@
+"""A new wearing from a few gestures: what ``update`` carries over, and which ones to show."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+import hdtorch
+from hdtorch import HDClassifier, InputError, Recordings
+from hdtorch.data.recordings import like
+from hdtorch.export import quantize
+from hdtorch.models.hd.guesses import are_guesses
+from hdtorch.models.wearing import carrying, thresholds
+from hdtorch.models.wearing.patterns import Patterns
+from hdtorch.nn.channels import Rotation
+from tests.bad_signals import changed, humming, setting
+from tests.support import ROOT, real, same_state
+
+FEW = ["rest", "fist", "open"]
+GAINS = np.array([3, 1, 0.4, 2.5, 0.5, 1, 3, 0.4])
+
+
+def of_levels(levels, context="old", trials=3, seed=0):
+    """Noise, with these levels in the channels of each gesture."""
+    random, labels = np.random.default_rng(seed), [*levels] * trials
+    signals = [random.normal(size=(400, 8)) * levels[label] for label in labels]
+    made = Recordings.from_arrays(signals, labels, rate=200, layout=range(8))
+    return like(made, (replace(each, context=context) for each in made))
+
+
+def peak(place, height=8):
+    return 2 + height * np.exp(2 * (np.cos((np.arange(8) - place) * np.pi / 4) - 1))
+
+
+@pytest.fixture(scope="module")
+def wearings():
+    """The second has other gains, as from another contact with the skin."""
+    data = hdtorch.simulate(gestures=6, positions=1, trials=4, seconds=1)
+    later = changed(data.select(trial=[3, 4]), lambda signal: (signal - 2048) * GAINS + 2048)
+    later = like(later, (replace(each, context="later") for each in later))
+    return data.select(trial=[1, 2]), later.select(trial=3), later.select(trial=4)
+
+
+@pytest.fixture
+def model(wearings):
+    return HDClassifier(dim=1024).fit(wearings[0])
+
+
+def plainly(model):
+    twin = copy.deepcopy(model)
+    twin.pipeline.blueprint = twin.pipeline.blueprint.changed(learns_plainly=True)
+    return twin
+
+
+def guessed(model):
+    rows = are_guesses(model.pipeline.memory).any(1).tolist()
+    return {label for label, is_guessed in zip(model.labels, rows, strict=True) if is_guessed}
+
+
+@pytest.mark.parametrize("preset", ["default", "precise"])
+def test_gestures_that_are_not_shown_move_with_those_that_are(preset, wearings, tmp_path):
+    old, lesson, test = wearings
+    model = HDClassifier.from_preset(preset).fit(old)
+    others = test.select(label=[each for each in model.labels if each not in FEW])
+    own = np.repeat([model.labels.index(each.label) for each in others], 16)
+
+    def distance(model):
+        return model(others)[np.arange(len(own)), own].float().mean()
+
+    before = distance(plainly(model).update(lesson.select(label=FEW)))
+    model.update(lesson.select(label=FEW)).save(tmp_path / "model")
+    model = hdtorch.load(tmp_path / "model")
+    assert guessed(model) == set(others.values("label")) and distance(model) < 0.9 * before
+    assert distance(quantize(model)) < 0.9 * before and not guessed(quantize(model))
+    assert model.score(old) > 0.95
+
+
+@pytest.mark.slow
+def test_on_real_wearings_three_gestures_teach_the_other_four():
+    gains = []
+    for subject in (22222, 45678, 78454):
+        data = real("myo_readings", subject=subject)
+        model, later = HDClassifier().fit(data.select(context=1)), data.select(context=2)
+        lesson = later.select(trial=[1, 2, 3], label=[0, 1, 2, 3])
+        test = later.select(trial=[4, 5, 6], label=[4, 5, 6, 7])
+        gains.append(-plainly(model).update(lesson).score(test) + model.update(lesson).score(test))
+    assert np.mean(gains) > 0.08
+
+
+def test_the_expected_means_are_those_of_a_gaussian_process(model):
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+
+    pipeline, random = model.pipeline, np.random.default_rng(0)
+    (patterns,) = Patterns.of(pipeline, pipeline.examples, [Rotation()]).values
+    taught = {label: random.normal(size=(1, 3)) for label in range(6)}
+    now = {label: random.normal(size=(1, 3)) for label in (0, 2, 5)}
+    means = np.concatenate(list(taught.values()))
+    gestures = [index for index, label in enumerate(model.labels) if label != "rest"]
+    means[gestures] = 0.8 * means[gestures] + 0.2 * means[gestures].mean(0)
+    kernel = 0.15 + 0.35 * kernels.RBF(np.sqrt(0.2 * 8 / 2)) + 0.5 * kernels.RBF(1e-9)
+    process = GaussianProcessRegressor(kernel, alpha=0.25, optimizer=None)
+    process.fit(patterns[list(now)], np.concatenate(list(now.values())) - means[list(now)])
+    expected = means + process.predict(patterns)
+    assert np.allclose(carrying._expected_means(pipeline, taught, now), expected)
+
+
+@pytest.mark.parametrize("places", [-0.5, 0.5])
+def test_what_is_left_of_a_turn_is_put_on_the_guesses(places, monkeypatch):
+    levels = {"rest": np.ones(8)} | {place: peak(place) for place in (0, 2, 5)}
+    model = HDClassifier(dim=1024).fit(of_levels(levels))
+    later = {"rest": np.ones(8)} | {place: peak(place + places) for place in (0, 2, 5)}
+    lesson = of_levels(later, "new", 1, seed=1).select(label=["rest", 0, 2])
+
+    def distance():
+        updated = copy.deepcopy(model).update(lesson)
+        assert updated.pipeline.channels.steps == 0
+        return updated(of_levels(later, seed=2).select(label=5))[:, 2].float().mean()
+
+    with_turn = distance()
+    monkeypatch.setattr(thresholds, "MOST_REMAINING_STEPS", 0)
+    assert with_turn < 0.85 * distance()
+
+
+def test_a_shown_gesture_keeps_the_variety_of_earlier_trials():
+    weak, strong = (
+        {"rest": np.ones(8), "a": peak(0, size), "b": peak(4, size)} for size in (4, 30)
+    )
+    model = HDClassifier(dim=1024).fit(of_levels(weak) + of_levels(strong, seed=1))
+    lesson = of_levels(strong, "new", 1, seed=2)
+    pipeline, windows = model.pipeline, model.pipeline.windows(lesson)
+    vectors, labels = carrying.carry(pipeline, windows, windows.spread([2, 0, 1]))
+
+    def spread(vectors):
+        return hdtorch.ops.hamming(vectors, vectors).float().mean()
+
+    assert spread(vectors[labels == 0]) > 1.5 * spread(model.encode(lesson.select(label="a")))
+
+
+def test_a_guess_gives_way_when_its_gesture_is_shown(model, wearings):
+    _, lesson, _ = wearings
+    never_guessed, flex = plainly(model), lesson.select(label="flex")
+    for each in (model, never_guessed):
+        each.update(lesson.select(label=FEW))
+    assert "flex" in guessed(model)
+    anchors = [each.pipeline.refiner.anchor_labels.bincount() for each in (model, never_guessed)]
+    assert torch.equal(*anchors)
+    memory, flexing = model.update(flex).pipeline.memory, model.labels.index("flex")
+    assert "flex" not in guessed(model) and memory.steps[flexing, 1] == 1
+
+
+def test_what_adapt_did_to_a_gesture_that_is_not_shown_stays(model, wearings):
+    memory = model.pipeline.memory
+    memory.flip(torch.ones_like(memory.stored))
+    lesson = like(wearings[0], (replace(each, context="later") for each in wearings[0]))
+    flips = model.update(lesson.select(label=FEW)).pipeline.memory.flips[:, 0].any(1)
+    assert flips.tolist() == [label not in FEW for label in model.labels]
+
+
+def test_guesses_go_with_their_context_and_keep_no_gesture_alive(model, wearings):
+    never, lesson = copy.deepcopy(model), wearings[1].select(label=FEW)
+    model.update(lesson)
+    assert set(copy.deepcopy(model).forget(context="down").labels) == set(FEW)
+    model.forget(context="later")
+    assert same_state(model.pipeline.examples, never.pipeline.examples)
+    assert torch.equal(model.update(lesson)(wearings[2]), never.update(lesson)(wearings[2]))
+
+
+def test_a_lesson_just_like_the_last_is_forgotten_without_its_examples(model, wearings):
+    before = copy.deepcopy(model.pipeline.examples)
+    again = like(wearings[0], (replace(each, context=None) for each in wearings[0]))
+    model.update(again).forget(context=model.contexts[-1])
+    assert same_state(model.pipeline.examples, before)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"separate_slots": 0}, {"align_updates": False}, {"refine_passes": 0}, {"feature_bits": 16}],
+)
+def test_some_models_learn_only_what_they_are_shown(settings, wearings):
+    model = HDClassifier(dim=256, **settings).fit(wearings[0])
+    lesson = wearings[1].select(label=FEW)
+    assert same_state(plainly(model).update(lesson).pipeline, model.update(lesson).pipeline)
+
+
+def test_some_lessons_carry_nothing(model, wearings):
+    _, lesson, test = wearings
+    few = lesson.select(label=FEW)
+    lessons = {
+        "one gesture": lesson.select(label="fist"),
+        "new gestures": like(few, (replace(each, label=f"{each.label} 2") for each in few)),
+        "a known context": like(few, (replace(each, context="down") for each in few)),
+        "two contexts": few + like(test, [replace(test[0], context="still later")]),
+    }
+    for name, each in lessons.items():
+        assert not guessed(copy.deepcopy(model).update(each)), name
+
+
+@pytest.mark.parametrize("fault", [setting(0, channels=3), humming(3000, 1000, channels=3)])
+def test_a_broken_channel_is_not_carried_into_the_other_gestures(fault, model, wearings):
+    with pytest.warns(UserWarning, match="channel 3"):
+        model.update(changed(wearings[1].select(label=FEW), fault))
+    assert not guessed(model)
+
+
+def test_a_stored_model_of_an_earlier_release_guesses_nothing():
+    model = hdtorch.load(ROOT / "tests/formats/3/default.safetensors")
+    signal = np.load(ROOT / "tests/formats/1/signal.npy")
+    lesson = Recordings.from_arrays([signal, signal], model.labels[:2], rate=200)
+    assert not guessed(model.update(lesson))
+
+
+def test_gestures_that_are_easily_confused_are_suggested_first():
+    levels = {"far": peak(4), "one": peak(0), "rest": np.ones(8), "twin": peak(0.3)}
+    model = HDClassifier(dim=256).fit(of_levels(levels))
+    suggested = model.suggest_gestures(9)
+    assert suggested[0] == "rest" and set(suggested[1:3]) == {"one", "twin"}
+    assert suggested[3:] == ["far"] and model.suggest_gestures(1) == suggested[:2]
+
+
+def test_a_gesture_that_is_the_same_all_round_tells_no_turn():
+    levels = {"all round": np.full(8, 100), "peak": peak(0, 30), "rest": np.ones(8)}
+    assert HDClassifier(dim=256).fit(of_levels(levels)).suggest_gestures(1) == ["rest", "peak"]
+
+
+def test_suggestions_need_no_rest_and_no_layout(wearings):
+    gestures = Recordings((each for each in wearings[0] if each.label != "rest"), 1000)
+    model = HDClassifier(dim=256).fit(gestures)
+    assert model.rest is None and sorted(model.suggest_gestures(5)) == sorted(model.labels)
+
+
+def test_suggestions_that_cannot_be_made(model, wearings):
+    for count in (0, 2.5, "3"):
+        with pytest.raises(InputError, match="count"):
+            model.suggest_gestures(count)
+    for other in (quantize(model), HDClassifier.from_preset("moin2021", dim=64).fit(wearings[0])):
+        with pytest.raises(InputError, match="show it every gesture"):
+            other.suggest_gestures()
