@@ -15,6 +15,7 @@ from hdtorch.models.hd.guesses import are_guesses
 from hdtorch.models.wearing import carrying, thresholds
 from hdtorch.models.wearing.patterns import Patterns
 from hdtorch.nn.channels import Rotation
+from hdtorch.ops import hamming
 from tests.bad_signals import changed, humming, setting
 from tests.support import ROOT, real, same_state
 
@@ -123,19 +124,15 @@ def test_what_is_left_of_a_turn_is_put_on_the_guesses(places, monkeypatch):
     assert with_turn < 0.85 * distance()
 
 
-def test_a_shown_gesture_keeps_the_variety_of_earlier_trials():
-    weak, strong = (
-        {"rest": np.ones(8), "a": peak(0, size), "b": peak(4, size)} for size in (4, 30)
-    )
-    model = HDClassifier(dim=1024).fit(of_levels(weak) + of_levels(strong, seed=1))
-    lesson = of_levels(strong, "new", 1, seed=2)
-    pipeline, windows = model.pipeline, model.pipeline.windows(lesson)
-    vectors, labels = carrying.carry(pipeline, windows, windows.spread([2, 0, 1]))
-
-    def spread(vectors):
-        return hdtorch.ops.hamming(vectors, vectors).float().mean()
-
-    assert spread(vectors[labels == 0]) > 1.5 * spread(model.encode(lesson.select(label="a")))
+def test_a_shown_gesture_brings_its_examples_to_where_it_is_now(model, wearings):
+    old, fist = wearings[0].select(label="fist"), model.labels.index("fist")
+    lesson = wearings[1].select(label=FEW)
+    windows = model.pipeline.windows(lesson)
+    classes = windows.spread([model.labels.index(each.label) for each in lesson])
+    vectors, labels = carrying.carry(model.pipeline, windows, classes)
+    carried, now = vectors[labels == fist], model.encode(lesson.select(label="fist"))
+    to_now, to_old = (hamming(carried, each).float().mean() for each in (now, model.encode(old)))
+    assert len(carried.unique(dim=0)) == 32 and to_now < 0.7 * to_old
 
 
 def test_a_guess_gives_way_when_its_gesture_is_shown(model, wearings):
