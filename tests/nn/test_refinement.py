@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import torch
@@ -8,7 +6,6 @@ from hypothesis import strategies as st
 
 import hdtorch
 from hdtorch import HDClassifier, nn, ops
-from hdtorch.data.recordings import joined, like
 from hdtorch.nn.anchors import Anchors
 from hdtorch.nn.objective import Objective, Rivals
 from hdtorch.nn.refinement import TEMPERATURE, USUAL, Refiner, _descend
@@ -212,10 +209,17 @@ def test_the_floor_and_the_schedule_of_an_envelope_each_help_real_fingers(monkey
     assert with_both - 0.005 > with_the_floor > accuracy() + 0.005
 
 
-def test_models_with_other_schedules_are_refined_apart(simulated):
-    sets = [simulated.select(context="down", trial=trials) for trials in (1, [1, 2])]
-    sets[0] = like(sets[0], (joined(like(sets[0], [each, each]))[0] for each in sets[0]))
-    sets[0] = like(sets[0], (replace(each, label=n) for n, each in enumerate(sets[0])))
+@pytest.mark.parametrize(("seconds", "trials", "is_usual"), [(9, 1, 0), (11, 1, 1), (1, 2, 1)])
+def test_only_one_short_trial_is_refined_softly(seconds, trials, is_usual, monkeypatch):
+    data = hdtorch.simulate(gestures=4, positions=1, trials=trials, seconds=seconds, rate=200)
+    model = HDClassifier(dim=64).fit(data)
+    usually(monkeypatch)
+    assert same_state(model, HDClassifier(dim=64).fit(data)) == is_usual
+
+
+def test_models_with_other_schedules_are_refined_apart():
+    shapes = {"trials": 1, "seconds": 2}, {"trials": 2, "seconds": 1}
+    sets = [hdtorch.simulate(gestures=4, positions=1, rate=200, **shape) for shape in shapes]
     models = [HDClassifier(dim=64), HDClassifier(dim=64)]
     hdtorch.fit_many(models, sets)
     for model, own in zip(models, sets, strict=True):

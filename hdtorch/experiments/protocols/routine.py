@@ -14,11 +14,13 @@ from hdtorch.experiments.protocols.learner import Learner, Method
 from hdtorch.experiments.protocols.unlabelled import Unlabelled
 from hdtorch.experiments.variants import Variant
 
+_FEWEST_LABELS = 3  # It takes two gestures, beside rest, to tell a turn.
+
 
 class Routine(Unlabelled):
     """Scores ``update`` with a few cues from ``use``, against their ``cued_seconds`` in all.
 
-    Each lesson has rest and two or more gestures, with one cue of each. They are the ones that the
+    Each lesson has three or more labels, rest first, with one cue each. They are the ones that the
     model suggests, in the stage ``suggested``, or else the first that it learned, in ``first``.
     Lessons of all gestures go on to more cues, and in ``fresh fit`` a new model learns just those.
 
@@ -46,7 +48,7 @@ class Routine(Unlabelled):
         yield from ({"stage": stage, "cued_seconds": 0} | alone for stage in updating)
         suggested = model.suggest_gestures(len(model.labels))
         first = sorted(model.labels, key=lambda label: label != model.rest)
-        for count in range(2 + (model.rest is not None), len(model.labels)):
+        for count in range(_FEWEST_LABELS, len(model.labels)):
             yield from rows(["suggested"], "update", self._cues(use, suggested[:count], 1))
             yield from rows(["first"], "update", self._cues(use, first[:count], 1))
         fewest = min(len(use.select(label=label)) for label in model.labels)

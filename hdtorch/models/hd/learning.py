@@ -33,6 +33,7 @@ from hdtorch.nn.steps import counted
 
 _FROM_ONE_TRIAL = Schedule(temperature=0.045)  # Its borders say little about the next trial's.
 _OF_AN_ENVELOPE = Schedule(temperature=0.015, stretch=4)  # With few features, classes overlap.
+_LONGEST_TRIAL_MS = 10_000  # A longer recording varies as several trials do.
 
 
 class Carried(NamedTuple):
@@ -174,18 +175,26 @@ def _steps(lesson: Encoded) -> Iterator[Step]:
         bound = bind(pipeline, own_vectors, windows.accel(members), context)
         # The encoder was not fitted to an update's windows, which is worth one more trial.
         trials = len(members) / len(gestures) + (not is_fit)
-        step = Step(pipeline, bound, labels, key, schedule=_schedule(pipeline, trials))
+        step = Step(
+            pipeline,
+            bound,
+            labels,
+            key,
+            schedule=_schedule(pipeline, trials, len(labels) / len(gestures)),
+        )
         if carried is not None and has_room_for_guesses(pipeline.memory, key):
             step = step._replace(carried=carried)
         yield step._replace(trials=trials) if widens_reach else step
 
 
-def _schedule(pipeline: Pipeline, trials: float) -> Schedule:
+def _schedule(pipeline: Pipeline, trials: float, windows: float) -> Schedule:
+    """For a step with so many trials and windows of each gesture."""
     if pipeline.blueprint.learns_plainly or not isinstance(pipeline.encoder, WhiteningEncoder):
         return USUAL
     if takes_levels(pipeline.settings):
         return _OF_AN_ENVELOPE
-    return _FROM_ONE_TRIAL if round(trials) < 2 else USUAL
+    is_one_trial = round(trials) < 2 and windows * pipeline.settings.segment_ms < _LONGEST_TRIAL_MS
+    return _FROM_ONE_TRIAL if is_one_trial else USUAL
 
 
 def window_classes(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> Tensor:
