@@ -1,8 +1,8 @@
 """The recipes ``accuracy`` and ``daily-use``, for the subjects that played no part in tuning.
 
-It prints their tables for those subjects and then for all, and draws the manual's picture into
-``build``. Without arguments it runs the recipes, which takes hours. Or give it the two folders of
-finished runs.
+It prints their tables for those subjects and then for all, and draws the manual's pictures into
+``build``. The other people of ``myo_readings`` are in an archive of their own, and get a run of their
+own. Without arguments it does the three runs, which takes hours. Or give it their finished folders.
 """
 
 import math
@@ -24,12 +24,13 @@ LAST_TUNED = {
     "long_term": 1,
     "minimal_training": 2,
     "unibo_inail": 2,
-    "myo_readings": math.inf,  # The others are in an archive of their own.
+    "myo_readings": math.inf,
     "ninapro_db1": 2,
 }
 LAST_TUNED_SESSION = 61
+OTHER_PEOPLE = "more_myo_readings.tar.xz"
 OURS, FINAL = ["default", "precise"], {"stage": "after", "tested": "new"}
-PICTURED = ["shift, update", "11 gestures", "one trial", "one second", "envelope", "next wearing"]
+PICTURED = ["shift, update", "11 gestures", "one trial", "one second", "envelope", "12 fingers"]
 
 
 def untuned(table):
@@ -58,14 +59,20 @@ def print_tables(title, table, facts):
 
 def main(folders):
     if folders:
-        accuracy, daily_use = map(experiments.read_results, folders)
+        accuracy, daily_use, other_people = map(experiments.read_results, folders)
     else:
         names = "accuracy", "daily-use"
         accuracy, daily_use = (experiments.run(name, ROOT / "build" / name, DATA) for name in names)
+        other_people = experiments.run(
+            "daily-use", ROOT / "build/other-people", DATA / OTHER_PEOPLE, dataset="myo_readings"
+        )
     for results in (accuracy, daily_use):
         print_tables("the other subjects", untuned(results.table), results.facts)
         print_tables("all subjects", results.table, results.facts)
+    print_tables("the other people of myo_readings", other_people.table, other_people.facts)
 
+    curve = next(view for view in tables.views(other_people.facts) if view.kind == "lines")
+    figures.save(plots.draw(other_people.table, curve), ROOT / "build/routine.png")
     bars = next(view for view in tables.views(accuracy.facts) if view.kind == "bars")
     pictured = untuned(accuracy.table).query("task in @PICTURED")
     figure = plots.draw(with_best_peers(pictured, bars), bars.changed(where=FINAL))
