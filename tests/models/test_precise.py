@@ -102,3 +102,13 @@ def test_too_short_a_segment_is_refused():
     data = Recordings.from_arrays(noise, ["a", "b"], rate=40)
     with pytest.raises(InputError, match="covariance needs segments of 3 or more"):
         precise(trend="none", features="mav").fit(data)
+
+
+def test_it_follows_a_real_band_that_is_the_other_way_up():
+    data = real("myo_readings", subject=95142)
+    model, later = (
+        HDClassifier.from_preset("precise").fit(data.select(context=1)),
+        data.select(context=2),
+    )
+    assert model.adapt(later.select(trial=[1, 2, 3])).alignment.mirrored
+    assert model.score(later.select(trial=[4, 5, 6], label=list(range(1, 8)))) > 0.5

@@ -234,3 +234,55 @@ def test_suggestions_that_cannot_be_made(model, wearings):
     for other in (quantize(model), HDClassifier.from_preset("moin2021", dim=64).fit(wearings[0])):
         with pytest.raises(InputError, match="show it every gesture"):
             other.suggest_gestures()
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_a_second_routine_starts_from_examples_at_two_rotations(mirrored):
+    def worn(places, context, seed):
+        sign = -1 if mirrored and context == "second" else 1
+        levels = {"rest": np.ones(8)} | {
+            at: peak(sign * at + places, at + 5) for at in (0, 1, 3, 6)
+        }
+        return of_levels(levels, context, 2, seed)
+
+    model = HDClassifier(dim=1024).fit(worn(0, "first", 0)).update(worn(3, "second", 1))
+    pipeline = model.pipeline
+    assert pipeline.examples.by_rotation().keys() == {(0, False), (12, mirrored)}
+    (patterns,) = Patterns.of(pipeline, pipeline.examples, [Rotation()]).values
+    assert patterns[:4].argmax(1).tolist() == [0, 1, 3, 6] and np.ptp(patterns[0]) > 1
+
+    model.update(worn(-1, "third", 2).select(label=["rest", 0, 1]))
+    guesses = model.pipeline.memory.stored[2:4, 2]
+    for label, guess in zip((3, 6), guesses, strict=True):
+        assert (
+            hamming(model.encode(worn(-1, "third", 3).select(label=label)), guess[None]).max() < 200
+        )
+
+
+def test_a_stream_keeps_the_context_of_its_examples(model, wearings):
+    before, stream = copy.deepcopy(model.pipeline.examples), model.stream("again")
+    stream.learn(wearings[0][0].signal, wearings[0][0].label)
+    assert same_state(model.forget(context="again").pipeline.examples, before)
+
+
+def test_examples_of_an_earlier_release_are_forgotten_by_their_prototypes(model, wearings):
+    state = plainly(model).update(wearings[1]).state_dict()
+    del state["_pipeline.examples.keys"]
+    stored = HDClassifier()
+    stored.load_state_dict(state)
+    left = stored.forget(context="later").pipeline.examples
+    assert torch.equal(left.features, model.pipeline.examples.features)
+
+
+def test_a_gesture_without_examples_is_suggested_first(model, wearings):
+    lesson = like(
+        wearings[0], [replace(each, label="new") for each in wearings[0].select(label="fist")]
+    )
+    with pytest.warns(UserWarning, match="channel 3"):
+        model.update(changed(lesson, setting(0, channels=3)))
+    assert model.suggest_gestures(2)[:2] == ["rest", "new"]
+
+
+def test_an_encoder_without_logarithms_carries_nothing(wearings):
+    model = HDClassifier(dim=256, encoder="spatiotemporal").fit(wearings[0])
+    assert not guessed(model.update(wearings[1].select(label=FEW)))
