@@ -115,3 +115,11 @@ def test_subsampling_shrinks_the_retrained_svm():
 def test_a_typo_is_refused():
     with pytest.raises(InputError, match="did you mean 'gamma'"):
         baselines.create("rbf-svm", gama=1)
+
+
+def test_a_floor_is_a_share_of_the_strong_channel():
+    signals = [np.tile([[100, 1], [-100, -1]], (200, 1))] * 2
+    data = hdtorch.Recordings.from_arrays(signals, ["a", "b"], rate=200)
+    settings = MatrixSettings(features="mav", trend="none", floor=0.02)
+    matrix, _ = FeatureMatrix(settings, data)(data)
+    assert np.allclose(matrix, np.log([102, 3]))

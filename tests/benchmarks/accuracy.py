@@ -1,7 +1,7 @@
 """The recipes ``accuracy`` and ``daily-use``, for the subjects that played no part in tuning.
 
 It prints their tables for those subjects and then for all, and draws the manual's pictures into
-``build``. The other people of ``myo_readings`` are in an archive of their own, and get their own run.
+``build``. The other people of ``myo_readings`` are in a second archive, and get a run of their own.
 Without arguments it does the three runs, which takes hours. Or give it their finished folders.
 """
 
