@@ -5,7 +5,7 @@ import torch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.neighbors import NearestCentroid
 
-from hdtorch import InputError, baselines
+from hdtorch import InputError, Recordings, baselines
 from hdtorch.baselines.convnet import ConvNet
 from hdtorch.baselines.diagonal import DiagonalLda
 from hdtorch.baselines.incremental import IncrementalLda, RetrainedSvm
@@ -119,7 +119,7 @@ def test_a_typo_is_refused():
 
 def test_a_floor_is_a_share_of_the_strong_channel():
     signals = [np.tile([[100, 1], [-100, -1]], (200, 1))] * 2
-    data = hdtorch.Recordings.from_arrays(signals, ["a", "b"], rate=200)
+    data = Recordings.from_arrays(signals, ["a", "b"], rate=200)
     settings = MatrixSettings(features="mav", trend="none", floor=0.02)
     matrix, _ = FeatureMatrix(settings, data)(data)
     assert np.allclose(matrix, np.log([102, 3]))
