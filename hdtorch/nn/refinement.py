@@ -49,11 +49,11 @@ class Schedule(NamedTuple):
 
     Attributes:
         temperature: a high one lets all windows count, and a low one only those at a border.
-        stretch: there are so many times the passes, and the rate falls so much more slowly.
+        stretch: there are so many times the passes, and the rate falls over so many times as long.
     """
 
     temperature: float = TEMPERATURE
-    stretch: int = 1
+    stretch: float = 1
 
 
 USUAL = Schedule()
@@ -135,8 +135,9 @@ class _Attempt(NamedTuple):
 
 
 @torch.inference_mode()  # It spares each of the many small steps some bookkeeping.
-def _descend(objective: Objective, passes: int, stretch: int = 1) -> Tensor:
-    library, passes, slowing = objective.library, stretch * passes, stretch * _SLOWING_PASSES
+def _descend(objective: Objective, passes: int, stretch: float = 1) -> Tensor:
+    library = objective.library
+    passes, slowing = math.ceil(stretch * passes), math.ceil(stretch * _SLOWING_PASSES)
 
     def either(condition: Any, first: _Attempt, second: _Attempt) -> _Attempt:
         """For each model one of the two, chosen without a read back from a GPU."""

@@ -31,7 +31,8 @@ from hdtorch.nn.refinement import USUAL, Schedule, refined
 from hdtorch.nn.searching import distances_together, memory_kind
 from hdtorch.nn.steps import counted
 
-_FROM_ONE_TRIAL = Schedule(temperature=0.045)  # Its borders say little about the next trial's.
+# The borders of one trial say little about the next one's, and fitting them leaves rest no room.
+_FROM_ONE_TRIAL = Schedule(temperature=0.045, stretch=1 / 16)
 _OF_AN_ENVELOPE = Schedule(temperature=0.015, stretch=4)  # With few features, classes overlap.
 _LONGEST_TRIAL_MS = 10_000  # A longer recording varies as several trials do.
 
