@@ -231,7 +231,7 @@ class HDClassifier(WindowedClassifier, nn.Module):
         >>> labels[0], len(labels)
         ('rest', 3)
         """
-        if not isinstance(count, Integral) or count < 1:
+        if not isinstance(count, Integral) or isinstance(count, bool) or count < 1:
             raise InputError(f"count must be a whole number of gestures from 1, not {count!r}")
         pipeline = self.pipeline
         return [pipeline.blueprint.labels[each] for each in routine(pipeline, count)]

@@ -23,13 +23,13 @@ from hdtorch.models.embedding.extraction import extract_together, extractor_kind
 from hdtorch.models.embedding.parts import Parts
 from hdtorch.models.embedding.windows import Windows
 from hdtorch.models.hd.blueprint import Blueprint
+from hdtorch.models.hd.contexts import window_keys
 from hdtorch.models.hd.learning import (
     Encoded,
     learn,
     note_hum,
     note_lesson,
     window_classes,
-    window_keys,
 )
 from hdtorch.models.hd.lessons import after_reaction, learns_every_window, screen_alone
 from hdtorch.models.hd.pipeline import Pipeline, with_seed

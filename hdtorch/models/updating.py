@@ -11,6 +11,7 @@ from hdtorch.models.contract.labels import check_labels, with_new_labels
 from hdtorch.models.embedding.module import Embedding
 from hdtorch.models.embedding.together import Encode
 from hdtorch.models.embedding.windows import Windows
+from hdtorch.models.hd.contexts import window_keys
 from hdtorch.models.hd.faults import can_bridge, encode_without
 from hdtorch.models.hd.learning import (
     Encoded,
@@ -20,7 +21,6 @@ from hdtorch.models.hd.learning import (
     note_lesson,
     note_rotation,
     window_classes,
-    window_keys,
 )
 from hdtorch.models.hd.lessons import (
     NothingSoundError,
@@ -34,6 +34,7 @@ from hdtorch.models.hd.lessons import (
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.wearing.adapting import follow_labels, is_of_one_context
 from hdtorch.models.wearing.carrying import carry
+from hdtorch.models.wearing.missed_cues import without_missed_cues
 
 
 def update(
@@ -69,6 +70,11 @@ def _updated(pipeline: Pipeline, recordings: Recordings, encode: Encode) -> Pipe
         lesson = screen_against(pipeline, lesson, windows)
     if lesson.recordings is not sound:
         sound, windows = lesson.recordings, pipeline.windows(lesson.recordings, with_tones=True)
+    if (
+        settings.exclude_faulty
+        and (made := without_missed_cues(pipeline, sound, windows)) is not sound
+    ):
+        sound, windows = made, pipeline.windows(made, with_tones=True)
 
     add_labels(pipeline, with_new_labels(known, recordings))
     carried = None
@@ -95,7 +101,7 @@ def _do_without(pipeline: Pipeline, recordings: Recordings, broken: list[int]) -
     outcome = "filled in from earlier lessons" if is_filled else "learned as it is"
     warn(
         f"much of these recordings is flat or noisy on channel {listing(broken)}, which is "
-        f"{outcome}; check the electrodes"
+        f"{outcome}; check the electrodes, and show these gestures again"
     )
 
     def encode(_: object, windows: Windows) -> Tensor:

@@ -56,7 +56,7 @@ def slots_after_commit(buffers: Mapping[str, Tensor], rules: Rules) -> tuple[Ten
     shared = Prototype(stored[:, SHARED], buffers["sums"], steps[:, SHARED])
     assert is_built_in(rules.superposition)
     shared_bits = rules.superposition.add(shared, incoming, labels, rules.seed).bits
-    in_shared = ((vacates & (old_steps > 0)) | (~is_separate & is_taught))[:, None] & is_shared
+    in_shared = ((vacates & (old_examples > 0)) | (~is_separate & is_taught))[:, None] & is_shared
 
     own = Prototype(old_bits, buffers["sums"], torch.where(vacates, 0, old_steps))
     own_bits = Merge().add(own, candidate, labels, rules.seed).bits

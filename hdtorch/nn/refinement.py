@@ -135,7 +135,7 @@ class _Attempt(NamedTuple):
 
 
 @torch.inference_mode()  # It spares each of the many small steps some bookkeeping.
-def _descend(objective: Objective, passes: int, stretch: float = 1) -> Tensor:
+def _descend(objective: Objective, passes: int, stretch: float) -> Tensor:
     library = objective.library
     passes, slowing = math.ceil(stretch * passes), math.ceil(stretch * _SLOWING_PASSES)
 

@@ -104,8 +104,8 @@ class Slots:
             self.sums[rows] = sums.clamp(-SUM_LIMIT, SUM_LIMIT) if self.rules.saturate else sums
 
     def vacate(self, slot: int) -> None:
-        """Move a separate slot's prototypes into the shared one."""
-        if labels := self.steps[:, slot].nonzero().flatten().tolist():
+        """Move a separate slot's prototypes into the shared one, but for any without examples."""
+        if labels := self.examples[:, slot].nonzero().flatten().tolist():
             bits, examples = self.stored[labels, slot], self.examples[labels, slot]
             self.add(labels, SHARED, evicted(bits, examples, self.rules), examples)
         self.flips[:, SHARED] = 0

@@ -58,6 +58,7 @@ WITHOUT = {
     "LIKE_SHIFT": 0,
     "OWN_SHIFT": 0,
     "CHANCE_SHIFT": 0,
+    "MISSED_CUE": 0,
     "FADING": 0,
     "GUESS_WEIGHT": 0.02,
     "MOST_UNSEEN": 1,

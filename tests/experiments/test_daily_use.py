@@ -116,3 +116,8 @@ def test_a_routine_grows_by_gestures_and_then_by_cues():
     model.update(like(data, (cut(each, slice(100, 300)) for each in shown)))
     test = like(data, (cut(each, slice(100, None)) for each in later.select(trial=[3, 4])))
     assert curves["suggested"][1.5] == model.score(test)
+
+
+def test_a_routine_refuses_cues_that_are_longer_than_the_recordings():
+    with pytest.raises(InputError, match="shorter than settle_ms and cue_seconds"):
+        rows("routine", hdtorch.simulate(**BAND, positions=2))

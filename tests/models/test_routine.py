@@ -15,9 +15,10 @@ from hdtorch.models.hd.guesses import are_guesses
 from hdtorch.models.wearing import carrying, thresholds
 from hdtorch.models.wearing.patterns import Patterns
 from hdtorch.nn.channels import Rotation
+from hdtorch.nn.context import context_key
 from hdtorch.ops import hamming
-from tests.bad_signals import changed, humming, setting
-from tests.support import ROOT, real, same_state
+from tests.bad_signals import changed, humming, moved, setting
+from tests.support import ROOT, real, require_tools, run, same_state
 
 FEW = ["rest", "fist", "open"]
 GAINS = np.array([3, 1, 0.4, 2.5, 0.5, 1, 3, 0.4])
@@ -173,7 +174,7 @@ def test_a_lesson_just_like_the_last_is_forgotten_without_its_examples(model, we
 
 @pytest.mark.parametrize(
     "settings",
-    [{"separate_slots": 0}, {"align_updates": False}, {"refine_passes": 0}, {"feature_bits": 16}],
+    [{"separate_slots": 0}, {"refine_passes": 0}, {"feature_bits": 16}],
 )
 def test_some_models_learn_only_what_they_are_shown(settings, wearings):
     model = HDClassifier(dim=256, **settings).fit(wearings[0])
@@ -228,7 +229,7 @@ def test_suggestions_need_no_rest_and_no_layout(wearings):
 
 
 def test_suggestions_that_cannot_be_made(model, wearings):
-    for count in (0, 2.5, "3"):
+    for count in (0, 2.5, "3", True):
         with pytest.raises(InputError, match="count"):
             model.suggest_gestures(count)
     for other in (quantize(model), HDClassifier.from_preset("moin2021", dim=64).fit(wearings[0])):
@@ -286,3 +287,73 @@ def test_a_gesture_without_examples_is_suggested_first(model, wearings):
 def test_an_encoder_without_logarithms_carries_nothing(wearings):
     model = HDClassifier(dim=256, encoder="spatiotemporal").fit(wearings[0])
     assert not guessed(model.update(wearings[1].select(label=FEW)))
+
+
+def test_a_stream_replaces_a_guess_too(model, wearings):
+    stream = model.update(wearings[1].select(label=FEW)).stream("later")
+    stream.learn(wearings[1].select(label="flex")[0].signal, "flex")
+    model.pipeline.memory.commit()
+    assert model.pipeline.memory.steps[model.labels.index("flex"), 1] == 1
+
+
+def test_guesses_never_reach_the_shared_slot(wearings):
+    model = HDClassifier(dim=256, separate_slots=2, protected_slots=1).fit(wearings[0])
+    model.update(wearings[1].select(label=FEW))
+    model.stream("still later").learn(wearings[2][0].signal, wearings[2][0].label)
+    memory, vectors = model.pipeline.memory, model.encode(wearings[2])
+    in_a_graph = torch.export.export(memory, (vectors,)).module()(vectors)
+    memory.commit()
+    assert memory.steps[:, -1].tolist() == [label in FEW for label in model.labels]
+    assert torch.equal(in_a_graph, memory(vectors))
+
+
+@pytest.mark.parametrize(("named", "label", "joins"), [("later", "new", "later"), (1, "fist", 2)])
+def test_unnamed_recordings_after_named_ones_keep_examples_of_their_own_context(
+    named, label, joins, model, wearings
+):
+    fist = wearings[1].select(label="fist")[0]
+    rest = replace(wearings[1].select(label="rest")[0], context=named)
+    model.update(like(wearings[1], [rest, replace(fist, label=label, context=None)]))
+    examples = model.pipeline.examples
+    keys = examples.keys[examples.classes == model.labels.index(label)]
+    assert model.contexts[-1] == joins and keys[-1] == context_key(joins)
+
+
+def test_a_new_gesture_is_learned_beside_the_guesses_and_all_reach_c(model, wearings, tmp_path):
+    require_tools("cc", "make")
+    lesson = wearings[1].select(label=FEW)
+    new = replace(wearings[1].select(label="flex")[0], label="new")
+    model.forget(label="flex").update(lesson + like(lesson, [new]))
+    assert len(guessed(model)) == 2 and set(model.predict(new)) == {"new"}
+    hdtorch.export.write(model, tmp_path, "c")
+    run("make", "-C", tmp_path, "test")
+
+
+@pytest.mark.parametrize("with_rest", [True, False])
+def test_a_missed_cue_does_not_teach_rest_to_move_the_hand(with_rest, model, wearings):
+    _, lesson, test = wearings if with_rest else [wearings[0]] * 3
+    missed = replace(test.select(label="rest")[0], label="flex", context="later")
+    shown = lesson.select(label=FEW if with_rest else FEW[1:])
+    lesson = like(shown, [*(replace(each, context="later") for each in shown), missed])
+    unguarded = HDClassifier(dim=1024, exclude_faulty=False).fit(wearings[0]).update(lesson)
+    with pytest.warns(UserWarning, match="looks like rest.* show flex again"):
+        model.update(lesson)
+    assert "flex" in guessed(model) and "flex" not in guessed(unguarded)
+    assert moved(model, test.select(label="rest")) == 0
+    assert not with_rest or moved(unguarded, test.select(label="rest")) > 0
+
+
+def test_a_lesson_of_missed_cues_alone_changes_nothing(model, wearings):
+    before, rest = copy.deepcopy(model), wearings[0].select(label="rest")
+    with pytest.warns(UserWarning, match="left as it was.*looks like rest"):
+        model.update(like(rest, [replace(rest[0], label="fist", context="later")]))
+    assert same_state(model, before)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_gesture_that_was_taught_close_to_rest_is_no_missed_cue():
+    levels = {"rest": np.ones(8), "faint": np.full(8, 1.5), "peak": peak(0)}
+    later = levels | {"faint": np.full(8, 1.05)}
+    assert not guessed(
+        HDClassifier(dim=64).fit(of_levels(levels)).update(of_levels(later, "new", seed=1))
+    )

@@ -123,14 +123,14 @@ class Scripted:
 
 def test_a_rise_in_the_loss_halves_the_rate_and_the_best_pass_is_kept():
     objective = Scripted([9, 5, 8, 7])
-    kept = _descend(objective, passes=3)
+    kept = _descend(objective, passes=3, stretch=1)
     assert np.diff(objective.tried).tolist() == [1, 1.5 * 15 / 16, 14 / 16 / 2] and kept == 1
 
 
 @pytest.mark.parametrize(("last_loss", "kept_pass"), [(96, 16), (94, 17)])
 def test_a_late_pass_must_gain_clearly(last_loss, kept_pass):
     objective = Scripted([100] * 17 + [last_loss])
-    assert _descend(objective, passes=17) == objective.tried[kept_pass]
+    assert _descend(objective, passes=17, stretch=1) == objective.tried[kept_pass]
 
 
 def test_the_loss_counts_an_anchor_for_the_windows_that_it_stands_for():

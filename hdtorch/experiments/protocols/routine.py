@@ -62,5 +62,9 @@ class Routine(Unlabelled):
         cue = slice(start, start + round(self.cue_seconds * use.rate))
         if missing := [label for label in labels if label not in use.values("label")]:
             raise InputError(f"what is used has no recording of {missing[0]}")
-        chosen = (each for label in labels for each in list(use.select(label=label))[:count])
+        chosen = [each for label in labels for each in list(use.select(label=label))[:count]]
+        if short := [each for each in chosen if len(each.signal) < cue.stop]:
+            raise InputError(
+                f"{short[0].source} is shorter than settle_ms and cue_seconds together"
+            )
         return like(use, (cut(each, cue) for each in chosen))

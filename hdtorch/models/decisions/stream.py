@@ -18,9 +18,10 @@ from hdtorch.models.decisions.evidence import Criteria, Evidence
 from hdtorch.models.decisions.holder import Holder, Lock, Watch, ready_to_count
 from hdtorch.models.embedding.module import Chunk, Past, Signal
 from hdtorch.models.embedding.windows import Windows
-from hdtorch.models.hd import learning
+from hdtorch.models.hd import contexts, learning
 from hdtorch.models.hd.effort import rest_index
 from hdtorch.models.hd.fused import forward_for_chunks
+from hdtorch.models.hd.guesses import drop_guesses
 from hdtorch.models.hd.lessons import screen_windows
 from hdtorch.models.hd.pipeline import Pipeline
 from hdtorch.models.hd.reach import reach_in_force
@@ -194,7 +195,7 @@ class Stream:
         if name is None:
             raise InputError("learning needs a label")
         if context is not None:
-            learning.check_context_key(pipeline, context)
+            contexts.check_context_key(pipeline, context)
         if (checked := self._checked(pipeline, samples, accel)) is None:
             return
         lesson = str(name), str(context)
@@ -215,7 +216,7 @@ class Stream:
         index = list(map(str, pipeline.blueprint.labels)).index(str(name))
         if context is None:
             if self._unnamed is None:
-                self._unnamed = learning.unnamed_context(pipeline, [index])
+                self._unnamed = contexts.unnamed_context(pipeline, [index])
             context = self._unnamed
         if is_noted.any():
             noted = windows.only(is_noted)
@@ -225,6 +226,8 @@ class Stream:
         vectors, motion = pipeline.encode(windows.only(is_counted)), windows.accel()
         motion = None if motion is None else motion[is_counted]
         labels = torch.full((len(vectors),), index, device=vectors.device)
+        if not pipeline.blueprint.is_quantized:
+            drop_guesses(pipeline.memory, context_key(context), [index])
         learning.count(pipeline, vectors, labels, motion, context)
         self._model._pipeline = pipeline
 

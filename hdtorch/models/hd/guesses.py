@@ -1,6 +1,7 @@
 """Guesses: a context's prototypes for gestures that its lesson did not show.
 
-A guess is a prototype that counts no examples. It stands in until its gesture is shown there.
+A guess is a prototype that counts no examples. It stands in until its gesture is shown there, and
+goes when its context is evicted.
 """
 
 import torch
@@ -25,12 +26,12 @@ def store_guesses(memory: PrototypeMemory, key: int, classes: list[int], bits: T
 
 def drop_guesses(memory: PrototypeMemory, key: int, classes: list[int]) -> None:
     """Those of a context, for classes that are about to be learned in it."""
-    if not are_guesses(memory).any() or key not in memory.contexts.tolist():
+    if key not in memory.contexts.tolist() or not are_guesses(memory).any():
         return
     with editing(memory) as slots:
-        if (slot := slots.slot_of(key)) != SHARED:
-            guessed = [each for each in classes if slots.examples[each, slot] == 0]
-            slots.steps[guessed, slot] = slots.stored[guessed, slot] = 0
+        slot = slots.slot_of(key)
+        guessed = [each for each in classes if slots.examples[each, slot] == 0]
+        slots.steps[guessed, slot] = slots.stored[guessed, slot] = 0
 
 
 def take_guesses_as_taught(memory: PrototypeMemory) -> None:

@@ -1,6 +1,5 @@
 """Teaching encoded windows to a pipeline's memory. Each context is one incremental step."""
 
-import itertools
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -13,11 +12,11 @@ from torch import Tensor
 from hdtorch import ops
 from hdtorch.data import Recordings
 from hdtorch.data.names import Name
-from hdtorch.errors import InputError
 from hdtorch.models.contract.batch import Batch
 from hdtorch.models.contract.labels import label_indices
 from hdtorch.models.embedding.windows import Windows
-from hdtorch.models.hd.blueprint import MOST_ROTATIONS, POOL_SEPARATOR
+from hdtorch.models.hd.blueprint import MOST_ROTATIONS
+from hdtorch.models.hd.contexts import by_context, check_context_key
 from hdtorch.models.hd.effort import note_profile, rest_index
 from hdtorch.models.hd.guesses import drop_guesses, has_room_for_guesses, store_guesses
 from hdtorch.models.hd.pipeline import Pipeline
@@ -26,7 +25,7 @@ from hdtorch.models.settings import takes_levels
 from hdtorch.nn import WhiteningEncoder
 from hdtorch.nn.anchors import Anchors, except_for
 from hdtorch.nn.context import context_key
-from hdtorch.nn.memory import committed, store_step
+from hdtorch.nn.memory import store_step
 from hdtorch.nn.refinement import USUAL, Schedule, refined
 from hdtorch.nn.searching import distances_together, memory_kind
 from hdtorch.nn.steps import counted
@@ -161,31 +160,28 @@ def _steps(lesson: Encoded) -> Iterator[Step]:
     # Without refinement, an update learns as a device does, which keeps the limits that it has.
     has_reach = pipeline.blueprint.reach is not None
     widens_reach = is_fit or (has_reach and pipeline.settings.refine_passes > 0)
-    for context, members in _by_context(pipeline, recordings):
+    for context, members in by_context(pipeline, recordings):
         own_vectors = vectors
         if len(members) < len(recordings):
             own_vectors = vectors[windows.of_recordings(members).to(vectors.device)]
         labels = np.repeat(classes[members], np.take(windows.counts, members))
         gestures = sorted(set(classes[members].tolist()))
         pipeline.memory.commit()  # A stream may have left a step open.
-        if context is None:
-            context = unnamed_context(pipeline, gestures)
         key = context_key(context)
-        if not is_fit:
-            drop_guesses(pipeline.memory, key, gestures)
+        drop_guesses(pipeline.memory, key, gestures)
         bound = bind(pipeline, own_vectors, windows.accel(members), context)
         # The encoder was not fitted to an update's windows, which is worth one more trial.
         trials = len(members) / len(gestures) + (not is_fit)
-        step = Step(
+        carries = carried is not None and has_room_for_guesses(pipeline.memory, key)
+        yield Step(
             pipeline,
             bound,
             labels,
             key,
+            trials=trials if widens_reach else None,
             schedule=_schedule(pipeline, trials, len(labels) / len(gestures)),
+            carried=carried if carries else None,
         )
-        if carried is not None and has_room_for_guesses(pipeline.memory, key):
-            step = step._replace(carried=carried)
-        yield step._replace(trials=trials) if widens_reach else step
 
 
 def _schedule(pipeline: Pipeline, trials: float, windows: float) -> Schedule:
@@ -200,18 +196,6 @@ def _schedule(pipeline: Pipeline, trials: float, windows: float) -> Schedule:
 
 def window_classes(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> Tensor:
     return windows.spread(label_indices(pipeline.blueprint.labels, recordings))
-
-
-def window_keys(pipeline: Pipeline, recordings: Recordings, windows: Windows) -> Tensor:
-    """The number of the context that each window is about to be learned in."""
-    classes = np.array(label_indices(pipeline.blueprint.labels, recordings))
-    keys = np.zeros(len(recordings), np.int64)
-    for context, members in _by_context(pipeline, recordings):
-        gestures = classes[members].tolist()
-        keys[members] = context_key(
-            unnamed_context(pipeline, gestures) if context is None else context
-        )
-    return windows.spread(keys.tolist())
 
 
 def note_lesson(pipeline: Pipeline, windows: Windows, classes: Tensor, keys: Tensor) -> None:
@@ -276,30 +260,3 @@ def add_labels(pipeline: Pipeline, labels: Sequence[Name]) -> None:
     if len(labels) > pipeline.memory.classes:
         pipeline.memory.add_classes(len(labels) - pipeline.memory.classes)
         pipeline.blueprint = pipeline.blueprint.changed(labels=list(labels))
-
-
-def check_context_key(pipeline: Pipeline, context: Name) -> None:
-    for known in pipeline.blueprint.contexts:
-        if str(known) != str(context) and context_key(known) == context_key(context):
-            raise InputError(f"the context {context!r} hashes like {known!r}; rename it")
-
-
-def unnamed_context(pipeline: Pipeline, labels: list[int]) -> Name:
-    """New gestures join the latest context. Known ones, shown again, begin another."""
-    blueprint = pipeline.blueprint
-    all_new = not committed(pipeline.memory).steps[labels].any()
-    if blueprint.contexts and all_new:
-        return blueprint.contexts[-1]
-    return next(number for number in itertools.count(1) if not blueprint.has_context(number))
-
-
-def _by_context(pipeline: Pipeline, recordings: Recordings) -> list[tuple[Name | None, list[int]]]:
-    """Each context with its recordings' indices, or all as one if ``fit`` is to pool them."""
-    contexts: dict[str, tuple[Name | None, list[int]]] = {}
-    for index, recording in enumerate(recordings):
-        contexts.setdefault(str(recording.context), (recording.context, []))[1].append(index)
-    first_fit = not pipeline.blueprint.contexts
-    pooled = pipeline.settings.pool_contexts and pipeline.settings.context != "orthogonal"
-    if first_fit and pooled and len(contexts) > 1:
-        return [(POOL_SEPARATOR.join(contexts), list(range(len(recordings))))]
-    return list(contexts.values())

@@ -18,9 +18,7 @@ from hdtorch.ops.arithmetic import as_floats, divided
 _FULL_SCALE = 2**20  # The largest input that `fit` sees, in the units that are added up.
 _MOST_UNITS = np.float32(2**36)
 _EXAMPLES = 48  # Of each gesture, from one lesson.
-_KEPT_EXAMPLES = (
-    2 * _EXAMPLES
-)  # At each rotation. So a lesson that is forgotten has displaced none.
+_KEPT_EXAMPLES = 96  # At each rotation. From a third lesson on, all lessons are thinned alike.
 UNKNOWN_CONTEXT = -1
 
 Floats = NDArray[np.floating]

@@ -27,16 +27,21 @@ class Patterns(NamedTuple):
         levels = np.empty((len(examples.classes), len(turns), len(pipeline.channels.kept)))
         for own, rows in examples.by_rotation().items():
             levels[rows] = _levels(pipeline, examples, rows, [own @ each for each in turns])
-        floor = pipeline.encoder.get_buffer("floor")[: levels.shape[2]].numpy(force=True)
-        logarithms, labels = np.log(levels + floor), examples.classes.numpy(force=True)
+        values, labels = logarithms(pipeline, levels), examples.classes.numpy(force=True)
         classes = np.unique(labels).tolist()
-        return cls(classes, np.stack([logarithms[labels == each].mean(0) for each in classes], 1))
+        return cls(classes, np.stack([values[labels == each].mean(0) for each in classes], 1))
 
 
 def has_patterns(pipeline: Pipeline) -> bool:
     """Whether the model keeps examples, and its encoder takes their logarithms."""
     is_built_in = type(pipeline.encoder) in (WhiteningEncoder, CovarianceEncoder)
     return is_built_in and len(pipeline.examples.classes) > 0 and not pipeline.in_integers
+
+
+def logarithms(pipeline: Pipeline, levels: NDArray[np.floating]) -> Floats:
+    """Of ``(..., kept channels)``, above the encoder's floor."""
+    floor = pipeline.encoder.get_buffer("floor")[: levels.shape[-1]].numpy(force=True)
+    return np.asarray(np.log(levels.clip(min=0) + floor), np.float64)
 
 
 def difference(first: Floats, second: Floats) -> Floats:
@@ -51,4 +56,4 @@ def _levels(
     table = source_table(pipeline.channels, rotations, pipeline.equalizer.rows)
     sources = examples.features[rows, 0].cpu()[:, table[..., : len(pipeline.channels.kept)]]
     shares = table.new_tensor([[each.steps % STEPS_PER_ELECTRODE] for each in rotations])
-    return mixed(sources[:, :, 0], sources[:, :, 1], shares).clamp(min=0).numpy()
+    return mixed(sources[:, :, 0], sources[:, :, 1], shares).numpy()

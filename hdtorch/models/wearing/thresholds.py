@@ -56,6 +56,9 @@ GUESS_WEIGHT = 2  # Times the windows of a shown gesture. With few, refinement c
 MOST_REMAINING_STEPS = 2  # In quarters of an electrode. The model itself makes any larger turn.
 CONFUSABLE = 0.3  # The mean squared difference of two patterns, up to which they may be confused.
 
+# Of a gesture's taught difference from rest. No real cue at a usual effort comes so near to rest.
+MISSED_CUE = 0.05
+
 # Guessing gains and noise. Each guess costs a search, and self-training absorbs smaller changes.
 LEAST_COMMON_GAIN = 1.4
 LEAST_NOISE = 1.5  # Times the level of rest in training.
