@@ -16,6 +16,7 @@ from hdtorch.models.wearing import carrying, thresholds
 from hdtorch.models.wearing.patterns import Patterns
 from hdtorch.nn.channels import Rotation
 from hdtorch.nn.context import context_key
+from hdtorch.nn.refinement import USUAL
 from hdtorch.ops import hamming
 from tests.bad_signals import changed, humming, moved, setting
 from tests.support import ROOT, real, require_tools, run, same_state
@@ -134,6 +135,7 @@ def test_a_shown_gesture_brings_its_examples_to_where_it_is_now(model, wearings)
     carried, now = vectors[labels == fist], model.encode(lesson.select(label="fist"))
     to_now, to_old = (hamming(carried, each).float().mean() for each in (now, model.encode(old)))
     assert len(carried.unique(dim=0)) == 32 and to_now < 0.7 * to_old
+    assert np.count_nonzero(labels == model.labels.index("flex")) == 2 * len(now)
 
 
 def test_a_guess_gives_way_when_its_gesture_is_shown(model, wearings):
@@ -192,7 +194,9 @@ def test_some_lessons_carry_nothing(model, wearings):
         "two contexts": few + like(test, [replace(test[0], context="still later")]),
     }
     for name, each in lessons.items():
-        assert not guessed(copy.deepcopy(model).update(each)), name
+        assert same_state(
+            plainly(model).update(each).pipeline, copy.deepcopy(model).update(each).pipeline
+        ), name
 
 
 @pytest.mark.parametrize("fault", [setting(0, channels=3), humming(3000, 1000, channels=3)])
@@ -218,7 +222,7 @@ def test_gestures_that_are_easily_confused_are_suggested_first():
 
 
 def test_a_gesture_that_is_the_same_all_round_tells_no_turn():
-    levels = {"all round": np.full(8, 100), "peak": peak(0, 30), "rest": np.ones(8)}
+    levels = {"all round": np.full(8, 3), "peak": peak(0, 30), "rest": np.ones(8)}
     assert HDClassifier(dim=256).fit(of_levels(levels)).suggest_gestures(1) == ["rest", "peak"]
 
 
@@ -357,3 +361,21 @@ def test_a_gesture_that_was_taught_close_to_rest_is_no_missed_cue():
     assert not guessed(
         HDClassifier(dim=64).fit(of_levels(levels)).update(of_levels(later, "new", seed=1))
     )
+
+
+def test_a_missed_cue_is_told_by_the_rest_of_its_own_lesson():
+    levels = {"rest": np.ones(8), "a": peak(0, 30), "b": peak(4, 30)}
+    noisier = levels | {"rest": np.full(8, 2.5), "b": np.full(8, 2.5)}
+    model, lesson = HDClassifier(dim=64).fit(of_levels(levels)), of_levels(noisier, "new", 1, 1)
+    assert plainly(model).update(lesson).pipeline.memory.examples[:, 1].all()
+    with pytest.warns(UserWarning, match="show b again"):
+        model.update(lesson)
+
+
+def test_a_stored_envelope_model_is_refined_as_it_always_was(monkeypatch):
+    path = ROOT / "tests/formats/2/envelope.safetensors"
+    signal = np.abs(np.load(ROOT / "tests/formats/1/signal.npy"))
+    lesson = Recordings.from_arrays([signal, signal[::-1]], ["new", "newer"], rate=200)
+    updated = hdtorch.load(path).update(lesson)
+    monkeypatch.setattr("hdtorch.models.hd.learning._schedule", lambda *_: USUAL)
+    assert same_state(updated, hdtorch.load(path).update(lesson))
