@@ -19,7 +19,7 @@ from hdtorch.nn.context import context_key
 from hdtorch.nn.refinement import USUAL
 from hdtorch.ops import hamming
 from tests.bad_signals import changed, humming, moved, setting
-from tests.support import ROOT, real, require_tools, run, same_state
+from tests.support import ROOT, envelope_task, real, require_tools, run, same_state
 
 FEW = ["rest", "fist", "open"]
 GAINS = np.array([3, 1, 0.4, 2.5, 0.5, 1, 3, 0.4])
@@ -372,10 +372,9 @@ def test_a_missed_cue_is_told_by_the_rest_of_its_own_lesson():
         model.update(lesson)
 
 
-def test_a_stored_envelope_model_is_refined_as_it_always_was(monkeypatch):
-    path = ROOT / "tests/formats/2/envelope.safetensors"
-    signal = np.abs(np.load(ROOT / "tests/formats/1/signal.npy"))
-    lesson = Recordings.from_arrays([signal, signal[::-1]], ["new", "newer"], rate=200)
-    updated = hdtorch.load(path).update(lesson)
+def test_an_envelope_model_of_an_earlier_release_is_refined_as_it_always_was(monkeypatch):
+    train, later = envelope_task(1)
+    model = plainly(HDClassifier(dim=256, signal="envelope").fit(train))
+    updated = copy.deepcopy(model).update(later)
     monkeypatch.setattr("hdtorch.models.hd.learning._schedule", lambda *_: USUAL)
-    assert same_state(updated, hdtorch.load(path).update(lesson))
+    assert same_state(updated, model.update(later))
