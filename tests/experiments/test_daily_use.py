@@ -118,6 +118,6 @@ def test_a_routine_grows_by_gestures_and_then_by_cues():
     assert curves["suggested"][1.5] == model.score(test)
 
 
-def test_a_routine_refuses_cues_that_are_longer_than_the_recordings():
-    with pytest.raises(InputError, match="shorter than settle_ms and cue_seconds"):
-        rows("routine", hdtorch.simulate(**BAND, positions=2))
+def test_a_routine_counts_the_seconds_that_short_recordings_have():
+    found = rows("routine", hdtorch.simulate(**BAND, positions=2))
+    assert sorted({row["cued_seconds"] for row in found}) == [0, 3.6, 4.8]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from pydantic import Field
 
-from hdtorch.data import Recordings
+from hdtorch.data import Recording, Recordings
 from hdtorch.data.names import Name
 from hdtorch.data.recordings import cut, like
 from hdtorch.errors import InputError
@@ -25,7 +25,7 @@ class Routine(Unlabelled):
     Lessons of all gestures go on to more cues, and in ``fresh fit`` a new model learns just those.
 
     Attributes:
-        cue_seconds: so much of each cue is used, after ``settle_ms``.
+        cue_seconds: so much of each cue is used, after ``settle_ms``, if all are so long.
         most_cues: the most cues of each gesture.
     """
 
@@ -38,33 +38,35 @@ class Routine(Unlabelled):
         trained = Learner(model)
         trained.teach("fit", train)
 
-        def rows(stages: list[str], method: Method, lesson: Recordings) -> Iterator[Row]:
+        cues = self._cues(use, model.labels)
+
+        def rows(
+            stages: list[str], method: Method, labels: list[Name], times: int = 1
+        ) -> Iterator[Row]:
+            lesson = like(use, (each for label in labels for each in cues[label][:times]))
+            seconds = sum(len(each.signal) for each in lesson) / use.rate
             learner = Learner(copy.deepcopy(model), trained.shown)
             row = self.teach_and_score(learner, method, lesson, test)
             for stage in stages:
-                yield {"stage": stage, "cued_seconds": len(lesson) * self.cue_seconds} | row
+                yield {"stage": stage, "cued_seconds": seconds} | row
 
         alone, updating = self.score(trained, test), ["suggested", "first"]
         yield from ({"stage": stage, "cued_seconds": 0} | alone for stage in updating)
         suggested = model.suggest_gestures(len(model.labels))
         first = sorted(model.labels, key=lambda label: label != model.rest)
         for count in range(_FEWEST_LABELS, len(model.labels)):
-            yield from rows(["suggested"], "update", self._cues(use, suggested[:count], 1))
-            yield from rows(["first"], "update", self._cues(use, first[:count], 1))
-        fewest = min(len(use.select(label=label)) for label in model.labels)
-        for cues in range(1, min(self.most_cues, fewest) + 1):
-            yield from rows(updating, "update", self._cues(use, model.labels, cues))
-            yield from rows(["fresh fit"], "fit", self._cues(use, model.labels, cues))
+            yield from rows(["suggested"], "update", suggested[:count])
+            yield from rows(["first"], "update", first[:count])
+        for times in range(1, min(map(len, cues.values())) + 1):
+            yield from rows(updating, "update", model.labels, times)
+            yield from rows(["fresh fit"], "fit", model.labels, times)
 
-    def _cues(self, use: Recordings, labels: Sequence[Name], count: int) -> Recordings:
-        """The first so many recordings of each label, cut to the length of a cue."""
-        start = round(self.settle_ms * use.rate / 1000)
-        cue = slice(start, start + round(self.cue_seconds * use.rate))
+    def _cues(self, use: Recordings, labels: Sequence[Name]) -> dict[Name, list[Recording]]:
+        """The first recordings of each label, all cut to one length."""
         if missing := [label for label in labels if label not in use.values("label")]:
             raise InputError(f"what is used has no recording of {missing[0]}")
-        chosen = [each for label in labels for each in list(use.select(label=label))[:count]]
-        if short := [each for each in chosen if len(each.signal) < cue.stop]:
-            raise InputError(
-                f"{short[0].source} is shorter than settle_ms and cue_seconds together"
-            )
-        return like(use, (cut(each, cue) for each in chosen))
+        whole = {label: list(use.select(label=label))[: self.most_cues] for label in labels}
+        shortest = min(len(each.signal) for own in whole.values() for each in own)
+        start = round(self.settle_ms * use.rate / 1000)
+        cue = slice(start, min(start + round(self.cue_seconds * use.rate), shortest))
+        return {label: [cut(each, cue) for each in own] for label, own in whole.items()}
