@@ -107,8 +107,10 @@ class FeatureMatrix:
         return matrix, windows.counts
 
     def _floor_for(self, features: torch.Tensor) -> torch.Tensor:
-        strong = torch.from_numpy(np.quantile(features.amax(2).numpy(), 0.95, axis=0)).float()
         own = 0.01 * features.median(0).values + 1e-30
+        if self.settings.floor == 0:
+            return own
+        strong = torch.from_numpy(np.quantile(features.amax(2).numpy(), 0.95, axis=0)).float()
         return own.maximum(self.settings.floor * strong.unsqueeze(1))
 
     def _accel(self, recordings: Recordings) -> Matrix:

@@ -50,6 +50,10 @@ class Clock:
     blur: float = 0
     middle: float = 0
 
+    @property
+    def is_steady_counter(self) -> bool:
+        return self.is_steady and self.counts_samples
+
     def sample_numbers(self, rows: int) -> Rows:
         """Each row's place among all samples, lost ones included."""
         steps = np.ones(rows, np.int64)

@@ -68,8 +68,7 @@ def read_clocks(ticks: Mapping[int, Ticks], dials: Mapping[int, Dial]) -> Readin
 def _knows_losses(clock: Clock) -> tuple[bool, ...]:
     """A device's count knows best. Of the others, one that shows a loss overrules an index."""
     has_gaps = len(clock.gaps) > 0
-    is_count = clock.is_steady and clock.counts_samples
-    return is_count, clock.is_steady and has_gaps, has_gaps, not clock.counts_samples
+    return clock.is_steady_counter, clock.is_steady and has_gaps, has_gaps, not clock.counts_samples
 
 
 def _knows_the_rate(rates: Rates) -> tuple[bool, ...]:

@@ -110,5 +110,4 @@ class ClockWatch:
 def _heeded(reading: Reading) -> dict[int, Clock]:
     """Beside a steady counter, no other clock has a say."""
     telling = reading.clocks[reading.telling]
-    is_counted = telling.is_steady and telling.counts_samples
-    return {reading.telling: telling} if is_counted else reading.clocks
+    return {reading.telling: telling} if telling.is_steady_counter else reading.clocks
